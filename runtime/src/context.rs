@@ -1,0 +1,30 @@
+//! Everything that one running guest can touch.
+
+use std::cell::{Cell, RefCell};
+use std::time::Instant;
+
+use crate::{Heap, Io, Memory};
+
+/// Called before each traced instruction with its position and the stack's cells, bottom first.
+/// The flag is set when deeper cells were left out.
+pub type Tracer<'a> = Box<dyn FnMut(u32, &[u64], bool) + 'a>;
+
+/// The state of one guest.
+///
+/// Interpreted and compiled frames interleave on the host's stack and all hold the context, so it
+/// is only ever shared, and what changes sits in cells.
+#[derive(Default)]
+pub struct Context<'a> {
+    /// Its address spaces.
+    pub memory: Memory<'a>,
+    /// The blocks allocated in its `Data` space.
+    pub heap: RefCell<Heap>,
+    /// Its standard streams.
+    pub io: RefCell<Io<'a>>,
+    /// When it runs out of time.
+    pub deadline: Option<Instant>,
+    /// Polls since it started, so that only some of them read the clock.
+    pub polls: Cell<u32>,
+    /// Where its trace goes.
+    pub tracer: Option<RefCell<Tracer<'a>>>,
+}

@@ -1,0 +1,98 @@
+//! A best-fit allocator for guest memory.
+//!
+//! Its books are kept on the host's side, so a guest that overruns a block cannot corrupt them.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::Memory;
+
+const GRANULE: u64 = 8;
+
+/// The live and free blocks of a guest's `Data` space.
+#[derive(Debug, Default)]
+pub struct Heap {
+    live: BTreeMap<u64, u64>,
+    free_by_address: BTreeMap<u64, u64>,
+    free_by_size: BTreeSet<(u64, u64)>,
+}
+
+impl Heap {
+    /// The address of a new block of zeros, or `None` when the heap is exhausted.
+    pub fn allocate(&mut self, memory: &Memory, bytes: u64) -> Option<u64> {
+        let size = bytes.max(1).checked_next_multiple_of(GRANULE)?;
+        let address = match self.free_by_size.range((size, 0)..).next() {
+            Some(&(found, address)) => {
+                self.take(address, found);
+                if found > size {
+                    self.give(address + size, found - size);
+                }
+                memory.clear(address..address + size);
+                address
+            }
+            None => self.extend(memory, size)?,
+        };
+        self.live.insert(address, size);
+        Some(address)
+    }
+
+    /// Grows the heap for a block, starting it in the free space at the end if there is any.
+    fn extend(&mut self, memory: &Memory, size: u64) -> Option<u64> {
+        let end = memory.grow_data(0)?;
+        match self.free_by_address.last_key_value() {
+            Some((&address, &tail)) if address + tail == end => {
+                memory.grow_data(size - tail)?;
+                self.take(address, tail);
+                memory.clear(address..end);
+                Some(address)
+            }
+            _ => memory.grow_data(size),
+        }
+    }
+
+    /// Frees the block that starts at `address`, and tells whether there was one.
+    pub fn free(&mut self, mut address: u64) -> bool {
+        let Some(mut size) = self.live.remove(&address) else { return false };
+        if let Some(&above) = self.free_by_address.get(&(address + size)) {
+            self.take(address + size, above);
+            size += above;
+        }
+        if let Some((&start, &below)) = self.free_by_address.range(..address).next_back()
+            && start + below == address
+        {
+            self.take(start, below);
+            (address, size) = (start, size + below);
+        }
+        self.give(address, size);
+        true
+    }
+
+    fn take(&mut self, address: u64, size: u64) {
+        self.free_by_address.remove(&address);
+        self.free_by_size.remove(&(size, address));
+    }
+
+    fn give(&mut self, address: u64, size: u64) {
+        self.free_by_address.insert(address, size);
+        self.free_by_size.insert((size, address));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Size, Space};
+
+    #[test]
+    fn freed_neighbours_merge_and_come_back_cleared() {
+        let mut memory = Memory::default();
+        memory.map_heap(0x100, &[], 64).unwrap();
+        let mut heap = Heap::default();
+        let blocks = [16, 16, 16].map(|size| heap.allocate(&memory, size).unwrap());
+        memory.store(Space::Data, blocks[1], Size::B8, u64::MAX).unwrap();
+        assert_eq!(heap.allocate(&memory, 17), None);
+        assert!([0, 2, 1].into_iter().all(|index| heap.free(blocks[index])));
+        assert!(!heap.free(blocks[1]));
+        assert_eq!(heap.allocate(&memory, 64), Some(0x100));
+        assert_eq!(memory.load(Space::Data, blocks[1], Size::B8), Some(0));
+    }
+}

@@ -1,0 +1,288 @@
+//! Guest memory: a few address spaces, every access to which is checked.
+//!
+//! A guest address means nothing to the host until a [`Window`] has translated it, and there is no
+//! unchecked way in, not even for the operand stack. Front ends therefore cannot endanger the host
+//! by a wrong analysis: the worst that they can cause is a wrong trap.
+
+use std::cell::Cell;
+use std::marker::PhantomData;
+use std::ops::Range;
+use std::{io, ptr};
+
+use crate::Mapping;
+
+/// The address just above an empty stack. Stacks grow down.
+pub const STACK_TOP: u32 = 0xfff0_0000;
+
+/// Mapped bytes above [`STACK_TOP`], so that cells can be fetched ahead of the underflow check.
+pub const STACK_SLACK: u32 = 0x1000;
+
+/// A view of guest memory with its own addresses and rights.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Space {
+    /// The operand stack.
+    Stack,
+    /// What the guest may write.
+    Data,
+    /// What the guest may read: `Data` and the constants below it.
+    Readable,
+    /// Relocation records.
+    Records,
+    /// The table that relocation records index.
+    Symbols,
+}
+
+impl Space {
+    /// Whether stores are allowed.
+    pub fn is_writable(self) -> bool {
+        matches!(self, Self::Stack | Self::Data)
+    }
+}
+
+/// The width of an access.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[allow(missing_docs)]
+pub enum Size {
+    B1,
+    B2,
+    B4,
+    B8,
+}
+
+impl Size {
+    /// The width in bytes.
+    pub const fn bytes(self) -> u32 {
+        1 << self as u32
+    }
+}
+
+/// A run of guest addresses and the host bytes behind it. Compiled code reads these fields.
+#[derive(Clone, Debug)]
+#[repr(C)]
+pub struct Window {
+    /// The host address of guest address `start`.
+    pub base: *mut u8,
+    /// The first guest address.
+    pub start: u64,
+    /// By [`Size`]: an access fits if `address - start`, wrapping, is below this.
+    pub limits: [Cell<u64>; 4],
+}
+
+impl Window {
+    fn new(base: *const u8, start: u64, len: usize) -> Self {
+        let window = Self { base: base.cast_mut(), start, limits: Default::default() };
+        window.resize(len as u64);
+        window
+    }
+
+    fn resize(&self, len: u64) {
+        for (log, limit) in self.limits.iter().enumerate() {
+            limit.set(len.saturating_sub((1 << log) - 1));
+        }
+    }
+
+    /// The number of bytes in the window.
+    pub fn size(&self) -> u64 {
+        self.limits[0].get()
+    }
+
+    /// The host address of an access that lies wholly inside the window.
+    #[inline(always)]
+    pub fn locate(&self, address: u64, size: Size) -> Option<*mut u8> {
+        let offset = address.wrapping_sub(self.start);
+        (offset < self.limits[size as usize].get()).then(|| self.base.wrapping_add(offset as usize))
+    }
+}
+
+impl Default for Window {
+    fn default() -> Self {
+        Self::new(ptr::null(), 0, 0)
+    }
+}
+
+/// All the memory of one guest.
+///
+/// Invariant: each window lies within a mapping that this value owns or a slice that it borrows
+/// for `'a`, and the windows of writable spaces lie within memory that nothing else can reach.
+#[derive(Debug, Default)]
+pub struct Memory<'a> {
+    /// By [`Space`]: the likelier window, then one that is usually empty.
+    windows: [[Window; 2]; 5],
+    /// How far `Data` may grow, or 0 when its size is fixed.
+    heap_capacity: u64,
+    mappings: Vec<Mapping>,
+    borrowed: PhantomData<&'a mut [u8]>,
+}
+
+impl<'a> Memory<'a> {
+    /// Memory with only a stack of `stack_bytes`.
+    pub fn with_stack(stack_bytes: usize) -> io::Result<Self> {
+        let mut memory = Self::default();
+        let stack_bytes = stack_bytes.min(STACK_TOP as usize / 2) & !7;
+        let len = stack_bytes + STACK_SLACK as usize;
+        let base = memory.own(Mapping::new(len)?);
+        memory.windows[Space::Stack as usize][0] =
+            Window::new(base, u64::from(STACK_TOP) - stack_bytes as u64, len);
+        Ok(memory)
+    }
+
+    /// Memory for one batch of relocations, all of it borrowed. Each space starts at address 0,
+    /// except the stack.
+    pub fn for_relocation(
+        stack: &'a mut [u8],
+        bytes: &'a mut [u8],
+        records: &'a [u8],
+        symbols: &'a [u8],
+    ) -> Self {
+        let mut memory = Self::default();
+        let stack_start = u64::from(STACK_TOP).saturating_sub(stack.len() as u64);
+        let mut map = |space: Space, window| memory.windows[space as usize][0] = window;
+        map(Space::Stack, Window::new(stack.as_mut_ptr(), stack_start, stack.len()));
+        map(Space::Data, Window::new(bytes.as_mut_ptr(), 0, bytes.len()));
+        map(Space::Records, Window::new(records.as_ptr(), 0, records.len()));
+        map(Space::Symbols, Window::new(symbols.as_ptr(), 0, symbols.len()));
+        memory
+    }
+
+    /// Maps `Data` at `start`: first `contents`, then room to [grow](Self::grow_data) by `spare`.
+    pub fn map_heap(&mut self, start: u32, contents: &[u8], spare: usize) -> io::Result<()> {
+        let room = (u32::MAX - start) as usize;
+        let capacity = contents.len().saturating_add(spare).min(room);
+        let mut mapping = Mapping::new(capacity)?;
+        mapping
+            .get_mut(..contents.len())
+            .ok_or(io::ErrorKind::OutOfMemory)?
+            .copy_from_slice(contents);
+        let base = self.own(mapping);
+        self.windows[Space::Data as usize][0] = Window::new(base, start.into(), contents.len());
+        self.heap_capacity = capacity as u64;
+        Ok(())
+    }
+
+    /// Maps `image` at `start`, with its first `read_only` bytes out of reach of stores, and makes
+    /// the stack addressable beside it: one flat address space, as on real hardware.
+    pub fn map_flat(&mut self, start: u32, image: Mapping, read_only: usize) {
+        let len = image.len().min((u32::MAX - start) as usize);
+        let read_only = read_only.min(len);
+        let base = self.own(image);
+        let stack = self.windows[Space::Stack as usize][0].clone();
+        let data_start = u64::from(start) + read_only as u64;
+        let data = Window::new(base.wrapping_add(read_only), data_start, len - read_only);
+        self.windows[Space::Data as usize] = [stack.clone(), data];
+        self.windows[Space::Readable as usize] = [stack, Window::new(base, start.into(), len)];
+        self.heap_capacity = 0;
+    }
+
+    fn own(&mut self, mut mapping: Mapping) -> *mut u8 {
+        let base = mapping.as_mut_ptr();
+        self.mappings.push(mapping);
+        base
+    }
+
+    /// Extends `Data` by `bytes` zeros and gives their address, if there is room.
+    pub(crate) fn grow_data(&self, bytes: u64) -> Option<u64> {
+        let window = &self.windows(Space::Data)[0];
+        let old = window.size();
+        window.resize(old.checked_add(bytes).filter(|&new| new <= self.heap_capacity)?);
+        Some(window.start + old)
+    }
+
+    /// Whether the first window of `space` can get longer while the guest runs.
+    pub fn can_grow(&self, space: Space) -> bool {
+        space == Space::Data && self.heap_capacity != 0
+    }
+
+    /// The two windows of `space`. Each ends at or below 2^32, unless it starts at 0.
+    #[inline(always)]
+    pub fn windows(&self, space: Space) -> &[Window; 2] {
+        &self.windows[space as usize]
+    }
+
+    /// The lowest address of the stack.
+    pub fn stack_floor(&self) -> u32 {
+        self.windows(Space::Stack)[0].start as u32
+    }
+
+    #[inline(always)]
+    fn locate(&self, space: Space, address: u64, size: Size) -> Option<*mut u8> {
+        let [first, second] = self.windows(space);
+        first.locate(address, size).or_else(|| second.locate(address, size))
+    }
+
+    /// Reads a little-endian value, zero-extended.
+    #[inline(always)]
+    pub fn load(&self, space: Space, address: u64, size: Size) -> Option<u64> {
+        let host = self.locate(space, address, size)?;
+        let mut bytes = [0; 8];
+        // SAFETY: `locate` put all `size` bytes inside a window, which the invariant makes readable.
+        unsafe { ptr::copy_nonoverlapping(host, bytes.as_mut_ptr(), size.bytes() as usize) };
+        Some(u64::from_le_bytes(bytes))
+    }
+
+    /// Writes the low bytes of `value`, little-endian.
+    #[inline(always)]
+    pub fn store(&self, space: Space, address: u64, size: Size, value: u64) -> Option<()> {
+        let host = self.locate(space, address, size).filter(|_| space.is_writable())?;
+        // SAFETY: the bytes are inside a window of a writable space, and no reference to them exists.
+        unsafe {
+            ptr::copy_nonoverlapping(value.to_le_bytes().as_ptr(), host, size.bytes() as usize)
+        };
+        Some(())
+    }
+
+    /// Copies `bytes` into guest memory. On failure, gives the first address that was refused.
+    pub fn write(&self, space: Space, address: u64, bytes: &[u8]) -> Result<(), u64> {
+        (address..)
+            .zip(bytes)
+            .try_for_each(|(at, &byte)| self.store(space, at, Size::B1, byte.into()).ok_or(at))
+    }
+
+    /// Clears a part of `Data` that the heap has handed out.
+    pub(crate) fn clear(&self, range: Range<u64>) {
+        let window = &self.windows(Space::Data)[0];
+        let (offset, len) = (range.start - window.start, range.end - range.start);
+        assert!(offset <= window.size() && len <= window.size() - offset, "block outside the heap");
+        // SAFETY: the assertion puts the range inside a window of a writable space.
+        unsafe { window.base.add(offset as usize).write_bytes(0, len as usize) };
+    }
+
+    /// The bytes from `address` up to a zero. On failure, gives the address that was unreadable.
+    pub fn string(&self, space: Space, address: u64) -> Result<Vec<u8>, u64> {
+        let mut text = Vec::new();
+        loop {
+            let at = address.wrapping_add(text.len() as u64);
+            match self.load(space, at, Size::B1).ok_or(at)? {
+                0 => return Ok(text),
+                byte => text.push(byte as u8),
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_access_must_lie_wholly_inside_its_window() {
+        let mut bytes = [1, 2, 3, 4, 5];
+        let memory = Memory::for_relocation(&mut [], &mut bytes, &[9], &[]);
+        assert_eq!(memory.load(Space::Data, 1, Size::B4), Some(0x0504_0302));
+        assert_eq!(memory.load(Space::Data, 2, Size::B4), None);
+        assert_eq!(memory.load(Space::Data, 0, Size::B8), None);
+        assert_eq!(memory.load(Space::Data, u64::MAX, Size::B2), None);
+        assert_eq!(memory.store(Space::Records, 0, Size::B1, 0), None);
+    }
+
+    #[test]
+    fn a_flat_image_keeps_stores_out_of_its_constants() {
+        let mut memory = Memory::with_stack(64).unwrap();
+        memory.map_flat(0x1000, Mapping::new(16).unwrap(), 8);
+        assert_eq!(memory.store(Space::Data, 0x1007, Size::B1, 1), None);
+        assert_eq!(memory.store(Space::Data, 0x1008, Size::B8, 7), Some(()));
+        assert_eq!(memory.load(Space::Readable, 0x1007, Size::B2), Some(0x700));
+        let slot = u64::from(STACK_TOP) - 4;
+        assert_eq!(memory.store(Space::Data, slot, Size::B4, 5), Some(()));
+        assert_eq!(memory.load(Space::Stack, slot, Size::B4), Some(5));
+    }
+}

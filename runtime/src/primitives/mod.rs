@@ -1,0 +1,90 @@
+//! Operations that guest code leaves to the host: input, output and allocation.
+
+mod stacker;
+
+use std::time::Instant;
+
+use crate::{Context, STACK_TOP, Size, Space, Stop, TrapKind};
+
+const POLLS_PER_CLOCK_READING: u32 = 256;
+const TRACED_CELLS: u64 = 16;
+
+/// A host operation on up to three arguments. Arguments are raw bits, zero-extended from their
+/// type, and the caller cuts the result to the type that it wants.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Primitive {
+    /// `(status)`: ends the program.
+    Exit,
+    /// `()`: traps once the deadline has passed.
+    Poll,
+    /// `(position, top, end)`: reports the cells, of this size, between two stack addresses.
+    Trace(Size),
+    /// `(byte)`
+    PutByte,
+    /// `(value)`: prints a signed 64-bit integer.
+    PutSigned,
+    /// `(value)`: prints an unsigned 64-bit integer.
+    PutUnsigned,
+    /// `(address)`: prints the bytes up to a zero.
+    PutString(Space),
+    /// `(bytes) -> address`: the size is signed.
+    Allocate,
+    /// `(address)`
+    Free,
+    /// `() -> value`: Stacker's `<d`.
+    ScanNumber,
+    /// `() -> byte`: Stacker's `<c`.
+    ScanByte,
+    /// `() -> address`: Stacker's `<s`.
+    ScanWord,
+    /// `(top)`: Stacker's `DUMP`, for cells of this size.
+    DumpStack(Size),
+}
+
+impl Primitive {
+    /// Performs the operation. Those without a result give 0.
+    pub fn call(self, context: &Context, [a, b, c]: [u64; 3]) -> Result<u64, Stop> {
+        let io = || context.io.borrow_mut();
+        match self {
+            Self::Exit => return Err(Stop::Exit(a as u8)),
+            Self::Poll => poll(context)?,
+            Self::Trace(cell) => trace(context, a as u32, b, c, cell)?,
+            Self::PutByte => io().write(&[a as u8])?,
+            Self::PutSigned => io().write_integer(a as i64)?,
+            Self::PutUnsigned => io().write_integer(a)?,
+            Self::PutString(space) => io().write(&string(context, space, a)?)?,
+            Self::Allocate => return stacker::allocate(context, a),
+            Self::Free => stacker::free(context, a)?,
+            Self::ScanNumber => return stacker::scan_number(&mut io()),
+            Self::ScanByte => return stacker::scan_byte(&mut io()),
+            Self::ScanWord => return stacker::scan_word(context),
+            Self::DumpStack(cell) => stacker::dump(context, a, cell)?,
+        }
+        Ok(0)
+    }
+}
+
+fn string(context: &Context, space: Space, address: u64) -> Result<Vec<u8>, Stop> {
+    context.memory.string(space, address).map_err(|at| Stop::Trap(TrapKind::BadLoad, at))
+}
+
+fn poll(context: &Context) -> Result<(), Stop> {
+    let polls = context.polls.replace(context.polls.get().wrapping_add(1));
+    let late = polls.is_multiple_of(POLLS_PER_CLOCK_READING)
+        && context.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+    if late { Err(Stop::Trap(TrapKind::Timeout, 0)) } else { Ok(()) }
+}
+
+fn trace(context: &Context, position: u32, top: u64, end: u64, cell: Size) -> Result<(), Stop> {
+    let Some(tracer) = &context.tracer else { return Ok(()) };
+    // The program's output and its trace should interleave in the order that they happen.
+    context.io.borrow_mut().flush()?;
+    let stride = u64::from(cell.bytes());
+    let depth = end.min(STACK_TOP.into()).saturating_sub(top) / stride;
+    let cells: Vec<u64> = (0..depth.min(TRACED_CELLS))
+        .rev()
+        .filter_map(|index| context.memory.load(Space::Stack, top + index * stride, cell))
+        .collect();
+    tracer.borrow_mut()(position, &cells, depth > TRACED_CELLS);
+    Ok(())
+}
