@@ -1,0 +1,168 @@
+//! The flags that several commands share.
+
+use std::ffi::OsString;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use cairn::{Engine, Error, Input, Language, Options, Width};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+/// A parser for one of the named `values`. Clap suggests the nearest to a misspelt one.
+pub fn one_of<T: Copy + Send + Sync + 'static>(
+    values: &'static [(&'static str, T)],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(values.iter().map(|&(name, _)| name)).try_map(|chosen| {
+        values
+            .iter()
+            .find(|(name, _)| *name == chosen)
+            .map(|&(_, value)| value)
+            .ok_or("not a choice")
+    })
+}
+
+pub fn width() -> impl TypedValueParser<Value = Width> {
+    one_of(&[("32", Width::W32), ("64", Width::W64)])
+}
+
+pub fn engine() -> impl TypedValueParser<Value = Engine> {
+    one_of(&[("tiered", Engine::Tiered), ("interp", Engine::Interp), ("jit", Engine::Jit)])
+}
+
+/// Decimal or `0x` hex, with any underscores ignored.
+pub fn number(text: &str) -> Result<u64, String> {
+    let digits = text.replace('_', "");
+    let hex = digits.strip_prefix("0x").or(digits.strip_prefix("0X"));
+    let parsed = hex.map_or_else(|| digits.parse(), |hex| u64::from_str_radix(hex, 16));
+    parsed.map_err(|_| "expected a decimal or 0x number of at most 64 bits".into())
+}
+
+fn size(text: &str, largest_gib: u64) -> Result<usize, String> {
+    let (digits, unit) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let shift = ["", "K", "M", "G"]
+        .iter()
+        .position(|known| unit.trim_end_matches("iB").eq_ignore_ascii_case(known));
+    let bytes = shift.and_then(|shift| digits.parse::<u64>().ok()?.checked_mul(1 << (10 * shift)));
+    let allowed = bytes.filter(|bytes| (4096..=largest_gib << 30).contains(bytes));
+    allowed
+        .map(|bytes| bytes as usize)
+        .ok_or(format!("expected a size from 4K to {largest_gib}G, such as 256M"))
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let positive =
+        text.strip_suffix('s').unwrap_or(text).parse().ok().filter(|&seconds: &f64| seconds > 0.0);
+    positive
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("expected a positive number of seconds")
+}
+
+/// Reads a file, or standard input for `-`.
+pub fn open(path: &Path) -> Result<Input, Error> {
+    if path == "-" { Input::read("<stdin>", io::stdin()) } else { Input::open(path) }
+}
+
+/// The files, and how to read them.
+#[derive(clap::Args)]
+pub struct Files {
+    /// Files of one language, or `-` for standard input
+    #[arg(required = true, value_name = "FILE")]
+    pub paths: Vec<PathBuf>,
+    /// The language, where the extension does not tell it
+    #[arg(long, value_parser = one_of(LANGUAGES), help_heading = "Languages")]
+    lang: Option<Language>,
+    /// Machine #7: bits per word
+    #[arg(long, value_name = "BITS", default_value = "64", value_parser = width(), help_heading = "Languages")]
+    word: Width,
+    /// Machine #7: the word address to load at
+    #[arg(long, value_name = "ADDRESS", default_value = "0x1000", value_parser = number, help_heading = "Languages")]
+    base: u64,
+    /// Stacker: bits per cell
+    #[arg(long, value_name = "BITS", default_value = "32", value_parser = width(), help_heading = "Languages")]
+    cell: Width,
+}
+
+const LANGUAGES: &[(&str, Language)] = &[
+    ("m7", Language::Machine7),
+    ("m7s", Language::Machine7Source),
+    ("stacker", Language::Stacker),
+    ("st", Language::Stacker),
+    ("postfix", Language::Postfix),
+    ("pf", Language::Postfix),
+    ("asm", Language::Postfix),
+];
+
+impl Files {
+    pub fn open(&self) -> Result<Vec<Input>, Error> {
+        self.paths.iter().map(|path| open(path)).collect()
+    }
+
+    pub fn configure(&self, options: &mut Options) {
+        (options.language, options.word, options.base, options.cell) =
+            (self.lang, self.word, self.base, self.cell);
+    }
+}
+
+/// How code gets compiled.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Compiler")]
+pub struct Tuning {
+    /// Calls or loop iterations after which the tiered engine compiles
+    #[arg(long, value_name = "COUNT", default_value_t = Options::default().hot_threshold, value_parser = clap::value_parser!(u32).range(1..))]
+    hot_threshold: u32,
+    /// Do not inline calls
+    #[arg(long)]
+    no_inline: bool,
+    /// Name compiled code for `perf`, in /tmp/perf-PID.map
+    #[arg(long)]
+    perf_map: bool,
+}
+
+impl Tuning {
+    pub fn options(&self) -> Options {
+        let mut options = Options::default();
+        (options.hot_threshold, options.inline, options.perf_map) =
+            (self.hot_threshold, !self.no_inline, self.perf_map);
+        options
+    }
+}
+
+/// A program and everything about running it, but the engine.
+#[derive(clap::Args)]
+pub struct Launch {
+    #[command(flatten)]
+    pub files: Files,
+    /// Machine #7: end by printing the final stack
+    #[arg(long, help_heading = "Languages")]
+    print_stack: bool,
+    /// Trap if the program runs longer than this
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Limits")]
+    timeout: Option<Duration>,
+    /// The size of the program's stack
+    #[arg(long, value_name = "SIZE", default_value = "64M", value_parser = |text: &str| size(text, 1), help_heading = "Limits")]
+    stack: usize,
+    /// How much a Stacker program may allocate
+    #[arg(long, value_name = "SIZE", default_value = "1G", value_parser = |text: &str| size(text, 2), help_heading = "Limits")]
+    heap: usize,
+    /// The program's own arguments
+    #[arg(last = true, value_name = "ARG")]
+    pub args: Vec<OsString>,
+    #[command(flatten)]
+    tuning: Tuning,
+}
+
+impl Launch {
+    pub fn options(&self, engine: Engine) -> Options {
+        let mut options = self.tuning.options();
+        self.files.configure(&mut options);
+        (options.engine, options.print_stack) = (engine, self.print_stack);
+        (options.timeout, options.stack_bytes, options.heap_bytes) =
+            (self.timeout, self.stack, self.heap);
+        options
+    }
+
+    pub fn arg_bytes(&self) -> impl Iterator<Item = &[u8]> {
+        self.args.iter().map(|arg| arg.as_encoded_bytes())
+    }
+}

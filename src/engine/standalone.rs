@@ -1,0 +1,129 @@
+//! One function that calls no other, shared between threads and run on whatever memory it is given.
+//! Relocation kernels and single formulas are such functions.
+
+use std::rc::Rc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
+
+use cairn_runtime::Context;
+
+use super::{Compilation, Interruption, Stats, cannot_compile, perf_map};
+use crate::interp::{HotLoop, Interpreter, Tiers};
+use crate::ir::{BlockId, FuncId, Function, Stopped, Unwind, verify};
+use crate::jit::{self, Leaf};
+use crate::opt;
+use crate::options::{Engine, Options};
+use crate::source::Error;
+
+pub(crate) struct Standalone {
+    function: Function,
+    native: Option<Leaf>,
+    /// Interpreters that no thread is using.
+    idle: Mutex<Vec<Interpreter<()>>>,
+    runs: AtomicU64,
+    stats: Stats,
+}
+
+impl Standalone {
+    /// The tiered engine compiles the function if there is a reason to call it `hot`.
+    pub fn new(
+        function: Function,
+        name: &str,
+        hot: Option<String>,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        if let Err(broken) = verify(&function) {
+            panic!("invalid IR for {name}: {broken}");
+        }
+        let mut this = Self {
+            function,
+            native: None,
+            idle: Mutex::default(),
+            runs: AtomicU64::new(0),
+            stats: Stats::default(),
+        };
+        let reason = match options.engine {
+            Engine::Jit => Some("first call".into()),
+            Engine::Tiered => hot.filter(|_| jit::is_supported()),
+            Engine::Interp => None,
+        };
+        let Some(reason) = reason else { return Ok(this) };
+        let (started, mut optimized) = (Instant::now(), this.function.clone());
+        opt::optimize_alone(&mut optimized);
+        match Leaf::new(optimized) {
+            Ok((leaf, code)) => {
+                if options.perf_map {
+                    perf_map::record(&code, name)?;
+                }
+                this.native = Some(leaf);
+                this.stats.compiled.push(Compilation {
+                    name: name.into(),
+                    reason,
+                    code_bytes: code.len(),
+                });
+            }
+            Err(failure) if options.engine == Engine::Jit => {
+                return Err(cannot_compile(name, failure));
+            }
+            Err(failure) => this.stats.refused.push(format!("{name}: {}", failure.0)),
+        }
+        this.stats.compile = started.elapsed();
+        Ok(this)
+    }
+
+    /// Runs with the arguments at the start of `values`, where the results go too.
+    pub fn run(
+        &self,
+        context: &Context,
+        values: &mut [u64],
+    ) -> Result<Option<Interruption>, Error> {
+        self.runs.fetch_add(1, Relaxed);
+        let unwind = Unwind::default();
+        if let Some(leaf) = &self.native {
+            let _stopped = leaf.run(context, &unwind, values);
+            return Ok(unwind.finish());
+        }
+        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        let spare = idle().pop();
+        let interpreter =
+            spare.map_or_else(|| Interpreter::new(8 * self.function.reg_types.len() + 4096), Ok);
+        let interpreter = interpreter.map_err(|cause| Error::io("reserve a call stack", &cause))?;
+        let _stopped = interpreter.call(self, context, &unwind, self.function.id, values);
+        idle().push(interpreter);
+        Ok(unwind.finish())
+    }
+
+    /// What was compiled, and how it has been run so far.
+    pub fn stats(&self) -> Stats {
+        match (self.runs.load(Relaxed), &self.native) {
+            (runs, Some(_)) => Stats { native_entries: runs, ..self.stats.clone() },
+            (runs, None) => Stats { interpreted: runs.min(1), ..self.stats.clone() },
+        }
+    }
+}
+
+/// The tier was chosen beforehand, so the interpreter counts nothing and never hands over.
+impl Tiers for Standalone {
+    type Native = ();
+
+    fn function(&self, _: FuncId) -> Rc<Function> {
+        Rc::new(self.function.clone())
+    }
+
+    fn threshold(&self) -> Option<u32> {
+        None
+    }
+
+    fn hot_routine(&self, _: FuncId) -> Option<()> {
+        None
+    }
+
+    fn hot_loop(&self, _: FuncId, _: BlockId) -> Option<HotLoop<()>> {
+        None
+    }
+
+    fn enter(&self, (): (), _: &mut [u64]) -> Result<(), Stopped> {
+        unreachable!("nothing was compiled")
+    }
+}

@@ -1,0 +1,237 @@
+//! One running program: its functions, its interpreter and its compiled code.
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::rc::Rc;
+use std::time::Instant;
+
+use cairn_runtime::Context;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::loops::{Analysis, CutLoop, insert_polls};
+use super::{Compilation, Stats, cannot_compile, perf_map};
+use crate::interp::{HotLoop, Interpreter, Tiers};
+use crate::ir::{BlockId, FuncId, Function, Module, Stopped, Unwind, verify};
+use crate::jit::{self, Callbacks, Failure, Jit, Native};
+use crate::opt::{Library, Optimizer};
+use crate::options::{Engine, Options};
+use crate::source::Error;
+
+/// Callees join a batch until it has this many instructions. Calls within a batch are direct.
+const BATCH_SIZE: usize = 2000;
+
+pub(super) struct Tiered<'a, 'io> {
+    module: &'a dyn Module,
+    context: &'a Context<'io>,
+    unwind: &'a Unwind,
+    options: &'a Options,
+    stack_limit: usize,
+    functions: RefCell<FxHashMap<FuncId, Rc<Function>>>,
+    analyses: RefCell<FxHashMap<FuncId, Analysis>>,
+    /// `None` for the engine that never interprets.
+    interpreter: Option<Interpreter<Native>>,
+    optimizer: RefCell<Optimizer>,
+    /// Made on first use, so that a short program never pays for it.
+    jit: OnceCell<Result<Jit<'a, 'io>, Failure>>,
+    stats: RefCell<Stats>,
+    native_entries: Cell<u64>,
+    /// What ended the run, if it was not the guest's doing.
+    failure: OnceCell<Error>,
+}
+
+impl<'a, 'io> Tiered<'a, 'io> {
+    pub fn new(
+        module: &'a dyn Module,
+        context: &'a Context<'io>,
+        unwind: &'a Unwind,
+        options: &'a Options,
+        frame_bytes: usize,
+        stack_limit: usize,
+    ) -> Result<Self, Error> {
+        let interpreter =
+            (options.engine != Engine::Jit).then(|| Interpreter::new(frame_bytes)).transpose();
+        Ok(Self {
+            module,
+            context,
+            unwind,
+            options,
+            stack_limit,
+            functions: RefCell::default(),
+            analyses: RefCell::default(),
+            interpreter: interpreter.map_err(|cause| Error::io("reserve a call stack", &cause))?,
+            optimizer: Optimizer::new(options.inline).into(),
+            jit: OnceCell::new(),
+            stats: RefCell::default(),
+            native_entries: Cell::new(0),
+            failure: OnceCell::new(),
+        })
+    }
+
+    pub fn finish(self) -> Result<Stats, Error> {
+        let interpreted =
+            self.interpreter.map_or(0, |interpreter| interpreter.function_count() as u64);
+        let stats = Stats {
+            interpreted,
+            native_entries: self.native_entries.get(),
+            ..self.stats.into_inner()
+        };
+        self.failure.into_inner().map_or(Ok(stats), Err)
+    }
+
+    /// Calls a routine on whichever tier it belongs to.
+    pub fn call(&self, id: FuncId, values: &mut [u64]) -> Result<(), Stopped> {
+        if let Some(interpreter) = &self.interpreter {
+            return interpreter.call(self, self.context, self.unwind, id, values);
+        }
+        let native = self.compile_routine(id, "first call").map_err(|failure| {
+            let _ =
+                self.failure.set(cannot_compile(&format!("`{}`", self.module.name(id)), failure));
+            Stopped
+        })?;
+        self.enter(native, values)
+    }
+
+    fn jit(&self) -> Result<&Jit<'a, 'io>, Failure> {
+        self.jit
+            .get_or_init(|| Jit::new(self.context, self.unwind, self.stack_limit))
+            .as_ref()
+            .map_err(Clone::clone)
+    }
+
+    fn timed<T>(&self, compile: impl FnOnce() -> T) -> T {
+        let started = Instant::now();
+        let result = compile();
+        self.stats.borrow_mut().compile += started.elapsed();
+        result
+    }
+
+    fn compile_routine(&self, id: FuncId, reason: &str) -> Result<Native, Failure> {
+        self.timed(|| {
+            let jit = self.jit()?;
+            if !jit.is_compiled(id) {
+                let root = self.optimizer.borrow_mut().routine(self, id);
+                self.compile_batch(root, false, self.module.name(id), reason)?;
+            }
+            jit.entry(id)
+        })
+    }
+
+    /// Compiles `root`, a routine or a `boxed` loop, with the callees that are likely to run.
+    fn compile_batch(
+        &self,
+        root: Function,
+        boxed: bool,
+        name: String,
+        reason: &str,
+    ) -> Result<Option<Native>, Failure> {
+        let jit = self.jit()?;
+        let mut seen: FxHashSet<_> = (!boxed).then_some(root.id).into_iter().collect();
+        let (mut size, mut batch) = (0, vec![root]);
+        let mut next = 0;
+        while let Some(caller) = batch.get(next) {
+            let callees: Vec<_> =
+                caller.calls().filter(|call| !call.cold).map(|call| call.callee).collect();
+            for id in callees {
+                if size < BATCH_SIZE
+                    && !jit.is_compiled(id)
+                    && self.may_be_hot(id)
+                    && seen.insert(id)
+                {
+                    let callee = self.optimizer.borrow_mut().routine(self, id);
+                    size += callee.size();
+                    batch.push(callee);
+                }
+            }
+            next += 1;
+        }
+        let (codes, native) = jit.compile(&batch, boxed)?;
+        for (index, (function, code)) in batch.iter().zip(codes).enumerate() {
+            let (name, reason) = match index {
+                0 => (name.clone(), reason.to_owned()),
+                _ => (self.module.name(function.id), format!("reached from {name}")),
+            };
+            if self.options.perf_map
+                && let Err(error) = perf_map::record(&code, &name)
+            {
+                let _ = self.failure.set(error);
+            }
+            self.stats.borrow_mut().compiled.push(Compilation {
+                name,
+                reason,
+                code_bytes: code.len(),
+            });
+        }
+        Ok(native)
+    }
+
+    /// What cannot be compiled stays interpreted, and is not tried again.
+    fn or_refuse<T>(&self, id: FuncId, compiled: Result<T, Failure>) -> Option<T> {
+        let refuse = |Failure(cause)| {
+            self.stats.borrow_mut().refused.push(format!("{}: {cause}", self.module.name(id)))
+        };
+        compiled.map_err(refuse).ok()
+    }
+}
+
+impl Library for Tiered<'_, '_> {
+    fn function(&self, id: FuncId) -> Rc<Function> {
+        let translate = || {
+            let mut function = self.module.function(id);
+            if self.context.deadline.is_some() {
+                insert_polls(&mut function);
+            }
+            if let Err(broken) = verify(&function) {
+                panic!("invalid IR for `{}`: {broken}", self.module.name(id));
+            }
+            Rc::new(function)
+        };
+        self.functions.borrow_mut().entry(id).or_insert_with(translate).clone()
+    }
+
+    fn may_be_hot(&self, id: FuncId) -> bool {
+        self.interpreter.as_ref().is_none_or(|interpreter| interpreter.has_seen(id))
+    }
+}
+
+impl Tiers for Tiered<'_, '_> {
+    type Native = Native;
+
+    fn function(&self, id: FuncId) -> Rc<Function> {
+        Library::function(self, id)
+    }
+
+    fn threshold(&self) -> Option<u32> {
+        (self.options.engine == Engine::Tiered && jit::is_supported())
+            .then_some(self.options.hot_threshold)
+    }
+
+    fn hot_routine(&self, id: FuncId) -> Option<Native> {
+        let reason = format!("called {} times", self.options.hot_threshold);
+        self.or_refuse(id, self.compile_routine(id, &reason))
+    }
+
+    fn hot_loop(&self, id: FuncId, header: BlockId) -> Option<HotLoop<Native>> {
+        self.timed(|| {
+            let (whole, mut analyses) = (Library::function(self, id), self.analyses.borrow_mut());
+            let analysis = analyses.entry(id).or_insert_with(|| Analysis::new(&whole));
+            let CutLoop { mut function, inputs, exits } = analysis.cut(&whole, header);
+            self.optimizer.borrow_mut().fragment(self, &mut function);
+            let name = format!("loop {header} of {}", self.module.name(id));
+            let reason = format!("{} iterations", self.options.hot_threshold);
+            let native =
+                self.or_refuse(id, self.compile_batch(function, true, name, &reason))??;
+            Some(HotLoop { native, inputs, exits })
+        })
+    }
+
+    fn enter(&self, native: Native, values: &mut [u64]) -> Result<(), Stopped> {
+        self.native_entries.set(self.native_entries.get() + 1);
+        let Some(Ok(jit)) = self.jit.get() else { unreachable!("native code without a compiler") };
+        jit.enter(native, self, values)
+    }
+}
+
+impl Callbacks for Tiered<'_, '_> {
+    fn call(&self, id: FuncId, values: &mut [u64]) -> Result<(), Stopped> {
+        Tiered::call(self, id, values)
+    }
+}

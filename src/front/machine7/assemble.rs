@@ -1,0 +1,260 @@
+//! The assembler, for the course's syntax: `routine ID { ... }`, one instruction per line.
+//!
+//! One addition lets every valid object have a source: `ID:` names a point inside a routine.
+
+use rustc_hash::FxHashMap;
+
+use super::instruction::{Instruction, Opcode, PRINT};
+use super::object::Object;
+use crate::front::parse_unsigned;
+use crate::options::Width;
+use crate::source::{Diagnostic, Error, Input, Pos, SourceFile, Sources, Span, nearest};
+
+pub(crate) struct Assembly {
+    pub bytes: Vec<u8>,
+    pub debug: DebugInfo,
+}
+
+/// The way back from an object's addresses to its source.
+pub(crate) struct DebugInfo {
+    pub sources: Sources,
+    body: usize,
+    spans: Vec<Span>,
+    /// By index into the body, ascending.
+    names: Vec<(usize, String)>,
+}
+
+impl DebugInfo {
+    pub fn span(&self, Pos(address): Pos) -> Span {
+        self.spans[address as usize - self.body]
+    }
+
+    pub fn routine_name(&self, address: usize) -> Option<&str> {
+        let found = self.names.binary_search_by_key(&(address - self.body), |&(index, _)| index);
+        Some(&self.names[found.ok()?].1)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Token<'a> {
+    text: &'a [u8],
+    span: Span,
+}
+
+impl Token<'_> {
+    fn shown(&self) -> String {
+        match self.text {
+            b"" => "the end of the file".into(),
+            b"\n" => "the end of the line".into(),
+            text => format!("`{}`", String::from_utf8_lossy(&text[..text.len().min(40)])),
+        }
+    }
+
+    fn is_word(&self) -> bool {
+        self.text.first().is_some_and(|&byte| is_word_byte(byte))
+    }
+}
+
+fn is_word_byte(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-' | b'.' | 0x80..)
+}
+
+struct Assembler<'a> {
+    sources: &'a Sources,
+    file: &'a SourceFile,
+    at: usize,
+    width: Width,
+    body: Vec<Instruction>,
+    spans: Vec<Span>,
+    defined: FxHashMap<String, (usize, Span)>,
+    calls: Vec<(usize, Token<'a>)>,
+}
+
+pub(crate) fn assemble(input: &Input, width: Width) -> Result<Assembly, Error> {
+    let sources = Sources::decode(std::slice::from_ref(input))?;
+    let (body, spans, defined, calls) = Default::default();
+    let mut assembler = Assembler {
+        sources: &sources,
+        file: &sources.files()[0],
+        at: 0,
+        width,
+        body,
+        spans,
+        defined,
+        calls,
+    };
+    assembler.routines()?;
+    let main = assembler.resolve()?;
+    let Assembler { body, spans, defined, .. } = assembler;
+    let mut names: Vec<_> = defined.into_iter().map(|(name, (index, _))| (index, name)).collect();
+    names.sort_unstable();
+    Ok(Assembly {
+        bytes: Object::encode(&body, main, width),
+        debug: DebugInfo { sources, body: Object::body_start(&body), spans, names },
+    })
+}
+
+/// One spelling for each ID: `0x10` is `16`, and `0` is `main`.
+fn canonical(id: Token) -> String {
+    match parse_unsigned(id.text) {
+        Some(0) => "main".into(),
+        Some(number) => number.to_string(),
+        None => String::from_utf8_lossy(id.text).into(),
+    }
+}
+
+impl<'a> Assembler<'a> {
+    /// The next word, newline or other character. At the end of the file it is empty.
+    fn next(&mut self) -> Token<'a> {
+        let text = &self.file.text[..];
+        let run = |from: usize, of: fn(u8) -> bool| {
+            from + text[from..].iter().take_while(|&&byte| of(byte)).count()
+        };
+        let mut start = run(self.at, |byte| byte != b'\n' && byte.is_ascii_whitespace());
+        if text[start..].starts_with(b"//") {
+            start = run(start, |byte| byte != b'\n');
+        }
+        self.at = run(start, is_word_byte).max(start + 1).min(text.len());
+        Token { text: &text[start..self.at], span: self.file.span(start..self.at) }
+    }
+
+    fn peek(&mut self) -> Token<'a> {
+        let (at, token) = (self.at, self.next());
+        self.at = at;
+        token
+    }
+
+    fn next_past_newlines(&mut self) -> Token<'a> {
+        loop {
+            let token = self.next();
+            if token.text != b"\n" {
+                return token;
+            }
+        }
+    }
+
+    fn unexpected(&self, token: Token, expected: &str) -> Diagnostic {
+        self.sources.diagnostic(token.span, format!("expected {expected}, found {}", token.shown()))
+    }
+
+    fn routines(&mut self) -> Result<(), Diagnostic> {
+        loop {
+            match self.next_past_newlines() {
+                Token { text: b"", .. } => return Ok(()),
+                keyword if keyword.text.eq_ignore_ascii_case(b"routine") => self.routine()?,
+                other => return Err(self.unexpected(other, "`routine`")),
+            }
+        }
+    }
+
+    fn routine(&mut self) -> Result<(), Diagnostic> {
+        let id = self.next();
+        self.define(id)?;
+        let brace = self.next_past_newlines();
+        if brace.text != b"{" {
+            return Err(self.unexpected(brace, "`{`"));
+        }
+        let mut returns = false;
+        loop {
+            match self.next_past_newlines() {
+                Token { text: b"}", .. } if returns => return Ok(()),
+                Token { text: b"}", span } => {
+                    return Err(self.sources.diagnostic(
+                        span,
+                        format!("routine {} does not end with `ret`", id.shown()),
+                    ));
+                }
+                Token { text: b"", .. } => {
+                    return Err(self.sources.diagnostic(brace.span, "this `{` is never closed"));
+                }
+                label if self.peek().text == b":" => {
+                    self.next();
+                    self.define(label)?;
+                    returns = false;
+                }
+                mnemonic => returns = self.instruction(mnemonic)? == Opcode::Ret,
+            }
+        }
+    }
+
+    fn define(&mut self, id: Token) -> Result<(), Diagnostic> {
+        if !id.is_word() {
+            return Err(self.unexpected(id, "a routine's number or name"));
+        }
+        let Some((_, first)) = self.defined.insert(canonical(id), (self.body.len(), id.span))
+        else {
+            return Ok(());
+        };
+        let problem =
+            self.sources.diagnostic(id.span, format!("routine {} is defined twice", id.shown()));
+        Err(problem.note(format!("first defined at {}", self.sources.place(first.start))))
+    }
+
+    fn instruction(&mut self, mnemonic: Token<'a>) -> Result<Opcode, Diagnostic> {
+        let known = Opcode::ALL
+            .iter()
+            .find(|(_, name)| mnemonic.text.eq_ignore_ascii_case(name.as_bytes()));
+        let &(opcode, _) = known.ok_or_else(|| {
+            let similar =
+                nearest(&String::from_utf8_lossy(mnemonic.text), Opcode::ALL.map(|(_, name)| name));
+            self.sources
+                .diagnostic(mnemonic.span, format!("unknown instruction {}", mnemonic.shown()))
+                .suggesting(similar)
+        })?;
+        let last = if opcode.has_operand() { self.next() } else { mnemonic };
+        let operand = if opcode.has_operand() { self.operand(opcode, last)? } else { 0 };
+        let after = self.peek();
+        if !matches!(after.text, b"\n" | b"}" | b"") {
+            return Err(self.unexpected(after, "the end of the line"));
+        }
+        self.body.push(Instruction { opcode, operand });
+        self.spans.push(Span {
+            len: last.span.start.0 + last.span.len - mnemonic.span.start.0,
+            ..mnemonic.span
+        });
+        Ok(opcode)
+    }
+
+    fn operand(&mut self, opcode: Opcode, token: Token<'a>) -> Result<u64, Diagnostic> {
+        let largest = Instruction::largest_operand(self.width);
+        match (opcode, parse_unsigned(token.text)) {
+            (Opcode::Call, _) if token.is_word() => {
+                self.calls.push((self.body.len(), token));
+                Ok(0)
+            }
+            (Opcode::Call, _) => Err(self.unexpected(token, "a routine's number or name")),
+            (Opcode::PCall, Some(PRINT)) => Ok(PRINT),
+            (Opcode::PCall, _) => Err(self.unexpected(token, "the only primitive, 255 (`print`)")),
+            (_, Some(operand)) if operand <= largest => Ok(operand),
+            _ => Err(self.unexpected(token, &format!("an operand from 0 to {largest:#x}"))),
+        }
+    }
+
+    /// Fills in the calls, and gives main's index.
+    fn resolve(&mut self) -> Result<usize, Diagnostic> {
+        let (start, largest) =
+            (Object::body_start(&self.body), Instruction::largest_operand(self.width));
+        for &(index, id) in &self.calls {
+            let &(target, _) = self.defined.get(&canonical(id)).ok_or_else(|| {
+                let similar = nearest(&canonical(id), self.defined.keys().map(String::as_str));
+                self.sources
+                    .diagnostic(id.span, format!("no routine {} is defined", id.shown()))
+                    .suggesting(similar)
+            })?;
+            if (start + target) as u64 > largest {
+                let message = format!(
+                    "the address of {} does not fit an operand, which holds at most {largest:#x}",
+                    id.shown()
+                );
+                return Err(self.sources.diagnostic(id.span, message));
+            }
+            self.body[index].operand = target as u64;
+        }
+        let missing = || {
+            Diagnostic::new("there is no main routine")
+                .at(&self.file.name)
+                .help("define `routine 0` or `routine main`")
+        };
+        self.defined.get("main").map(|&(index, _)| index).ok_or_else(missing)
+    }
+}

@@ -1,0 +1,273 @@
+//! What each instruction means.
+//!
+//! A routine normally gets the slots that its `PUSH_ARG`s reach as arguments. It has a second
+//! form, which reads them from its caller's frame in memory, for when they are too many or the
+//! caller lacks some. The second form then traps at the right `PUSH_ARG`, after the right output.
+
+use std::cell::RefCell;
+
+use cairn_runtime::STACK_TOP;
+use rustc_hash::FxHashMap;
+
+use super::{Instruction, Linked, Opcode};
+use crate::front::integer_type;
+use crate::ir::{
+    BinaryOp, Builder, Cond, Fault, FuncId, Function, Module, Operand, Primitive, TrapKind, Type,
+};
+use crate::lift::{Address, Lifter, MAX_CACHED, stack_access};
+use crate::source::Pos;
+
+/// Calls main on the arguments in memory.
+pub(super) const ENTRY: FuncId = FuncId(u64::MAX);
+
+const MOST_ARGUMENTS: u64 = 16;
+
+/// `(top, arguments...) -> result`, where the stack is free below `top`.
+fn with_arguments(address: usize) -> FuncId {
+    FuncId((address as u64) << 1)
+}
+
+/// `(top, bottom) -> result`, where those bound the caller's frame.
+fn with_frame(address: usize) -> FuncId {
+    FuncId((address as u64) << 1 | 1)
+}
+
+pub(super) fn address_of(id: FuncId) -> usize {
+    (id.0 >> 1) as usize
+}
+
+pub(super) struct Translator<'a> {
+    program: &'a Linked,
+    word: Type,
+    stack_floor: u32,
+    /// How many slots `--print-stack` shows.
+    printed: Option<usize>,
+    tracing: bool,
+    reaches: RefCell<FxHashMap<usize, u64>>,
+}
+
+/// Where `PUSH_ARG` finds its values.
+enum Arguments {
+    /// The deepest first.
+    Passed(Vec<Operand>),
+    InFrame {
+        top: Operand,
+        bottom: Operand,
+    },
+}
+
+/// The routine being translated.
+struct Frame {
+    stack: Lifter,
+    bottom: Operand,
+}
+
+impl Module for Translator<'_> {
+    fn function(&self, id: FuncId) -> Function {
+        if id == ENTRY {
+            return self.entry();
+        }
+        let address = address_of(id);
+        let mut ir = Builder::new(id, vec![self.word]);
+        let top = ir.param(Type::I32).into();
+        let arguments = if id == with_arguments(address) {
+            Arguments::Passed(
+                (0..self.reach(address)).map(|_| ir.param(self.word).into()).collect(),
+            )
+        } else {
+            Arguments::InFrame { top, bottom: ir.param(Type::I32).into() }
+        };
+        let mut frame = Frame {
+            stack: Lifter::over_memory(ir, self.word, top, Some(top), self.tracing),
+            bottom: top,
+        };
+        for (at, instruction) in self.program.routine_at(address) {
+            if !frame.stack.ir.is_reachable() {
+                break;
+            }
+            frame.stack.step(Pos(at as u32));
+            self.instruction(&mut frame, instruction, &arguments);
+        }
+        frame.stack.finish()
+    }
+
+    fn name(&self, id: FuncId) -> String {
+        if id == ENTRY { "(start)".into() } else { self.program.routine_name(address_of(id)) }
+    }
+
+    fn routines(&self) -> Vec<FuncId> {
+        let usual =
+            |at| if self.reach(at) <= MOST_ARGUMENTS { with_arguments(at) } else { with_frame(at) };
+        self.program.entry_points().into_iter().map(usual).collect()
+    }
+}
+
+impl<'a> Translator<'a> {
+    pub fn new(
+        program: &'a Linked,
+        stack_floor: u32,
+        printed: Option<usize>,
+        tracing: bool,
+    ) -> Self {
+        Self {
+            program,
+            word: integer_type(program.object.width),
+            stack_floor,
+            printed,
+            tracing,
+            reaches: RefCell::default(),
+        }
+    }
+
+    /// How many of its caller's slots the routine at `address` needs.
+    fn reach(&self, address: usize) -> u64 {
+        *self.reaches.borrow_mut().entry(address).or_insert_with(|| {
+            let reads =
+                self.program.routine_at(address).filter(|(_, each)| each.opcode == Opcode::PushArg);
+            reads.map(|(_, each)| each.operand + 1).max().unwrap_or(0)
+        })
+    }
+
+    fn entry(&self) -> Function {
+        let mut ir = Builder::new(ENTRY, Vec::new());
+        let (top, bottom) = (ir.param(Type::I32).into(), Operand::i32(STACK_TOP));
+        let mut frame =
+            Frame { stack: Lifter::over_memory(ir, self.word, top, Some(bottom), false), bottom };
+        self.call(&mut frame, self.program.object.main);
+        if let Some(count) = self.printed {
+            for index in (0..count).rev() {
+                let value = frame.stack.peek(index);
+                put(&mut frame.stack.ir, if index + 1 == count { b"[" } else { b"," });
+                frame.stack.ir.perform(Primitive::PutUnsigned, &[value]);
+            }
+            put(&mut frame.stack.ir, b"]\n");
+        }
+        frame.stack.ir.ret(Vec::new());
+        frame.stack.finish()
+    }
+
+    fn instruction(
+        &self,
+        frame: &mut Frame,
+        Instruction { opcode, operand }: Instruction,
+        arguments: &Arguments,
+    ) {
+        let stack = &mut frame.stack;
+        match opcode {
+            Opcode::Push => stack.push(Operand::Const(self.word, operand)),
+            Opcode::Pop => stack.drop(1),
+            Opcode::Sum => stack.apply(|ir, [a, b]| ir.binary(BinaryOp::Add, a, b)),
+            Opcode::SumX => sum_many(stack),
+            Opcode::PCall => {
+                let count = stack.pop();
+                stack.ir.check(
+                    stack.ir.test_imm(Cond::Eq, count, 1),
+                    Fault { kind: TrapKind::BadArgumentCount, detail: count },
+                );
+                let value = stack.pop();
+                stack.ir.perform(Primitive::PutUnsigned, &[value]);
+                put(&mut stack.ir, b"\n");
+                stack.push(stack.constant(0));
+            }
+            Opcode::Call => self.call(frame, operand as usize),
+            Opcode::Ret => {
+                let result = stack.pop();
+                stack.ir.ret(vec![result]);
+            }
+            Opcode::PushArg => {
+                let value = self.argument(&mut stack.ir, arguments, operand);
+                stack.push(value);
+            }
+            Opcode::IncSp if operand < MAX_CACHED as u64 => {
+                (0..operand).for_each(|_| stack.push(stack.constant(0)))
+            }
+            Opcode::IncSp => stack.push_zeros(operand, self.stack_floor),
+            Opcode::PushLocal => {
+                let index = self.slot_index(stack, operand);
+                let value = stack.peek_computed(index);
+                stack.push(value);
+            }
+            Opcode::PopLocal => {
+                let value = stack.pop();
+                let index = self.slot_index(stack, operand);
+                stack.poke_computed(index, value);
+            }
+        }
+    }
+
+    /// Checks a slot's number, and gives how far below the top it is.
+    fn slot_index(&self, stack: &mut Lifter, slot: u64) -> Operand {
+        let depth = stack.depth();
+        let below = Operand::Const(self.word, self.word.wrap(slot.wrapping_sub(1)));
+        stack.ir.check(
+            stack.ir.test(Cond::LtU, below, depth),
+            Fault { kind: TrapKind::BadSlot, detail: depth },
+        );
+        stack.ir.binary(BinaryOp::Sub, depth, Operand::Const(self.word, slot))
+    }
+
+    fn argument(&self, ir: &mut Builder, arguments: &Arguments, index: u64) -> Operand {
+        match *arguments {
+            Arguments::Passed(ref values) => values[values.len() - 1 - index as usize],
+            Arguments::InFrame { top, bottom } => {
+                let (bytes, shift) =
+                    (ir.binary(BinaryOp::Sub, bottom, top), self.word.size() as i64);
+                let depth = ir.binary_imm(BinaryOp::ShrU, bytes, shift);
+                let index = u32::try_from(index).unwrap_or(u32::MAX);
+                ir.check(
+                    ir.test(Cond::GtU, depth, Operand::i32(index)),
+                    Fault { kind: TrapKind::BadArgument, detail: depth },
+                );
+                let address = Address::of(top).plus((index << shift) as i32);
+                ir.load(self.word, stack_access(address, self.word, TrapKind::BadArgument))
+            }
+        }
+    }
+
+    fn call(&self, Frame { stack, bottom }: &mut Frame, address: usize) {
+        let call_with_frame = |stack: &mut Lifter| {
+            let top = stack.flush();
+            stack.ir.call(with_frame(address), vec![top, *bottom], &[self.word])[0]
+        };
+        let reach = self.reach(address);
+        let result = if reach > MOST_ARGUMENTS {
+            call_with_frame(stack)
+        } else {
+            if let Some(enough) = stack.has(reach as usize) {
+                stack.divert_if(enough.negated(), |stack| {
+                    stack.rarely(call_with_frame);
+                    // With no branches, the callee cannot get past its `PUSH_ARG`.
+                    stack.ir.trap(TrapKind::BadArgument);
+                });
+                stack.assume_depth(reach as usize);
+            }
+            let mut args = vec![stack.address_of(stack.cached()).value(&mut stack.ir)];
+            args.extend(stack.peek_many(reach as usize));
+            stack.ir.call(with_arguments(address), args, &[self.word])[0]
+        };
+        stack.push(result);
+    }
+}
+
+fn put(ir: &mut Builder, text: &[u8]) {
+    text.iter().for_each(|&byte| ir.perform(Primitive::PutByte, &[Operand::i32(byte.into())]));
+}
+
+fn sum_many(stack: &mut Lifter) {
+    let (count, zero) = (stack.pop(), stack.constant(0));
+    let sum = match count.constant().filter(|&count| count <= MAX_CACHED as u64) {
+        Some(count) => {
+            let terms = stack.peek_many(count as usize);
+            stack.drop(count as usize);
+            terms
+                .into_iter()
+                .reduce(|sum, term| stack.ir.binary(BinaryOp::Add, sum, term))
+                .unwrap_or(zero)
+        }
+        None => {
+            stack.check_against_depth(count, Cond::LeU, TrapKind::StackUnderflow.into());
+            stack.fold_computed(count, BinaryOp::Add, zero)
+        }
+    };
+    stack.push(sum);
+}

@@ -1,0 +1,94 @@
+//! The languages. Each parses and validates its files, and says in IR what its words mean.
+
+pub(crate) mod formula;
+pub(crate) mod machine7;
+pub(crate) mod stacker;
+
+use cairn_runtime::{Memory, STACK_TOP, affordable};
+
+use crate::ir::{FuncId, Module, Space, TrapKind, Type};
+use crate::options::{Options, Width};
+use crate::source::{Diagnostic, Error, ErrorKind, Pos};
+
+/// A loaded program. It never changes, so any number of runs can share it.
+pub(crate) trait Guest: Send + Sync {
+    /// Sets up one run. With `tracing`, every instruction reports itself and the stack.
+    fn start(&self, args: &[&[u8]], options: &Options, tracing: bool) -> Result<Start<'_>, Error>;
+
+    /// A message that points at `pos`, quoting the source if there is any.
+    fn diagnostic(&self, pos: Pos, message: String) -> Diagnostic;
+
+    /// The place in words, such as `a.st:3:7`.
+    fn place(&self, pos: Pos) -> String;
+
+    /// The source instruction at `pos`.
+    fn instruction(&self, pos: Pos) -> String;
+
+    /// A stack cell as the language prints it.
+    fn show_cell(&self, bits: u64) -> String;
+
+    /// What the number that came with a trap means, if anything.
+    fn explain(&self, kind: TrapKind, detail: u64) -> Option<String>;
+
+    /// The source to show beside code from `pos`.
+    fn excerpt(&self, pos: Pos) -> String {
+        self.instruction(pos)
+    }
+
+    /// The program as source text, or just one of its routines.
+    fn write_source(
+        &self,
+        only: Option<FuncId>,
+        out: &mut dyn std::io::Write,
+    ) -> std::io::Result<()>;
+}
+
+/// One run, about to begin.
+pub(crate) struct Start<'a> {
+    pub module: Box<dyn Module + 'a>,
+    pub memory: Memory<'static>,
+    /// It has no results. The status is 0 unless it exits with another.
+    pub entry: FuncId,
+    pub args: Vec<u64>,
+}
+
+pub(crate) fn integer_type(width: Width) -> Type {
+    match width {
+        Width::W32 => Type::I32,
+        Width::W64 => Type::I64,
+    }
+}
+
+/// Memory with an empty stack of the size that `options` ask for.
+fn stack_memory(options: &Options) -> Result<Memory<'static>, Error> {
+    let bytes = affordable(options.stack_bytes.min(1 << 30));
+    Memory::with_stack(bytes).map_err(|cause| Error::io("reserve the stack", &cause))
+}
+
+/// Pushes `cells` on an empty stack, and gives the stack pointer.
+fn push_arguments(
+    memory: &Memory,
+    cell: Type,
+    cells: impl IntoIterator<Item = u64>,
+) -> Result<u64, Error> {
+    cells.into_iter().try_fold(STACK_TOP.into(), |top: u64, value| {
+        let top = top - u64::from(cell.size().bytes());
+        let stored = memory.store(Space::Stack, top, cell.size(), value);
+        stored.map(|()| top).ok_or_else(|| {
+            Diagnostic::new("the arguments do not fit on the stack").error(ErrorKind::Limit)
+        })
+    })
+}
+
+/// A decimal or `0x` number without a sign.
+fn parse_unsigned(text: &[u8]) -> Option<u64> {
+    let (digits, radix) = match text {
+        [b'0', b'x' | b'X', digits @ ..] => (digits, 16),
+        digits => (digits, 10),
+    };
+    u64::from_str_radix(
+        str::from_utf8(digits).ok().filter(|digits| !digits.starts_with('+'))?,
+        radix,
+    )
+    .ok()
+}

@@ -1,0 +1,148 @@
+//! Stacker, the Forth-like language that LLVM once shipped as a sample front end.
+//!
+//! Two things surprise a Forth programmer: most operators take the *top* cell as their left
+//! operand, so `7 49 /` is 7, and neither printing nor `WHILE` pops. `docs/stacker.md` has the rest.
+
+mod effects;
+mod lex;
+mod lower;
+mod parse;
+mod words;
+
+use std::io;
+
+use effects::Analysis;
+use words::Word;
+
+use super::{Guest, Start, integer_type, push_arguments, stack_memory};
+use crate::ir::{FuncId, TrapKind, Type};
+use crate::options::Options;
+use crate::source::{Diagnostic, Error, Input, Pos, Sources, Span};
+
+/// The address of the first string. Everything below traps, so a null pointer plus an index does.
+const DATA_START: u32 = 0x1_0000;
+
+/// One step of a definition. Conditions and loops stay flat, so nothing here recurses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Item {
+    /// A number, or a string's address.
+    Literal(u64),
+    Call(usize),
+    Word(Word),
+}
+
+struct Definition {
+    name: String,
+    start: Pos,
+    /// Ends with a `RETURN`. Empty for a word that was declared but neither defined nor used.
+    body: Vec<(Item, Pos)>,
+}
+
+pub(crate) struct Program {
+    sources: Sources,
+    cell: Type,
+    definitions: Vec<Definition>,
+    main: usize,
+    /// The string literals, each with its terminator.
+    strings: Vec<u8>,
+    analysis: Analysis,
+}
+
+impl Program {
+    pub fn load(inputs: &[Input], options: &Options) -> Result<Self, Error> {
+        let (sources, cell) = (Sources::decode(inputs)?, integer_type(options.cell));
+        let parse::Parsed { definitions, main, strings } = parse::parse(&sources, cell)?;
+        let analysis = Analysis::new(&definitions);
+        Ok(Self { sources, cell, definitions, main, strings, analysis })
+    }
+
+    fn token_at(&self, pos: Pos) -> &[u8] {
+        let line = self.sources.rest_of_line(pos);
+        &line[..lex::token_length(line)]
+    }
+}
+
+/// The value of an argument that is a whole decimal integer. It wraps, as arithmetic does.
+fn integer_argument(arg: &[u8]) -> Option<u64> {
+    let digits = arg.strip_prefix(b"-").or(arg.strip_prefix(b"+")).unwrap_or(arg);
+    let value = (!digits.is_empty() && digits.iter().all(u8::is_ascii_digit)).then(|| {
+        digits
+            .iter()
+            .fold(0u64, |value, digit| value.wrapping_mul(10).wrapping_add((digit - b'0').into()))
+    })?;
+    Some(if arg[0] == b'-' { value.wrapping_neg() } else { value })
+}
+
+/// Adds a string to the initial data, and gives its address.
+fn intern(strings: &mut Vec<u8>, text: &[u8]) -> u64 {
+    let address = u64::from(DATA_START) + strings.len() as u64;
+    strings.extend_from_slice(text);
+    strings.push(0);
+    address
+}
+
+impl Guest for Program {
+    fn start(&self, args: &[&[u8]], options: &Options, tracing: bool) -> Result<Start<'_>, Error> {
+        let mut strings = self.strings.clone();
+        let mut cells: Vec<_> = args
+            .iter()
+            .rev()
+            .map(|arg| integer_argument(arg).unwrap_or_else(|| intern(&mut strings, arg)))
+            .collect();
+        cells.push(intern(&mut strings, self.sources.files()[0].name.as_bytes()));
+        cells.push(cells.len() as u64);
+        strings.resize(strings.len().next_multiple_of(8), 0);
+
+        let mut memory = stack_memory(options)?;
+        let heap_bytes = cairn_runtime::affordable(options.heap_bytes.min(2 << 30));
+        memory
+            .map_heap(DATA_START, &strings, heap_bytes)
+            .map_err(|cause| Error::io("reserve the heap", &cause))?;
+        let top = push_arguments(&memory, self.cell, cells)?;
+        let module = Box::new(lower::Translator { program: self, tracing });
+        Ok(Start { module, memory, entry: lower::ENTRY, args: vec![top] })
+    }
+
+    fn diagnostic(&self, pos: Pos, message: String) -> Diagnostic {
+        self.sources.diagnostic(Span { start: pos, len: self.token_at(pos).len() as u32 }, message)
+    }
+
+    fn place(&self, pos: Pos) -> String {
+        self.sources.place(pos)
+    }
+
+    fn instruction(&self, pos: Pos) -> String {
+        String::from_utf8_lossy(self.token_at(pos)).into()
+    }
+
+    fn show_cell(&self, bits: u64) -> String {
+        self.cell.signed(bits).to_string()
+    }
+
+    fn explain(&self, kind: TrapKind, detail: u64) -> Option<String> {
+        match kind {
+            TrapKind::BadLoad | TrapKind::BadStore | TrapKind::BadFree => {
+                let remark =
+                    if detail < DATA_START.into() { ", which is null or near it" } else { "" };
+                Some(format!("the address is {detail:#x}{remark}"))
+            }
+            TrapKind::BadIndex => Some(format!("the index is {}", self.show_cell(detail))),
+            TrapKind::BadAllocationSize => Some(format!("the size is {}", detail as i64)),
+            TrapKind::HeapExhausted => {
+                Some(format!("no room for {detail} more bytes; `--heap` sets the limit"))
+            }
+            _ => None,
+        }
+    }
+
+    fn excerpt(&self, pos: Pos) -> String {
+        self.sources.marked_line(Span { start: pos, len: self.token_at(pos).len() as u32 })
+    }
+
+    fn write_source(&self, only: Option<FuncId>, out: &mut dyn io::Write) -> io::Result<()> {
+        let extent = only
+            .map(|id| &self.definitions[lower::word_of(id)])
+            .map(|word| (word.start, word.body[word.body.len() - 1].1));
+        self.sources.write(extent, out)
+    }
+}

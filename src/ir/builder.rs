@@ -1,0 +1,370 @@
+//! Appends instructions to a function.
+//!
+//! Operators on constants are evaluated on the spot, and a test of a fresh comparison result
+//! becomes that comparison, so front ends can translate word by word and still get tight code.
+
+use super::{
+    Access, BinaryOp, Block, BlockId, Call, Cond, DivideOp, Exit, Fault, FuncId, Function, Inst,
+    Op, Operand, Origin, Primitive, Reg, Test, Type, UnaryOp, remove_dead_code,
+};
+use crate::source::Pos;
+
+/// How far back [`Builder::test`] looks for the comparison behind a flag.
+const LOOKBACK: usize = 4;
+
+pub(crate) struct Builder {
+    function: Function,
+    /// The block being filled. After an exit there is none, and instructions are dropped.
+    current: Option<BlockId>,
+    /// The position that new instructions get.
+    pub pos: Pos,
+    /// Whether new calls are [cold](Call::cold).
+    pub cold: bool,
+    /// Replaces the detail of every new fault. A loop over records uses it to say which one failed.
+    pub fault_detail: Option<Operand>,
+}
+
+impl Builder {
+    pub fn new(id: FuncId, results: Vec<Type>) -> Self {
+        let function = Function {
+            id,
+            params: Vec::new(),
+            results,
+            reg_types: Vec::new(),
+            blocks: vec![Block::empty()],
+        };
+        Self {
+            function,
+            current: Some(BlockId::ENTRY),
+            pos: Pos::NONE,
+            cold: false,
+            fault_detail: None,
+        }
+    }
+
+    pub fn finish(mut self) -> Function {
+        debug_assert!(self.current.is_none(), "the last block has no exit");
+        self.function.remove_unreachable_blocks();
+        remove_dead_code(&mut self.function);
+        self.function
+    }
+
+    /// Adds the next parameter.
+    pub fn param(&mut self, ty: Type) -> Reg {
+        let reg = self.reg(ty);
+        self.function.params.push(reg);
+        reg
+    }
+
+    pub fn reg(&mut self, ty: Type) -> Reg {
+        self.function.new_reg(ty)
+    }
+
+    /// A new register that starts as `value`.
+    pub fn variable(&mut self, value: impl Into<Operand>) -> Reg {
+        let value = value.into();
+        let reg = self.reg(self.type_of(value));
+        self.assign(reg, value);
+        reg
+    }
+
+    pub fn type_of(&self, operand: impl Into<Operand>) -> Type {
+        self.function.type_of(operand)
+    }
+
+    pub fn block(&mut self) -> BlockId {
+        self.function.push_block(Block::empty())
+    }
+
+    pub fn switch_to(&mut self, block: BlockId) {
+        debug_assert!(self.current.is_none(), "the previous block has no exit");
+        self.current = Some(block);
+    }
+
+    /// Leaves the current block open, to be finished after a later `switch_to`.
+    pub fn suspend(&mut self) -> Option<BlockId> {
+        self.current.take()
+    }
+
+    pub fn is_reachable(&self) -> bool {
+        self.current.is_some()
+    }
+
+    fn push(&mut self, mut op: Op) {
+        if let Op::Check { fault, .. }
+        | Op::Load { access: Access { fault, .. }, .. }
+        | Op::Store { access: Access { fault, .. }, .. } = &mut op
+        {
+            fault.detail = self.fault_detail.unwrap_or(fault.detail);
+        }
+        if let Some(block) = self.current {
+            self.function[block].insts.push(Inst { op, origin: Origin::new(self.pos) });
+        }
+    }
+
+    fn define(&mut self, ty: Type, op: impl FnOnce(Reg) -> Op) -> Operand {
+        let dst = self.reg(ty);
+        self.push(op(dst));
+        dst.into()
+    }
+
+    pub fn assign(&mut self, dst: Reg, src: impl Into<Operand>) {
+        let src = src.into();
+        if src != dst.into() {
+            self.push(Op::Move { dst, src });
+        }
+    }
+
+    /// Performs all of `moves` as if at once.
+    pub fn assign_all(&mut self, moves: &[(Reg, Operand)]) {
+        let overwritten = |value: Operand, before: usize| {
+            moves[..before].iter().any(|&(dst, src)| value == dst.into() && src != value)
+        };
+        let sources: Vec<_> = (moves.iter().enumerate())
+            .map(
+                |(index, &(_, src))| {
+                    if overwritten(src, index) { self.variable(src).into() } else { src }
+                },
+            )
+            .collect();
+        for (&(dst, _), src) in moves.iter().zip(sources) {
+            self.assign(dst, src);
+        }
+    }
+
+    pub fn unary(&mut self, op: UnaryOp, src: impl Into<Operand>) -> Operand {
+        let (src, ty) = (src.into(), op.types().1);
+        match src.constant() {
+            Some(bits) => Operand::Const(ty, op.apply(bits)),
+            None => self.define(ty, |dst| Op::Unary { op, dst, src }),
+        }
+    }
+
+    /// An integer as type `to`, zero-extended or truncated.
+    pub fn resize(&mut self, value: impl Into<Operand>, to: Type) -> Operand {
+        let value = value.into();
+        match (self.type_of(value), to) {
+            (Type::I32, Type::I64) => self.unary(UnaryOp::ZeroExtend, value),
+            (Type::I64, Type::I32) => self.unary(UnaryOp::Truncate, value),
+            _ => value,
+        }
+    }
+
+    /// An integer sign-extended to 64 bits.
+    pub fn widen_signed(&mut self, value: Operand) -> Operand {
+        if self.type_of(value) == Type::I32 {
+            self.unary(UnaryOp::SignExtend, value)
+        } else {
+            value
+        }
+    }
+
+    pub fn binary(
+        &mut self,
+        op: BinaryOp,
+        a: impl Into<Operand>,
+        b: impl Into<Operand>,
+    ) -> Operand {
+        let (a, b) = (a.into(), b.into());
+        let ty = self.type_of(a);
+        match (a.constant(), b.constant()) {
+            (Some(a), Some(b)) => Operand::Const(ty, op.apply(ty, a, b)),
+            (Some(_), None) if op.commutes() => {
+                self.define(ty, |dst| Op::Binary { op, dst, a: b, b: a })
+            }
+            _ => self.define(ty, |dst| Op::Binary { op, dst, a, b }),
+        }
+    }
+
+    /// `a op constant`, in the type of `a`.
+    pub fn binary_imm(&mut self, op: BinaryOp, a: impl Into<Operand>, constant: i64) -> Operand {
+        let a = a.into();
+        self.binary(op, a, Operand::int(self.type_of(a), constant))
+    }
+
+    /// Adds a constant to a variable.
+    pub fn increment(&mut self, variable: Reg, by: i64) {
+        let b = Operand::int(self.type_of(variable), by);
+        self.push(Op::Binary { op: BinaryOp::Add, dst: variable, a: variable.into(), b });
+    }
+
+    pub fn divide(&mut self, op: DivideOp, a: Operand, b: Operand) -> Operand {
+        let ty = self.type_of(a);
+        match a.constant().zip(b.constant()).and_then(|(a, b)| op.apply(ty, a, b)) {
+            Some(bits) => Operand::Const(ty, bits),
+            None => self.define(ty, |dst| Op::Divide { op, dst, a, b }),
+        }
+    }
+
+    pub fn test(&self, cond: Cond, a: impl Into<Operand>, b: impl Into<Operand>) -> Test {
+        let (a, b) = (a.into(), b.into());
+        let swap = a.constant().is_some() && self.type_of(a) != Type::F64;
+        let test =
+            if swap { Test { cond: cond.swapped(), a: b, b: a } } else { Test { cond, a, b } };
+        self.behind_flag(test).unwrap_or(test)
+    }
+
+    /// `a cond constant`, in the type of `a`.
+    pub fn test_imm(&self, cond: Cond, a: impl Into<Operand>, constant: i64) -> Test {
+        let a = a.into();
+        self.test(cond, a, Operand::int(self.type_of(a), constant))
+    }
+
+    /// If `test` asks which of two constants a recent `Select` chose, gives that select's own test.
+    fn behind_flag(&self, test: Test) -> Option<Test> {
+        let flag = test.a.reg()?;
+        let insts = &self.function[self.current?].insts;
+        let recent = &insts[insts.len().saturating_sub(LOOKBACK)..];
+        let at = recent.iter().rposition(|inst| inst.op.writes().contains(&flag))?;
+        let Op::Select { test: inner, then, otherwise, .. } = recent[at].op else { return None };
+        let mut written = recent[at..].iter().flat_map(|inst| inst.op.writes());
+        if written.any(|&reg| inner.a == reg.into() || inner.b == reg.into()) {
+            return None;
+        }
+        match (Test { a: then, ..test }.outcome()?, Test { a: otherwise, ..test }.outcome()?) {
+            (true, false) => Some(inner),
+            (false, true) => Some(inner.negated()),
+            _ => None,
+        }
+    }
+
+    pub fn select(&mut self, test: Test, then: Operand, otherwise: Operand) -> Operand {
+        match test.outcome() {
+            Some(holds) => {
+                if holds {
+                    then
+                } else {
+                    otherwise
+                }
+            }
+            None => {
+                self.define(self.type_of(then), |dst| Op::Select { dst, test, then, otherwise })
+            }
+        }
+    }
+
+    /// Traps unless `test` holds.
+    pub fn check(&mut self, test: Test, fault: impl Into<Fault>) {
+        match test.outcome() {
+            Some(true) => {}
+            Some(false) => self.trap(fault),
+            None => self.push(Op::Check { test, fault: fault.into() }),
+        }
+    }
+
+    pub fn load(&mut self, ty: Type, access: Access) -> Operand {
+        self.define(ty, |dst| Op::Load { dst, access, signed: false })
+    }
+
+    pub fn load_signed(&mut self, ty: Type, access: Access) -> Operand {
+        self.define(ty, |dst| Op::Load { dst, access, signed: true })
+    }
+
+    pub fn store(&mut self, src: Operand, access: Access) {
+        self.push(Op::Store { src, access });
+    }
+
+    pub fn call(&mut self, callee: FuncId, args: Vec<Operand>, results: &[Type]) -> Vec<Operand> {
+        let results: Vec<_> = results.iter().map(|&ty| self.reg(ty)).collect();
+        let values = results.iter().map(|&reg| reg.into()).collect();
+        self.push(Op::Call(Box::new(Call { callee, args, results, cold: self.cold })));
+        values
+    }
+
+    /// Calls a primitive for its effect.
+    pub fn perform(&mut self, primitive: Primitive, args: &[Operand]) {
+        self.push(Op::Primitive { primitive, dst: None, args: args.to_vec() });
+    }
+
+    /// Calls a primitive for its result, which is cut to `ty`.
+    pub fn request(&mut self, ty: Type, primitive: Primitive, args: &[Operand]) -> Operand {
+        self.define(ty, |dst| Op::Primitive { primitive, dst: Some(dst), args: args.to_vec() })
+    }
+
+    fn end(&mut self, exit: Exit) {
+        if let Some(block) = self.current.take() {
+            self.function[block].exit = exit;
+            self.function[block].exit_origin = Origin::new(self.pos);
+        }
+    }
+
+    pub fn jump(&mut self, target: BlockId) {
+        self.end(Exit::Jump(target));
+    }
+
+    pub fn branch(&mut self, test: Test, then: BlockId, otherwise: BlockId) {
+        match test.outcome() {
+            Some(holds) => self.jump(if holds { then } else { otherwise }),
+            None => self.end(Exit::Branch { test, then, otherwise }),
+        }
+    }
+
+    pub fn ret(&mut self, values: Vec<Operand>) {
+        self.end(Exit::Return(values));
+    }
+
+    pub fn trap(&mut self, fault: impl Into<Fault>) {
+        let Fault { kind, detail } = fault.into();
+        self.end(Exit::Trap(Fault { kind, detail: self.fault_detail.unwrap_or(detail) }));
+    }
+
+    /// Ends the program.
+    pub fn exit(&mut self, status: Operand) {
+        self.perform(Primitive::Exit, &[status]);
+        // Never reached, but a block needs an exit.
+        self.trap(super::TrapKind::Unsupported);
+    }
+
+    /// `while test { body }`. The test is of variables that the body updates.
+    pub fn repeat_while(&mut self, test: Test, body: impl FnOnce(&mut Self)) {
+        if !self.is_reachable() {
+            return;
+        }
+        let [header, inside, after] = [(); 3].map(|()| self.block());
+        self.jump(header);
+        self.switch_to(header);
+        self.branch(test, inside, after);
+        self.switch_to(inside);
+        body(self);
+        self.jump(header);
+        self.switch_to(after);
+    }
+
+    /// `if test { body }`
+    pub fn when(&mut self, test: Test, body: impl FnOnce(&mut Self)) {
+        if !self.is_reachable() {
+            return;
+        }
+        let [inside, after] = [(); 2].map(|()| self.block());
+        self.branch(test, inside, after);
+        self.switch_to(inside);
+        body(self);
+        self.jump(after);
+        self.switch_to(after);
+    }
+
+    /// Goes to the block paired with `value` among `cases`, which are sorted, or else to `default`.
+    ///
+    /// A tree of comparisons and not a table: hosts that defend against Spectre make an indirect
+    /// branch cost as much as a dozen predicted ones.
+    pub fn switch(&mut self, value: Operand, cases: &[(u64, BlockId)], default: BlockId) {
+        let ty = self.type_of(value);
+        let against = |cond, key| Test { cond, a: value, b: Operand::Const(ty, key) };
+        if cases.len() > 3 {
+            let (low, high) = cases.split_at(cases.len() / 2);
+            let halves = [(); 2].map(|()| self.block());
+            self.branch(against(Cond::LtU, high[0].0), halves[0], halves[1]);
+            for (block, half) in halves.into_iter().zip([low, high]) {
+                self.switch_to(block);
+                self.switch(value, half, default);
+            }
+            return;
+        }
+        for &(key, target) in cases {
+            let next = self.block();
+            self.branch(against(Cond::Eq, key), target, next);
+            self.switch_to(next);
+        }
+        self.jump(default);
+    }
+}

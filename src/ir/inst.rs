@@ -1,0 +1,285 @@
+//! Instructions and block exits, with the registers that each reads and writes.
+
+use super::{
+    BinaryOp, BlockId, Cond, DivideOp, FuncId, Origin, Primitive, Reg, Size, Space, TrapKind, Type,
+    UnaryOp,
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Operand {
+    Reg(Reg),
+    Const(Type, u64),
+}
+
+impl Operand {
+    pub fn int(ty: Type, value: i64) -> Self {
+        Self::Const(ty, ty.wrap(value as u64))
+    }
+
+    pub fn i32(value: u32) -> Self {
+        Self::Const(Type::I32, value.into())
+    }
+
+    pub fn i64(value: u64) -> Self {
+        Self::Const(Type::I64, value)
+    }
+
+    pub fn reg(self) -> Option<Reg> {
+        if let Self::Reg(reg) = self { Some(reg) } else { None }
+    }
+
+    pub fn constant(self) -> Option<u64> {
+        if let Self::Const(_, bits) = self { Some(bits) } else { None }
+    }
+}
+
+impl From<Reg> for Operand {
+    fn from(reg: Reg) -> Self {
+        Self::Reg(reg)
+    }
+}
+
+/// A comparison of two operands of one type.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Test {
+    pub cond: Cond,
+    pub a: Operand,
+    pub b: Operand,
+}
+
+impl Test {
+    pub fn negated(self) -> Self {
+        Self { cond: self.cond.negated(), ..self }
+    }
+
+    /// The result, if both operands are constants.
+    pub fn outcome(self) -> Option<bool> {
+        match (self.a, self.b) {
+            (Operand::Const(ty, a), Operand::Const(_, b)) => Some(self.cond.apply(ty, a, b)),
+            _ => None,
+        }
+    }
+}
+
+/// A trap to raise, with the number that its message shows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Fault {
+    pub kind: TrapKind,
+    pub detail: Operand,
+}
+
+impl From<TrapKind> for Fault {
+    fn from(kind: TrapKind) -> Self {
+        Self { kind, detail: Operand::i64(0) }
+    }
+}
+
+/// A little-endian access at `address + offset`, a sum that wraps in the address's type. Outside
+/// the space it raises `fault`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Access {
+    pub space: Space,
+    pub size: Size,
+    pub address: Operand,
+    pub offset: i32,
+    pub fault: Fault,
+}
+
+impl Access {
+    /// An access at `address`, which a trap of this kind also shows.
+    pub fn new(space: Space, size: Size, address: impl Into<Operand>, kind: TrapKind) -> Self {
+        let address = address.into();
+        Self { space, size, address, offset: 0, fault: Fault { kind, detail: address } }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Call {
+    pub callee: FuncId,
+    pub args: Vec<Operand>,
+    pub results: Vec<Reg>,
+    /// A fallback that is not expected to run, so not worth inlining or compiling ahead.
+    pub cold: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Op {
+    Move {
+        dst: Reg,
+        src: Operand,
+    },
+    Unary {
+        op: UnaryOp,
+        dst: Reg,
+        src: Operand,
+    },
+    Binary {
+        op: BinaryOp,
+        dst: Reg,
+        a: Operand,
+        b: Operand,
+    },
+    /// Traps on a zero divisor.
+    Divide {
+        op: DivideOp,
+        dst: Reg,
+        a: Operand,
+        b: Operand,
+    },
+    Select {
+        dst: Reg,
+        test: Test,
+        then: Operand,
+        otherwise: Operand,
+    },
+    /// Traps unless `test` holds.
+    Check {
+        test: Test,
+        fault: Fault,
+    },
+    /// A narrow value is extended to the type of `dst`.
+    Load {
+        dst: Reg,
+        access: Access,
+        signed: bool,
+    },
+    Store {
+        src: Operand,
+        access: Access,
+    },
+    Call(Box<Call>),
+    Primitive {
+        primitive: Primitive,
+        dst: Option<Reg>,
+        args: Vec<Operand>,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Inst {
+    pub op: Op,
+    pub origin: Origin,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Exit {
+    Jump(BlockId),
+    Branch { test: Test, then: BlockId, otherwise: BlockId },
+    Return(Vec<Operand>),
+    Trap(Fault),
+}
+
+/// Writes a visitor twice, over shared and over mutable operands, so that the two cannot drift.
+macro_rules! operand_visitors {
+    ($visit:ident, $($borrow:tt)+) => {
+        impl Op {
+            pub fn $visit($($borrow)+ self, mut visit: impl FnMut($($borrow)+ Operand)) {
+                match self {
+                    Self::Move { src, .. } | Self::Unary { src, .. } => visit(src),
+                    Self::Binary { a, b, .. } | Self::Divide { a, b, .. } => [a, b].into_iter().for_each(visit),
+                    Self::Select { test: Test { a, b, .. }, then, otherwise, .. } => {
+                        [a, b, then, otherwise].into_iter().for_each(visit);
+                    }
+                    Self::Check { test: Test { a, b, .. }, fault: Fault { detail, .. } } => {
+                        [a, b, detail].into_iter().for_each(visit);
+                    }
+                    Self::Load { access: Access { address, fault: Fault { detail, .. }, .. }, .. } => {
+                        [address, detail].into_iter().for_each(visit);
+                    }
+                    Self::Store { src, access: Access { address, fault: Fault { detail, .. }, .. } } => {
+                        [src, address, detail].into_iter().for_each(visit);
+                    }
+                    Self::Call(call) => ($($borrow)+ call.args).into_iter().for_each(visit),
+                    Self::Primitive { args, .. } => args.into_iter().for_each(visit),
+                }
+            }
+        }
+
+        impl Exit {
+            pub fn $visit($($borrow)+ self, mut visit: impl FnMut($($borrow)+ Operand)) {
+                match self {
+                    Self::Jump(_) => {}
+                    Self::Branch { test: Test { a, b, .. }, .. } => [a, b].into_iter().for_each(visit),
+                    Self::Return(values) => values.into_iter().for_each(visit),
+                    Self::Trap(Fault { detail, .. }) => visit(detail),
+                }
+            }
+        }
+    };
+}
+
+operand_visitors!(operands, &);
+operand_visitors!(operands_mut, &mut);
+
+/// Matches every operation with exactly one result.
+macro_rules! single_result {
+    ($dst:ident) => {
+        Self::Move { $dst, .. }
+            | Self::Unary { $dst, .. }
+            | Self::Binary { $dst, .. }
+            | Self::Divide { $dst, .. }
+            | Self::Select { $dst, .. }
+            | Self::Load { $dst, .. }
+    };
+}
+
+impl Op {
+    pub fn reads(&self, mut visit: impl FnMut(Reg)) {
+        self.operands(|operand| operand.reg().into_iter().for_each(&mut visit));
+    }
+
+    pub fn writes(&self) -> &[Reg] {
+        match self {
+            single_result!(dst) => std::slice::from_ref(dst),
+            Self::Call(call) => &call.results,
+            Self::Primitive { dst, .. } => dst.as_slice(),
+            Self::Check { .. } | Self::Store { .. } => &[],
+        }
+    }
+
+    pub fn writes_mut(&mut self) -> &mut [Reg] {
+        match self {
+            single_result!(dst) => std::slice::from_mut(dst),
+            Self::Call(call) => &mut call.results,
+            Self::Primitive { dst, .. } => dst.as_mut_slice(),
+            Self::Check { .. } | Self::Store { .. } => &mut [],
+        }
+    }
+
+    /// Whether the operation does nothing but compute its result, and cannot trap.
+    pub fn is_pure(&self) -> bool {
+        match self {
+            Self::Move { .. } | Self::Unary { .. } | Self::Binary { .. } | Self::Select { .. } => {
+                true
+            }
+            Self::Divide { b, .. } => b.constant().is_some_and(|divisor| divisor != 0),
+            _ => false,
+        }
+    }
+}
+
+impl Exit {
+    pub fn reads(&self, mut visit: impl FnMut(Reg)) {
+        self.operands(|operand| operand.reg().into_iter().for_each(&mut visit));
+    }
+
+    pub fn successors(&self) -> impl DoubleEndedIterator<Item = BlockId> + use<> {
+        match *self {
+            Self::Jump(target) => [Some(target), None],
+            Self::Branch { then, otherwise, .. } => [Some(then), Some(otherwise)],
+            Self::Return(_) | Self::Trap(_) => [None, None],
+        }
+        .into_iter()
+        .flatten()
+    }
+
+    pub fn retarget(&mut self, mut map: impl FnMut(BlockId) -> BlockId) {
+        match self {
+            Self::Jump(target) => *target = map(*target),
+            Self::Branch { then, otherwise, .. } => {
+                (*then, *otherwise) = (map(*then), map(*otherwise))
+            }
+            Self::Return(_) | Self::Trap(_) => {}
+        }
+    }
+}

@@ -1,0 +1,231 @@
+//! The IR's operators and what they compute.
+//!
+//! A value is 64 raw bits, zero-extended from its type. The `apply` functions here are the
+//! definition: the interpreter and constant folding call them, and compiled code must match.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Type {
+    I32,
+    I64,
+    F64,
+}
+
+impl Type {
+    pub const fn bits(self) -> u32 {
+        if matches!(self, Self::I32) { 32 } else { 64 }
+    }
+
+    pub fn size(self) -> super::Size {
+        if self == Self::I32 { super::Size::B4 } else { super::Size::B8 }
+    }
+
+    #[inline(always)]
+    pub const fn wrap(self, value: u64) -> u64 {
+        if matches!(self, Self::I32) { value as u32 as u64 } else { value }
+    }
+
+    #[inline(always)]
+    pub const fn signed(self, value: u64) -> i64 {
+        if matches!(self, Self::I32) { value as i32 as i64 } else { value as i64 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum BinaryOp {
+    Add,
+    Sub,
+    Mul,
+    And,
+    Or,
+    Xor,
+    /// Shifts and rotations take their count modulo the width.
+    Shl,
+    ShrU,
+    ShrS,
+    Rotl,
+    Rotr,
+    FAdd,
+    FSub,
+    FMul,
+    FDiv,
+}
+
+impl BinaryOp {
+    pub fn is_float(self) -> bool {
+        matches!(self, Self::FAdd | Self::FSub | Self::FMul | Self::FDiv)
+    }
+
+    pub fn commutes(self) -> bool {
+        matches!(self, Self::Add | Self::Mul | Self::And | Self::Or | Self::Xor)
+    }
+
+    #[inline(always)]
+    pub fn apply(self, ty: Type, a: u64, b: u64) -> u64 {
+        let count = b as u32 % ty.bits();
+        let (x, y) = (f64::from_bits(a), f64::from_bits(b));
+        ty.wrap(match self {
+            Self::Add => a.wrapping_add(b),
+            Self::Sub => a.wrapping_sub(b),
+            Self::Mul => a.wrapping_mul(b),
+            Self::And => a & b,
+            Self::Or => a | b,
+            Self::Xor => a ^ b,
+            Self::Shl => a << count,
+            Self::ShrU => a >> count,
+            Self::ShrS => (ty.signed(a) >> count) as u64,
+            Self::Rotl if ty == Type::I32 => (a as u32).rotate_left(count).into(),
+            Self::Rotr if ty == Type::I32 => (a as u32).rotate_right(count).into(),
+            Self::Rotl => a.rotate_left(count),
+            Self::Rotr => a.rotate_right(count),
+            Self::FAdd => canonical(x + y),
+            Self::FSub => canonical(x - y),
+            Self::FMul => canonical(x * y),
+            Self::FDiv => canonical(x / y),
+        })
+    }
+}
+
+/// Division truncates, and the minimum divided by -1 wraps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum DivideOp {
+    DivS,
+    DivU,
+    RemS,
+    RemU,
+}
+
+impl DivideOp {
+    /// `None` for a zero divisor.
+    #[inline(always)]
+    pub fn apply(self, ty: Type, a: u64, b: u64) -> Option<u64> {
+        (b != 0).then(|| match (self, ty) {
+            (Self::DivS, Type::I32) => (a as i32).wrapping_div(b as i32) as u32 as u64,
+            (Self::RemS, Type::I32) => (a as i32).wrapping_rem(b as i32) as u32 as u64,
+            (Self::DivS, _) => (a as i64).wrapping_div(b as i64) as u64,
+            (Self::RemS, _) => (a as i64).wrapping_rem(b as i64) as u64,
+            (Self::DivU, _) => a / b,
+            (Self::RemU, _) => a % b,
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum UnaryOp {
+    ZeroExtend,
+    SignExtend,
+    Truncate,
+    /// Reverses all eight bytes.
+    SwapBytes,
+    FNeg,
+    FloatToBits,
+    BitsToFloat,
+    IntToFloat,
+    /// To the nearest integer, ties to even; `i32::MIN` for NaN and for what is out of range.
+    FloatToInt,
+    /// From the bits of an `f32`.
+    Promote,
+    /// To the bits of the nearest `f32`.
+    Demote,
+}
+
+/// The only NaN that arithmetic gives: the one x86 makes for an invalid operation. Hardware passes
+/// on one operand's NaN, and which one would depend on how a compiler ordered them.
+pub(crate) const CANONICAL_NAN: u64 = 0xfff8 << 48;
+pub(crate) const CANONICAL_NAN_32: u32 = 0xffc0 << 16;
+
+#[inline(always)]
+fn canonical(value: f64) -> u64 {
+    if value.is_nan() { CANONICAL_NAN } else { value.to_bits() }
+}
+
+impl UnaryOp {
+    /// The types of the operand and the result.
+    pub fn types(self) -> (Type, Type) {
+        use Type::{F64, I32, I64};
+        match self {
+            Self::ZeroExtend | Self::SignExtend => (I32, I64),
+            Self::Truncate => (I64, I32),
+            Self::SwapBytes => (I64, I64),
+            Self::FNeg => (F64, F64),
+            Self::FloatToBits => (F64, I64),
+            Self::BitsToFloat => (I64, F64),
+            Self::IntToFloat | Self::Promote => (I32, F64),
+            Self::FloatToInt | Self::Demote => (F64, I32),
+        }
+    }
+
+    #[inline(always)]
+    pub fn apply(self, a: u64) -> u64 {
+        let x = f64::from_bits(a);
+        match self {
+            Self::ZeroExtend | Self::FloatToBits | Self::BitsToFloat => a,
+            Self::SignExtend => a as i32 as u64,
+            Self::Truncate => a as u32 as u64,
+            Self::SwapBytes => a.swap_bytes(),
+            Self::FNeg => a ^ 1 << 63,
+            Self::IntToFloat => f64::from(a as i32).to_bits(),
+            Self::FloatToInt => {
+                let nearest = x.round_ties_even();
+                (if nearest.abs() <= f64::from(i32::MAX) { nearest as i32 } else { i32::MIN })
+                    as u32 as u64
+            }
+            Self::Promote => canonical(f32::from_bits(a as u32).into()),
+            Self::Demote if x.is_nan() => CANONICAL_NAN_32.into(),
+            Self::Demote => (x as f32).to_bits().into(),
+        }
+    }
+}
+
+/// A comparison. The first six also apply to floats, where a NaN on either side counts as "less";
+/// that way each one's negation is again in the list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Cond {
+    Eq,
+    Ne,
+    Lt,
+    Ge,
+    Gt,
+    Le,
+    LtU,
+    GeU,
+    GtU,
+    LeU,
+}
+
+impl Cond {
+    pub fn negated(self) -> Self {
+        use Cond::*;
+        [Ne, Eq, Ge, Lt, Le, Gt, GeU, LtU, LeU, GtU][self as usize]
+    }
+
+    /// The same comparison of integers with its operands exchanged.
+    pub fn swapped(self) -> Self {
+        use Cond::*;
+        [Eq, Ne, Gt, Le, Lt, Ge, GtU, LeU, LtU, GeU][self as usize]
+    }
+
+    pub fn is_unsigned(self) -> bool {
+        matches!(self, Self::LtU | Self::GeU | Self::GtU | Self::LeU)
+    }
+
+    #[inline(always)]
+    pub fn apply(self, ty: Type, a: u64, b: u64) -> bool {
+        let (x, y) = (f64::from_bits(a), f64::from_bits(b));
+        let (equal, greater, at_least) = match ty {
+            Type::F64 => (x == y, x > y, x >= y),
+            _ => (a == b, ty.signed(a) > ty.signed(b), ty.signed(a) >= ty.signed(b)),
+        };
+        match self {
+            Self::Eq => equal,
+            Self::Ne => !equal,
+            Self::Lt => !at_least,
+            Self::Ge => at_least,
+            Self::Gt => greater,
+            Self::Le => !greater,
+            Self::LtU => a < b,
+            Self::GeU => a >= b,
+            Self::GtU => a > b,
+            Self::LeU => a <= b,
+        }
+    }
+}

@@ -1,0 +1,47 @@
+//! How a run of IR ends early, whichever engine was running it.
+//!
+//! The frame that stops records why. Every frame on the way out, interpreted or compiled, then adds
+//! its own place and returns [`Stopped`], so the call chain costs nothing until it is needed.
+
+use std::cell::{Cell, RefCell};
+
+use cairn_runtime::Stop;
+
+use super::{FuncId, Origin};
+use crate::source::Pos;
+
+/// How many of the innermost frames are kept. Runaway recursion leaves millions.
+pub(crate) const KEPT_FRAMES: usize = 256;
+
+/// The guest has stopped, and the [`Unwind`] says why.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Stopped;
+
+#[derive(Default)]
+pub(crate) struct Unwind {
+    stop: Cell<Option<Stop>>,
+    frames: RefCell<Vec<(FuncId, Pos)>>,
+}
+
+impl Unwind {
+    pub fn begin(&self, stop: Stop) {
+        self.stop.set(Some(stop));
+    }
+
+    /// Records that `function` is left at the instruction from `origin`.
+    pub fn leave(&self, function: FuncId, origin: &Origin) -> Stopped {
+        let mut frames = self.frames.borrow_mut();
+        let inner = frames.len();
+        if inner < KEPT_FRAMES {
+            frames.extend(origin.frames(function).filter(|&(_, pos)| pos != Pos::NONE));
+            frames[inner..].reverse();
+            frames.truncate(KEPT_FRAMES);
+        }
+        Stopped
+    }
+
+    /// The cause and the frames, innermost first.
+    pub fn finish(self) -> Option<(Stop, Vec<(FuncId, Pos)>)> {
+        Some((self.stop.into_inner()?, self.frames.into_inner()))
+    }
+}

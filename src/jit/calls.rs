@@ -1,0 +1,193 @@
+//! Calls: between routines, out to the host, and in from the host.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{
+    self as clif, AbiParam, BlockArg, InstBuilder, MemFlagsData, StackSlotData, StackSlotKind,
+    Value, types,
+};
+use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_module::Module;
+
+use super::host::{self, Env, Request};
+use super::translate::{Translator, clif_type};
+use crate::ir::{Call, Operand, Origin, Primitive, Reg, Signature, TrapKind, Type};
+use crate::source::Pos;
+
+/// The tail convention is the one that returns more than two integers in registers.
+pub(super) fn routine_signature(signature: &Signature) -> clif::Signature {
+    let abi = |&ty: &Type| AbiParam::new(clif_type(ty));
+    let returns = [Type::I32].iter().chain(&signature.results).map(abi).collect();
+    clif::Signature {
+        params: signature.params.iter().map(abi).collect(),
+        returns,
+        call_conv: CallConv::Tail,
+    }
+}
+
+/// A C function from `words` 64-bit values to a status.
+pub(super) fn host_signature(config: TargetFrontendConfig, words: usize) -> clif::Signature {
+    let (params, returns) =
+        (vec![AbiParam::new(types::I64); words], vec![AbiParam::new(types::I32)]);
+    clif::Signature { params, returns, call_conv: config.default_call_conv }
+}
+
+/// A value as the host holds it: 64 bits, zero-extended.
+pub(super) fn to_bits(b: &mut FunctionBuilder, value: Value) -> Value {
+    match b.func.dfg.value_type(value) {
+        types::I32 => b.ins().uextend(types::I64, value),
+        types::F64 => b.ins().bitcast(types::I64, MemFlagsData::new(), value),
+        _ => value,
+    }
+}
+
+pub(super) fn load_values(b: &mut FunctionBuilder, array: Value, types: &[Type]) -> Vec<Value> {
+    (0..)
+        .zip(types)
+        .map(|(at, &ty)| b.ins().load(clif_type(ty), MemFlagsData::trusted(), array, 8 * at))
+        .collect()
+}
+
+pub(super) fn store_values(b: &mut FunctionBuilder, array: Value, values: &[Value]) {
+    for (at, &value) in (0..).zip(values) {
+        let bits = to_bits(b, value);
+        b.ins().store(MemFlagsData::trusted(), bits, array, 8 * at);
+    }
+}
+
+/// Fills `out` with the boxed function that enters any routine of this signature.
+pub(super) fn trampoline(
+    out: &mut clif::Function,
+    scratch: &mut FunctionBuilderContext,
+    config: TargetFrontendConfig,
+    signature: &Signature,
+) {
+    out.signature = host_signature(config, 3);
+    let mut b = FunctionBuilder::new(out, scratch);
+    let block = b.create_block();
+    b.append_block_params_for_function_params(block);
+    b.switch_to_block(block);
+    let (array, target) = (b.block_params(block)[1], b.block_params(block)[2]);
+    let args = load_values(&mut b, array, &signature.params);
+    let returned = call_address(&mut b, routine_signature(signature), target, &args);
+    store_values(&mut b, array, &returned[1..]);
+    b.ins().return_(&returned[..1]);
+    b.seal_all_blocks();
+    b.finalize(config);
+}
+
+fn call_address(
+    b: &mut FunctionBuilder,
+    signature: clif::Signature,
+    target: Value,
+    args: &[Value],
+) -> Vec<Value> {
+    let signature = b.import_signature(signature);
+    let call = b.ins().call_indirect(signature, target, args);
+    b.inst_results(call).to_vec()
+}
+
+impl Translator<'_, '_> {
+    /// Only a function that calls can recurse; the reserve below the limit holds any one frame.
+    pub fn check_stack_depth(&mut self) {
+        let limit = self.load_invariant(self.env, offset_of!(Env, stack_limit));
+        let pointer = self.b.ins().get_stack_pointer(types::I64);
+        let too_deep = self.b.ins().icmp(IntCC::UnsignedLessThan, pointer, limit);
+        self.divert_if(too_deep, |this| {
+            this.trap(TrapKind::StackOverflow.into(), &Origin::new(Pos::NONE))
+        });
+    }
+
+    /// Calls a function of [`host`] with the `Env` and `args`, and gives its status.
+    pub fn call_host(&mut self, function: *const (), args: &[Value]) -> Value {
+        let signature = host_signature(self.links.module.target_config(), 1 + args.len());
+        let target = self.address(function.expose_provenance());
+        call_address(&mut self.b, signature, target, &[&[self.env], args].concat())[0]
+    }
+
+    fn leave_if_stopped(&mut self, status: Value, origin: &Origin) {
+        self.divert_if(status, |this| this.stop(Request::Leave, Operand::i64(0), origin));
+    }
+
+    pub fn primitive(
+        &mut self,
+        primitive: Primitive,
+        dst: Option<Reg>,
+        operands: &[Operand],
+        origin: &Origin,
+    ) {
+        let mut args = vec![self.site(Request::Primitive(primitive), origin)];
+        for at in 0..3 {
+            let value = self.get(operands.get(at).copied().unwrap_or(Operand::i64(0)));
+            args.push(to_bits(&mut self.b, value));
+        }
+        let status = self.call_host(host::primitive as *const (), &args);
+        self.leave_if_stopped(status, origin);
+        if let Some(dst) = dst {
+            let (ty, field) =
+                (clif_type(self.function.type_of(dst)), offset_of!(Env, result) as i32);
+            let result = self.b.ins().load(ty, MemFlagsData::trusted(), self.env, field);
+            self.set(dst, result);
+        }
+    }
+
+    pub fn call(&mut self, call: &Call, origin: &Origin) {
+        let args: Vec<_> = call.args.iter().map(|&arg| self.get(arg)).collect();
+        let signature = self.function.signature_of(call);
+        let returned = match self.links.routines.get(&call.callee) {
+            Some((id, declared)) => {
+                assert_eq!(*declared, signature, "a call must match its callee");
+                let callee = self.links.module.declare_func_in_func(*id, self.b.func);
+                let inst = self.b.ins().call(callee, &args);
+                self.b.inst_results(inst).to_vec()
+            }
+            None => self.call_late(call, signature, &args, origin),
+        };
+        self.leave_if_stopped(returned[0], origin);
+        call.results.iter().zip(&returned[1..]).for_each(|(&reg, &value)| self.set(reg, value));
+    }
+
+    /// Calls a routine that has no code yet: through the host until it has some.
+    fn call_late(
+        &mut self,
+        call: &Call,
+        signature: Signature,
+        args: &[Value],
+        origin: &Origin,
+    ) -> Vec<Value> {
+        let cell = self.links.late.entry((call.callee, signature.clone())).or_default().as_ptr();
+        let cell = self.address(cell.expose_provenance());
+        let code = self.b.ins().load(types::I64, MemFlagsData::trusted(), cell, 0);
+        let join = self.b.create_block();
+        let finish = |this: &mut Self, returned: Vec<Value>| {
+            this.b.ins().jump(join, &returned.into_iter().map(BlockArg::Value).collect::<Vec<_>>());
+        };
+        let native = routine_signature(&signature);
+        let results = native
+            .returns
+            .iter()
+            .map(|abi| self.b.append_block_param(join, abi.value_type))
+            .collect();
+        let has_no_code = self.b.ins().icmp_imm_u(IntCC::Equal, code, 0);
+        self.divert_if(has_no_code, |this| {
+            let mut values = args.to_vec();
+            values.resize(args.len().max(call.results.len()), this.get(Operand::i64(0)));
+            let slot =
+                StackSlotData::new(StackSlotKind::ExplicitSlot, 8 * values.len().max(1) as u32, 3);
+            let slot = this.b.create_sized_stack_slot(slot);
+            let array = this.b.ins().stack_addr(types::I64, slot, 0);
+            store_values(&mut this.b, array, &values);
+            let site = this.site(Request::Call(call.callee, values.len()), origin);
+            let status = this.call_host(host::call as *const (), &[site, array]);
+            let returned =
+                [vec![status], load_values(&mut this.b, array, &signature.results)].concat();
+            finish(this, returned);
+        });
+        let returned = call_address(&mut self.b, native, code, args);
+        finish(self, returned);
+        self.b.switch_to_block(join);
+        results
+    }
+}

@@ -1,0 +1,144 @@
+//! The border between Rust and compiled code, in both directions.
+
+use std::any::Any;
+use std::cell::Cell;
+use std::panic::{self, AssertUnwindSafe};
+
+use cairn_runtime::{Context, Stop, Window};
+
+use crate::ir::{FuncId, Origin, Primitive, Space, Stopped, TrapKind, Unwind};
+
+/// What compiled code asks of the engine above it.
+pub(crate) trait Callbacks {
+    /// Calls a routine that had no code when its caller was compiled. The arguments are at the
+    /// start of `values`, where the results go too.
+    fn call(&self, id: FuncId, values: &mut [u64]) -> Result<(), Stopped>;
+}
+
+/// What a boxed function is: `(env, values, target) -> status`. A trampoline calls `target`.
+type Boxed = unsafe extern "C" fn(*const Env, *mut u64, usize) -> u32;
+
+#[derive(Clone, Copy)]
+pub(super) struct Entry {
+    pub boxed: usize,
+    pub target: usize,
+    /// How many values it reads or writes.
+    pub values: usize,
+}
+
+/// A place where compiled code calls the host. The code holds its address.
+pub(super) struct Site {
+    pub function: FuncId,
+    pub origin: Origin,
+    pub request: Request,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Request {
+    Trap(TrapKind),
+    /// A callee or a primitive has stopped, and this frame only joins the call chain.
+    Leave,
+    Primitive(Primitive),
+    /// With this many values in the array.
+    Call(FuncId, usize),
+}
+
+/// What compiled code and its callbacks reach the rest of the world through.
+#[repr(C)]
+pub(super) struct Env<'a, 'io> {
+    /// The first window of each space, by [`Space`].
+    pub windows: [&'a Window; 5],
+    /// Where a primitive leaves its result.
+    pub result: Cell<u64>,
+    pub stack_limit: usize,
+    pub context: &'a Context<'io>,
+    unwind: &'a Unwind,
+    /// Valid while `enter` is on the stack, which is the only time that callbacks run.
+    callbacks: Cell<Option<*const (dyn Callbacks + 'static)>>,
+    /// A panic in a callback waits here while the compiled frames return.
+    panic: Cell<Option<Box<dyn Any + Send>>>,
+}
+
+impl<'a, 'io> Env<'a, 'io> {
+    pub fn new(context: &'a Context<'io>, unwind: &'a Unwind, stack_limit: usize) -> Self {
+        let spaces = [Space::Stack, Space::Data, Space::Readable, Space::Records, Space::Symbols];
+        let windows = spaces.map(|space| &context.memory.windows(space)[0]);
+        let (callbacks, panic) = (Cell::new(None), Cell::new(None));
+        Self { windows, result: Cell::new(0), stack_limit, context, unwind, callbacks, panic }
+    }
+
+    /// # Safety
+    /// `entry` must be live code, compiled either for this `Env` or for any memory.
+    pub unsafe fn enter(
+        &self,
+        entry: Entry,
+        callbacks: Option<&dyn Callbacks>,
+        values: &mut [u64],
+    ) -> Result<(), Stopped> {
+        assert!(values.len() >= entry.values, "too few values for the signature");
+        // SAFETY: this only changes a lifetime. The pointer is taken back before the borrow ends.
+        let callbacks = unsafe {
+            std::mem::transmute::<Option<&dyn Callbacks>, Option<*const (dyn Callbacks + 'static)>>(
+                callbacks,
+            )
+        };
+        let outer = self.callbacks.replace(callbacks);
+        // SAFETY: the caller vouches for the code, which has this signature and stays within
+        // `values`. It was made from verified IR, in which every access is checked.
+        let status = unsafe {
+            std::mem::transmute::<usize, Boxed>(entry.boxed)(
+                self,
+                values.as_mut_ptr(),
+                entry.target,
+            )
+        };
+        self.callbacks.set(outer);
+        if status == 0 {
+            return Ok(());
+        }
+        self.panic.take().map_or(Err(Stopped), |payload| panic::resume_unwind(payload))
+    }
+
+    /// Runs a callback and gives its status. A panic must not unwind through compiled frames.
+    fn guard(&self, body: impl FnOnce() -> Result<(), Stopped>) -> u32 {
+        let outcome = panic::catch_unwind(AssertUnwindSafe(body));
+        outcome
+            .map_err(|payload| self.panic.set(Some(payload)))
+            .map_or(1, |done| done.is_err().into())
+    }
+}
+
+/// The exit of a function that stops. Gives the status to return.
+pub(super) extern "C" fn stop(env: &Env, site: &Site, detail: u64) -> u32 {
+    env.guard(|| {
+        if let Request::Trap(kind) = site.request {
+            env.unwind.begin(Stop::Trap(kind, detail));
+        }
+        Err(env.unwind.leave(site.function, &site.origin))
+    })
+}
+
+pub(super) extern "C" fn primitive(env: &Env, site: &Site, a: u64, b: u64, c: u64) -> u32 {
+    env.guard(|| {
+        let Request::Primitive(primitive) = site.request else {
+            unreachable!("not a primitive's site")
+        };
+        primitive.call(env.context, [a, b, c]).map(|value| env.result.set(value)).map_err(|stop| {
+            env.unwind.begin(stop);
+            Stopped
+        })
+    })
+}
+
+/// # Safety
+/// `values` must point to as many values as `site` says, all initialised.
+pub(super) unsafe extern "C" fn call(env: &Env, site: &Site, values: *mut u64) -> u32 {
+    env.guard(|| {
+        let (Request::Call(callee, count), Some(callbacks)) = (site.request, env.callbacks.get())
+        else {
+            unreachable!("not a call's site")
+        };
+        // SAFETY: `enter` is on the stack, so `callbacks` is valid; the caller vouches for `values`.
+        unsafe { (*callbacks).call(callee, std::slice::from_raw_parts_mut(values, count)) }
+    })
+}

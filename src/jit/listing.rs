@@ -1,0 +1,76 @@
+//! Cranelift's IR and machine code as text, for `cairn dump`.
+
+use std::fmt::Write;
+
+use cranelift_codegen::CompiledCode;
+use cranelift_module::Module;
+use iced_x86::{Decoder, DecoderOptions, Formatter, IntelFormatter};
+
+use super::calls::routine_signature;
+use super::compiler::{Compiler, Failure, Target};
+use super::translate::Abi;
+use crate::ir::Function;
+use crate::source::Pos;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Format {
+    Clif,
+    Assembly,
+}
+
+impl Compiler {
+    /// Shows `function` as it would be compiled along with the callees that are not cold.
+    pub fn listing(
+        &mut self,
+        target: Target,
+        function: &Function,
+        format: Format,
+        describe: &dyn Fn(Pos) -> String,
+    ) -> Result<String, Failure> {
+        let compiled = std::mem::take(&mut self.links.routines);
+        for call in function.calls().filter(|call| !call.cold) {
+            let signature = function.signature_of(call);
+            let id =
+                self.links.module.declare_anonymous_function(&routine_signature(&signature))?;
+            self.links.routines.insert(call.callee, (id, signature));
+        }
+        let translated = self.translate(target, function, Abi::Routine);
+        self.links.routines = compiled;
+        translated?;
+        if format == Format::Clif {
+            return Ok(self.context.func.display().to_string());
+        }
+        self.context.set_disasm(!cfg!(target_arch = "x86_64"));
+        let code = self.context.compile(self.links.module.isa(), &mut Default::default());
+        let code = code.map_err(|error| Failure(error.inner.to_string()))?;
+        Ok(code.vcode.clone().unwrap_or_else(|| disassemble_x86(code, describe)))
+    }
+}
+
+fn disassemble_x86(code: &CompiledCode, describe: &dyn Fn(Pos) -> String) -> String {
+    let mut formatter = IntelFormatter::new();
+    let options = formatter.options_mut();
+    options.set_hex_prefix("0x");
+    options.set_hex_suffix("");
+    options.set_uppercase_hex(false);
+    options.set_branch_leading_zeros(false);
+    options.set_show_branch_size(false);
+    options.set_space_after_operand_separator(true);
+    let places = code.buffer.get_srclocs_sorted();
+    let (mut listing, mut text, mut shown) = (String::new(), String::new(), Pos::NONE);
+    for instruction in Decoder::new(64, code.code_buffer(), DecoderOptions::NONE) {
+        let at = instruction.ip() as u32;
+        text.clear();
+        formatter.format(&instruction, &mut text);
+        let place = places
+            .get(places.partition_point(|place| place.end <= at))
+            .filter(|place| place.start <= at);
+        let pos = place.map_or(Pos::NONE, |place| Pos(place.loc.bits()));
+        let _ = if pos == Pos::NONE || pos == std::mem::replace(&mut shown, pos) {
+            writeln!(listing, "{at:6x}  {text}")
+        } else {
+            writeln!(listing, "{at:6x}  {text:<39} ; {}", describe(pos))
+        };
+    }
+    listing
+}

@@ -1,0 +1,154 @@
+//! Arithmetic and comparisons. Each must give what its `apply` in `ir::ops` gives.
+
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value, types};
+
+use super::translate::Translator;
+use crate::ir::{
+    BinaryOp, CANONICAL_NAN, CANONICAL_NAN_32, Cond, DivideOp, Operand, Origin, Reg, Test,
+    TrapKind, Type, UnaryOp,
+};
+
+impl Translator<'_, '_> {
+    pub fn test(&mut self, Test { cond, a, b }: Test) -> Value {
+        let (is_float, a, b) = (self.function.type_of(a) == Type::F64, self.get(a), self.get(b));
+        let (integer, float) = match cond {
+            Cond::Eq => (IntCC::Equal, Some(FloatCC::Equal)),
+            Cond::Ne => (IntCC::NotEqual, Some(FloatCC::NotEqual)),
+            Cond::Lt => (IntCC::SignedLessThan, Some(FloatCC::UnorderedOrLessThan)),
+            Cond::Ge => (IntCC::SignedGreaterThanOrEqual, Some(FloatCC::GreaterThanOrEqual)),
+            Cond::Gt => (IntCC::SignedGreaterThan, Some(FloatCC::GreaterThan)),
+            Cond::Le => (IntCC::SignedLessThanOrEqual, Some(FloatCC::UnorderedOrLessThanOrEqual)),
+            Cond::LtU => (IntCC::UnsignedLessThan, None),
+            Cond::GeU => (IntCC::UnsignedGreaterThanOrEqual, None),
+            Cond::GtU => (IntCC::UnsignedGreaterThan, None),
+            Cond::LeU => (IntCC::UnsignedLessThanOrEqual, None),
+        };
+        match float.filter(|_| is_float) {
+            // Cranelift has no unordered comparisons on AArch64, so there they are negations.
+            Some(
+                unordered @ (FloatCC::UnorderedOrLessThan | FloatCC::UnorderedOrLessThanOrEqual),
+            ) if !cfg!(target_arch = "x86_64") => {
+                let opposite = self.b.ins().fcmp(
+                    cranelift_codegen::ir::condcodes::CondCode::complement(unordered),
+                    a,
+                    b,
+                );
+                self.b.ins().bxor_imm_u(opposite, 1)
+            }
+            Some(float) => self.b.ins().fcmp(float, a, b),
+            None => self.b.ins().icmp(integer, a, b),
+        }
+    }
+
+    pub fn binary(&mut self, op: BinaryOp, dst: Reg, a: Operand, b: Operand) -> Value {
+        let (a, b) = (self.get(a), self.get(b));
+        let ins = self.b.ins();
+        let result = match op {
+            BinaryOp::Add => ins.iadd(a, b),
+            BinaryOp::Sub => ins.isub(a, b),
+            BinaryOp::Mul => ins.imul(a, b),
+            BinaryOp::And => ins.band(a, b),
+            BinaryOp::Or => ins.bor(a, b),
+            BinaryOp::Xor => ins.bxor(a, b),
+            BinaryOp::Shl => ins.ishl(a, b),
+            BinaryOp::ShrU => ins.ushr(a, b),
+            BinaryOp::ShrS => ins.sshr(a, b),
+            BinaryOp::Rotl => ins.rotl(a, b),
+            BinaryOp::Rotr => ins.rotr(a, b),
+            BinaryOp::FAdd => ins.fadd(a, b),
+            BinaryOp::FSub => ins.fsub(a, b),
+            BinaryOp::FMul => ins.fmul(a, b),
+            BinaryOp::FDiv => ins.fdiv(a, b),
+        };
+        if op.is_float() { self.canonical(dst, result) } else { result }
+    }
+
+    /// `value` with any NaN made canonical, where the program could tell. A branch keeps the test
+    /// out of the chain of dependent arithmetic, which a select would lengthen.
+    fn canonical(&mut self, dst: Reg, value: Value) -> Value {
+        if !self.shows_nan[dst.index()] {
+            return value;
+        }
+        let is_nan = self.b.ins().fcmp(FloatCC::Unordered, value, value);
+        self.either(
+            is_nan,
+            |this| Some(this.get(Operand::Const(Type::F64, CANONICAL_NAN))),
+            |_| value,
+        )
+    }
+
+    pub fn unary(&mut self, op: UnaryOp, dst: Reg, src: Operand) -> Value {
+        let (x, plain) = (self.get(src), MemFlagsData::new());
+        match op {
+            UnaryOp::ZeroExtend => self.b.ins().uextend(types::I64, x),
+            UnaryOp::SignExtend => self.b.ins().sextend(types::I64, x),
+            UnaryOp::Truncate => self.b.ins().ireduce(types::I32, x),
+            UnaryOp::SwapBytes => self.b.ins().bswap(x),
+            UnaryOp::FNeg => self.b.ins().fneg(x),
+            UnaryOp::FloatToBits => self.b.ins().bitcast(types::I64, plain, x),
+            UnaryOp::BitsToFloat => self.b.ins().bitcast(types::F64, plain, x),
+            UnaryOp::IntToFloat => self.b.ins().fcvt_from_sint(types::F64, x),
+            UnaryOp::FloatToInt => {
+                // Adding 1.5 * 2^52 rounds to an integer, ties to even, and leaves it in the low
+                // bits. The sum's distance from that constant tells whether it fits.
+                let shift = 1.5 * 2f64.powi(52);
+                let constant = self.b.ins().f64const(shift);
+                let sum = self.b.ins().fadd(x, constant);
+                let bits = self.b.ins().bitcast(types::I64, plain, sum);
+                let biased = self.b.ins().iadd_imm_s(bits, (1 << 31) - shift.to_bits() as i64);
+                let fits = self.b.ins().icmp_imm_u(IntCC::UnsignedLessThan, biased, 1 << 32);
+                let (low, minimum) =
+                    (self.b.ins().ireduce(types::I32, bits), self.get(Operand::i32(1 << 31)));
+                self.b.ins().select(fits, low, minimum)
+            }
+            UnaryOp::Promote => {
+                let single = self.b.ins().bitcast(types::F32, plain, x);
+                let double = self.b.ins().fpromote(types::F64, single);
+                self.canonical(dst, double)
+            }
+            UnaryOp::Demote => {
+                let single = self.b.ins().fdemote(types::F32, x);
+                let bits = self.b.ins().bitcast(types::I32, plain, single);
+                let (is_nan, nan) = (
+                    self.b.ins().fcmp(FloatCC::Unordered, x, x),
+                    self.get(Operand::i32(CANONICAL_NAN_32)),
+                );
+                self.b.ins().select(is_nan, nan, bits)
+            }
+        }
+    }
+
+    /// The hardware faults on a zero divisor and on the minimum divided by -1, so both are kept from it.
+    pub fn divide(&mut self, op: DivideOp, a: Operand, b: Operand, origin: &Origin) -> Value {
+        let (ty, x, y) = (self.function.type_of(a), self.get(a), self.get(b));
+        let plain = |this: &mut Self| match op {
+            DivideOp::DivS => this.b.ins().sdiv(x, y),
+            DivideOp::DivU => this.b.ins().udiv(x, y),
+            DivideOp::RemS => this.b.ins().srem(x, y),
+            DivideOp::RemU => this.b.ins().urem(x, y),
+        };
+        let check_zero = |this: &mut Self| {
+            let is_zero = this.b.ins().icmp_imm_u(IntCC::Equal, y, 0);
+            this.divert_if(is_zero, |this| this.trap(TrapKind::DivisionByZero.into(), origin));
+        };
+        if b.constant().is_some_and(|divisor| !matches!(ty.signed(divisor), 0 | -1)) {
+            return plain(self);
+        }
+        if matches!(op, DivideOp::DivU | DivideOp::RemU) {
+            check_zero(self);
+            return plain(self);
+        }
+        let successor = self.b.ins().iadd_imm_s(y, 1);
+        let is_zero_or_minus_one = self.b.ins().icmp_imm_u(IntCC::UnsignedLessThan, successor, 2);
+        let by_minus_one = |this: &mut Self| {
+            check_zero(this);
+            Some(if op == DivideOp::DivS {
+                this.b.ins().ineg(x)
+            } else {
+                this.get(Operand::Const(ty, 0))
+            })
+        };
+        self.either(is_zero_or_minus_one, by_minus_one, plain)
+    }
+}

@@ -1,0 +1,3 @@
+//! Linking: the formats that say which relocations to apply, and where.
+
+pub(crate) mod machine7;

@@ -1,0 +1,226 @@
+//! Inlining, which is where most of the speed comes from.
+//!
+//! It works bottom-up: a callee is improved before its size is judged, so a chain of small words
+//! folds into one expression. Every step has a size budget, which keeps compile time linear.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::{flatten::rename_registers, improve};
+use crate::ir::{
+    Block, BlockId, Call, Cfg, Exit, FuncId, Function, Inst, Op, Operand, Origin, Reg,
+};
+use crate::source::Pos;
+
+/// Callees up to this size are always inlined; they are hardly bigger than their calls.
+const SMALL: usize = 24;
+/// The largest callee inlined, where it has been seen to run.
+const LARGEST: usize = 200;
+/// How much one function may grow, beyond doubling.
+const GROWTH: usize = 800;
+/// A recursive routine is unrolled into itself while it stays below this size.
+const UNROLLED_SIZE: usize = 130;
+const MOST_UNROLLINGS: usize = 4;
+/// How deep calls are followed, and how deep inlined code may nest.
+const DEEPEST: usize = 64;
+/// How many instructions of callees may be looked at for one function.
+const EFFORT: usize = 20_000;
+
+/// Where the inliner finds callees.
+pub(crate) trait Library {
+    /// The function as its front end made it.
+    fn function(&self, id: FuncId) -> Rc<Function>;
+
+    /// False for a function known not to have run so far.
+    fn may_be_hot(&self, id: FuncId) -> bool;
+}
+
+#[derive(Default)]
+pub(crate) struct Inliner {
+    /// Improved functions with their callees inlined. `None` while that is under way.
+    bodies: FxHashMap<FuncId, Option<Rc<Function>>>,
+    effort_left: usize,
+}
+
+impl Inliner {
+    /// A whole routine with calls inlined, a few levels of its own included.
+    pub fn routine(&mut self, library: &dyn Library, id: FuncId) -> Function {
+        self.effort_left = EFFORT;
+        let body = self.body(library, id, 0).expect("no other function is under way");
+        let mut function = (*body).clone();
+        if is_recursive(&body) {
+            unroll(&mut function, &body);
+        }
+        function
+    }
+
+    /// Inlines the calls in a part cut out of a routine.
+    pub fn fragment(&mut self, library: &dyn Library, function: &mut Function) {
+        self.effort_left = EFFORT;
+        self.expand(library, function, 0);
+    }
+
+    fn body(&mut self, library: &dyn Library, id: FuncId, depth: usize) -> Option<Rc<Function>> {
+        if let Some(known) = self.bodies.get(&id) {
+            return known.clone();
+        }
+        if depth > DEEPEST || self.effort_left == 0 {
+            return None;
+        }
+        let original = library.function(id);
+        if depth > 0 {
+            self.effort_left = self.effort_left.saturating_sub(original.size());
+            if original.size() > 4 * LARGEST {
+                return None;
+            }
+        }
+        self.bodies.insert(id, None);
+        let mut function = (*original).clone();
+        self.expand(library, &mut function, depth);
+        let body = Some(Rc::new(function));
+        self.bodies.insert(id, body.clone());
+        body
+    }
+
+    fn expand(&mut self, library: &dyn Library, function: &mut Function, depth: usize) {
+        let mut room = function.size() + GROWTH;
+        inline_calls(function, |call| {
+            let body = self.body(library, call.callee, depth + 1)?;
+            let largest = if library.may_be_hot(call.callee) { LARGEST } else { SMALL };
+            let fits = body.size() <= largest.min(room)
+                && !is_recursive(&body)
+                && nesting(&body) < DEEPEST;
+            fits.then(|| room -= body.size()).map(|()| body)
+        });
+        improve(function);
+    }
+}
+
+fn is_recursive(function: &Function) -> bool {
+    function.calls().any(|call| call.callee == function.id && !call.cold)
+}
+
+fn nesting(function: &Function) -> usize {
+    let origins = function
+        .blocks
+        .iter()
+        .flat_map(|block| block.insts.iter().map(|inst| &inst.origin).chain([&block.exit_origin]));
+    origins.map(|origin| origin.frames(function.id).count()).max().unwrap_or(0)
+}
+
+fn unroll(function: &mut Function, body: &Rc<Function>) {
+    // A loop does enough work per call already.
+    let cfg = Cfg::new(body);
+    let has_loop = cfg.order.iter().any(|&id| cfg.is_loop_header(id));
+    for _ in 0..if has_loop { 0 } else { MOST_UNROLLINGS } {
+        let calls = function.calls().filter(|call| call.callee == body.id && !call.cold).count();
+        if function.size() + calls * body.size() > UNROLLED_SIZE {
+            break;
+        }
+        inline_calls(function, |call| (call.callee == body.id).then(|| body.clone()));
+    }
+    if let Some(shortcut) = base_case(body).map(Rc::new) {
+        inline_calls(function, |call| (call.callee == body.id).then(|| shortcut.clone()));
+    }
+    improve(function);
+}
+
+/// For a function that starts `if test { return something simple }`, one that does just that and
+/// otherwise calls it. Half the calls of a recursion are such leaves.
+fn base_case(function: &Function) -> Option<Function> {
+    let is_simple =
+        |block: &Block| block.insts.len() <= 6 && block.insts.iter().all(|inst| inst.op.is_pure());
+    let returns_soon = |id: BlockId| {
+        let mut path = std::iter::successors(Some(&function[id]), |block| match block.exit {
+            Exit::Jump(next) => Some(&function[next]),
+            _ => None,
+        });
+        path.clone().take(3).all(is_simple)
+            && path.by_ref().take(3).any(|block| matches!(block.exit, Exit::Return(_)))
+    };
+    let entry = &function[BlockId::ENTRY];
+    let keeps_params = entry
+        .insts
+        .iter()
+        .flat_map(|inst| inst.op.writes())
+        .all(|reg| !function.params.contains(reg));
+    let quick = entry
+        .exit
+        .successors()
+        .find(|&side| returns_soon(side))
+        .filter(|_| is_simple(entry) && keeps_params)?;
+
+    let mut shortcut = function.clone();
+    let results: Vec<_> = function.results.iter().map(|&ty| shortcut.new_reg(ty)).collect();
+    let mut slow = Block::ending(Exit::Return(results.iter().map(|&reg| reg.into()).collect()));
+    let args = function.params.iter().map(|&reg| reg.into()).collect();
+    let call = Call { callee: function.id, args, results, cold: false };
+    slow.insts.push(Inst { op: Op::Call(Box::new(call)), origin: Origin::new(Pos::NONE) });
+    let slow = shortcut.push_block(slow);
+    shortcut[BlockId::ENTRY].exit.retarget(|side| if side == quick { side } else { slow });
+    shortcut.remove_unreachable_blocks();
+    Some(shortcut)
+}
+
+/// Replaces each call that is not cold, and for which `choose` gives a body, by that body.
+fn inline_calls(function: &mut Function, mut choose: impl FnMut(&Call) -> Option<Rc<Function>>) {
+    for original in function.block_ids() {
+        let Block { insts, exit, exit_origin } =
+            std::mem::replace(&mut function[original], Block::empty());
+        let mut current = original;
+        for inst in insts {
+            match &inst.op {
+                Op::Call(call) if let Some(body) = (!call.cold).then(|| choose(call)).flatten() => {
+                    current = splice(function, current, call, &inst.origin, &body);
+                }
+                _ => function[current].insts.push(inst),
+            }
+        }
+        (function[current].exit, function[current].exit_origin) = (exit, exit_origin);
+    }
+}
+
+/// Ends the block `at` with a copy of `callee`, and gives the block in which the caller goes on.
+fn splice(
+    function: &mut Function,
+    at: BlockId,
+    call: &Call,
+    site: &Origin,
+    callee: &Function,
+) -> BlockId {
+    assert_eq!(function.signature_of(call), callee.signature(), "a call must match its callee");
+    let after = function.push_block(Block::empty());
+    let (first_reg, first_block) = (function.reg_types.len() as u32, function.blocks.len() as u32);
+    function.reg_types.extend(&callee.reg_types);
+    let copy =
+        |(dst, src): (Reg, Operand)| Inst { op: Op::Move { dst, src }, origin: site.clone() };
+    let params = callee.params.iter().map(|param| Reg(param.0 + first_reg));
+    function[at].insts.extend(params.zip(call.args.iter().copied()).map(copy));
+    function[at].exit = Exit::Jump(BlockId(first_block));
+    for mut block in callee.blocks.iter().cloned() {
+        rename_registers(&mut block, |reg| reg.0 += first_reg);
+        block.exit.retarget(|target| BlockId(target.0 + first_block));
+        for origin in
+            block.insts.iter_mut().map(|inst| &mut inst.origin).chain([&mut block.exit_origin])
+        {
+            *origin = nest(site, callee.id, origin);
+        }
+        if let Exit::Return(values) = &block.exit {
+            block.insts.extend(call.results.iter().copied().zip(values.iter().copied()).map(copy));
+            block.exit = Exit::Jump(after);
+        }
+        function.push_block(block);
+    }
+    after
+}
+
+/// The origin of an instruction of `callee` that is inlined at a call from `site`.
+fn nest(site: &Origin, callee: FuncId, inner: &Origin) -> Origin {
+    let inlined = match site.inlined.as_deref() {
+        Some((between, deeper)) => (*between, nest(deeper, callee, inner)),
+        None => (callee, inner.clone()),
+    };
+    Origin { pos: site.pos, inlined: Some(Arc::new(inlined)) }
+}

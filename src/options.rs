@@ -1,0 +1,136 @@
+//! The choices that a caller can make. Every layer may read these; they depend on nothing.
+
+use std::fmt;
+use std::time::Duration;
+
+/// What runs the code. All three give the same output, status and trap.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Engine {
+    /// Interprets cold code and compiles hot code. On a host that Cranelift does not support, it
+    /// only interprets.
+    #[default]
+    Tiered,
+    /// Never generates code.
+    Interp,
+    /// Compiles everything that runs, and never interprets.
+    Jit,
+}
+
+impl Engine {
+    /// Every engine, the interpreter first.
+    pub const ALL: &[Self] = &[Self::Interp, Self::Jit, Self::Tiered];
+}
+
+impl fmt::Display for Engine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Tiered => "tiered",
+            Self::Interp => "interp",
+            Self::Jit => "jit",
+        })
+    }
+}
+
+/// The form of a program's files.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Language {
+    /// A Machine #7 object, `.m7`.
+    Machine7,
+    /// Machine #7 assembly, `.m7s`.
+    Machine7Source,
+    /// Stacker, `.st`.
+    Stacker,
+    /// Postfix in any of its text forms, `.pf` or `.asm`.
+    Postfix,
+}
+
+/// The size of a machine word or a stack cell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Width {
+    /// 32 bits.
+    W32,
+    /// 64 bits.
+    W64,
+}
+
+impl Width {
+    /// 32 or 64.
+    pub const fn bits(self) -> u32 {
+        match self {
+            Self::W32 => 32,
+            Self::W64 => 64,
+        }
+    }
+
+    pub(crate) const fn bytes(self) -> usize {
+        self.bits() as usize / 8
+    }
+}
+
+/// The order of the bytes that a formula loads and stores.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Endian {
+    /// Least significant byte first.
+    Little,
+    /// Most significant byte first.
+    Big,
+}
+
+/// How to load and run. Start from the defaults and set fields:
+///
+/// ```
+/// let mut options = cairn::Options::default();
+/// options.engine = cairn::Engine::Jit;
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// What runs programs and relocation formulas.
+    pub engine: Engine,
+    /// How many calls of a routine, or iterations of a loop, make the tiered engine compile it.
+    pub hot_threshold: u32,
+    /// Whether the compiler inlines calls.
+    pub inline: bool,
+    /// Whether to name compiled code in `/tmp/perf-PID.map`, for Linux's `perf`.
+    pub perf_map: bool,
+    /// The language, where the files' extensions do not tell it.
+    pub language: Option<Language>,
+    /// Machine #7: the word size.
+    pub word: Width,
+    /// Machine #7: the word address at which the object is loaded.
+    pub base: u64,
+    /// Machine #7: whether to print the final stack.
+    pub print_stack: bool,
+    /// Stacker: the cell size.
+    pub cell: Width,
+    /// The size of the guest's stack, at most 1 GiB. Call frames may take four times as much.
+    pub stack_bytes: usize,
+    /// How much a Stacker program may allocate, at most 2 GiB.
+    pub heap_bytes: usize,
+    /// How long a program may run before it traps. Time spent waiting for input is not cut short.
+    pub timeout: Option<Duration>,
+    /// Whether output is flushed after each line, as suits a terminal.
+    pub flush_lines: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            engine: Engine::default(),
+            hot_threshold: 4000,
+            inline: true,
+            perf_map: false,
+            language: None,
+            word: Width::W64,
+            base: 0x1000,
+            print_stack: false,
+            cell: Width::W32,
+            stack_bytes: 64 << 20,
+            heap_bytes: 1 << 30,
+            timeout: None,
+            flush_lines: false,
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! A program at each stage of its translation.
+
+use std::io::Write;
+use std::rc::Rc;
+
+use cairn_runtime::Context;
+
+use super::Program;
+use crate::engine::cannot_compile;
+use crate::front::Start;
+use crate::ir::{FuncId, Function, Listing, Module, Unwind};
+use crate::jit::{Format, Jit};
+use crate::opt::{Library, Optimizer};
+use crate::source::{Diagnostic, Error, ErrorKind, nearest, printable};
+
+/// How far a program has been translated. Apart from `Source`, these are for people to read, and
+/// their text may change in any release.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stage {
+    /// The source text. For a Machine #7 object, a disassembly that assembles again.
+    Source,
+    /// The IR that the interpreter runs.
+    Ir,
+    /// The IR after inlining and the other optimisations.
+    Optimized,
+    /// What is given to Cranelift.
+    Clif,
+    /// Machine code.
+    Asm,
+}
+
+/// With no run to learn from, any callee may be hot.
+struct Unprofiled<'a>(&'a dyn Module);
+
+impl Library for Unprofiled<'_> {
+    fn function(&self, id: FuncId) -> Rc<Function> {
+        Rc::new(self.0.function(id))
+    }
+
+    fn may_be_hot(&self, _: FuncId) -> bool {
+        true
+    }
+}
+
+impl Program {
+    /// Writes every routine at `stage`, or only the one named, with the source beside the code.
+    pub fn dump(
+        &self,
+        stage: Stage,
+        routine: Option<&str>,
+        mut out: impl Write,
+    ) -> Result<(), Error> {
+        let failed = |cause| Error::io("write the listing", &cause);
+        let Start { module, memory, .. } = self.guest.start(&[], &self.options, false)?;
+        let selected = routine.map(|name| select(&*module, name)).transpose()?;
+        if stage == Stage::Source {
+            return self
+                .guest
+                .write_source(selected, &mut out)
+                .and_then(|()| out.flush())
+                .map_err(failed);
+        }
+        let describe =
+            |pos| printable(&format!("{}  {}", self.guest.place(pos), self.guest.excerpt(pos)));
+        let (context, unwind) = (Context { memory, ..Context::default() }, Unwind::default());
+        let (mut optimizer, mut jit) = (Optimizer::new(self.options.inline), None);
+        for id in selected.map_or_else(|| module.routines(), |id| vec![id]) {
+            let name = printable(&module.name(id));
+            let function = if stage == Stage::Ir {
+                module.function(id)
+            } else {
+                optimizer.routine(&Unprofiled(&*module), id)
+            };
+            let text = match stage {
+                Stage::Clif | Stage::Asm => {
+                    let jit = jit
+                        .get_or_insert_with(|| Jit::new(&context, &unwind, 0))
+                        .as_ref()
+                        .map_err(Clone::clone);
+                    let format = if stage == Stage::Clif { Format::Clif } else { Format::Assembly };
+                    let code = jit.and_then(|jit| jit.listing(&function, format, &describe));
+                    format!(
+                        "{name}:\n{}",
+                        code.map_err(|failure| cannot_compile(&format!("`{name}`"), failure))?
+                    )
+                }
+                _ => Listing { function: &function, module: &*module, describe: &describe }
+                    .to_string(),
+            };
+            writeln!(out, "{text}").map_err(failed)?;
+        }
+        out.flush().map_err(failed)
+    }
+}
+
+fn select(module: &dyn Module, name: &str) -> Result<FuncId, Error> {
+    let named: Vec<_> = module.routines().into_iter().map(|id| (id, module.name(id))).collect();
+    named.iter().find(|(_, each)| each == name).map(|&(id, _)| id).ok_or_else(|| {
+        let similar = nearest(name, named.iter().map(|(_, each)| each.as_str()));
+        Diagnostic::new(format!("there is no routine `{name}`"))
+            .suggesting(similar)
+            .error(ErrorKind::Usage)
+    })
+}

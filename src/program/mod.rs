@@ -1,0 +1,104 @@
+//! Programs for library users: load one, run it, look at its code.
+
+mod dump;
+mod run;
+mod trap;
+
+use std::time::Instant;
+
+pub use dump::Stage;
+pub use run::{Outcome, Run, TraceStep};
+pub use trap::{Frame, Trap};
+
+use crate::engine::Stats;
+use crate::front::{Guest, machine7, stacker};
+use crate::link;
+use crate::options::{Language, Options};
+use crate::source::{Diagnostic, Error, ErrorKind, Input};
+
+/// A validated and linked program. Threads may share one: each [run](Self::run) has its own
+/// memory and compiled code, which are freed when it ends.
+///
+/// ```
+/// use cairn::{Input, Options, Program};
+///
+/// let source = Input::new("square.st", ": MAIN DROP2 DUP * >d CR ;");
+/// let program = Program::load(&[source], &Options::default())?;
+/// let mut output = Vec::new();
+/// let outcome = program.run().args(["12"]).stdout(&mut output).finish()?;
+/// assert_eq!((outcome.status, &output[..]), (0, &b"144\n"[..]));
+/// # Ok::<(), cairn::Error>(())
+/// ```
+pub struct Program {
+    guest: Box<dyn Guest>,
+    options: Options,
+    /// Of loading and linking.
+    stats: Stats,
+}
+
+impl Program {
+    /// Parses, validates and links `inputs`, which must be of one language. Nothing of the program
+    /// runs. `options` apply to its runs too.
+    pub fn load(inputs: &[Input], options: &Options) -> Result<Self, Error> {
+        let (started, mut stats) = (Instant::now(), Stats::default());
+        let guest: Box<dyn Guest> = match (language_of(inputs, options)?, inputs) {
+            (Language::Machine7, [object]) => {
+                Box::new(link::machine7::load(object, None, options, &mut stats)?)
+            }
+            (Language::Machine7Source, [source]) => {
+                let assembly = machine7::assemble(source, options.word)?;
+                let object = Input::new(source.name(), assembly.bytes);
+                Box::new(link::machine7::load(&object, Some(assembly.debug), options, &mut stats)?)
+            }
+            (Language::Machine7 | Language::Machine7Source, _) => {
+                let problem = Diagnostic::new("a Machine #7 program is one file");
+                return Err(problem
+                    .help("the program's own arguments go after `--`")
+                    .error(ErrorKind::Usage));
+            }
+            (Language::Stacker, _) => Box::new(stacker::Program::load(inputs, options)?),
+            (Language::Postfix, _) => {
+                return Err(
+                    Diagnostic::new("Postfix is not supported").error(ErrorKind::Unsupported)
+                );
+            }
+        };
+        stats.load = started.elapsed().saturating_sub(stats.link + stats.compile);
+        Ok(Self { guest, options: options.clone(), stats })
+    }
+
+    /// Prepares a run with no arguments, no input, and its output discarded.
+    pub fn run(&self) -> Run<'_> {
+        Run::new(self)
+    }
+}
+
+impl std::fmt::Debug for Program {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Program").field("options", &self.options).finish_non_exhaustive()
+    }
+}
+
+fn language_of(inputs: &[Input], options: &Options) -> Result<Language, Error> {
+    let of = |input: &Input| match (options.language, &*input.extension()) {
+        (Some(language), _) => Ok(language),
+        (_, "m7") => Ok(Language::Machine7),
+        (_, "m7s") => Ok(Language::Machine7Source),
+        (_, "st") => Ok(Language::Stacker),
+        (_, "pf" | "asm") => Ok(Language::Postfix),
+        _ => Err(Diagnostic::new(format!("cannot tell the language of `{}`", input.name()))
+            .help("name it .m7, .m7s, .st, .pf or .asm, or say which with `--lang`")
+            .error(ErrorKind::Usage)),
+    };
+    let first =
+        inputs.first().ok_or_else(|| Diagnostic::new("no input files").error(ErrorKind::Usage))?;
+    let language = of(first)?;
+    for other in inputs {
+        if of(other)? != language {
+            let message =
+                format!("`{}` and `{}` are in different languages", first.name(), other.name());
+            return Err(Diagnostic::new(message).error(ErrorKind::Usage));
+        }
+    }
+    Ok(language)
+}

@@ -1,0 +1,94 @@
+//! A trap as the user sees it: kind, place and call chain.
+
+use std::fmt;
+
+use crate::front::Guest;
+use crate::ir::{FuncId, Module, TrapKind};
+use crate::source::{Diagnostic, Pos};
+
+/// How many lines of the call chain are printed.
+const SHOWN_LINES: usize = 12;
+
+/// What a program did wrong, and where. `Display` gives the whole message.
+///
+/// Every engine gives an equal trap, except that a stack overflow or a timeout may strike at a
+/// different point.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Trap {
+    kind: TrapKind,
+    frames: Vec<Frame>,
+    message: Diagnostic,
+}
+
+/// A routine that was running, and how far it had got.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Frame {
+    /// The routine's name.
+    pub routine: String,
+    /// Such as `a.st:3:7` or `a.m7, word 0x1f`.
+    pub place: String,
+}
+
+impl Trap {
+    pub(super) fn new(
+        guest: &dyn Guest,
+        module: &dyn Module,
+        kind: TrapKind,
+        detail: u64,
+        chain: &[(FuncId, Pos)],
+    ) -> Self {
+        let frames: Vec<_> = chain
+            .iter()
+            .map(|&(id, pos)| Frame { routine: module.name(id), place: guest.place(pos) })
+            .collect();
+        let mut message = match chain.first() {
+            Some(&(_, pos)) => guest.diagnostic(pos, kind.to_string()),
+            None => Diagnostic::new(kind.to_string()),
+        };
+        message = guest.explain(kind, detail).into_iter().fold(message, Diagnostic::note);
+
+        // Past a certain depth the chain was cut, and the engines need not agree on how long it was.
+        let is_whole = chain.len() < crate::ir::KEPT_FRAMES;
+        let runs: Vec<_> = frames.chunk_by(Frame::eq).collect();
+        for (index, run) in runs.iter().enumerate().take(SHOWN_LINES) {
+            let repeats = match run.len() {
+                1 => String::new(),
+                _ if !is_whole && index + 1 == runs.len() => ", many times".into(),
+                count => format!(", {count} times"),
+            };
+            let line = format!("`{}` at {}{repeats}", run[0].routine, run[0].place);
+            message = message.with(if index == 0 { "in" } else { "called from" }, line);
+        }
+        if runs.len() > SHOWN_LINES || !is_whole {
+            message = message.with("called from", "...");
+        }
+        if kind == TrapKind::StackOverflow {
+            message = message.help("if the program is not running away, raise `--stack`");
+        }
+        Self { kind, frames, message }
+    }
+
+    /// The rule that was broken.
+    pub fn kind(&self) -> TrapKind {
+        self.kind
+    }
+
+    /// The call chain, starting with the routine that trapped. At most 256 frames are kept.
+    pub fn frames(&self) -> &[Frame] {
+        &self.frames
+    }
+
+    /// The same text as `Display` gives, with ANSI colours.
+    pub fn to_ansi(&self) -> String {
+        self.message.render("trap", true)
+    }
+}
+
+impl fmt::Display for Trap {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message.render("trap", false))
+    }
+}
+
+impl std::error::Error for Trap {}

@@ -1,0 +1,113 @@
+//! The bytes of one input file.
+
+use std::fmt;
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+use std::sync::Arc;
+
+use cairn_runtime::{Mapping, affordable};
+use memmap2::Mmap;
+
+use super::{Diagnostic, Error, ErrorKind};
+
+/// Smaller files are cheaper to read than to map.
+const MAP_FROM: u64 = 256 << 10;
+
+/// The most that is read from a pipe or a device, which may never end.
+const LONGEST_STREAM: usize = 1 << 30;
+
+/// A named source or object file. Clones share the bytes.
+#[derive(Clone)]
+pub struct Input {
+    name: String,
+    contents: Arc<Contents>,
+}
+
+enum Contents {
+    Owned(Vec<u8>),
+    Mapped(Mmap),
+}
+
+impl Input {
+    /// An input held in memory. `name` appears in messages, and its extension gives the language.
+    pub fn new(name: impl Into<String>, bytes: impl Into<Vec<u8>>) -> Self {
+        Self { name: name.into(), contents: Arc::new(Contents::Owned(bytes.into())) }
+    }
+
+    /// Opens a file. A large one is mapped, so it must not be changed while the input lives.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let name = path.as_ref().display().to_string();
+        let failed = |cause| Error::io(format_args!("read `{name}`"), &cause);
+        let file = File::open(path).map_err(failed)?;
+        let metadata = file.metadata().map_err(failed)?;
+        if !metadata.is_file() || metadata.len() < MAP_FROM {
+            return Self::read(name, file);
+        }
+        // SAFETY: the map is read-only. As with any linker, the caller must not rewrite the file
+        // meanwhile; this function's documentation says so.
+        let map = unsafe { Mmap::map(&file) }.map_err(failed)?;
+        Ok(Self { name, contents: Arc::new(Contents::Mapped(map)) })
+    }
+
+    /// Reads a stream, such as standard input, to its end.
+    pub fn read(name: impl Into<String>, stream: impl Read) -> Result<Self, Error> {
+        let (name, limit) = (name.into(), affordable(LONGEST_STREAM));
+        let mut bytes = Vec::new();
+        let read = stream.take(limit as u64 + 1).read_to_end(&mut bytes);
+        read.map_err(|cause| Error::io(format_args!("read `{name}`"), &cause))?;
+        if bytes.len() > limit {
+            let message =
+                format!("`{name}` is longer than {} MiB, the limit for a stream", limit >> 20);
+            return Err(Diagnostic::new(message).help("save it to a file").error(ErrorKind::Limit));
+        }
+        Ok(Self::new(name, bytes))
+    }
+
+    /// The name given at creation, or the path.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The contents.
+    pub fn bytes(&self) -> &[u8] {
+        match &*self.contents {
+            Contents::Owned(bytes) => bytes,
+            Contents::Mapped(map) => map,
+        }
+    }
+
+    /// The extension of the name, in lower case.
+    pub(crate) fn extension(&self) -> String {
+        Path::new(&self.name).extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+    }
+
+    /// A writable copy. A mapped file's pages are let go as they are copied, so that the two are
+    /// never in memory together.
+    pub(crate) fn to_mapping(&self) -> io::Result<Mapping> {
+        const STEP: usize = 4 << 20;
+        let mut copy = Mapping::dense(self.bytes().len())?;
+        for (index, (to, from)) in copy.chunks_mut(STEP).zip(self.bytes().chunks(STEP)).enumerate()
+        {
+            to.copy_from_slice(from);
+            self.release(index * STEP, from.len());
+        }
+        Ok(copy)
+    }
+
+    /// Tells the kernel that a part of a mapped file is not needed soon. It stays readable.
+    pub(crate) fn release(&self, offset: usize, len: usize) {
+        if let Contents::Mapped(map) = &*self.contents {
+            // SAFETY: the map is a read-only view of a file, so a dropped page reads the same again.
+            let _ = unsafe {
+                map.unchecked_advise_range(memmap2::UncheckedAdvice::DontNeed, offset, len)
+            };
+        }
+    }
+}
+
+impl fmt::Debug for Input {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Input({:?}, {} bytes)", self.name, self.bytes().len())
+    }
+}
