@@ -2,6 +2,7 @@
 
 pub(crate) mod formula;
 pub(crate) mod machine7;
+pub(crate) mod postfix;
 pub(crate) mod stacker;
 
 use cairn_runtime::{Memory, STACK_TOP, affordable};
@@ -12,8 +13,8 @@ use crate::source::{Diagnostic, Error, ErrorKind, Pos};
 
 /// A loaded program. It never changes, so any number of runs can share it.
 pub(crate) trait Guest: Send + Sync {
-    /// Sets up one run. With `tracing`, every instruction reports itself and the stack.
-    fn start(&self, args: &[&[u8]], options: &Options, tracing: bool) -> Result<Start<'_>, Error>;
+    /// Sets up one run.
+    fn start(&self, invocation: Invocation, options: &Options) -> Result<Start<'_>, Error>;
 
     /// A message that points at `pos`, quoting the source if there is any.
     fn diagnostic(&self, pos: Pos, message: String) -> Diagnostic;
@@ -41,6 +42,16 @@ pub(crate) trait Guest: Send + Sync {
         only: Option<FuncId>,
         out: &mut dyn std::io::Write,
     ) -> std::io::Result<()>;
+}
+
+/// What one run is given.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Invocation<'a> {
+    pub args: &'a [Vec<u8>],
+    /// Each is `NAME=value`.
+    pub env: &'a [Vec<u8>],
+    /// Whether every instruction reports itself and the stack.
+    pub tracing: bool,
 }
 
 /// One run, about to begin.
@@ -74,10 +85,14 @@ fn push_arguments(
     cells.into_iter().try_fold(STACK_TOP.into(), |top: u64, value| {
         let top = top - u64::from(cell.size().bytes());
         let stored = memory.store(Space::Stack, top, cell.size(), value);
-        stored.map(|()| top).ok_or_else(|| {
-            Diagnostic::new("the arguments do not fit on the stack").error(ErrorKind::Limit)
-        })
+        stored.map(|()| top).ok_or_else(arguments_do_not_fit)
     })
+}
+
+fn arguments_do_not_fit() -> Error {
+    Diagnostic::new("the arguments do not fit on the stack")
+        .help("raise `--stack`")
+        .error(ErrorKind::Limit)
 }
 
 /// A decimal or `0x` number without a sign.

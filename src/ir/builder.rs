@@ -330,19 +330,6 @@ impl Builder {
         self.switch_to(after);
     }
 
-    /// `if test { body }`
-    pub fn when(&mut self, test: Test, body: impl FnOnce(&mut Self)) {
-        if !self.is_reachable() {
-            return;
-        }
-        let [inside, after] = [(); 2].map(|()| self.block());
-        self.branch(test, inside, after);
-        self.switch_to(inside);
-        body(self);
-        self.jump(after);
-        self.switch_to(after);
-    }
-
     /// Goes to the block paired with `value` among `cases`, which are sorted, or else to `default`.
     ///
     /// A tree of comparisons and not a table: hosts that defend against Spectre make an indirect

@@ -3,7 +3,7 @@
 //! A value is 64 raw bits, zero-extended from its type. The `apply` functions here are the
 //! definition: the interpreter and constant folding call them, and compiled code must match.
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Type {
     I32,
     I64,

@@ -116,7 +116,7 @@ mod tests {
     fn a_register_must_be_written_on_every_path() {
         let result = verdict(|b, x| {
             let sometimes = b.reg(Type::I32);
-            b.when(b.test_imm(Cond::Eq, x, 0), |b| b.assign(sometimes, x));
+            b.repeat_while(b.test_imm(Cond::Eq, x, 0), |b| b.assign(sometimes, x));
             sometimes.into()
         });
         assert_eq!(result, Err("r1 may be read before it is written".into()));

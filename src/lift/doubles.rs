@@ -3,7 +3,7 @@
 //! A double is two cells, the low half on top. While the two stay together it remains in a float
 //! register; a word operation on one half, or a double made of two words, converts on the spot.
 
-use super::{Cell, Lifter, stack_access};
+use super::{Cell, Lifter, Stack, stack_access};
 use crate::ir::{BinaryOp, Builder, Operand, TrapKind, Type, UnaryOp};
 
 impl Lifter {
@@ -29,6 +29,27 @@ impl Lifter {
             (low, high) => {
                 let (low, high) = (self.word(low), self.word(high));
                 join_halves(&mut self.ir, low, high)
+            }
+        }
+    }
+
+    /// The stack as it is now, for [`refetch`](Self::refetch).
+    pub fn snapshot(&self) -> Stack {
+        self.stack.clone()
+    }
+
+    /// Undoes a flush: fetches as many cells as were cached `before` it, and doubles as doubles.
+    pub fn refetch(&mut self, before: &Stack) {
+        while let Some(rest) =
+            before.cached.len().checked_sub(self.cached()).filter(|&rest| rest > 0)
+        {
+            if matches!(before.cached[..rest], [.., Cell::High(high), Cell::Low(low)] if high == low)
+            {
+                let double = self.peek_double(self.cached());
+                self.stack.cached.splice(0..0, [Cell::High(double), Cell::Low(double)]);
+                self.move_top(self.bytes(2));
+            } else {
+                self.fill_up_to(self.cached() + 1);
             }
         }
     }

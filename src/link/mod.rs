@@ -1,3 +1,4 @@
 //! Linking: the formats that say which relocations to apply, and where.
 
 pub(crate) mod machine7;
+pub(crate) mod postfix;

@@ -7,7 +7,7 @@ use cairn_runtime::Context;
 
 use super::Program;
 use crate::engine::cannot_compile;
-use crate::front::Start;
+use crate::front::{Invocation, Start};
 use crate::ir::{FuncId, Function, Listing, Module, Unwind};
 use crate::jit::{Format, Jit};
 use crate::opt::{Library, Optimizer};
@@ -52,7 +52,8 @@ impl Program {
         mut out: impl Write,
     ) -> Result<(), Error> {
         let failed = |cause| Error::io("write the listing", &cause);
-        let Start { module, memory, .. } = self.guest.start(&[], &self.options, false)?;
+        let Start { module, memory, .. } =
+            self.guest.start(Invocation::default(), &self.options)?;
         let selected = routine.map(|name| select(&*module, name)).transpose()?;
         if stage == Stage::Source {
             return self
@@ -96,10 +97,14 @@ impl Program {
 
 fn select(module: &dyn Module, name: &str) -> Result<FuncId, Error> {
     let named: Vec<_> = module.routines().into_iter().map(|id| (id, module.name(id))).collect();
-    named.iter().find(|(_, each)| each == name).map(|&(id, _)| id).ok_or_else(|| {
-        let similar = nearest(name, named.iter().map(|(_, each)| each.as_str()));
-        Diagnostic::new(format!("there is no routine `{name}`"))
-            .suggesting(similar)
-            .error(ErrorKind::Usage)
-    })
+    named
+        .iter()
+        .find(|(_, each)| each == name || each.split('/').any(|part| part == name))
+        .map(|&(id, _)| id)
+        .ok_or_else(|| {
+            let similar = nearest(name, named.iter().map(|(_, each)| each.as_str()));
+            Diagnostic::new(format!("there is no routine `{name}`"))
+                .suggesting(similar)
+                .error(ErrorKind::Usage)
+        })
 }

@@ -57,11 +57,7 @@ impl Program {
                     .error(ErrorKind::Usage));
             }
             (Language::Stacker, _) => Box::new(stacker::Program::load(inputs, options)?),
-            (Language::Postfix, _) => {
-                return Err(
-                    Diagnostic::new("Postfix is not supported").error(ErrorKind::Unsupported)
-                );
-            }
+            (Language::Postfix, _) => Box::new(link::postfix::load(inputs, options, &mut stats)?),
         };
         stats.load = started.elapsed().saturating_sub(stats.link + stats.compile);
         Ok(Self { guest, options: options.clone(), stats })

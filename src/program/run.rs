@@ -1,6 +1,7 @@
 //! One run of a program.
 
 use std::cell::RefCell;
+use std::ffi::OsStr;
 use std::io::{self, BufRead, Write};
 use std::time::Instant;
 
@@ -8,7 +9,7 @@ use cairn_runtime::{Context, Io, Stop, Tracer};
 
 use super::{Program, Trap};
 use crate::engine::{self, Stats};
-use crate::front::Start;
+use crate::front::{Invocation, Start};
 use crate::source::{Error, Pos, printable};
 
 /// The status of a program that trapped: `EX_SOFTWARE` in `sysexits.h`.
@@ -19,6 +20,7 @@ const TRAPPED: u8 = 70;
 pub struct Run<'a> {
     program: &'a Program,
     args: Vec<Vec<u8>>,
+    env: Vec<Vec<u8>>,
     stdin: Box<dyn BufRead + 'a>,
     stdout: Box<dyn Write + 'a>,
     tracer: Option<Tracer<'a>>,
@@ -55,6 +57,7 @@ impl<'a> Run<'a> {
         Self {
             program,
             args: Vec::new(),
+            env: Vec::new(),
             stdin: Box::new(io::empty()),
             stdout: Box::new(io::sink()),
             tracer: None,
@@ -64,6 +67,17 @@ impl<'a> Run<'a> {
     /// Adds command-line arguments.
     pub fn args(mut self, args: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Self {
         self.args.extend(args.into_iter().map(|arg| arg.as_ref().to_vec()));
+        self
+    }
+
+    /// Adds environment variables, which Postfix's `envp` gives. There are none by default.
+    pub fn env(
+        mut self,
+        variables: impl IntoIterator<Item = (impl AsRef<OsStr>, impl AsRef<OsStr>)>,
+    ) -> Self {
+        for (name, value) in variables {
+            self.env.push([name.as_ref(), value.as_ref()].map(OsStr::as_encoded_bytes).join(&b'='));
+        }
         self
     }
 
@@ -94,9 +108,9 @@ impl<'a> Run<'a> {
     /// failures, such as a stream's, and arguments that the language cannot take.
     pub fn finish(self) -> Result<Outcome, Error> {
         let Program { guest, options, stats } = self.program;
-        let args: Vec<_> = self.args.iter().map(Vec::as_slice).collect();
-        let Start { module, memory, entry, args } =
-            guest.start(&args, options, self.tracer.is_some())?;
+        let invocation =
+            Invocation { args: &self.args, env: &self.env, tracing: self.tracer.is_some() };
+        let Start { module, memory, entry, args } = guest.start(invocation, options)?;
         let context = Context {
             memory,
             io: Io::new(self.stdin, self.stdout, options.flush_lines).into(),

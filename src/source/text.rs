@@ -113,6 +113,11 @@ impl Sources {
         format!("{}:{number}:{column}", file.name)
     }
 
+    pub fn text(&self, span: Span) -> &[u8] {
+        let (file, offset) = self.find(span.start);
+        &file.text[offset..][..span.len as usize]
+    }
+
     /// The text from `pos` to the end of its line.
     pub fn rest_of_line(&self, pos: Pos) -> &[u8] {
         let (file, offset) = self.find(pos);

@@ -1,8 +1,12 @@
 //! Operations that guest code leaves to the host: input, output and allocation.
 
+mod postfix;
+mod real_text;
 mod stacker;
 
 use std::time::Instant;
+
+pub use postfix::Service;
 
 use crate::{Context, STACK_TOP, Size, Space, Stop, TrapKind};
 
@@ -39,6 +43,8 @@ pub enum Primitive {
     ScanWord,
     /// `(top)`: Stacker's `DUMP`, for cells of this size.
     DumpStack(Size),
+    /// A function of the Postfix runtime library.
+    Postfix(Service),
 }
 
 impl Primitive {
@@ -58,6 +64,7 @@ impl Primitive {
             Self::ScanNumber => return stacker::scan_number(&mut io()),
             Self::ScanByte => return stacker::scan_byte(&mut io()),
             Self::ScanWord => return stacker::scan_word(context),
+            Self::Postfix(service) => return service.call(context, [a, b, c]),
             Self::DumpStack(cell) => stacker::dump(context, a, cell)?,
         }
         Ok(0)

@@ -19,7 +19,7 @@ pub(crate) use generate::generate;
 pub(crate) use instruction::{Instruction, Opcode};
 pub(crate) use object::{Object, Words};
 
-use super::{Guest, Start, integer_type, parse_unsigned, push_arguments, stack_memory};
+use super::{Guest, Invocation, Start, integer_type, parse_unsigned, push_arguments, stack_memory};
 use crate::ir::{FuncId, TrapKind};
 use crate::options::Options;
 use crate::source::{Diagnostic, Error, ErrorKind, Pos};
@@ -87,11 +87,15 @@ impl Linked {
 }
 
 impl Guest for Linked {
-    fn start(&self, args: &[&[u8]], options: &Options, tracing: bool) -> Result<Start<'_>, Error> {
+    fn start(
+        &self,
+        Invocation { args, tracing, .. }: Invocation,
+        options: &Options,
+    ) -> Result<Start<'_>, Error> {
         let word = integer_type(self.object.width);
-        let parse = |arg: &&[u8]| {
+        let parse = |arg: &Vec<u8>| {
             let (digits, negative) =
-                arg.strip_prefix(b"-").map_or((*arg, false), |digits| (digits, true));
+                arg.strip_prefix(b"-").map_or((&arg[..], false), |digits| (digits, true));
             let limit = if negative { 1 << (word.bits() - 1) } else { word.wrap(u64::MAX) };
             let value =
                 parse_unsigned(digits).filter(|&value| value <= limit).ok_or_else(|| {

@@ -14,7 +14,7 @@ use std::io;
 use effects::Analysis;
 use words::Word;
 
-use super::{Guest, Start, integer_type, push_arguments, stack_memory};
+use super::{Guest, Invocation, Start, integer_type, push_arguments, stack_memory};
 use crate::ir::{FuncId, TrapKind, Type};
 use crate::options::Options;
 use crate::source::{Diagnostic, Error, Input, Pos, Sources, Span};
@@ -82,7 +82,11 @@ fn intern(strings: &mut Vec<u8>, text: &[u8]) -> u64 {
 }
 
 impl Guest for Program {
-    fn start(&self, args: &[&[u8]], options: &Options, tracing: bool) -> Result<Start<'_>, Error> {
+    fn start(
+        &self,
+        Invocation { args, tracing, .. }: Invocation,
+        options: &Options,
+    ) -> Result<Start<'_>, Error> {
         let mut strings = self.strings.clone();
         let mut cells: Vec<_> = args
             .iter()

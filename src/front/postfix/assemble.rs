@@ -1,0 +1,236 @@
+//! Gathers one file's statements into its segments, as an assembler would.
+
+use std::borrow::Cow;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::names::{MACRO_DIALECT, Mnemonic, Segment};
+use super::op::Op;
+use super::read::{Argument, Statement};
+use crate::ir::Size;
+use crate::source::{Diagnostic, Error, ErrorKind, Sources, Span};
+
+/// The most that all segments of a program may hold, and the most of that outside `BSS`.
+pub(super) const LARGEST_IMAGE: usize = 1 << 30;
+const LARGEST_DATA: usize = 256 << 20;
+
+/// x86's one-byte no-op, with which the course's assembler pads data too.
+pub(super) const PADDING: u8 = 0x90;
+
+pub(super) type Name<'a> = Cow<'a, [u8]>;
+
+/// Sections are numbered: those below, then the named code segments.
+pub(super) const READ_ONLY: usize = 0;
+/// Data written in a code segment, where it can be read but not run.
+pub(super) const AMONG_CODE: usize = 1;
+pub(super) const DATA: usize = 2;
+pub(super) const BSS: usize = 3;
+pub(super) const TEXT: usize = 4;
+
+/// An offset in bytes or, in code, in instructions.
+#[derive(Clone, Copy)]
+pub(super) struct Place {
+    pub section: usize,
+    pub offset: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Section {
+    /// Empty in `BSS`, which has only a length.
+    pub bytes: Vec<u8>,
+    pub code: Vec<(Op, Span)>,
+    pub len: usize,
+    /// The labels since the last item.
+    fresh_labels: Vec<usize>,
+}
+
+/// A definition or a use of a name.
+pub(super) struct Mention<'a> {
+    pub name: Name<'a>,
+    pub place: Place,
+    pub span: Span,
+}
+
+#[derive(Default)]
+pub(super) struct Unit<'a> {
+    pub sections: Vec<Section>,
+    pub labels: Vec<Mention<'a>>,
+    pub uses: Vec<Mention<'a>>,
+    pub exports: FxHashSet<Name<'a>>,
+    pub imports: FxHashSet<Name<'a>>,
+}
+
+struct Assembler<'a> {
+    sources: &'a Sources,
+    unit: Unit<'a>,
+    current: usize,
+    named: FxHashMap<Name<'a>, usize>,
+    /// The last label without a dot, to which those with one belong.
+    scope: Name<'a>,
+    is_macro_dialect: bool,
+}
+
+pub(super) fn assemble<'a>(
+    sources: &'a Sources,
+    statements: Vec<Statement<'a>>,
+) -> Result<Unit<'a>, Error> {
+    let is_macro_dialect = statements.iter().any(|statement| {
+        let name =
+            sources.text(statement.span).split(u8::is_ascii_whitespace).next().unwrap_or_default();
+        MACRO_DIALECT.iter().any(|old| old.as_bytes() == name)
+    });
+    let unit =
+        Unit { sections: (0..=TEXT).map(|_| Section::default()).collect(), ..Unit::default() };
+    let mut assembler = Assembler {
+        sources,
+        unit,
+        current: TEXT,
+        named: FxHashMap::default(),
+        scope: Name::default(),
+        is_macro_dialect,
+    };
+    statements.into_iter().try_for_each(|statement| assembler.statement(statement))?;
+    Ok(assembler.unit)
+}
+
+impl<'a> Assembler<'a> {
+    fn statement(
+        &mut self,
+        Statement { mnemonic, argument, span }: Statement<'a>,
+    ) -> Result<(), Error> {
+        let in_code = self.current >= TEXT;
+        match (mnemonic, argument) {
+            (Mnemonic::Segment(Segment::Text), Argument::Text(name)) => {
+                self.current = *self.named.entry(name).or_insert_with(|| {
+                    self.unit.sections.push(Section::default());
+                    self.unit.sections.len() - 1
+                });
+            }
+            (Mnemonic::Segment(segment), _) => {
+                self.current = [TEXT, READ_ONLY, DATA, BSS][segment as usize]
+            }
+            (Mnemonic::Align, _) => {
+                let section = if in_code { AMONG_CODE } else { self.current };
+                let padding = self.unit.sections[section].len.wrapping_neg() % 4;
+                self.unit.sections[section].append(section, &[PADDING; 3][..padding], 0);
+            }
+            (Mnemonic::Label, Argument::Text(name)) => {
+                if !name.starts_with(b".") {
+                    self.scope = name.clone();
+                }
+                self.unit.sections[self.current].fresh_labels.push(self.unit.labels.len());
+                self.unit.labels.push(self.mention(name, self.here(self.current), span)?);
+            }
+            (Mnemonic::Global, Argument::Text(name)) => _ = self.unit.exports.insert(name),
+            (Mnemonic::Extern, Argument::Text(name)) => _ = self.unit.imports.insert(name),
+            (Mnemonic::PushReal(Size::B4), Argument::Real(value)) if in_code => {
+                self.instruction(Op::Int((value as f32).to_bits()), span)
+            }
+            (Mnemonic::PushReal(_), Argument::Real(value)) if in_code => {
+                self.instruction(Op::Double(value.to_bits()), span)
+            }
+            (Mnemonic::Real(size) | Mnemonic::PushReal(size), Argument::Real(value)) => {
+                let bits = if size == Size::B4 {
+                    (value as f32).to_bits().into()
+                } else {
+                    value.to_bits()
+                };
+                self.data(&bits.to_le_bytes()[..size.bytes() as usize], 0, span)?;
+            }
+            (Mnemonic::Integer(size), Argument::Integer(value)) => {
+                _ = self.data(&value.to_le_bytes()[..size.bytes() as usize], 0, span)?
+            }
+            (Mnemonic::String, Argument::Text(text)) => _ = self.data(&text, 1, span)?,
+            (Mnemonic::Reserve, Argument::Integer(len)) => {
+                _ = self.data(&[], len as u32 as usize, span)?
+            }
+            (Mnemonic::Pointer, Argument::Text(name)) => {
+                let place = self.data(&[], 4, span)?;
+                self.unit.uses.push(self.mention(name, place, span)?);
+            }
+            // One compiler leaves a jump in its data, where nothing reaches it.
+            _ if !in_code => {}
+            (Mnemonic::Plain(op), _) => self.instruction(op, span),
+            (Mnemonic::WithNumber(make), Argument::Integer(number)) => match make(number) {
+                Op::Increase { by, .. } => {
+                    self.instruction(Op::Increase { by, pops: self.is_macro_dialect }, span)
+                }
+                op => self.instruction(op, span),
+            },
+            (Mnemonic::WithLabel(op), Argument::Text(name)) => {
+                self.unit.uses.push(self.mention(name, self.here(self.current), span)?);
+                self.instruction(op, span);
+            }
+            _ => unreachable!("the readers give each mnemonic the operand that it takes"),
+        }
+        Ok(())
+    }
+
+    fn here(&self, section: usize) -> Place {
+        Place { section, offset: self.unit.sections[section].len }
+    }
+
+    fn mention(&self, name: Name<'a>, place: Place, span: Span) -> Result<Mention<'a>, Error> {
+        // Each dot label repeats its scope's name, so a huge name must not be multiplied.
+        const LONGEST_NAME: usize = 4096;
+        let name =
+            if name.starts_with(b".") { [&*self.scope, &name].concat().into() } else { name };
+        if name.len() > LONGEST_NAME {
+            return Err(self
+                .sources
+                .diagnostic(span, format!("a name of more than {LONGEST_NAME} bytes"))
+                .error(ErrorKind::Limit));
+        }
+        Ok(Mention { name, place, span })
+    }
+
+    fn instruction(&mut self, op: Op, span: Span) {
+        let section = &mut self.unit.sections[self.current];
+        section.code.push((op, span));
+        section.len += 1;
+        section.fresh_labels.clear();
+    }
+
+    /// Adds `bytes` and then `zeros` zeros, and gives their place.
+    fn data(&mut self, bytes: &[u8], zeros: usize, span: Span) -> Result<Place, Error> {
+        let place = self.here(if self.current >= TEXT { AMONG_CODE } else { self.current });
+        if self.current >= TEXT {
+            for label in std::mem::take(&mut self.unit.sections[self.current].fresh_labels) {
+                self.unit.labels[label].place = place;
+            }
+            self.instruction(Op::Invalid, span);
+        }
+        let limit = if place.section == BSS {
+            LARGEST_IMAGE
+        } else {
+            cairn_runtime::affordable(LARGEST_DATA)
+        };
+        if place.offset + bytes.len() + zeros > limit {
+            return Err(too_large(
+                self.sources
+                    .diagnostic(span, format!("the segment grows past {} MiB", limit >> 20)),
+            ));
+        }
+        self.unit.sections[place.section].append(place.section, bytes, zeros);
+        Ok(place)
+    }
+}
+
+pub(super) fn too_large(problem: Diagnostic) -> Error {
+    problem
+        .note(format!(
+            "a program's segments hold at most {} MiB, and large arrays belong in `BSS`",
+            LARGEST_IMAGE >> 20
+        ))
+        .error(ErrorKind::Limit)
+}
+
+impl Section {
+    fn append(&mut self, number: usize, bytes: &[u8], zeros: usize) {
+        self.len += bytes.len() + zeros;
+        if number != BSS {
+            self.bytes.extend_from_slice(bytes);
+            self.bytes.resize(self.len, 0);
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! The linked instructions, and the control flow of one function among them.
+//!
+//! Functions are not ranges of the file: one may be written in the middle of another. A function is
+//! whatever can be reached from a label that is called.
+
+use rustc_hash::FxHashMap;
+
+use super::layout::Fixup;
+use super::op::{Op, WORD};
+use crate::source::{Pos, Span};
+
+/// The address of the first instruction, as in an i386 executable.
+pub(super) const CODE_START: u32 = 0x0804_8000;
+
+/// What a load finds at a label that `LEAP` may go to. Elsewhere code reads as padding.
+pub(super) const TARGET_MARK: u8 = 0x55;
+
+pub(super) struct Code {
+    ops: Vec<(Op, Span)>,
+    /// By instruction: whether control can arrive other than from the one before.
+    is_target: Vec<bool>,
+    /// The instructions whose address the program has as a value, in ascending order.
+    pub taken: Vec<usize>,
+}
+
+/// A run of instructions that is entered only at its start.
+pub(super) struct Block {
+    /// [`Code::dispatch`] stands for the choice among the targets of every `LEAP`.
+    pub start: usize,
+    /// Each with the index of its last instruction.
+    pub ops: Vec<(Op, usize)>,
+    /// Where control goes after the last, unless that jumps or returns.
+    pub next: Option<usize>,
+    pub successors: Vec<usize>,
+    pub is_loop_header: bool,
+}
+
+impl Code {
+    pub fn new(ops: Vec<(Op, Span)>, fixups: &[Fixup]) -> Self {
+        let mut code = Self { is_target: vec![false; ops.len()], ops, taken: Vec::new() };
+        let mut mark = |address: u32, is_value: bool| {
+            let index = address.wrapping_sub(CODE_START) as usize;
+            if let Some(flag) = code.is_target.get_mut(index) {
+                *flag = true;
+                code.taken.extend(is_value.then_some(index));
+            }
+        };
+        fixups.iter().for_each(|&[_, address]| mark(address, true));
+        for &(mut op, _) in &code.ops {
+            let is_value = matches!(op, Op::Address(_));
+            op.label_mut().into_iter().for_each(|&mut address| mark(address, is_value));
+        }
+        code.taken.sort_unstable();
+        code.taken.dedup();
+        code
+    }
+
+    pub fn mark_targets(&self, image: &mut [u8]) {
+        self.taken.iter().for_each(|&index| image[index] = TARGET_MARK);
+    }
+
+    pub fn len(&self) -> usize {
+        self.ops.len()
+    }
+
+    pub fn dispatch(&self) -> usize {
+        self.len()
+    }
+
+    /// The instruction at `address`, if it is in the code.
+    pub fn index(&self, address: u32) -> Option<usize> {
+        Some(address.wrapping_sub(CODE_START) as usize).filter(|&index| index < self.len())
+    }
+
+    pub fn is_jumped_to(&self, index: usize) -> bool {
+        self.is_target[index]
+    }
+
+    pub fn op(&self, index: usize) -> Op {
+        self.ops[index].0
+    }
+
+    pub fn ops(&self) -> impl Iterator<Item = Op> {
+        self.ops.iter().map(|&(op, _)| op)
+    }
+
+    /// A position is an instruction's index. The runtime library has none.
+    pub fn pos(&self, index: usize) -> Pos {
+        if self.ops[index].1.start == Pos::NONE { Pos::NONE } else { Pos(index as u32) }
+    }
+
+    pub fn span(&self, Pos(index): Pos) -> Span {
+        self.ops[index as usize].1
+    }
+
+    /// The instruction at `at`, or the idiom that starts there, and its length.
+    pub fn fused(&self, at: usize) -> (Op, usize) {
+        let after = |count: usize| {
+            (at + 1..=at + count)
+                .all(|index| self.is_target.get(index) == Some(&false))
+                .then(|| self.op(at + count))
+        };
+        match (self.op(at), after(1), after(2)) {
+            (Op::Local(offset), Some(Op::Load(datum)), _) => (Op::LoadLocal(offset, datum), 2),
+            (Op::Local(offset), Some(Op::Store(datum)), _) => (Op::StoreLocal(offset, datum), 2),
+            (Op::Local(offset), Some(Op::Increase { by, pops: true }), _) => {
+                (Op::IncreaseLocal(offset, by), 2)
+            }
+            (Op::Local(offset), Some(Op::Increase { by, .. }), Some(Op::Trash(4))) => {
+                (Op::IncreaseLocal(offset, by), 3)
+            }
+            (Op::Address(global), Some(Op::Load(WORD)), Some(Op::Branch))
+                if self.index(global).is_none() =>
+            {
+                (Op::BranchThrough(global), 3)
+            }
+            (Op::Address(label), Some(Op::Branch), _) => (Op::Call(label), 2),
+            (Op::Address(label), Some(Op::Leap), _) => (Op::Jump(label), 2),
+            (Op::Alloc, Some(Op::Sp), _) => (Op::AllocBlock, 2),
+            (Op::DoubleCompare, Some(Op::Int(0)), Some(Op::Compare(cond)))
+                if !cond.is_unsigned() =>
+            {
+                (Op::CompareDoubles(cond), 3)
+            }
+            (op, ..) => (op, 1),
+        }
+    }
+
+    fn block(&self, start: usize, fuse: bool) -> Block {
+        let mut block = Block {
+            start,
+            ops: Vec::new(),
+            next: None,
+            successors: Vec::new(),
+            is_loop_header: false,
+        };
+        if start == self.dispatch() {
+            return Block { successors: self.taken.clone(), ..block };
+        }
+        let mut at = start;
+        loop {
+            let (op, len) = if fuse { self.fused(at) } else { (self.op(at), 1) };
+            at += len;
+            block.ops.push((op, at - 1));
+            let (target, goes_on) = match op {
+                Op::Jump(label) => (self.index(label), false),
+                Op::JumpIfWord(_, label) | Op::JumpIf(_, label) => (self.index(label), true),
+                Op::Leap => (Some(self.dispatch()), false),
+                Op::Return(_) | Op::Invalid => (None, false),
+                _ if self.is_target[at] => (None, true),
+                _ => continue,
+            };
+            block.next = goes_on.then_some(at);
+            block.successors.extend(block.next.into_iter().chain(target));
+            return block;
+        }
+    }
+
+    /// The blocks that `entry` reaches, each before its successors unless it closes a loop.
+    pub fn blocks(&self, entry: usize, fuse: bool) -> Vec<Block> {
+        // While a block is on the path, its place there.
+        let mut seen: FxHashMap<usize, Option<usize>> = [(entry, Some(0))].into_iter().collect();
+        let (mut path, mut order) = (vec![(self.block(entry, fuse), 0)], Vec::new());
+        while let Some((block, visited)) = path.last_mut() {
+            *visited += 1;
+            let Some(&next) = block.successors.iter().nth_back(*visited - 1) else {
+                seen.insert(block.start, None);
+                order.extend(path.pop().map(|(block, _)| block));
+                continue;
+            };
+            match seen.get(&next) {
+                Some(&Some(place)) => path[place].0.is_loop_header = true,
+                Some(None) => {}
+                None => {
+                    seen.insert(next, Some(path.len()));
+                    path.push((self.block(next, fuse), 0));
+                }
+            }
+        }
+        order.reverse();
+        order
+    }
+}

@@ -1,0 +1,317 @@
+//! Decides how much of each function's frame can live in registers.
+//!
+//! Postfix reaches every local through its address, and nothing stops a program from computing
+//! with one, popping into its own locals, or following saved frame pointers. Each function gets
+//! the cheapest [`Storage`] under which it cannot tell the difference.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::FxHashMap;
+
+use super::code::{Block, Code};
+use super::op::{Builtin, Datum, Op, WORD};
+use crate::ir::Type;
+
+const MOST_SLOTS: usize = 200;
+/// Arguments beyond this offset are not preloaded: they may lie outside the stack.
+const FURTHEST_SLOT: i32 = 1024;
+/// How many reloads a mirrored frame may cost, in all.
+const MOST_RELOADS: usize = 600;
+/// How many times over the code may be walked. Functions that share a tail each walk it.
+const EFFORT: usize = 16;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Storage {
+    /// No address in the frame escapes, so its slots are registers and its memory stays untouched.
+    Private,
+    /// The frame is in memory. Its slots are mirrored in registers, which are reloaded after
+    /// whatever might have written to it.
+    Shared,
+    /// The function meddles with the stack itself, so every push and pop is made in memory.
+    Exact,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Frame {
+    pub storage: Storage,
+    /// By offset from the frame pointer.
+    pub slots: BTreeMap<i32, Type>,
+    /// How far above the return address it reads or writes directly.
+    pub argument_bytes: i64,
+    pub writes_arguments: bool,
+    /// The least and the most that it drops on return, if its stack pointer follows that rule.
+    pub drops: Option<(i32, i32)>,
+    pub allocates: bool,
+    /// By loop header: how many bytes of operands are always there.
+    pub depths: FxHashMap<usize, i64>,
+    /// Whether it may use its caller's frame pointer.
+    looks_outside: bool,
+}
+
+impl Frame {
+    /// Right for any function.
+    fn exact() -> Self {
+        let (slots, depths) = Default::default();
+        Self {
+            storage: Storage::Exact,
+            slots,
+            argument_bytes: 0,
+            writes_arguments: true,
+            drops: None,
+            allocates: true,
+            depths,
+            looks_outside: true,
+        }
+    }
+
+    fn demand(&mut self, storage: Storage) {
+        self.storage = self.storage.max(storage);
+    }
+
+    /// What it drops, if that is always the same.
+    pub fn fixed_drop(&self) -> Option<i32> {
+        self.drops.filter(|(least, most)| least == most).map(|(bytes, _)| bytes)
+    }
+}
+
+pub(super) struct Frames {
+    by_entry: FxHashMap<usize, Frame>,
+    fallback: Frame,
+    /// In ascending order.
+    pub entries: Vec<usize>,
+    /// What an unknown callee may drop.
+    pub indirect_drops: Option<(i32, i32)>,
+    /// Whether frame pointers are passed and saved, because some function follows them.
+    pub are_chained: bool,
+}
+
+impl Frames {
+    pub fn of(&self, entry: usize) -> &Frame {
+        self.by_entry.get(&entry).unwrap_or(&self.fallback)
+    }
+
+    /// Every function exact, as a trace needs.
+    pub fn exact(entries: Vec<usize>) -> Self {
+        Self {
+            by_entry: FxHashMap::default(),
+            fallback: Frame::exact(),
+            entries,
+            indirect_drops: None,
+            are_chained: true,
+        }
+    }
+
+    pub fn analyse(code: &Code, main: usize) -> Self {
+        let (mut entries, mut has_indirect_calls) = (BTreeSet::from([main]), false);
+        let mut at = 0;
+        while at < code.len() {
+            let (op, len) = code.fused(at);
+            has_indirect_calls |= matches!(op, Op::Branch | Op::BranchThrough(_));
+            entries.extend(if let Op::Call(label) = op { code.index(label) } else { None });
+            at += len;
+        }
+        let indirect = if has_indirect_calls { &code.taken[..] } else { &[] };
+        entries.extend(indirect);
+
+        let mut frames = Self::exact(entries.into_iter().collect());
+        let mut effort = EFFORT * code.len();
+        for &entry in &frames.entries {
+            let blocks = code.blocks(entry, true);
+            let size = blocks.iter().map(|block| block.ops.len() + block.successors.len()).sum();
+            let Some(left) = effort.checked_sub(size) else { return Self::exact(frames.entries) };
+            effort = left;
+            frames.by_entry.insert(entry, survey(code, &blocks));
+        }
+        frames.are_chained = frames.by_entry.values().any(|frame| frame.looks_outside);
+        frames.indirect_drops = indirect
+            .iter()
+            .try_fold(None, |all, &entry| Some(widen(all, frames.of(entry).drops?)))
+            .map(Option::unwrap_or_default);
+        for entry in frames.entries.clone() {
+            let mut frame = frames.of(entry).clone();
+            frames.finish(code, &code.blocks(entry, true), &mut frame);
+            frames.by_entry.insert(entry, frame);
+        }
+        frames
+    }
+
+    /// Adds what depends on other functions: whether operands and arguments stay clear of the locals.
+    fn finish(&self, code: &Code, blocks: &[Block], frame: &mut Frame) {
+        if self.are_chained {
+            frame.demand(Storage::Shared);
+        }
+        let rank: FxHashMap<_, _> =
+            blocks.iter().enumerate().map(|(rank, block)| (block.start, rank)).collect();
+        let (mut least, mut stale) = (vec![i64::MAX; blocks.len()], BTreeSet::from([0]));
+        least[0] = 0;
+        // A loop that keeps shrinking the stack would count down for ever.
+        let mut effort = 4 * blocks.len();
+        while let Some(at) = stale.pop_first().filter(|_| frame.storage != Storage::Exact) {
+            let depth = blocks[at]
+                .ops
+                .iter()
+                .try_fold(least[at], |depth, &(op, _)| self.step(code, op, depth, frame));
+            let Some(depth) = depth.filter(|_| effort > 0) else {
+                return frame.demand(Storage::Exact);
+            };
+            effort -= 1;
+            for next in blocks[at].successors.iter().map(|start| rank[start]) {
+                if depth < least[next] {
+                    least[next] = depth;
+                    stale.insert(next);
+                }
+            }
+        }
+        frame.depths = blocks
+            .iter()
+            .zip(least)
+            .filter(|(block, _)| block.is_loop_header)
+            .map(|(block, depth)| (block.start, depth))
+            .collect();
+        let may_write = |op| match op {
+            Op::Call(label) => {
+                code.index(label).is_some_and(|callee| !matches!(code.op(callee), Op::Builtin(_)))
+            }
+            _ => {
+                matches!(op, Op::Store(_) | Op::Increase { .. } | Op::Branch | Op::BranchThrough(_))
+            }
+        };
+        let reloads =
+            blocks.iter().flat_map(|block| &block.ops).filter(|&&(op, _)| may_write(op)).count();
+        if frame.storage == Storage::Shared && reloads * frame.slots.len() > MOST_RELOADS {
+            frame.slots.clear();
+        }
+    }
+
+    /// The least depth after `op`, or `None` if it may reach into the frame.
+    fn step(&self, code: &Code, op: Op, depth: i64, frame: &mut Frame) -> Option<i64> {
+        let (taken, left) = op.effect();
+        let depth = Some(depth - taken).filter(|&rest| rest >= 0)? + left;
+        let drops = match op {
+            Op::Call(label) if let Some(callee) = code.index(label).map(|entry| self.of(entry)) => {
+                if callee.argument_bytes > depth {
+                    frame.demand(Storage::Shared);
+                }
+                callee.drops?
+            }
+            Op::Branch | Op::BranchThrough(_) => self.indirect_drops?,
+            _ => (0, 0),
+        };
+        Some(depth - i64::from(drops.1)).filter(|&rest| rest >= 0)
+    }
+}
+
+fn widen(range: Option<(i32, i32)>, (low, high): (i32, i32)) -> Option<(i32, i32)> {
+    Some(range.map_or((low, high), |(least, most)| (least.min(low), most.max(high))))
+}
+
+impl Builtin {
+    pub fn params(self) -> &'static [Type] {
+        use cairn_runtime::Service::*;
+        match self {
+            Self::Host(PrintLine | ReadInteger | ReadDouble | ReadByte)
+            | Self::ArgumentCount
+            | Self::End => &[],
+            Self::Host(PrintDouble) => &[Type::F64],
+            Self::Host(ReadLine) => &[Type::I32; 2],
+            Self::Host(FormatInteger | FormatFloat) => &[Type::I32; 3],
+            Self::Host(FormatDouble) => &[Type::F64, Type::I32, Type::I32],
+            Self::Host(
+                PrintInteger | PrintString | PrintSpaces | ParseInteger | ParseDouble | Length,
+            ) => &[Type::I32],
+            Self::Argument | Self::Environment | Self::Exit => &[Type::I32],
+        }
+    }
+}
+
+/// What can be told from a function's own instructions.
+fn survey(code: &Code, blocks: &[Block]) -> Frame {
+    let ops = || blocks.iter().flat_map(|block| block.ops.iter().copied());
+    let mut frame =
+        Frame { writes_arguments: false, allocates: false, looks_outside: false, ..Frame::exact() };
+    let first = blocks[0].ops.iter().map(|&(op, _)| op).find(|&op| op != Op::Nop);
+    if let Some(Op::Builtin(builtin)) = first {
+        let argument_bytes = builtin.params().iter().map(|ty| i64::from(ty.size().bytes())).sum();
+        return Frame { argument_bytes, drops: Some((0, 0)), ..frame };
+    }
+    let returns_at_once = |at: usize| matches!(code.op(at + 1), Op::Return(_));
+    let (Some(Op::Enter(size)), true) =
+        (first, ops().all(|(op, at)| op != Op::Leave || returns_at_once(at)))
+    else {
+        let uses_frame =
+            |op: Op| matches!(op, Op::Local(_) | Op::Leave) || op.local_access().is_some();
+        return Frame { looks_outside: ops().any(|(op, _)| uses_frame(op)), ..Frame::exact() };
+    };
+
+    frame.storage = Storage::Private;
+    let mut accesses = BTreeSet::new();
+    for (op, at) in ops() {
+        match op {
+            Op::Local(offset) => {
+                frame.demand(if offset < size.saturating_neg() {
+                    Storage::Exact
+                } else {
+                    Storage::Shared
+                });
+                frame.looks_outside |= (0..4).contains(&offset);
+            }
+            Op::Return(bytes) => frame.drops = widen(frame.drops, (bytes, bytes)),
+            Op::Alloc | Op::AllocBlock => frame.allocates = true,
+            Op::Sp => frame.demand(Storage::Exact),
+            _ => {}
+        }
+        // Any other way to a `RET` than from its `LEAVE` would find the frame still there.
+        let skips_leave =
+            matches!(op, Op::Return(_)) && (code.is_jumped_to(at) || code.op(at - 1) != Op::Leave);
+        let Some((offset, datum)) = op.local_access() else {
+            frame.demand(if skips_leave { Storage::Exact } else { Storage::Private });
+            continue;
+        };
+        let end = i64::from(offset) + i64::from(datum.size().bytes());
+        frame.argument_bytes = frame.argument_bytes.max(end - 8);
+        frame.writes_arguments |= offset > 0 && !matches!(op, Op::LoadLocal(..));
+        frame.looks_outside |= offset < 4 && end > 0;
+        if offset < size.saturating_neg() || offset < 8 && end > 0 {
+            frame.demand(Storage::Exact);
+        }
+        accesses.insert((
+            offset,
+            if datum == WORD {
+                Some(Type::I32)
+            } else {
+                (datum == Datum::Double).then_some(Type::F64)
+            },
+        ));
+    }
+    frame.drops = frame.drops.or(Some((0, 0)));
+    if size < 0
+        || blocks[0].is_loop_header
+        || ops().filter(|(op, _)| matches!(op, Op::Enter(_))).count() > 1
+    {
+        frame.demand(Storage::Exact);
+    }
+    match slots(&accesses) {
+        Some(slots) => frame.slots = slots,
+        None => frame.demand(Storage::Shared),
+    }
+    frame
+}
+
+/// A register per word that is used, or per double that is never used as anything else. `None` if
+/// the frame is also used in smaller or unaligned pieces.
+fn slots(accesses: &BTreeSet<(i32, Option<Type>)>) -> Option<BTreeMap<i32, Type>> {
+    let mut slots = BTreeMap::new();
+    for &(offset, ty) in accesses {
+        let ty =
+            ty.filter(|_| offset % 4 == 0 && (i32::MIN / 2..FURTHEST_SLOT).contains(&offset))?;
+        let overlaps = [(0, Type::I32), (4, Type::I32), (-4, Type::F64), (4, Type::F64)];
+        if ty == Type::F64
+            && overlaps.iter().any(|&(step, ty)| accesses.contains(&(offset + step, Some(ty))))
+        {
+            slots.extend([(offset, Type::I32), (offset + 4, Type::I32)]);
+        } else {
+            slots.insert(offset, ty);
+        }
+    }
+    Some(slots).filter(|slots| slots.len() <= MOST_SLOTS)
+}

@@ -1,0 +1,188 @@
+//! Frames, locals, and loads and stores through pointers.
+
+use cairn_runtime::STACK_TOP;
+
+use super::Body;
+use crate::front::postfix::frames::Storage;
+use crate::front::postfix::op::Datum;
+use crate::ir::{Access, BinaryOp, Cond, Operand, Reg, Space, TrapKind, Type};
+use crate::lift::{Address, join_halves, split_double, stack_access};
+
+/// A private frame this small is not checked against the stack's end: nothing is written to it, and
+/// runaway recursion is caught by its depth.
+const UNCHECKED_FRAME: i32 = 256;
+
+impl Body<'_> {
+    pub fn local(&self, offset: i32) -> Address {
+        if self.is_exact() { Address::of(self.machine.frame_pointer) } else { self.base }
+            .plus(offset)
+    }
+
+    pub fn enter(&mut self, bytes: i32) {
+        let frame_pointer = self.machine.frame_pointer;
+        if self.is_exact() {
+            self.stack.push(frame_pointer);
+            let top = self.stack.flush();
+            self.stack.set_variable(frame_pointer, top);
+            return self.move_stack_pointer(Address::of(top).plus(bytes.wrapping_neg()));
+        }
+        self.local_bytes = bytes;
+        let (top, is_shared) = (self.base.plus(-bytes), self.frame.storage == Storage::Shared);
+        if is_shared || bytes > UNCHECKED_FRAME {
+            self.move_stack_pointer(top)
+        } else {
+            self.stack.reset(top)
+        }
+        if self.frames.are_chained {
+            // The caller's stays in its register, to be handed back.
+            self.stack.ir.store(
+                frame_pointer.into(),
+                stack_access(self.base, Type::I32, TrapKind::StackOverflow),
+            );
+        }
+        for (&offset, &ty) in &self.frame.slots {
+            let ir = &mut self.stack.ir;
+            let slot = match offset > 0 {
+                true if self.takes_registers => ir.param(ty),
+                false if !is_shared => ir.variable(Operand::Const(ty, 0)),
+                _ => {
+                    let value = ir.load(
+                        ty,
+                        stack_access(self.base.plus(offset), ty, TrapKind::StackOverflow),
+                    );
+                    ir.variable(value)
+                }
+            };
+            self.slots.insert(offset, slot);
+        }
+    }
+
+    pub fn leave(&mut self) {
+        if self.is_exact() {
+            self.stack.reset(Address::of(self.machine.frame_pointer));
+            let (saved, top) = (self.stack.pop(), self.stack.flush());
+            self.stack.reset(Address::of(top));
+            self.stack.set_variable(self.machine.frame_pointer, saved);
+        }
+    }
+
+    /// Sets the stack pointer, which must stay within the stack.
+    fn move_stack_pointer(&mut self, top: Address) {
+        let (floor, ir) = (self.process.stack_floor, &mut self.stack.ir);
+        let height = top.plus(floor.wrapping_neg() as i32).value(ir);
+        ir.check(
+            ir.test(Cond::LeU, height, Operand::i32(STACK_TOP - floor)),
+            TrapKind::StackOverflow,
+        );
+        self.stack.reset(top);
+    }
+
+    pub fn allocate(&mut self) {
+        let (bytes, top) = (self.stack.pop(), self.stack.flush());
+        let top = self.stack.ir.binary(BinaryOp::Sub, top, bytes);
+        self.move_stack_pointer(Address::of(top));
+    }
+
+    pub fn trash(&mut self, bytes: i32) {
+        if bytes >= 0 && bytes % 4 == 0 {
+            return self.stack.drop(bytes as usize / 4);
+        }
+        self.stack.spill_down_to(0);
+        self.stack.reset(self.stack.address_of(0).plus(bytes));
+    }
+
+    fn load_with(&mut self, access: Access, datum: Datum) {
+        let value = match datum {
+            Datum::Signed(_) => self.stack.ir.load_signed(Type::I32, access),
+            Datum::Unsigned(_) => self.stack.ir.load(Type::I32, access),
+            Datum::Double => self.stack.ir.load(Type::F64, access),
+        };
+        self.push(value);
+    }
+
+    pub fn load(&mut self, address: Operand, datum: Datum) {
+        self.load_with(
+            Access::new(Space::Readable, datum.size(), address, TrapKind::BadLoad),
+            datum,
+        );
+    }
+
+    pub fn store(&mut self, address: Operand, datum: Datum) {
+        let value = self.pop(datum);
+        self.stack
+            .ir
+            .store(value, Access::new(Space::Data, datum.size(), address, TrapKind::BadStore));
+        let is_global =
+            address.constant().is_some_and(|address| address < self.process.stack_floor.into());
+        if self.frame.storage != Storage::Shared || self.slots.is_empty() || is_global {
+            return;
+        }
+        // The widest store that can touch a slot starts 7 bytes before the first.
+        let (first, reach) =
+            (-self.local_bytes - 7, i64::from(self.local_bytes) + 15 + self.frame.argument_bytes);
+        let start = self.base.plus(first).value(&mut self.stack.ir);
+        let (distance, done) =
+            (self.stack.ir.binary(BinaryOp::Sub, address, start), self.stack.label());
+        self.stack.jump_if(self.stack.ir.test_imm(Cond::GeU, distance, reach), done);
+        self.reload_slots();
+        self.stack.bind(done);
+    }
+
+    /// Brings a shared frame's registers up to date, after something else may have written to it.
+    pub fn reload_slots(&mut self) {
+        for (&offset, &slot) in self.slots.iter().filter(|_| self.frame.storage == Storage::Shared)
+        {
+            let ty = self.stack.ir.type_of(slot);
+            let value = self
+                .stack
+                .ir
+                .load(ty, stack_access(self.base.plus(offset), ty, TrapKind::StackOverflow));
+            self.stack.set_variable(slot, value);
+        }
+    }
+
+    /// The registers that hold a local: one, or two words of a double, or none.
+    fn slots_of(&self, offset: i32, datum: Datum) -> Vec<Reg> {
+        let Some(&first) = self.slots.get(&offset) else { return Vec::new() };
+        let is_split = datum == Datum::Double && self.stack.ir.type_of(first) == Type::I32;
+        [first].into_iter().chain(is_split.then(|| self.slots[&(offset + 4)])).collect()
+    }
+
+    pub fn load_local(&mut self, offset: i32, datum: Datum) {
+        match self.slots_of(offset, datum)[..] {
+            [slot] => self.push(slot.into()),
+            [low, high] => {
+                let double = join_halves(&mut self.stack.ir, low.into(), high.into());
+                self.push(double);
+            }
+            _ => {
+                let address = self.local(offset).value(&mut self.stack.ir);
+                self.load(address, datum);
+            }
+        }
+    }
+
+    pub fn store_local(&mut self, offset: i32, datum: Datum) {
+        let slots = self.slots_of(offset, datum);
+        if slots.is_empty() {
+            let address = self.local(offset).value(&mut self.stack.ir);
+            return self.store(address, datum);
+        }
+        let value = self.pop(datum);
+        // An argument that came on the stack is the caller's too, and it may look at it afterwards.
+        if self.frame.storage == Storage::Shared || offset > 0 && !self.takes_registers {
+            let access = stack_access(
+                self.base.plus(offset),
+                self.stack.ir.type_of(value),
+                TrapKind::StackOverflow,
+            );
+            self.stack.ir.store(value, access);
+        }
+        let parts = if slots.len() == 2 {
+            split_double(&mut self.stack.ir, value).to_vec()
+        } else {
+            vec![value]
+        };
+        slots.into_iter().zip(parts).for_each(|(slot, part)| self.stack.set_variable(slot, part));
+    }
+}

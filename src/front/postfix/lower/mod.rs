@@ -1,0 +1,225 @@
+//! From a function's blocks to IR.
+//!
+//! The machine's result registers, R32 and R64, go into every call and come back out of it, and so
+//! does the frame pointer if some function follows saved ones. Once a call is inlined, that is free.
+
+mod calls;
+mod instructions;
+mod memory;
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+
+use super::Program;
+use super::code::{Block, CODE_START, Code};
+use super::frames::{Frame, Frames, Storage};
+use crate::ir::{Builder, Fault, FuncId, Function, Module, Operand, Reg, TrapKind, Type};
+use crate::lift::{Address, Label, Lifter};
+
+/// Calls `_main`, and exits with its result.
+pub(super) const ENTRY: FuncId = FuncId(u64::MAX);
+
+/// `(top, machine..., address) -> (top, machine...)`: calls whichever function is at `address`.
+const DISPATCH: FuncId = FuncId(u64::MAX - 2);
+
+/// `(top, machine..., arguments...) -> (machine...)`, where `top` is the stack pointer at the call.
+fn in_registers(entry: usize) -> FuncId {
+    FuncId((entry as u64) << 1)
+}
+
+/// `(top, machine...) -> (top, machine...)`, with the arguments on the stack.
+fn in_memory(entry: usize) -> FuncId {
+    FuncId((entry as u64) << 1 | 1)
+}
+
+pub(super) fn entry_of(id: FuncId) -> usize {
+    (id.0 >> 1) as usize
+}
+
+/// What a run fixes about the program's surroundings.
+#[derive(Clone, Copy)]
+pub(super) struct Process {
+    pub argc: u32,
+    pub argv: u32,
+    pub envp: u32,
+    pub stack_floor: u32,
+}
+
+pub(super) struct Translator<'a> {
+    program: &'a Program,
+    process: Process,
+    /// Replaces the program's own frames while tracing.
+    traced: Option<Frames>,
+}
+
+/// The machine's registers, but for the stack pointer.
+struct Machine {
+    r32: Reg,
+    /// Absent if the program never reads it.
+    r64: Option<Reg>,
+    frame_pointer: Reg,
+    /// Those that calls pass.
+    passed: Vec<Reg>,
+}
+
+/// The function being translated.
+struct Body<'a> {
+    program: &'a Program,
+    code: &'a Code,
+    frames: &'a Frames,
+    process: Process,
+    frame: &'a Frame,
+    stack: Lifter,
+    machine: Machine,
+    /// The stack pointer at the call.
+    top: Operand,
+    takes_registers: bool,
+    /// The frame pointer, unless the function is exact; and the size of its locals.
+    base: Address,
+    local_bytes: i32,
+    slots: BTreeMap<i32, Reg>,
+    labels: FxHashMap<usize, Label>,
+    /// Where a `LEAP` is going.
+    leap_target: Reg,
+}
+
+impl<'a> Translator<'a> {
+    pub fn new(program: &'a Program, process: Process, tracing: bool) -> Self {
+        Self {
+            program,
+            process,
+            traced: tracing.then(|| Frames::exact(program.frames.entries.clone())),
+        }
+    }
+
+    fn frames(&self) -> &Frames {
+        self.traced.as_ref().unwrap_or(&self.program.frames)
+    }
+
+    fn body(&self, id: FuncId) -> Body<'_> {
+        let (program, frames) = (self.program, self.frames());
+        let takes_registers = id == in_registers(entry_of(id));
+        let types = [
+            Some(Type::I32),
+            program.reads_r64.then_some(Type::F64),
+            frames.are_chained.then_some(Type::I32),
+        ];
+        let results =
+            (!takes_registers).then_some(Type::I32).into_iter().chain(types.into_iter().flatten());
+        let mut ir = Builder::new(id, if id == ENTRY { Vec::new() } else { results.collect() });
+        let top = ir.param(Type::I32).into();
+        let [r32, r64, frame_pointer] = types.map(|ty| {
+            ty.map(|ty| if id == ENTRY { ir.variable(Operand::Const(ty, 0)) } else { ir.param(ty) })
+        });
+        let passed = [r32, r64, frame_pointer].into_iter().flatten().collect();
+        let [r32, frame_pointer, leap_target] = [r32, frame_pointer, None]
+            .map(|reg| reg.unwrap_or_else(|| ir.variable(Operand::i32(0))));
+        Body {
+            program,
+            code: &program.code,
+            frames,
+            process: self.process,
+            frame: frames.of(entry_of(id)),
+            stack: Lifter::over_memory(ir, Type::I32, top, None, self.traced.is_some()),
+            machine: Machine { r32, r64, frame_pointer, passed },
+            top,
+            takes_registers,
+            base: Address::of(top).plus(-8),
+            local_bytes: 0,
+            slots: BTreeMap::new(),
+            labels: FxHashMap::default(),
+            leap_target,
+        }
+    }
+}
+
+impl Module for Translator<'_> {
+    fn function(&self, id: FuncId) -> Function {
+        let mut body = self.body(id);
+        match id {
+            ENTRY => body.start(),
+            DISPATCH => body.dispatch(),
+            _ => body.function(entry_of(id)),
+        }
+        body.stack.finish()
+    }
+
+    fn name(&self, id: FuncId) -> String {
+        match id {
+            ENTRY => "(start)".into(),
+            DISPATCH => "(indirect call)".into(),
+            _ => self.program.function_name(entry_of(id)),
+        }
+    }
+
+    fn routines(&self) -> Vec<FuncId> {
+        let (code, frames) = (&self.program.code, self.frames());
+        let own =
+            frames.entries.iter().filter(|&&entry| code.pos(entry) != crate::source::Pos::NONE);
+        own.map(|&entry| {
+            if calls::can_take_registers(frames.of(entry)) {
+                in_registers(entry)
+            } else {
+                in_memory(entry)
+            }
+        })
+        .collect()
+    }
+}
+
+impl Body<'_> {
+    fn is_exact(&self) -> bool {
+        self.frame.storage == Storage::Exact
+    }
+
+    fn function(&mut self, entry: usize) {
+        let blocks = self.code.blocks(entry, !self.is_exact());
+        self.labels = blocks.iter().map(|block| (block.start, self.stack.label())).collect();
+        if self.is_exact() {
+            self.push_return_address();
+        }
+        blocks.iter().for_each(|block| self.block(block));
+    }
+
+    fn block(&mut self, block: &Block) {
+        let label = self.labels[&block.start];
+        if block.is_loop_header {
+            // An `ALLOC` block can be written through pointers, so no word of one may be cached.
+            let sure = self
+                .frame
+                .depths
+                .get(&block.start)
+                .filter(|_| !self.is_exact() && !self.frame.allocates);
+            self.stack.bind_loop(
+                label,
+                sure.map_or(0, |&bytes| (bytes / 4).min(8) as usize),
+                false,
+            );
+        } else {
+            self.stack.bind(label);
+        }
+        if block.start == self.code.dispatch() {
+            let cases: Vec<_> = block
+                .successors
+                .iter()
+                .map(|&at| (u64::from(CODE_START) + at as u64, self.labels[&at]))
+                .collect();
+            self.stack.switch(self.leap_target.into(), &cases);
+            self.stack.ir.trap(Fault { kind: TrapKind::BadJump, detail: self.leap_target.into() });
+        }
+        for &(op, at) in &block.ops {
+            if !self.stack.ir.is_reachable() {
+                return;
+            }
+            self.stack.step(self.code.pos(at));
+            self.instruction(op, at);
+            if self.is_exact() {
+                self.stack.spill_down_to(0);
+            }
+        }
+        if let Some(next) = block.next {
+            self.stack.jump(self.labels[&next]);
+        }
+    }
+}

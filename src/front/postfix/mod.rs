@@ -1,0 +1,207 @@
+//! Postfix, the stack machine that students of the IST compilers course generate code for.
+//!
+//! It is a thin layer over the i386: one flat 32-bit memory that holds the stack too, untyped
+//! words, and doubles that are two of them. Real compilers leak words, leave depths unequal and
+//! write one function inside another, and all of that works natively, so it has to work here.
+//! `docs/postfix.md` gives the instructions and the rulings.
+
+mod assemble;
+mod callees;
+mod code;
+mod frames;
+mod layout;
+mod lower;
+mod names;
+mod op;
+mod read;
+
+use std::io;
+
+use cairn_runtime::{Mapping, Memory, STACK_TOP};
+use callees::Callees;
+use code::{CODE_START, Code};
+use frames::Frames;
+pub(crate) use layout::Image;
+use lower::Process;
+use op::{Datum, Op};
+use rustc_hash::FxHashMap;
+
+use super::{Guest, Invocation, Start, stack_memory};
+use crate::ir::{FuncId, Space, TrapKind};
+use crate::options::Options;
+use crate::source::{Diagnostic, Error, Input, Pos, Sources};
+
+pub(crate) struct Program {
+    sources: Sources,
+    code: Code,
+    /// Its fix-ups must be applied before the program runs.
+    pub image: Image,
+    main: usize,
+    labels: Vec<(u32, String)>,
+    /// By a function's address: that of the first word of data to start out pointing at it.
+    holders: FxHashMap<u32, u32>,
+    frames: Frames,
+    callees: Callees,
+    reads_r64: bool,
+}
+
+impl Program {
+    pub fn load(inputs: &[Input]) -> Result<Self, Error> {
+        let sources = Sources::decode(inputs)?;
+        let units = sources
+            .files()
+            .iter()
+            .map(|file| assemble::assemble(&sources, read::read(&sources, file)?));
+        let layout::Layout { code, image, main, labels } =
+            layout::lay_out(&sources, &units.collect::<Result<Vec<_>, _>>()?)?;
+        let frames = Frames::analyse(&code, main);
+        let callees = Callees::new(&code, &frames, &image.fixups);
+        let holders = image
+            .fixups
+            .iter()
+            .rev()
+            .map(|&[offset, address]| (address, CODE_START + offset))
+            .collect();
+        let reads_r64 = code.ops().any(|op| op == Op::GetResult(Datum::Double));
+        Ok(Self { sources, code, image, main, labels, holders, frames, callees, reads_r64 })
+    }
+
+    /// The last label at or before `address`, and how far before.
+    fn label_before(&self, address: u32) -> Option<(&str, u32)> {
+        let (start, name) =
+            self.labels[..self.labels.partition_point(|&(start, _)| start <= address)].last()?;
+        Some((name, address - start))
+    }
+
+    /// Compilers number their functions, so the global that holds one is the better name.
+    fn function_name(&self, entry: usize) -> String {
+        let address = CODE_START + entry as u32;
+        let label = self.label_before(address).map_or("?", |(name, _)| name);
+        match self.holders.get(&address).and_then(|&holder| self.label_before(holder)) {
+            Some((global, 0)) if label.starts_with("_L") && !global.starts_with("_L") => {
+                format!("{global}/{label}")
+            }
+            _ => label.into(),
+        }
+    }
+
+    fn describe_address(&self, address: u32) -> String {
+        let offset = address.wrapping_sub(CODE_START) as usize;
+        let near = || match self.label_before(address) {
+            Some((name, 0)) => format!(", at `{name}`"),
+            Some((name, distance)) => format!(", {distance} bytes after `{name}`"),
+            None => String::new(),
+        };
+        match offset {
+            _ if address == 0 => "a null pointer".into(),
+            _ if address < 0x1_0000 => {
+                format!("{address:#x}, which may be an integer, or an offset from a null pointer")
+            }
+            _ if offset < self.code.len() => format!("{address:#x}, in the code"),
+            _ if offset < self.image.read_only => format!("{address:#x}, in RODATA{}", near()),
+            _ if offset < self.image.len => format!("{address:#x}, in the data{}", near()),
+            _ => format!("{address:#x}"),
+        }
+    }
+
+    /// Puts the arguments and the environment at the top of the stack, as a kernel does, under
+    /// them `_main`'s three arguments, and gives the stack pointer.
+    fn push_process(
+        &self,
+        memory: &Memory,
+        Invocation { args, env, .. }: Invocation,
+    ) -> Option<(Process, u32)> {
+        let mut top = STACK_TOP;
+        let mut push = |bytes: &[u8]| {
+            top = top.checked_sub(u32::try_from(bytes.len().next_multiple_of(4)).ok()?)?;
+            memory.write(Space::Stack, top.into(), bytes).ok().map(|()| top)
+        };
+        let name = self.sources.files()[0].name.as_bytes();
+        let strings =
+            [name].into_iter().chain(args.iter().map(Vec::as_slice)).map(Some).chain([None]);
+        let mut table = Vec::new();
+        for text in strings.chain(env.iter().map(|entry| Some(&entry[..]))).chain([None]) {
+            table.extend(text.map_or(Some(0), |text| push(&[text, b"\0"].concat()))?.to_le_bytes());
+        }
+        let (argc, argv) = (args.len() as u32 + 1, push(&table)?);
+        let process =
+            Process { argc, argv, envp: argv + 4 * (argc + 1), stack_floor: memory.stack_floor() };
+        Some((process, push([argc, argv, process.envp].map(u32::to_le_bytes).as_flattened())?))
+    }
+}
+
+impl Guest for Program {
+    fn start(&self, invocation: Invocation, options: &Options) -> Result<Start<'_>, Error> {
+        let mut memory = stack_memory(options)?;
+        let mut image = Mapping::new(self.image.len)
+            .map_err(|cause| Error::io("reserve the program's memory", &cause))?;
+        image[..self.image.bytes.len()].copy_from_slice(&self.image.bytes);
+        memory.map_flat(CODE_START, image, self.image.read_only);
+        let (process, top) =
+            self.push_process(&memory, invocation).ok_or_else(super::arguments_do_not_fit)?;
+        let module = Box::new(lower::Translator::new(self, process, invocation.tracing));
+        Ok(Start { module, memory, entry: lower::ENTRY, args: vec![top.into()] })
+    }
+
+    fn diagnostic(&self, pos: Pos, message: String) -> Diagnostic {
+        self.sources.diagnostic(self.code.span(pos), message)
+    }
+
+    fn place(&self, pos: Pos) -> String {
+        self.sources.place(self.code.span(pos).start)
+    }
+
+    fn instruction(&self, pos: Pos) -> String {
+        String::from_utf8_lossy(self.sources.text(self.code.span(pos))).into()
+    }
+
+    fn show_cell(&self, bits: u64) -> String {
+        // Addresses are easier to recognise in hex.
+        if (bits as i32).unsigned_abs() < 1 << 20 {
+            (bits as i32).to_string()
+        } else {
+            format!("{bits:#x}")
+        }
+    }
+
+    fn explain(&self, kind: TrapKind, detail: u64) -> Option<String> {
+        let address = detail as u32;
+        Some(match kind {
+            TrapKind::BadJump
+                if self.code.index(address).is_some_and(|at| self.code.op(at) == Op::Invalid) =>
+            {
+                "control ran into data or off the end of the code; is a `RET` missing?".into()
+            }
+            TrapKind::BadLoad | TrapKind::BadStore | TrapKind::BadCall | TrapKind::BadJump => {
+                format!("the address is {}", self.describe_address(address))
+            }
+            TrapKind::BadReturn => format!(
+                "the top of the stack is {address:#x}, not the return address; is a `LEAVE` missing?"
+            ),
+            TrapKind::DivisionOverflow => {
+                "the quotient of -2147483648 and -1 does not fit 32 bits".into()
+            }
+            TrapKind::StackUnderflow => "more was popped than the whole stack holds".into(),
+            _ => return None,
+        })
+    }
+
+    fn write_source(&self, only: Option<FuncId>, out: &mut dyn io::Write) -> io::Result<()> {
+        let Some(id) = only else { return self.sources.write(None, out) };
+        let mut indices: Vec<_> = self
+            .code
+            .blocks(lower::entry_of(id), false)
+            .into_iter()
+            .flat_map(|block| block.ops)
+            .map(|(_, at)| at)
+            .collect();
+        indices.sort_unstable();
+        for at in indices.into_iter().filter(|&at| self.code.pos(at) != Pos::NONE) {
+            if let Some((label, 0)) = self.label_before(CODE_START + at as u32) {
+                writeln!(out, "LABEL {label}")?;
+            }
+            writeln!(out, "{}", self.instruction(self.code.pos(at)))?;
+        }
+        Ok(())
+    }
+}

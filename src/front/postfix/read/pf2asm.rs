@@ -1,0 +1,150 @@
+//! The syntax of pf2asm, the course's assembler for hand-written Postfix: free-form tokens,
+//! comments, quoted strings and constant expressions.
+
+use std::ops::Range;
+
+use super::{Argument, Reader, Statement, Takes, narrow, real};
+use crate::front::postfix::names::{self, Mnemonic};
+use crate::source::{Diagnostic, Error};
+
+pub(super) struct Tokens<'a> {
+    pub reader: Reader<'a>,
+    /// The token to come, which is empty at the end of the file.
+    pub ahead: Range<usize>,
+    last_end: usize,
+}
+
+pub(super) fn read(reader: Reader<'_>) -> Result<Vec<Statement<'_>>, Error> {
+    let (mut statements, mut tokens) = (Vec::new(), Tokens { reader, ahead: 0..0, last_end: 0 });
+    tokens.advance()?;
+    while !tokens.ahead.is_empty() {
+        let name = tokens.advance()?;
+        let mnemonic = reader.mnemonic(name.clone())?;
+        let (takes, first) = (Takes::of(mnemonic), tokens.ahead.clone());
+        let argument = tokens.argument(takes)?;
+        let operand =
+            if tokens.last_end > first.start { first.start..tokens.last_end } else { first };
+        let argument =
+            argument.ok_or_else(|| reader.wrong_operand(name.clone(), operand, takes))?;
+        if matches!(mnemonic, Mnemonic::Global) && tokens.eat(b",")? {
+            let kind = tokens.advance()?;
+            if !matches!(reader.text(kind.clone()), b"FUNC" | b"OBJ" | b"NONE") {
+                return Err(reader.mistake(kind, "expected `FUNC` or `OBJ`").into());
+            }
+        }
+        statements.push(Statement {
+            mnemonic,
+            argument,
+            span: reader.file.span(name.start..tokens.last_end),
+        });
+    }
+    Ok(statements)
+}
+
+fn is_name_byte(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'.' | b'$' | b'@' | 0x80..)
+}
+
+impl<'a> Tokens<'a> {
+    pub fn peek(&self) -> &'a [u8] {
+        self.reader.text(self.ahead.clone())
+    }
+
+    pub fn eat(&mut self, wanted: &[u8]) -> Result<bool, Diagnostic> {
+        if self.peek() == wanted { self.advance().map(|_| true) } else { Ok(false) }
+    }
+
+    /// Takes the next token.
+    pub fn advance(&mut self) -> Result<Range<usize>, Diagnostic> {
+        let (text, mut at) = (&self.reader.file.text[..], self.ahead.end);
+        let len = loop {
+            let rest = text[at..].trim_ascii_start();
+            at = text.len() - rest.len();
+            let unclosed =
+                |what| self.reader.mistake(at..at + 1, format!("this {what} is never closed"));
+            match rest {
+                [b';', ..] => at += memchr::memchr(b'\n', rest).unwrap_or(rest.len()),
+                [b'/', b'*', inside @ ..] => {
+                    at += 4 + memchr::memmem::find(inside, b"*/")
+                        .ok_or_else(|| unclosed("comment"))?
+                }
+                [b'"', inside @ ..] => {
+                    let mut escaped = false;
+                    let closes = |&byte: &u8| {
+                        let was_escaped = escaped;
+                        escaped = !escaped && byte == b'\\';
+                        !was_escaped && byte == b'"'
+                    };
+                    break 2 + inside.iter().position(closes).ok_or_else(|| unclosed("string"))?;
+                }
+                [b'<' | b'>' | b'=' | b'!', b'=', ..] => break 2,
+                _ => break word_length(rest).max(1).min(rest.len()),
+            }
+        };
+        self.last_end = self.ahead.end;
+        Ok(std::mem::replace(&mut self.ahead, at..at + len))
+    }
+
+    /// `None` if what follows is not of the right kind.
+    fn argument(&mut self, takes: Takes) -> Result<Option<Argument<'a>>, Diagnostic> {
+        let text = self.peek();
+        let is_name = text.first().is_some_and(|&byte| is_name_byte(byte));
+        let on_same_line = !self.reader.text(self.last_end..self.ahead.start).contains(&b'\n');
+        let argument = match (takes, text) {
+            (Takes::OptionalName, _)
+                if is_name && on_same_line && names::mnemonic(text).is_none() =>
+            {
+                Some(Argument::Text(text.into()))
+            }
+            (Takes::Nothing | Takes::OptionalName, _) => return Ok(Some(Argument::None)),
+            (Takes::Name, _) if is_name => Some(Argument::Text(text.into())),
+            (Takes::String, [b'"', ..]) => Some(Argument::Text(self.unescape()?.into())),
+            (Takes::Integer, [b'"', ..]) => <[u8; 1]>::try_from(self.unescape()?)
+                .ok()
+                .map(|[byte]| Argument::Integer(byte.into())),
+            (Takes::Integer, _) => return Ok(narrow(self.expression(0)?).map(Argument::Integer)),
+            (Takes::Real, _) => {
+                let negative = self.eat(b"-")?;
+                real(self.peek()).map(|value| Argument::Real(if negative { -value } else { value }))
+            }
+            (Takes::Name | Takes::String, _) => None,
+        };
+        self.advance().map(|_| argument)
+    }
+
+    /// The contents of the string ahead.
+    fn unescape(&self) -> Result<Vec<u8>, Diagnostic> {
+        let (text, mut bytes) = (&self.reader.file.text, Vec::new());
+        let mut positions = self.ahead.start + 1..self.ahead.end - 1;
+        while let Some(at) = positions.next() {
+            bytes.push(
+                match (text[at] == b'\\').then(|| positions.next()).flatten().map(|next| text[next])
+                {
+                    None => text[at],
+                    Some(b'n') => b'\n',
+                    Some(b'r') => b'\r',
+                    Some(b't') => b'\t',
+                    Some(b'0') => 0,
+                    Some(same @ (b'"' | b'\\')) => same,
+                    Some(_) => {
+                        return Err(self
+                            .reader
+                            .mistake(at..at + 2, "unknown escape")
+                            .help(r#"the escapes are \n \r \t \0 \" \\"#));
+                    }
+                },
+            );
+        }
+        Ok(bytes)
+    }
+}
+
+/// The length of a name or a number. A real's exponent may have a sign.
+fn word_length(text: &[u8]) -> usize {
+    let run =
+        |from: usize| from + text[from..].iter().take_while(|&&byte| is_name_byte(byte)).count();
+    let len = run(0);
+    let awaits_exponent =
+        matches!(text[..len], [.., b'e' | b'E']) && real(&text[..len - 1]).is_some();
+    if awaits_exponent && matches!(text.get(len), Some(b'+' | b'-')) { run(len + 1) } else { len }
+}

@@ -1,0 +1,46 @@
+//! Loads a Postfix program, and fills in the addresses that its data holds.
+
+use std::time::Instant;
+
+use crate::engine::Stats;
+use crate::front::formula::{InputName, Parsed};
+use crate::front::postfix::Program;
+use crate::ir::Size;
+use crate::options::{Endian, Options, Width};
+use crate::reloc::{Batch, Binding, Field, Kernel, RecordLayout, Row};
+use crate::source::{Error, Input};
+
+/// `SADDR`: the label's address, written over the word.
+const ADDRESS_FORMULA: &str = r"S00 \ w \ s0000 $";
+
+pub(crate) fn load(
+    inputs: &[Input],
+    options: &Options,
+    stats: &mut Stats,
+) -> Result<Program, Error> {
+    let mut program = Program::load(inputs)?;
+    let (started, relocations) = (Instant::now(), program.image.fixups.len() as u64);
+    if relocations == 0 {
+        return Ok(program);
+    }
+    let formula = Parsed::new(ADDRESS_FORMULA, Width::W32)?;
+    let address = Binding::Record(Field::unsigned(4, Size::B4));
+    let bindings = InputName::parse("S00").map(|name| (name, address)).into_iter().collect();
+    let rows = [Row { kind: 0, formula: &formula, bindings }];
+    let kernel =
+        Kernel::new(RecordLayout::plain(8, Size::B4), &rows, Endian::Little, relocations, options)?;
+    let records: Vec<_> =
+        program.image.fixups.as_flattened().iter().flat_map(|word| word.to_le_bytes()).collect();
+    let batch = Batch {
+        records: &records,
+        symbols: &[],
+        bytes: &mut program.image.bytes,
+        first_offset: 0,
+        address: 0,
+        parameters: &[],
+    };
+    assert_eq!(kernel.apply(batch)?, None, "every fix-up is a word of the image");
+    let own = kernel.stats();
+    stats.add(Stats { link: started.elapsed().saturating_sub(own.compile), relocations, ..own });
+    Ok(program)
+}
