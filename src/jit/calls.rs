@@ -108,7 +108,10 @@ impl Translator<'_, '_> {
     }
 
     fn leave_if_stopped(&mut self, status: Value, origin: &Origin) {
-        self.divert_if(status, |this| this.stop(Request::Leave, Operand::i64(0), origin));
+        self.divert_if(status, |this| {
+            let nothing = this.get(Operand::i64(0));
+            this.stop(Request::Leave, nothing, origin)
+        });
     }
 
     pub fn primitive(

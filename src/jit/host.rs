@@ -6,7 +6,7 @@ use std::panic::{self, AssertUnwindSafe};
 
 use cairn_runtime::{Context, Stop, Window};
 
-use crate::ir::{FuncId, Origin, Primitive, Space, Stopped, TrapKind, Unwind};
+use crate::ir::{FuncId, Origin, Primitive, Space, Stopped, TrapKind, Type, Unwind};
 
 /// What compiled code asks of the engine above it.
 pub(crate) trait Callbacks {
@@ -36,6 +36,9 @@ pub(super) struct Site {
 #[derive(Clone, Copy)]
 pub(super) enum Request {
     Trap(TrapKind),
+    /// A trap that shows an address. The code passes its distance from this one, in this type,
+    /// because that is what it has at hand.
+    TrapBeyond(TrapKind, u64, Type),
     /// A callee or a primitive has stopped, and this frame only joins the call chain.
     Leave,
     Primitive(Primitive),
@@ -111,8 +114,12 @@ impl<'a, 'io> Env<'a, 'io> {
 /// The exit of a function that stops. Gives the status to return.
 pub(super) extern "C" fn stop(env: &Env, site: &Site, detail: u64) -> u32 {
     env.guard(|| {
-        if let Request::Trap(kind) = site.request {
-            env.unwind.begin(Stop::Trap(kind, detail));
+        match site.request {
+            Request::Trap(kind) => env.unwind.begin(Stop::Trap(kind, detail)),
+            Request::TrapBeyond(kind, start, ty) => {
+                env.unwind.begin(Stop::Trap(kind, ty.wrap(start.wrapping_add(detail))))
+            }
+            _ => {}
         }
         Err(env.unwind.leave(site.function, &site.origin))
     })

@@ -8,9 +8,9 @@ use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value, types};
 
 use super::calls::to_bits;
 use super::compiler::Target;
-use super::host::Env;
+use super::host::{Env, Request};
 use super::translate::{Translator, clif_type};
-use crate::ir::{Access, Function, Op, Operand, Origin, Primitive, Size, Space, Type};
+use crate::ir::{Access, Fault, Function, Op, Operand, Origin, Primitive, Size, Space, Type};
 
 /// How many checked addresses are remembered.
 const REMEMBERED: usize = 16;
@@ -98,50 +98,55 @@ impl Translator<'_, '_> {
         );
         let base = self.load_invariant(window, offset_of!(Window, base));
         let limit_field = offset_of!(Window, limits) + access.size as usize * size_of::<u64>();
-        let (distance, limit, second) = match self.target {
-            Target::Program(env) => {
-                let [first, second] = env.context.memory.windows(access.space);
-                let limit = match (env.context.memory.can_grow(access.space), self.allocates) {
-                    (false, _) => self.get(Operand::i64(first.limits[access.size as usize].get())),
-                    (true, false) => self.load_invariant(window, limit_field),
-                    (true, true) => self.b.ins().load(
-                        types::I64,
-                        MemFlagsData::trusted(),
-                        window,
-                        limit_field as i32,
-                    ),
-                };
-                (
-                    self.distance(access, address, first.start),
-                    limit,
-                    (second.size() > 0).then_some(second),
-                )
+        let Target::Program(env) = self.target else {
+            let mut distance = self.distance(access, address, 0);
+            if access.space == Space::Stack {
+                let start = self.load_invariant(window, offset_of!(Window, start));
+                distance = self.b.ins().isub(distance, start);
             }
-            Target::AnyMemory => {
-                let mut distance = self.distance(access, address, 0);
-                if access.space == Space::Stack {
-                    let start = self.load_invariant(window, offset_of!(Window, start));
-                    distance = self.b.ins().isub(distance, start);
-                }
-                (distance, self.load_invariant(window, limit_field), None)
-            }
-        };
-        let outside = self.b.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, distance, limit);
-        let Some(second) = second else {
+            let limit = self.load_invariant(window, limit_field);
+            let outside = self.b.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, distance, limit);
             self.divert_if(outside, |this| this.trap(access.fault, origin));
             return self.b.ins().iadd(base, distance);
         };
-        // As a distance from the first window's base, so that both paths share the addressing.
+
+        let [first, second] = env.context.memory.windows(access.space);
+        let fixed_limit = |window: &Window| Operand::i64(window.limits[access.size as usize].get());
+        let limit = match (env.context.memory.can_grow(access.space), self.allocates) {
+            (false, _) => self.get(fixed_limit(first)),
+            (true, false) => self.load_invariant(window, limit_field),
+            (true, true) => {
+                self.b.ins().load(types::I64, MemFlagsData::trusted(), window, limit_field as i32)
+            }
+        };
+        let (ty, distance) =
+            (self.function.type_of(access.address), self.distance(access, address, first.start));
+        let outside = self.b.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, distance, limit);
+        // The cold paths start from the distance. The address itself need then never be computed.
+        let trap = |this: &mut Self| match access.fault {
+            Fault { kind, detail } if detail == access.address && access.offset == 0 => {
+                this.stop(Request::TrapBeyond(kind, first.start, ty), distance, origin);
+            }
+            fault => this.trap(fault, origin),
+        };
+        if second.size() == 0 {
+            self.divert_if(outside, trap);
+            return self.b.ins().iadd(base, distance);
+        }
         let elsewhere = |this: &mut Self| {
-            let distance = this.distance(access, address, second.start);
-            let limit = second.limits[access.size as usize].get() as i64;
-            let outside =
-                this.b.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, distance, limit);
-            this.divert_if(outside, |this| this.trap(access.fault, origin));
+            let shifted =
+                this.b.ins().iadd_imm_s(distance, first.start.wrapping_sub(second.start) as i64);
+            let (mask, limit) =
+                (this.get(Operand::i64(ty.wrap(u64::MAX))), this.get(fixed_limit(second)));
+            let into_second = this.b.ins().band(shifted, mask);
+            let outside = this.b.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, into_second, limit);
+            this.divert_if(outside, trap);
             this.b.set_cold_block(this.b.current_block().expect("in a block"));
-            let second_base = this.address(second.base.expose_provenance());
-            let gap = this.b.ins().isub(second_base, base);
-            Some(this.b.ins().iadd(gap, distance))
+            // As a distance from the first window's base, so that both paths share the addressing.
+            Some(this.b.ins().iadd_imm_s(
+                into_second,
+                second.base.expose_provenance().wrapping_sub(first.base.addr()) as i64,
+            ))
         };
         let distance = self.either(outside, elsewhere, |_| distance);
         self.b.ins().iadd(base, distance)

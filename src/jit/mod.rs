@@ -14,6 +14,7 @@ mod listing;
 mod memory;
 mod nan;
 mod scalar;
+mod ssa;
 mod translate;
 
 use std::cell::RefCell;

@@ -1,8 +1,4 @@
-//! Walks a function's blocks, putting its registers in SSA form on the way.
-//!
-//! Cranelift's `Variable`s could do that, but they cost registers times blocks. With liveness at
-//! hand it is simple enough: a register that is written once is a value, and any other is a
-//! parameter of each merge point where it is live.
+//! Walks a function's blocks, and keeps track of which Cranelift value each register holds.
 
 use cranelift_codegen::ir::{
     self as clif, BlockArg, InstBuilder, MemFlagsData, SourceLoc, Value, types,
@@ -13,10 +9,8 @@ use cranelift_module::Module;
 use super::compiler::{Links, Target};
 use super::host::{self, Request, Site};
 use super::memory::Located;
-use super::{calls, nan};
-use crate::ir::{
-    BlockId, Cfg, Exit, Fault, Function, Inst, Liveness, Op, Operand, Origin, Reg, Type,
-};
+use super::{calls, nan, ssa};
+use crate::ir::{BlockId, Cfg, Cond, Exit, Fault, Function, Inst, Op, Operand, Origin, Reg, Type};
 use crate::source::Pos;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,7 +29,7 @@ pub(super) fn clif_type(ty: Type) -> clif::Type {
     }
 }
 
-/// What a block with one predecessor inherits from it.
+/// What a block gets from the first edge to reach it.
 #[derive(Default)]
 struct Inherited {
     values: Vec<Value>,
@@ -50,6 +44,8 @@ pub(super) struct Translator<'t, 'io> {
     pub env: Value,
     /// Addresses whose bounds have been checked on the way here.
     pub located: Vec<Located>,
+    /// Those that hold everywhere, since every path starts there.
+    located_at_entry: Vec<Located>,
     /// Whether guest memory can grow while this function is running.
     pub allocates: bool,
     /// By register: whether the program can see which NaN it holds.
@@ -58,9 +54,7 @@ pub(super) struct Translator<'t, 'io> {
     boxed_values: Option<Value>,
     values: Vec<Option<Value>>,
     blocks: Vec<clif::Block>,
-    /// By block: the registers written more than once that are live into it.
-    varying: Vec<Vec<Reg>>,
-    /// By block; `None` for a merge point.
+    incoming: Vec<Vec<ssa::Incoming>>,
     inherited: Vec<Option<Inherited>>,
     rank: Vec<usize>,
     /// Takes a site and a detail.
@@ -107,16 +101,14 @@ pub(super) fn translate(
         function,
         env,
         located: Vec::new(),
+        located_at_entry: Vec::new(),
         allocates: super::memory::allocates(function),
         shows_nan: nan::observed(function),
         boxed_values,
         values: vec![None; function.reg_types.len()],
         blocks,
-        varying: varying_registers(function, &cfg),
-        inherited: function
-            .block_ids()
-            .map(|id| (cfg.predecessors(id).len() == 1).then(Inherited::default))
-            .collect(),
+        incoming: ssa::incoming(function, &cfg),
+        inherited: function.block_ids().map(|_| None).collect(),
         rank,
         exit: None,
     };
@@ -126,20 +118,13 @@ pub(super) fn translate(
     translator.b.finalize(config);
 }
 
-fn varying_registers(function: &Function, cfg: &Cfg) -> Vec<Vec<Reg>> {
-    let (once, liveness) = (function.written_once(), Liveness::new(function, cfg));
-    let varying =
-        |id| liveness.live_in(id).iter().copied().filter(|reg| !once[reg.index()]).collect();
-    function.block_ids().map(varying).collect()
-}
-
 impl Translator<'_, '_> {
     fn body(&mut self, cfg: &Cfg) {
-        for &id in cfg.order[1..].iter().filter(|id| self.inherited[id.index()].is_none()) {
-            for &reg in &self.varying[id.index()] {
+        for &id in &cfg.order {
+            for each in self.incoming[id.index()].iter().filter(|each| each.is_param) {
                 self.b.append_block_param(
                     self.blocks[id.index()],
-                    clif_type(self.function.type_of(reg)),
+                    clif_type(self.function.type_of(each.reg)),
                 );
             }
         }
@@ -148,11 +133,14 @@ impl Translator<'_, '_> {
         }
         for &id in &cfg.order {
             if id != BlockId::ENTRY {
-                self.start_block(id);
+                self.start_block(id, cfg.predecessors(id).len() > 1);
             }
             for inst in &self.function[id].insts {
                 self.set_position(&inst.origin);
                 self.inst(inst);
+            }
+            if id == BlockId::ENTRY {
+                self.located_at_entry = self.located.clone();
             }
             self.set_position(&self.function[id].exit_origin);
             self.end_block(id);
@@ -166,28 +154,32 @@ impl Translator<'_, '_> {
         self.b.set_srcloc(SourceLoc::new(innermost));
     }
 
-    fn start_block(&mut self, id: BlockId) {
+    fn start_block(&mut self, id: BlockId, is_merge: bool) {
         let block = self.blocks[id.index()];
         self.b.switch_to_block(block);
         if self.function[id].is_cold() {
             self.b.set_cold_block(block);
         }
         let Inherited { values, located } =
-            (self.inherited[id.index()].as_mut().map(std::mem::take)).unwrap_or_else(|| {
-                Inherited { values: self.b.block_params(block).to_vec(), located: Vec::new() }
-            });
-        self.located = located;
-        for (reg, value) in self.varying[id.index()].iter().zip(values) {
-            self.values[reg.index()] = Some(value);
+            self.inherited[id.index()].replace(Inherited::default()).expect("blocks are in order");
+        self.located = if is_merge { self.located_at_entry.clone() } else { located };
+        let mut params = self.b.block_params(block).iter();
+        for (each, value) in self.incoming[id.index()].iter().zip(values) {
+            self.values[each.reg.index()] =
+                if each.is_param { params.next().copied() } else { Some(value) };
         }
     }
 
     fn edge(&mut self, to: BlockId) -> (clif::Block, Vec<BlockArg>) {
-        let values: Vec<_> = self.varying[to.index()].iter().map(|&reg| self.read(reg)).collect();
-        let mut args = Vec::new();
-        match &mut self.inherited[to.index()] {
-            Some(inherited) => *inherited = Inherited { values, located: self.located.clone() },
-            None => args.extend(values.into_iter().map(BlockArg::Value)),
+        let incoming = &self.incoming[to.index()];
+        let args = incoming
+            .iter()
+            .filter(|each| each.is_param)
+            .map(|each| self.read(each.reg).into())
+            .collect();
+        if self.inherited[to.index()].is_none() {
+            let values = incoming.iter().map(|each| self.read(each.reg)).collect();
+            self.inherited[to.index()] = Some(Inherited { values, located: self.located.clone() });
         }
         (self.blocks[to.index()], args)
     }
@@ -206,9 +198,21 @@ impl Translator<'_, '_> {
                 } else {
                     (test, then, otherwise)
                 };
-                let (holds, (far, far_args), (near, near_args)) =
-                    (self.test(test), self.edge(far), self.edge(near));
-                self.b.ins().brif(holds, far, &far_args, near, &near_args);
+                let ((far, far_args), (near, near_args)) = (self.edge(far), self.edge(near));
+                // Given `x - 1 != 0`, Cranelift would test `x != 1`, and keep a counter's old value alive.
+                let is_zero_test = test.b == Operand::i32(0) || test.b == Operand::i64(0);
+                match (test.cond, self.get(test.a)) {
+                    (Cond::Ne, value) if is_zero_test => {
+                        self.b.ins().brif(value, far, &far_args, near, &near_args)
+                    }
+                    (Cond::Eq, value) if is_zero_test => {
+                        self.b.ins().brif(value, near, &near_args, far, &far_args)
+                    }
+                    _ => {
+                        let holds = self.test(test);
+                        self.b.ins().brif(holds, far, &far_args, near, &near_args)
+                    }
+                };
             }
             Exit::Return(ref results) => {
                 let results: Vec<_> = results.iter().map(|&result| self.get(result)).collect();
@@ -325,18 +329,19 @@ impl Translator<'_, '_> {
     }
 
     pub fn trap(&mut self, Fault { kind, detail }: Fault, origin: &Origin) {
+        let detail = self.get(detail);
         self.stop(Request::Trap(kind), detail, origin);
     }
 
     /// Ends the block by going to the function's one exit for stopping.
-    pub fn stop(&mut self, request: Request, detail: Operand, origin: &Origin) {
+    pub fn stop(&mut self, request: Request, detail: Value, origin: &Origin) {
         let exit = *self.exit.get_or_insert_with(|| {
             let exit = self.b.create_block();
             self.b.append_block_param(exit, types::I64);
             self.b.append_block_param(exit, types::I64);
             exit
         });
-        let (site, detail) = (self.site(request, origin), self.get(detail));
+        let site = self.site(request, origin);
         let detail = calls::to_bits(&mut self.b, detail);
         self.b.ins().jump(exit, &[site.into(), detail.into()]);
     }
