@@ -11,7 +11,7 @@ use std::{io, ptr};
 
 use crate::Mapping;
 
-/// The address just above an empty stack. Stacks grow down.
+/// The address just above an empty stack that is a space of its own. Stacks grow down.
 pub const STACK_TOP: u32 = 0xfff0_0000;
 
 /// Mapped bytes above [`STACK_TOP`], so that cells can be fetched ahead of the underflow check.
@@ -33,6 +33,10 @@ pub enum Space {
 }
 
 impl Space {
+    /// In the order of their numbers.
+    pub const ALL: [Self; 5] =
+        [Self::Stack, Self::Data, Self::Readable, Self::Records, Self::Symbols];
+
     /// Whether stores are allowed.
     pub fn is_writable(self) -> bool {
         matches!(self, Self::Stack | Self::Data)
@@ -57,7 +61,7 @@ impl Size {
 }
 
 /// A run of guest addresses and the host bytes behind it. Compiled code reads these fields.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 #[repr(C)]
 pub struct Window {
     /// The host address of guest address `start`.
@@ -106,8 +110,8 @@ impl Default for Window {
 /// for `'a`, and the windows of writable spaces lie within memory that nothing else can reach.
 #[derive(Debug, Default)]
 pub struct Memory<'a> {
-    /// By [`Space`]: the likelier window, then one that is usually empty.
-    windows: [[Window; 2]; 5],
+    /// By [`Space`].
+    windows: [Window; 5],
     /// How far `Data` may grow, or 0 when its size is fixed.
     heap_capacity: u64,
     mappings: Vec<Mapping>,
@@ -121,7 +125,7 @@ impl<'a> Memory<'a> {
         let stack_bytes = stack_bytes.min(STACK_TOP as usize / 2) & !7;
         let len = stack_bytes + STACK_SLACK as usize;
         let base = memory.own(Mapping::new(len)?);
-        memory.windows[Space::Stack as usize][0] =
+        memory.windows[Space::Stack as usize] =
             Window::new(base, u64::from(STACK_TOP) - stack_bytes as u64, len);
         Ok(memory)
     }
@@ -136,7 +140,7 @@ impl<'a> Memory<'a> {
     ) -> Self {
         let mut memory = Self::default();
         let stack_start = u64::from(STACK_TOP).saturating_sub(stack.len() as u64);
-        let mut map = |space: Space, window| memory.windows[space as usize][0] = window;
+        let mut map = |space: Space, window| memory.windows[space as usize] = window;
         map(Space::Stack, Window::new(stack.as_mut_ptr(), stack_start, stack.len()));
         map(Space::Data, Window::new(bytes.as_mut_ptr(), 0, bytes.len()));
         map(Space::Records, Window::new(records.as_ptr(), 0, records.len()));
@@ -154,23 +158,25 @@ impl<'a> Memory<'a> {
             .ok_or(io::ErrorKind::OutOfMemory)?
             .copy_from_slice(contents);
         let base = self.own(mapping);
-        self.windows[Space::Data as usize][0] = Window::new(base, start.into(), contents.len());
+        self.windows[Space::Data as usize] = Window::new(base, start.into(), contents.len());
         self.heap_capacity = capacity as u64;
         Ok(())
     }
 
-    /// Maps `image` at `start`, with its first `read_only` bytes out of reach of stores, and makes
-    /// the stack addressable beside it: one flat address space, as on real hardware.
-    pub fn map_flat(&mut self, start: u32, image: Mapping, read_only: usize) {
-        let len = image.len().min((u32::MAX - start) as usize);
-        let read_only = read_only.min(len);
-        let base = self.own(image);
-        let stack = self.windows[Space::Stack as usize][0].clone();
-        let data_start = u64::from(start) + read_only as u64;
-        let data = Window::new(base.wrapping_add(read_only), data_start, len - read_only);
-        self.windows[Space::Data as usize] = [stack.clone(), data];
-        self.windows[Space::Readable as usize] = [stack, Window::new(base, start.into(), len)];
-        self.heap_capacity = 0;
+    /// One flat address space at `start`, as on real hardware. Stores cannot reach the bytes of
+    /// `image` before its `stack`. Data lies after that, so one test covers all that is writable.
+    pub fn flat(start: u32, image: Mapping, stack: Range<usize>) -> Self {
+        let (mut memory, len) = (Self::default(), image.len());
+        assert!(stack.start <= stack.end && stack.end <= len && len <= (u32::MAX - start) as usize);
+        let base = memory.own(image);
+        for (space, range) in
+            [(Space::Readable, 0..len), (Space::Data, stack.start..len), (Space::Stack, stack)]
+        {
+            let first = u64::from(start) + range.start as u64;
+            memory.windows[space as usize] =
+                Window::new(base.wrapping_add(range.start), first, range.len());
+        }
+        memory
     }
 
     fn own(&mut self, mut mapping: Mapping) -> *mut u8 {
@@ -181,38 +187,41 @@ impl<'a> Memory<'a> {
 
     /// Extends `Data` by `bytes` zeros and gives their address, if there is room.
     pub(crate) fn grow_data(&self, bytes: u64) -> Option<u64> {
-        let window = &self.windows(Space::Data)[0];
+        let window = self.window(Space::Data);
         let old = window.size();
         window.resize(old.checked_add(bytes).filter(|&new| new <= self.heap_capacity)?);
         Some(window.start + old)
     }
 
-    /// Whether the first window of `space` can get longer while the guest runs.
+    /// Whether the window of `space` can get longer while the guest runs.
     pub fn can_grow(&self, space: Space) -> bool {
         space == Space::Data && self.heap_capacity != 0
     }
 
-    /// The two windows of `space`. Each ends at or below 2^32, unless it starts at 0.
+    /// The window of `space`. It ends at or below 2^32, unless it starts at 0.
     #[inline(always)]
-    pub fn windows(&self, space: Space) -> &[Window; 2] {
+    pub fn window(&self, space: Space) -> &Window {
         &self.windows[space as usize]
     }
 
     /// The lowest address of the stack.
     pub fn stack_floor(&self) -> u32 {
-        self.windows(Space::Stack)[0].start as u32
+        self.window(Space::Stack).start as u32
     }
 
-    #[inline(always)]
-    fn locate(&self, space: Space, address: u64, size: Size) -> Option<*mut u8> {
-        let [first, second] = self.windows(space);
-        first.locate(address, size).or_else(|| second.locate(address, size))
+    /// Whether every address of `inner` is, and will stay, one of `outer` with the same bytes behind it.
+    pub fn is_within(&self, inner: Space, outer: Space) -> bool {
+        let [small, large] = [inner, outer].map(|space| self.window(space));
+        let same_bytes = large.locate(small.start, Size::B1) == Some(small.base);
+        same_bytes
+            && small.start + small.size() <= large.start + large.size()
+            && !self.can_grow(inner)
     }
 
     /// Reads a little-endian value, zero-extended.
     #[inline(always)]
     pub fn load(&self, space: Space, address: u64, size: Size) -> Option<u64> {
-        let host = self.locate(space, address, size)?;
+        let host = self.window(space).locate(address, size)?;
         let mut bytes = [0; 8];
         // SAFETY: `locate` put all `size` bytes inside a window, which the invariant makes readable.
         unsafe { ptr::copy_nonoverlapping(host, bytes.as_mut_ptr(), size.bytes() as usize) };
@@ -222,7 +231,7 @@ impl<'a> Memory<'a> {
     /// Writes the low bytes of `value`, little-endian.
     #[inline(always)]
     pub fn store(&self, space: Space, address: u64, size: Size, value: u64) -> Option<()> {
-        let host = self.locate(space, address, size).filter(|_| space.is_writable())?;
+        let host = self.window(space).locate(address, size).filter(|_| space.is_writable())?;
         // SAFETY: the bytes are inside a window of a writable space, and no reference to them exists.
         unsafe {
             ptr::copy_nonoverlapping(value.to_le_bytes().as_ptr(), host, size.bytes() as usize)
@@ -239,7 +248,7 @@ impl<'a> Memory<'a> {
 
     /// Clears a part of `Data` that the heap has handed out.
     pub(crate) fn clear(&self, range: Range<u64>) {
-        let window = &self.windows(Space::Data)[0];
+        let window = self.window(Space::Data);
         let (offset, len) = (range.start - window.start, range.end - range.start);
         assert!(offset <= window.size() && len <= window.size() - offset, "block outside the heap");
         // SAFETY: the assertion puts the range inside a window of a writable space.
@@ -276,13 +285,13 @@ mod tests {
 
     #[test]
     fn a_flat_image_keeps_stores_out_of_its_constants() {
-        let mut memory = Memory::with_stack(64).unwrap();
-        memory.map_flat(0x1000, Mapping::new(16).unwrap(), 8);
+        let memory = Memory::flat(0x1000, Mapping::new(32).unwrap(), 8..16);
         assert_eq!(memory.store(Space::Data, 0x1007, Size::B1, 1), None);
         assert_eq!(memory.store(Space::Data, 0x1008, Size::B8, 7), Some(()));
         assert_eq!(memory.load(Space::Readable, 0x1007, Size::B2), Some(0x700));
-        let slot = u64::from(STACK_TOP) - 4;
-        assert_eq!(memory.store(Space::Data, slot, Size::B4, 5), Some(()));
-        assert_eq!(memory.load(Space::Stack, slot, Size::B4), Some(5));
+        assert_eq!(memory.load(Space::Stack, 0x1008, Size::B8), Some(7));
+        assert_eq!(memory.load(Space::Stack, 0x1010, Size::B1), None);
+        assert!(memory.is_within(Space::Stack, Space::Readable));
+        assert!(!memory.is_within(Space::Readable, Space::Data));
     }
 }

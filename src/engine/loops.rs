@@ -3,10 +3,8 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ir::{
-    Block, BlockId, Cfg, Exit, Function, Inst, Liveness, Op, Operand, Origin, Primitive, Reg, Type,
-    UnaryOp,
+    Block, BlockId, Cfg, Exit, Function, Inst, Liveness, Op, Operand, Primitive, Reg, Type, UnaryOp,
 };
-use crate::source::Pos;
 
 /// A loop as a function. Its parameters and results are those of [`HotLoop`](crate::interp::HotLoop).
 pub(super) struct CutLoop {
@@ -64,7 +62,7 @@ impl Analysis {
         let mut inputs = Vec::new();
         for &dst in self.liveness.live_in(header) {
             match self.constants.get(&dst) {
-                Some(&src) => blocks[0].insts.push(made_up(Op::Move { dst, src })),
+                Some(&src) => blocks[0].insts.push(Inst::made_up(Op::Move { dst, src })),
                 None => inputs.push(dst),
             }
         }
@@ -84,7 +82,7 @@ fn push_exit(function: &mut Function, index: u64, outputs: &[Reg]) {
     let (mut block, mut values) = (Block::empty(), vec![Operand::i64(index)]);
     for &reg in outputs {
         let (dst, src) = (function.new_reg(Type::I64), reg.into());
-        block.insts.push(made_up(match function.type_of(reg) {
+        block.insts.push(Inst::made_up(match function.type_of(reg) {
             Type::I32 => Op::Unary { op: UnaryOp::ZeroExtend, dst, src },
             Type::F64 => Op::Unary { op: UnaryOp::FloatToBits, dst, src },
             Type::I64 => Op::Move { dst, src },
@@ -94,10 +92,6 @@ fn push_exit(function: &mut Function, index: u64, outputs: &[Reg]) {
     values.resize(function.results.len(), Operand::i64(0));
     block.exit = Exit::Return(values);
     function.push_block(block);
-}
-
-fn made_up(op: Op) -> Inst {
-    Inst { op, origin: Origin::new(Pos::NONE) }
 }
 
 /// Makes every loop and every routine that calls look at the clock. Without a deadline this is

@@ -70,10 +70,13 @@ pub(crate) fn integer_type(width: Width) -> Type {
     }
 }
 
+fn stack_bytes(options: &Options) -> usize {
+    affordable(options.stack_bytes.min(1 << 30))
+}
+
 /// Memory with an empty stack of the size that `options` ask for.
 fn stack_memory(options: &Options) -> Result<Memory<'static>, Error> {
-    let bytes = affordable(options.stack_bytes.min(1 << 30));
-    Memory::with_stack(bytes).map_err(|cause| Error::io("reserve the stack", &cause))
+    Memory::with_stack(stack_bytes(options)).map_err(|cause| Error::io("reserve the stack", &cause))
 }
 
 /// Pushes `cells` on an empty stack, and gives the stack pointer.

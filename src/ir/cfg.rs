@@ -39,6 +39,16 @@ impl Cfg {
         Self { order, rank, predecessors }
     }
 
+    /// Unreachable blocks included.
+    pub fn block_count(&self) -> usize {
+        self.rank.len()
+    }
+
+    /// The place of a block in `order`.
+    pub fn rank(&self, block: BlockId) -> u32 {
+        self.rank[block.index()]
+    }
+
     /// One entry per edge from a reachable block.
     pub fn predecessors(&self, block: BlockId) -> &[BlockId] {
         &self.predecessors[block.index()]

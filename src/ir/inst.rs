@@ -161,6 +161,13 @@ pub(crate) struct Inst {
     pub origin: Origin,
 }
 
+impl Inst {
+    /// An instruction that stands for nothing in the source.
+    pub fn made_up(op: Op) -> Self {
+        Self { op, origin: Origin::new(crate::source::Pos::NONE) }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Exit {
     Jump(BlockId),

@@ -6,6 +6,7 @@
 
 mod builder;
 mod cfg;
+mod dominators;
 mod inst;
 mod liveness;
 mod ops;
@@ -19,6 +20,7 @@ use std::sync::Arc;
 pub(crate) use builder::Builder;
 pub(crate) use cairn_runtime::{Primitive, Size, Space, TrapKind};
 pub(crate) use cfg::Cfg;
+pub(crate) use dominators::Dominators;
 pub(crate) use inst::{Access, Call, Exit, Fault, Inst, Op, Operand, Test};
 pub(crate) use liveness::{Liveness, remove_dead_code};
 pub(crate) use ops::{BinaryOp, CANONICAL_NAN, CANONICAL_NAN_32, Cond, DivideOp, Type, UnaryOp};

@@ -11,6 +11,7 @@ use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_module::Module;
 
+use super::compiler::Target;
 use super::host::{self, Env, Request};
 use super::translate::{Translator, clif_type};
 use crate::ir::{Call, Operand, Origin, Primitive, Reg, Signature, TrapKind, Type};
@@ -92,7 +93,10 @@ fn call_address(
 impl Translator<'_, '_> {
     /// Only a function that calls can recurse; the reserve below the limit holds any one frame.
     pub fn check_stack_depth(&mut self) {
-        let limit = self.load_invariant(self.env, offset_of!(Env, stack_limit));
+        let limit = match self.target {
+            Target::Program(env) => self.address(env.stack_limit),
+            Target::AnyMemory => unreachable!("a leaf makes no calls"),
+        };
         let pointer = self.b.ins().get_stack_pointer(types::I64);
         let too_deep = self.b.ins().icmp(IntCC::UnsignedLessThan, pointer, limit);
         self.divert_if(too_deep, |this| {
@@ -190,7 +194,7 @@ impl Translator<'_, '_> {
         });
         let returned = call_address(&mut self.b, native, code, args);
         finish(self, returned);
-        self.b.switch_to_block(join);
+        self.continue_in(join);
         results
     }
 }

@@ -49,7 +49,8 @@ fn isa() -> Option<&'static OwnedTargetIsa> {
         let mut flags = settings::builder();
         let verify = if cfg!(debug_assertions) { "true" } else { "false" };
         for (name, value) in [
-            ("opt_level", "speed"),
+            // See `placement` for why.
+            ("opt_level", "none"),
             ("enable_verifier", verify),
             ("unwind_info", "false"),
             ("preserve_frame_pointers", "true"),
@@ -69,7 +70,7 @@ fn isa() -> Option<&'static OwnedTargetIsa> {
 pub(super) enum Target<'a, 'io> {
     /// It will only ever run with this `Env`.
     Program(&'a Env<'a, 'io>),
-    /// Nothing. It uses only the first window of each space, and only the stack's `start`.
+    /// Nothing. It takes every space but the stack to start at address 0.
     AnyMemory,
 }
 

@@ -49,7 +49,7 @@ pub(super) enum Request {
 /// What compiled code and its callbacks reach the rest of the world through.
 #[repr(C)]
 pub(super) struct Env<'a, 'io> {
-    /// The first window of each space, by [`Space`].
+    /// By [`Space`].
     pub windows: [&'a Window; 5],
     /// Where a primitive leaves its result.
     pub result: Cell<u64>,
@@ -64,8 +64,7 @@ pub(super) struct Env<'a, 'io> {
 
 impl<'a, 'io> Env<'a, 'io> {
     pub fn new(context: &'a Context<'io>, unwind: &'a Unwind, stack_limit: usize) -> Self {
-        let spaces = [Space::Stack, Space::Data, Space::Readable, Space::Records, Space::Symbols];
-        let windows = spaces.map(|space| &context.memory.windows(space)[0]);
+        let windows = Space::ALL.map(|space| context.memory.window(space));
         let (callbacks, panic) = (Cell::new(None), Cell::new(None));
         Self { windows, result: Cell::new(0), stack_limit, context, unwind, callbacks, panic }
     }

@@ -9,10 +9,12 @@
 
 mod calls;
 mod compiler;
+mod constants;
 mod host;
 mod listing;
 mod memory;
 mod nan;
+mod placement;
 mod scalar;
 mod ssa;
 mod translate;

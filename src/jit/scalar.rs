@@ -3,7 +3,8 @@
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value, types};
 
-use super::translate::Translator;
+use super::constants;
+use super::translate::{Translator, clif_type};
 use crate::ir::{
     BinaryOp, CANONICAL_NAN, CANONICAL_NAN_32, Cond, DivideOp, Operand, Origin, Reg, Test,
     TrapKind, Type, UnaryOp,
@@ -41,8 +42,28 @@ impl Translator<'_, '_> {
         }
     }
 
+    pub fn select(&mut self, test: Test, then: Operand, otherwise: Operand) -> Value {
+        let (holds, ty) = (self.test(test), self.function.type_of(then));
+        match (then, otherwise.constant()) {
+            (Operand::Const(Type::I32 | Type::I64, flag), Some(0))
+                if ty.signed(flag).unsigned_abs() == 1 =>
+            {
+                let bit = self.b.ins().uextend(clif_type(ty), holds);
+                if flag == 1 { bit } else { self.b.ins().ineg(bit) }
+            }
+            _ => {
+                let (then, otherwise) = (self.get(then), self.get(otherwise));
+                self.b.ins().select(holds, then, otherwise)
+            }
+        }
+    }
+
     pub fn binary(&mut self, op: BinaryOp, dst: Reg, a: Operand, b: Operand) -> Value {
-        let (a, b) = (self.get(a), self.get(b));
+        let (ty, factor, a) = (self.function.type_of(a), b.constant(), self.get(a));
+        if let (BinaryOp::Mul, Some(factor)) = (op, factor) {
+            return constants::multiply(&mut self.b, ty, a, factor);
+        }
+        let b = self.get(b);
         let ins = self.b.ins();
         let result = match op {
             BinaryOp::Add => ins.iadd(a, b),
@@ -70,6 +91,7 @@ impl Translator<'_, '_> {
         if !self.shows_nan[dst.index()] {
             return value;
         }
+        let value = self.place(value);
         let is_nan = self.b.ins().fcmp(FloatCC::Unordered, value, value);
         self.either(
             is_nan,
@@ -132,8 +154,9 @@ impl Translator<'_, '_> {
             let is_zero = this.b.ins().icmp_imm_u(IntCC::Equal, y, 0);
             this.divert_if(is_zero, |this| this.trap(TrapKind::DivisionByZero.into(), origin));
         };
-        if b.constant().is_some_and(|divisor| !matches!(ty.signed(divisor), 0 | -1)) {
-            return plain(self);
+        if let Some(divisor) = b.constant().filter(|&divisor| !matches!(ty.signed(divisor), 0 | -1))
+        {
+            return constants::divide(&mut self.b, op, ty, x, divisor);
         }
         if matches!(op, DivideOp::DivU | DivideOp::RemU) {
             check_zero(self);

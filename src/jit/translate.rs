@@ -1,16 +1,16 @@
 //! Walks a function's blocks, and keeps track of which Cranelift value each register holds.
 
-use cranelift_codegen::ir::{
-    self as clif, BlockArg, InstBuilder, MemFlagsData, SourceLoc, Value, types,
-};
+use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, SourceLoc, Value, types};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_module::Module;
+use rustc_hash::FxHashMap;
 
 use super::compiler::{Links, Target};
 use super::host::{self, Request, Site};
-use super::memory::Located;
+use super::memory::{Bounds, Checked};
+use super::placement::Placement;
 use super::{calls, nan, ssa};
-use crate::ir::{BlockId, Cfg, Cond, Exit, Fault, Function, Inst, Op, Operand, Origin, Reg, Type};
+use crate::ir::{BlockId, Cfg, Exit, Fault, Function, Inst, Op, Operand, Origin, Reg, Type};
 use crate::source::Pos;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,23 +29,17 @@ pub(super) fn clif_type(ty: Type) -> clif::Type {
     }
 }
 
-/// What a block gets from the first edge to reach it.
-#[derive(Default)]
-struct Inherited {
-    values: Vec<Value>,
-    located: Vec<Located>,
-}
-
 pub(super) struct Translator<'t, 'io> {
     pub b: FunctionBuilder<'t>,
     pub links: &'t mut Links,
     pub target: Target<'t, 'io>,
     pub function: &'t Function,
     pub env: Value,
-    /// Addresses whose bounds have been checked on the way here.
-    pub located: Vec<Located>,
-    /// Those that hold everywhere, since every path starts there.
-    located_at_entry: Vec<Located>,
+    pub placement: Placement,
+    /// By address.
+    pub checked: FxHashMap<Value, Vec<Checked>>,
+    /// By space, where they are not constants.
+    pub bounds: [Option<Bounds>; 5],
     /// Whether guest memory can grow while this function is running.
     pub allocates: bool,
     /// By register: whether the program can see which NaN it holds.
@@ -55,8 +49,8 @@ pub(super) struct Translator<'t, 'io> {
     values: Vec<Option<Value>>,
     blocks: Vec<clif::Block>,
     incoming: Vec<Vec<ssa::Incoming>>,
-    inherited: Vec<Option<Inherited>>,
-    rank: Vec<usize>,
+    /// By block: the values of its `incoming` on the first edge to reach it.
+    inherited: Vec<Option<Vec<Value>>>,
     /// Takes a site and a detail.
     exit: Option<clif::Block>,
 }
@@ -92,16 +86,15 @@ pub(super) fn translate(
     }
 
     let cfg = Cfg::new(function);
-    let mut rank = vec![0; blocks.len()];
-    cfg.order.iter().enumerate().for_each(|(position, id)| rank[id.index()] = position);
     let mut translator = Translator {
         b,
         links,
         target,
         function,
         env,
-        located: Vec::new(),
-        located_at_entry: Vec::new(),
+        placement: Placement::new(&cfg),
+        checked: FxHashMap::default(),
+        bounds: [None; 5],
         allocates: super::memory::allocates(function),
         shows_nan: nan::observed(function),
         boxed_values,
@@ -109,7 +102,6 @@ pub(super) fn translate(
         blocks,
         incoming: ssa::incoming(function, &cfg),
         inherited: function.block_ids().map(|_| None).collect(),
-        rank,
         exit: None,
     };
     function.params.iter().zip(args).for_each(|(&reg, value)| translator.set(reg, value));
@@ -128,22 +120,21 @@ impl Translator<'_, '_> {
                 );
             }
         }
+        self.placement.enter(BlockId::ENTRY, self.blocks[0]);
+        self.read_bounds();
         if self.function.calls().next().is_some() {
             self.check_stack_depth();
         }
         for &id in &cfg.order {
             if id != BlockId::ENTRY {
-                self.start_block(id, cfg.predecessors(id).len() > 1);
+                self.start_block(id);
             }
             for inst in &self.function[id].insts {
                 self.set_position(&inst.origin);
                 self.inst(inst);
             }
-            if id == BlockId::ENTRY {
-                self.located_at_entry = self.located.clone();
-            }
             self.set_position(&self.function[id].exit_origin);
-            self.end_block(id);
+            self.end_block(id, cfg);
         }
         self.emit_exit();
     }
@@ -154,19 +145,28 @@ impl Translator<'_, '_> {
         self.b.set_srcloc(SourceLoc::new(innermost));
     }
 
-    fn start_block(&mut self, id: BlockId, is_merge: bool) {
+    fn start_block(&mut self, id: BlockId) {
         let block = self.blocks[id.index()];
         self.b.switch_to_block(block);
-        if self.function[id].is_cold() {
+        self.placement.enter(id, block);
+        self.placement.is_aside = self.function[id].is_cold();
+        if self.placement.is_aside {
             self.b.set_cold_block(block);
         }
-        let Inherited { values, located } =
-            self.inherited[id.index()].replace(Inherited::default()).expect("blocks are in order");
-        self.located = if is_merge { self.located_at_entry.clone() } else { located };
+        let values = self.inherited[id.index()].replace(Vec::new()).expect("blocks are in order");
         let mut params = self.b.block_params(block).iter();
         for (each, value) in self.incoming[id.index()].iter().zip(values) {
             self.values[each.reg.index()] =
                 if each.is_param { params.next().copied() } else { Some(value) };
+        }
+    }
+
+    /// Goes on with the current IR block in another of Cranelift's.
+    pub fn continue_in(&mut self, block: clif::Block) {
+        self.b.switch_to_block(block);
+        self.placement.enter(self.placement.current(), block);
+        if self.placement.is_aside {
+            self.b.set_cold_block(block);
         }
     }
 
@@ -178,13 +178,13 @@ impl Translator<'_, '_> {
             .map(|each| self.read(each.reg).into())
             .collect();
         if self.inherited[to.index()].is_none() {
-            let values = incoming.iter().map(|each| self.read(each.reg)).collect();
-            self.inherited[to.index()] = Some(Inherited { values, located: self.located.clone() });
+            self.inherited[to.index()] =
+                Some(incoming.iter().map(|each| self.read(each.reg)).collect());
         }
         (self.blocks[to.index()], args)
     }
 
-    fn end_block(&mut self, id: BlockId) {
+    fn end_block(&mut self, id: BlockId, cfg: &Cfg) {
         let block = &self.function[id];
         match block.exit {
             Exit::Jump(target) => {
@@ -193,26 +193,16 @@ impl Translator<'_, '_> {
             }
             Exit::Branch { test, then, otherwise } => {
                 // Cranelift lays out a branch's second target first; keep our order.
-                let (test, far, near) = if self.rank[then.index()] < self.rank[otherwise.index()] {
+                let (test, far, near) = if cfg.rank(id) < cfg.rank(then)
+                    && (cfg.rank(then) < cfg.rank(otherwise) || cfg.is_back_edge(id, otherwise))
+                {
                     (test.negated(), otherwise, then)
                 } else {
                     (test, then, otherwise)
                 };
-                let ((far, far_args), (near, near_args)) = (self.edge(far), self.edge(near));
-                // Given `x - 1 != 0`, Cranelift would test `x != 1`, and keep a counter's old value alive.
-                let is_zero_test = test.b == Operand::i32(0) || test.b == Operand::i64(0);
-                match (test.cond, self.get(test.a)) {
-                    (Cond::Ne, value) if is_zero_test => {
-                        self.b.ins().brif(value, far, &far_args, near, &near_args)
-                    }
-                    (Cond::Eq, value) if is_zero_test => {
-                        self.b.ins().brif(value, near, &near_args, far, &far_args)
-                    }
-                    _ => {
-                        let holds = self.test(test);
-                        self.b.ins().brif(holds, far, &far_args, near, &near_args)
-                    }
-                };
+                let (holds, (far, far_args), (near, near_args)) =
+                    (self.test(test), self.edge(far), self.edge(near));
+                self.b.ins().brif(holds, far, &far_args, near, &near_args);
             }
             Exit::Return(ref results) => {
                 let results: Vec<_> = results.iter().map(|&result| self.get(result)).collect();
@@ -233,15 +223,16 @@ impl Translator<'_, '_> {
 
     fn inst(&mut self, Inst { op, origin }: &Inst) {
         let (dst, value) = match *op {
-            Op::Move { dst, src } => (dst, self.get(src)),
+            Op::Move { dst, src } => {
+                // A constant that starts a variable is better made anew than kept in a register.
+                let value = self.get(src);
+                self.placement.pin(value);
+                return self.set(dst, value);
+            }
             Op::Unary { op, dst, src } => (dst, self.unary(op, dst, src)),
             Op::Binary { op, dst, a, b } => (dst, self.binary(op, dst, a, b)),
             Op::Divide { op, dst, a, b } => (dst, self.divide(op, a, b, origin)),
-            Op::Select { dst, test, then, otherwise } => {
-                let (holds, then, otherwise) =
-                    (self.test(test), self.get(then), self.get(otherwise));
-                (dst, self.b.ins().select(holds, then, otherwise))
-            }
+            Op::Select { dst, test, then, otherwise } => (dst, self.select(test, then, otherwise)),
             Op::Load { dst, access, signed } => {
                 (dst, self.load(self.function.type_of(dst), access, signed, origin))
             }
@@ -255,6 +246,7 @@ impl Translator<'_, '_> {
                 return self.primitive(primitive, dst, args, origin);
             }
         };
+        let value = self.place(value);
         self.set(dst, value);
     }
 
@@ -266,7 +258,8 @@ impl Translator<'_, '_> {
         match operand {
             Operand::Reg(reg) => self.read(reg),
             Operand::Const(Type::F64, bits) => {
-                self.b.ins().f64const(clif::immediates::Ieee64::with_bits(bits))
+                let constant = self.b.ins().f64const(clif::immediates::Ieee64::with_bits(bits));
+                self.place(constant)
             }
             Operand::Const(ty, bits) => self.b.ins().iconst(clif_type(ty), bits as i64),
         }
@@ -280,24 +273,19 @@ impl Translator<'_, '_> {
         self.b.ins().iconst(types::I64, address as i64)
     }
 
-    /// Loads a value that cannot change while this function runs, so Cranelift may hoist it.
-    pub fn load_invariant(&mut self, from: Value, offset: usize) -> Value {
-        self.b.ins().load(
-            types::I64,
-            MemFlagsData::trusted().with_readonly().with_can_move(),
-            from,
-            offset as i32,
-        )
+    pub fn place(&mut self, value: Value) -> Value {
+        self.placement.place(self.b.func, value)
     }
 
     /// If `condition` is not zero, runs `side` out of line. It must end its block.
     pub fn divert_if(&mut self, condition: Value, side: impl FnOnce(&mut Self)) {
         let (cold, next) = (self.b.create_block(), self.b.create_block());
         self.b.ins().brif(condition, cold, &[], next, &[]);
-        self.b.switch_to_block(cold);
-        self.b.set_cold_block(cold);
+        let was_aside = std::mem::replace(&mut self.placement.is_aside, true);
+        self.continue_in(cold);
         side(self);
-        self.b.switch_to_block(next);
+        self.placement.is_aside = was_aside;
+        self.continue_in(next);
     }
 
     /// `if rare { exception } else { usual }`, with the exception out of line. It gives `None`
@@ -317,7 +305,7 @@ impl Translator<'_, '_> {
         let value = usual(self);
         self.b.ins().jump(join, &[value.into()]);
         let result = self.b.append_block_param(join, self.b.func.dfg.value_type(value));
-        self.b.switch_to_block(join);
+        self.continue_in(join);
         result
     }
 
@@ -349,6 +337,7 @@ impl Translator<'_, '_> {
     fn emit_exit(&mut self) {
         let Some(exit) = self.exit else { return };
         self.b.set_srcloc(SourceLoc::default());
+        self.placement.is_aside = true;
         self.b.switch_to_block(exit);
         self.b.set_cold_block(exit);
         let args = self.b.block_params(exit).to_vec();

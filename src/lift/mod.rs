@@ -78,33 +78,26 @@ pub(crate) struct Lifter {
     stack: Stack,
     /// The address above the bottom cell. `None` where the language has no underflow.
     bottom: Option<Operand>,
-    tracing: bool,
+    /// While tracing: the address above the deepest cell to show.
+    traced: Option<Operand>,
     targets: Vec<Target>,
 }
 
 impl Lifter {
     /// For a routine that is known never to need more than the cells pushed on this lifter.
     pub fn in_registers(ir: Builder, cell: Type) -> Self {
-        Self {
-            ir,
-            cell,
-            stack: Stack::default(),
-            bottom: None,
-            tracing: false,
-            targets: Vec::new(),
-        }
+        Self { ir, cell, stack: Stack::default(), bottom: None, traced: None, targets: Vec::new() }
     }
 
     /// For a routine whose stack continues in memory from `top` up to `bottom`.
-    pub fn over_memory(
-        ir: Builder,
-        cell: Type,
-        top: Operand,
-        bottom: Option<Operand>,
-        tracing: bool,
-    ) -> Self {
+    pub fn over_memory(ir: Builder, cell: Type, top: Operand, bottom: Option<Operand>) -> Self {
         let stack = Stack { top: Some(Address::of(top)), ..Stack::default() };
-        Self { stack, bottom, tracing, ..Self::in_registers(ir, cell) }
+        Self { stack, bottom, ..Self::in_registers(ir, cell) }
+    }
+
+    /// Makes every instruction report itself, with the cells below the address `bottom`.
+    pub fn traced(self, bottom: Option<Operand>) -> Self {
+        Self { traced: bottom, ..self }
     }
 
     pub fn finish(self) -> Function {
@@ -114,9 +107,8 @@ impl Lifter {
     /// Starts the source instruction at `pos`.
     pub fn step(&mut self, pos: Pos) {
         self.ir.pos = pos;
-        if self.tracing && self.ir.is_reachable() {
+        if let Some(bottom) = self.traced.filter(|_| self.ir.is_reachable() && pos != Pos::NONE) {
             let top = self.flush();
-            let bottom = self.bottom.unwrap_or(Operand::i32(cairn_runtime::STACK_TOP));
             self.ir
                 .perform(Primitive::Trace(self.cell.size()), &[Operand::i32(pos.0), top, bottom]);
         }

@@ -18,7 +18,7 @@ pub(crate) fn load(
     options: &Options,
     stats: &mut Stats,
 ) -> Result<Program, Error> {
-    let mut program = Program::load(inputs)?;
+    let mut program = Program::load(inputs, options)?;
     let (started, relocations) = (Instant::now(), program.image.fixups.len() as u64);
     if relocations == 0 {
         return Ok(program);

@@ -1,4 +1,4 @@
-//! Copies a small block into the blocks that jump to it, for two purposes.
+//! Reshapes control flow, mostly by copying a small block into the blocks that jump to it.
 
 use rustc_hash::FxHashSet;
 
@@ -44,11 +44,7 @@ fn sets_flag(block: &Block, mut reg: Reg) -> bool {
                 Some(source) => reg = source,
                 None => return true,
             },
-            Op::Binary { op: crate::ir::BinaryOp::And | crate::ir::BinaryOp::Or, b, .. }
-                if b.reg().is_some() =>
-            {
-                reg = b.reg().unwrap_or(reg);
-            }
+
             Op::Select { then, otherwise, .. } => return then.reg().or(otherwise.reg()).is_none(),
             _ => return false,
         }
@@ -80,6 +76,19 @@ pub(super) fn rotate_loops(function: &mut Function) -> bool {
         }
     }
     changed
+}
+
+/// Gives each loop a block that runs once before it, to hold what is hoisted out of it.
+pub(super) fn add_preheaders(function: &mut Function) {
+    let cfg = Cfg::new(function);
+    for &header in cfg.order.iter().filter(|&&id| cfg.is_loop_header(id)) {
+        let preheader = function.push_block(Block::ending(Exit::Jump(header)));
+        for &from in
+            cfg.predecessors(header).iter().filter(|&&from| !cfg.is_back_edge(from, header))
+        {
+            function[from].exit.retarget(|next| if next == header { preheader } else { next });
+        }
+    }
 }
 
 fn is_copyable(function: &Function, cfg: &Cfg, id: BlockId, largest: usize) -> bool {

@@ -8,11 +8,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::recursion::{is_recursive, unroll};
 use super::{flatten::rename_registers, improve};
-use crate::ir::{
-    Block, BlockId, Call, Cfg, Exit, FuncId, Function, Inst, Op, Operand, Origin, Reg,
-};
-use crate::source::Pos;
+use crate::ir::{Block, BlockId, Call, Exit, FuncId, Function, Inst, Op, Operand, Origin, Reg};
 
 /// Callees up to this size are always inlined; they are hardly bigger than their calls.
 const SMALL: usize = 24;
@@ -20,9 +18,6 @@ const SMALL: usize = 24;
 const LARGEST: usize = 200;
 /// How much one function may grow, beyond doubling.
 const GROWTH: usize = 800;
-/// A recursive routine is unrolled into itself while it stays below this size.
-const UNROLLED_SIZE: usize = 130;
-const MOST_UNROLLINGS: usize = 4;
 /// How deep calls are followed, and how deep inlined code may nest.
 const DEEPEST: usize = 64;
 /// How many instructions of callees may be looked at for one function.
@@ -49,11 +44,7 @@ impl Inliner {
     pub fn routine(&mut self, library: &dyn Library, id: FuncId) -> Function {
         self.effort_left = EFFORT;
         let body = self.body(library, id, 0).expect("no other function is under way");
-        let mut function = (*body).clone();
-        if is_recursive(&body) {
-            unroll(&mut function, &body);
-        }
-        function
+        if is_recursive(&body) { unroll(&body) } else { (*body).clone() }
     }
 
     /// Inlines the calls in a part cut out of a routine.
@@ -98,10 +89,6 @@ impl Inliner {
     }
 }
 
-fn is_recursive(function: &Function) -> bool {
-    function.calls().any(|call| call.callee == function.id && !call.cold)
-}
-
 fn nesting(function: &Function) -> usize {
     let origins = function
         .blocks
@@ -110,62 +97,11 @@ fn nesting(function: &Function) -> usize {
     origins.map(|origin| origin.frames(function.id).count()).max().unwrap_or(0)
 }
 
-fn unroll(function: &mut Function, body: &Rc<Function>) {
-    // A loop does enough work per call already.
-    let cfg = Cfg::new(body);
-    let has_loop = cfg.order.iter().any(|&id| cfg.is_loop_header(id));
-    for _ in 0..if has_loop { 0 } else { MOST_UNROLLINGS } {
-        let calls = function.calls().filter(|call| call.callee == body.id && !call.cold).count();
-        if function.size() + calls * body.size() > UNROLLED_SIZE {
-            break;
-        }
-        inline_calls(function, |call| (call.callee == body.id).then(|| body.clone()));
-    }
-    if let Some(shortcut) = base_case(body).map(Rc::new) {
-        inline_calls(function, |call| (call.callee == body.id).then(|| shortcut.clone()));
-    }
-    improve(function);
-}
-
-/// For a function that starts `if test { return something simple }`, one that does just that and
-/// otherwise calls it. Half the calls of a recursion are such leaves.
-fn base_case(function: &Function) -> Option<Function> {
-    let is_simple =
-        |block: &Block| block.insts.len() <= 6 && block.insts.iter().all(|inst| inst.op.is_pure());
-    let returns_soon = |id: BlockId| {
-        let mut path = std::iter::successors(Some(&function[id]), |block| match block.exit {
-            Exit::Jump(next) => Some(&function[next]),
-            _ => None,
-        });
-        path.clone().take(3).all(is_simple)
-            && path.by_ref().take(3).any(|block| matches!(block.exit, Exit::Return(_)))
-    };
-    let entry = &function[BlockId::ENTRY];
-    let keeps_params = entry
-        .insts
-        .iter()
-        .flat_map(|inst| inst.op.writes())
-        .all(|reg| !function.params.contains(reg));
-    let quick = entry
-        .exit
-        .successors()
-        .find(|&side| returns_soon(side))
-        .filter(|_| is_simple(entry) && keeps_params)?;
-
-    let mut shortcut = function.clone();
-    let results: Vec<_> = function.results.iter().map(|&ty| shortcut.new_reg(ty)).collect();
-    let mut slow = Block::ending(Exit::Return(results.iter().map(|&reg| reg.into()).collect()));
-    let args = function.params.iter().map(|&reg| reg.into()).collect();
-    let call = Call { callee: function.id, args, results, cold: false };
-    slow.insts.push(Inst { op: Op::Call(Box::new(call)), origin: Origin::new(Pos::NONE) });
-    let slow = shortcut.push_block(slow);
-    shortcut[BlockId::ENTRY].exit.retarget(|side| if side == quick { side } else { slow });
-    shortcut.remove_unreachable_blocks();
-    Some(shortcut)
-}
-
 /// Replaces each call that is not cold, and for which `choose` gives a body, by that body.
-fn inline_calls(function: &mut Function, mut choose: impl FnMut(&Call) -> Option<Rc<Function>>) {
+pub(super) fn inline_calls(
+    function: &mut Function,
+    mut choose: impl FnMut(&Call) -> Option<Rc<Function>>,
+) {
     for original in function.block_ids() {
         let Block { insts, exit, exit_origin } =
             std::mem::replace(&mut function[original], Block::empty());

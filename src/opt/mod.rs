@@ -1,10 +1,11 @@
-//! IR to IR: what Cranelift cannot do, because it sees one function at a time and does not reshape
-//! control flow. Value numbering, hoisting and instruction selection are left to it.
+//! IR to IR: inlining, folding, and reshaping control flow. Sharing and hoisting values is easier
+//! in SSA form, and is left to the code generator.
 
 mod branches;
 mod flatten;
 mod inline;
 mod linear;
+mod recursion;
 mod select;
 mod simplify;
 
@@ -50,9 +51,7 @@ pub(crate) fn optimize_alone(function: &mut Function) {
 
 fn improve(function: &mut Function) {
     tidy(function);
-    if branches::thread(function) {
-        tidy(function);
-    }
+    thread(function);
     if select::convert(function) {
         tidy(function);
     }
@@ -63,6 +62,18 @@ fn improve(function: &mut Function) {
 /// applied to a function that is still to be inlined.
 fn finish(function: &mut Function) {
     if branches::rotate_loops(function) {
+        tidy(function);
+        thread(function);
+    }
+    branches::add_preheaders(function);
+}
+
+fn thread(function: &mut Function) {
+    // Once for each level of `and` and `or` that is nested in a condition.
+    for _ in 0..3 {
+        if !branches::thread(function) {
+            break;
+        }
         tidy(function);
     }
 }

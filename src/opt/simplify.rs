@@ -95,6 +95,9 @@ impl Facts<'_> {
     fn resolve(&self, operand: Operand) -> Operand {
         match self.definition(operand) {
             Some(&Op::Move { src, .. }) => src,
+            Some(&Op::Select { test, then, otherwise, .. }) => {
+                self.outcome(test).map_or(operand, |holds| if holds { then } else { otherwise })
+            }
             _ => operand,
         }
     }
@@ -176,6 +179,18 @@ impl Facts<'_> {
             (And, _, Some(mask)) if ty.signed(mask) == -1 => copy(a),
             (Sub, _, Some(amount)) => {
                 instead(Add, a, Operand::Const(ty, ty.wrap(amount.wrapping_neg())))
+            }
+            (_, _, Some(constant))
+                if let Some(&Op::Select {
+                    test,
+                    then: Operand::Const(_, x),
+                    otherwise: Operand::Const(_, y),
+                    ..
+                }) = self.definition(a) =>
+            {
+                let [then, otherwise] =
+                    [x, y].map(|arm| Operand::Const(ty, op.apply(ty, arm, constant)));
+                Some(Op::Select { dst, test, then, otherwise }).filter(|_| ty != Type::F64)
             }
             (Add | Mul | And | Or | Xor, _, Some(outer)) => match *self.definition(a)? {
                 Op::Binary { op: same, a: source, b: Operand::Const(_, inner), .. }

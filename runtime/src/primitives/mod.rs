@@ -8,7 +8,7 @@ use std::time::Instant;
 
 pub use postfix::Service;
 
-use crate::{Context, STACK_TOP, Size, Space, Stop, TrapKind};
+use crate::{Context, Size, Space, Stop, TrapKind};
 
 const POLLS_PER_CLOCK_READING: u32 = 256;
 const TRACED_CELLS: u64 = 16;
@@ -87,7 +87,7 @@ fn trace(context: &Context, position: u32, top: u64, end: u64, cell: Size) -> Re
     // The program's output and its trace should interleave in the order that they happen.
     context.io.borrow_mut().flush()?;
     let stride = u64::from(cell.bytes());
-    let depth = end.min(STACK_TOP.into()).saturating_sub(top) / stride;
+    let depth = end.saturating_sub(top) / stride;
     let cells: Vec<u64> = (0..depth.min(TRACED_CELLS))
         .rev()
         .filter_map(|index| context.memory.load(Space::Stack, top + index * stride, cell))

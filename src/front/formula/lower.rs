@@ -35,7 +35,8 @@ struct Lowering<'a> {
 pub(crate) fn lower(mut ir: Builder, formula: &Parsed, site: Site) -> (Builder, [Operand; 2]) {
     let (word, empty) = (integer_type(formula.width), Operand::i32(STACK_TOP));
     let shared_cursor = moves_cursor_in_an_arm(formula).then(|| ir.reg(Type::I64));
-    let stack = Lifter::over_memory(ir, word, empty, Some(empty), site.tracing);
+    let stack =
+        Lifter::over_memory(ir, word, empty, Some(empty)).traced(site.tracing.then_some(empty));
     let mut this = Lowering {
         stack,
         cursor: Address::of(site.offset),

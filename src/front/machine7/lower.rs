@@ -78,7 +78,8 @@ impl Module for Translator<'_> {
             Arguments::InFrame { top, bottom: ir.param(Type::I32).into() }
         };
         let mut frame = Frame {
-            stack: Lifter::over_memory(ir, self.word, top, Some(top), self.tracing),
+            stack: Lifter::over_memory(ir, self.word, top, Some(top))
+                .traced(self.tracing.then_some(top)),
             bottom: top,
         };
         for (at, instruction) in self.program.routine_at(address) {
@@ -132,7 +133,7 @@ impl<'a> Translator<'a> {
         let mut ir = Builder::new(ENTRY, Vec::new());
         let (top, bottom) = (ir.param(Type::I32).into(), Operand::i32(STACK_TOP));
         let mut frame =
-            Frame { stack: Lifter::over_memory(ir, self.word, top, Some(bottom), false), bottom };
+            Frame { stack: Lifter::over_memory(ir, self.word, top, Some(bottom)), bottom };
         self.call(&mut frame, self.program.object.main);
         if let Some(count) = self.printed {
             for index in (0..count).rev() {

@@ -2,44 +2,54 @@
 //!
 //! In most of the course's languages a function is a value, and even a plain call reads a global
 //! that could have been reassigned. A guess becomes a comparison and a direct call, which can be
-//! inlined. A wrong guess costs only that comparison.
+//! inlined. A wrong guess costs only that comparison, and a global that nothing stores to needs none.
+
+use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::code::{CODE_START, Code};
+use super::code::Code;
 use super::frames::{Frames, Storage};
-use super::layout::Fixup;
-use super::op::{Op, WORD};
+use super::layout::Image;
+use super::op::Op;
 
 const MOST_GUESSES: usize = 4;
 
 pub(super) struct Callees {
     /// By the address of a global: the function that it starts as, and those assigned to it.
     held: FxHashMap<u32, Vec<usize>>,
-    /// The globals that are also assigned something that is not known.
-    open: rustc_hash::FxHashSet<u32>,
+    /// The words that are stored to by name, and whether always with a known function.
+    assigned: BTreeMap<u32, bool>,
+    /// Whether some address in `DATA` is used for more than a load or a store on the spot.
+    data_escapes: bool,
     /// The functions that are used as values, by the bytes of arguments that they use.
     by_arguments: FxHashMap<i64, Vec<usize>>,
 }
 
 impl Callees {
-    pub fn new(code: &Code, frames: &Frames, fixups: &[Fixup]) -> Self {
-        let (held, open, by_arguments) = Default::default();
-        let mut this = Self { held, open, by_arguments };
-        for &[offset, address] in fixups {
-            this.assign(CODE_START + offset, code.index(address));
+    pub fn new(code: &Code, frames: &Frames, image: &Image) -> Self {
+        let (held, assigned, by_arguments) = Default::default();
+        let mut this = Self { held, assigned, data_escapes: false, by_arguments };
+        let data = image.stack_addresses().end..image.address(image.bytes.len());
+        for (global, address) in image.pointers() {
+            this.hold(global, code.index(address));
+            this.data_escapes |= data.contains(&address);
         }
-        for at in 2..code.len() - 1 {
-            if let (Op::Address(global), Op::Store(WORD)) | (Op::StoreGlobal(global), _) =
-                (code.op(at), code.op(at + 1))
-            {
-                let value = match (code.op(at - 2), code.op(at - 1)) {
-                    (_, Op::Address(label)) | (Op::Address(label), Op::Shuffle(&(1, _))) => {
-                        code.index(label)
-                    }
-                    _ => None,
-                };
-                this.assign(global, value);
+        for at in 0..code.len() - 1 {
+            match (code.op(at), Some(code.op(at + 1)).filter(|_| !code.is_jumped_to(at + 1))) {
+                (Op::Address(global), Some(Op::Store(_))) | (Op::StoreGlobal(global), _) => {
+                    let function = match [2, 1].map(|back| code.op(at.saturating_sub(back))) {
+                        [_, Op::Address(label)] | [Op::Address(label), Op::Shuffle(&(1, _))] => {
+                            code.index(label)
+                        }
+                        _ => None,
+                    };
+                    this.hold(global, function);
+                    *this.assigned.entry(global).or_insert(true) &= function.is_some();
+                }
+                (Op::Address(_), Some(Op::Load(_))) => {}
+                (Op::Address(address), _) => this.data_escapes |= data.contains(&address),
+                _ => {}
             }
         }
         for &entry in code.taken.iter().filter(|&&entry| frames.of(entry).storage != Storage::Exact)
@@ -49,22 +59,29 @@ impl Callees {
         this
     }
 
-    fn assign(&mut self, global: u32, function: Option<usize>) {
-        let Some(function) = function else {
-            self.open.insert(global);
-            return;
-        };
+    fn hold(&mut self, global: u32, function: Option<usize>) {
+        let Some(function) = function else { return };
         let held = self.held.entry(global).or_default();
         if held.len() < MOST_GUESSES && !held.contains(&function) {
             held.push(function);
         }
     }
 
+    /// The function that `global` starts as, if nothing can store to it.
+    pub fn certain(&self, global: u32) -> Option<usize> {
+        // A double stored up to 7 bytes below would reach it.
+        let is_constant =
+            !self.data_escapes && self.assigned.range(global - 7..global + 4).next().is_none();
+        self.held.get(&global)?.first().copied().filter(|_| is_constant)
+    }
+
     /// For a call through `global`, or through anything else, after which the caller drops `trashed` bytes.
     pub fn guess(&self, global: Option<u32>, trashed: i64) -> Vec<usize> {
         let mut guesses =
             global.and_then(|global| self.held.get(&global)).cloned().unwrap_or_default();
-        if guesses.is_empty() || global.is_some_and(|global| self.open.contains(&global)) {
+        if guesses.is_empty()
+            || global.is_some_and(|global| self.assigned.get(&global) == Some(&false))
+        {
             let alike = self.by_arguments.get(&trashed).filter(|alike| alike.len() <= MOST_GUESSES);
             let more: Vec<_> =
                 alike.into_iter().flatten().filter(|entry| !guesses.contains(entry)).collect();

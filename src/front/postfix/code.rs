@@ -9,8 +9,8 @@ use super::layout::Fixup;
 use super::op::{Op, WORD};
 use crate::source::{Pos, Span};
 
-/// The address of the first instruction, as in an i386 executable.
-pub(super) const CODE_START: u32 = 0x0804_8000;
+/// The address of the first instruction: far from small integers and from round numbers.
+pub(super) const CODE_START: u32 = 0x2804_8000;
 
 /// What a load finds at a label that `LEAP` may go to. Elsewhere code reads as padding.
 pub(super) const TARGET_MARK: u8 = 0x55;

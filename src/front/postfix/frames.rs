@@ -14,7 +14,7 @@ use crate::ir::Type;
 
 const MOST_SLOTS: usize = 200;
 /// Arguments beyond this offset are not preloaded: they may lie outside the stack.
-const FURTHEST_SLOT: i32 = 1024;
+pub(super) const FURTHEST_SLOT: i32 = 1024;
 /// How many reloads a mirrored frame may cost, in all.
 const MOST_RELOADS: usize = 600;
 /// How many times over the code may be walked. Functions that share a tail each walk it.

@@ -1,8 +1,13 @@
 //! Lays the modules out in one address space and resolves their names.
 //!
 //! From `CODE_START` up come the code, one address per instruction, then the runtime library,
-//! `RODATA`, `DATA` and `BSS`. The stack is far above, where an i386 process has it.
+//! `RODATA`, the stack, `DATA` and `BSS`. With the stack in the middle, one bounds check covers
+//! everything, and running off either end of what is writable still traps.
 
+use std::io;
+use std::ops::Range;
+
+use cairn_runtime::{Mapping, Memory};
 use rustc_hash::FxHashMap;
 
 use super::assemble::{
@@ -16,17 +21,41 @@ use crate::source::{Diagnostic, Error, ErrorKind, Pos, Sources, Span, nearest};
 /// Natively the rest of the last page is writable, and a real compiler's output relies on it.
 const SLACK_AFTER_BSS: usize = 4096;
 
-/// A word of data that must be given a label's address. It is also the relocation kernel's record.
+/// A word of data that must be given a label's address: its offset in [`Image::bytes`], and the
+/// address. It is also the relocation kernel's record.
 pub(crate) type Fixup = [u32; 2];
 
-/// The initial memory, from `CODE_START`.
+/// The initial memory. Offsets are from `CODE_START`.
 pub(crate) struct Image {
-    /// Everything but `BSS`.
+    /// All that is not zeros: the stack is left out of the middle, and `BSS` off the end.
     pub bytes: Vec<u8>,
-    /// The offset of each word to fix up, and the address to put there.
     pub fixups: Vec<Fixup>,
-    pub(super) read_only: usize,
+    pub(super) stack: Range<usize>,
     pub(super) len: usize,
+}
+
+impl Image {
+    pub(super) fn stack_addresses(&self) -> Range<u32> {
+        CODE_START + self.stack.start as u32..CODE_START + self.stack.end as u32
+    }
+
+    /// The address of an offset in `bytes`, or beyond them in `BSS`.
+    pub(super) fn address(&self, offset: usize) -> u32 {
+        CODE_START + (offset + if offset < self.stack.start { 0 } else { self.stack.len() }) as u32
+    }
+
+    /// The address of each word that is fixed up, and what it then holds.
+    pub(super) fn pointers(&self) -> impl DoubleEndedIterator<Item = (u32, u32)> {
+        self.fixups.iter().map(|&[offset, address]| (self.address(offset as usize), address))
+    }
+
+    pub(super) fn map(&self) -> io::Result<Memory<'static>> {
+        let mut mapping = Mapping::new(self.len)?;
+        let (constants, data) = self.bytes.split_at(self.stack.start);
+        mapping[..constants.len()].copy_from_slice(constants);
+        mapping[self.stack.end..][..data.len()].copy_from_slice(data);
+        Ok(Memory::flat(CODE_START, mapping, self.stack.clone()))
+    }
 }
 
 pub(super) struct Layout {
@@ -43,7 +72,11 @@ fn shown(name: &[u8]) -> String {
     String::from_utf8_lossy(name).into()
 }
 
-pub(super) fn lay_out(sources: &Sources, units: &[Unit]) -> Result<Layout, Error> {
+pub(super) fn lay_out(
+    sources: &Sources,
+    units: &[Unit],
+    stack_bytes: usize,
+) -> Result<Layout, Error> {
     let mut bases: Vec<Vec<usize>> =
         units.iter().map(|unit| vec![0; unit.sections.len()]).collect();
     let mut ops = Vec::new();
@@ -60,13 +93,12 @@ pub(super) fn lay_out(sources: &Sources, units: &[Unit]) -> Result<Layout, Error
         library.insert(name.as_bytes(), (CODE_START + ops.len() as u32, None));
         ops.extend([(Op::Builtin(builtin), nowhere), (Op::Return(0), nowhere)]);
     }
-    let mut image = place_data(sources, units, &mut bases, ops.len())?;
+    let mut image = place_data(sources, units, &mut bases, ops.len(), stack_bytes)?;
     library.insert(b"errno", (CODE_START + (image.len - SLACK_AFTER_BSS) as u32, None));
 
     let offset =
         |unit: usize, mention: &Mention| bases[unit][mention.place.section] + mention.place.offset;
-    let (own, globals) =
-        define(sources, units, |unit, label| CODE_START + offset(unit, label) as u32)?;
+    let (own, globals) = define(sources, units, |unit, label| image.address(offset(unit, label)))?;
     let mut undefined = Vec::new();
     for (index, unit) in units.iter().enumerate() {
         for used in &unit.uses {
@@ -103,7 +135,7 @@ pub(super) fn lay_out(sources: &Sources, units: &[Unit]) -> Result<Layout, Error
         .enumerate()
         .flat_map(|(unit, all)| all.labels.iter().map(move |label| (unit, label)));
     let mut labels: Vec<_> = defined
-        .map(|(unit, label)| (CODE_START + offset(unit, label) as u32, shown(&label.name)))
+        .map(|(unit, label)| (image.address(offset(unit, label)), shown(&label.name)))
         .collect();
     labels.extend(library.iter().map(|(name, &(address, _))| (address, shown(name))));
     labels.sort_by_key(|&(address, _)| address);
@@ -116,6 +148,7 @@ fn place_data(
     units: &[Unit],
     bases: &mut [Vec<usize>],
     code_len: usize,
+    stack_bytes: usize,
 ) -> Result<Image, Error> {
     let total = code_len
         + units
@@ -130,11 +163,12 @@ fn place_data(
         ));
     }
     let mut image =
-        Image { bytes: vec![PADDING; code_len], fixups: Vec::new(), read_only: 0, len: code_len };
+        Image { bytes: vec![PADDING; code_len], fixups: Vec::new(), stack: 0..0, len: code_len };
     for number in [AMONG_CODE, READ_ONLY, DATA, BSS] {
         if number == DATA {
-            image.len = image.len.next_multiple_of(4096);
-            image.read_only = image.len;
+            // The gap keeps a label at the very end of `RODATA` on this side of the stack.
+            image.len = (image.len + 1).next_multiple_of(4096);
+            image.stack = image.len..image.len + stack_bytes.max(1).next_multiple_of(4096);
         }
         for (unit, bases) in units.iter().zip(&mut *bases) {
             let section = &unit.sections[number];
@@ -146,7 +180,7 @@ fn place_data(
             }
         }
     }
-    image.len = image.len.next_multiple_of(4096) + SLACK_AFTER_BSS;
+    image.len = image.len.next_multiple_of(4096) + SLACK_AFTER_BSS + image.stack.len();
     Ok(image)
 }
 

@@ -17,7 +17,7 @@ mod read;
 
 use std::io;
 
-use cairn_runtime::{Mapping, Memory, STACK_TOP};
+use cairn_runtime::Memory;
 use callees::Callees;
 use code::{CODE_START, Code};
 use frames::Frames;
@@ -26,7 +26,7 @@ use lower::Process;
 use op::{Datum, Op};
 use rustc_hash::FxHashMap;
 
-use super::{Guest, Invocation, Start, stack_memory};
+use super::{Guest, Invocation, Start, stack_bytes};
 use crate::ir::{FuncId, Space, TrapKind};
 use crate::options::Options;
 use crate::source::{Diagnostic, Error, Input, Pos, Sources};
@@ -46,22 +46,20 @@ pub(crate) struct Program {
 }
 
 impl Program {
-    pub fn load(inputs: &[Input]) -> Result<Self, Error> {
+    pub fn load(inputs: &[Input], options: &Options) -> Result<Self, Error> {
         let sources = Sources::decode(inputs)?;
         let units = sources
             .files()
             .iter()
             .map(|file| assemble::assemble(&sources, read::read(&sources, file)?));
-        let layout::Layout { code, image, main, labels } =
-            layout::lay_out(&sources, &units.collect::<Result<Vec<_>, _>>()?)?;
+        let layout::Layout { code, image, main, labels } = layout::lay_out(
+            &sources,
+            &units.collect::<Result<Vec<_>, _>>()?,
+            stack_bytes(options),
+        )?;
         let frames = Frames::analyse(&code, main);
-        let callees = Callees::new(&code, &frames, &image.fixups);
-        let holders = image
-            .fixups
-            .iter()
-            .rev()
-            .map(|&[offset, address]| (address, CODE_START + offset))
-            .collect();
+        let callees = Callees::new(&code, &frames, &image);
+        let holders = image.pointers().rev().map(|(holder, address)| (address, holder)).collect();
         let reads_r64 = code.ops().any(|op| op == Op::GetResult(Datum::Double));
         Ok(Self { sources, code, image, main, labels, holders, frames, callees, reads_r64 })
     }
@@ -98,7 +96,8 @@ impl Program {
                 format!("{address:#x}, which may be an integer, or an offset from a null pointer")
             }
             _ if offset < self.code.len() => format!("{address:#x}, in the code"),
-            _ if offset < self.image.read_only => format!("{address:#x}, in RODATA{}", near()),
+            _ if offset < self.image.stack.start => format!("{address:#x}, in RODATA{}", near()),
+            _ if offset < self.image.stack.end => format!("{address:#x}, in the stack"),
             _ if offset < self.image.len => format!("{address:#x}, in the data{}", near()),
             _ => format!("{address:#x}"),
         }
@@ -111,7 +110,8 @@ impl Program {
         memory: &Memory,
         Invocation { args, env, .. }: Invocation,
     ) -> Option<(Process, u32)> {
-        let mut top = STACK_TOP;
+        // A function may preload arguments that it was not given.
+        let mut top = self.image.stack_addresses().end - 2 * frames::FURTHEST_SLOT as u32;
         let mut push = |bytes: &[u8]| {
             top = top.checked_sub(u32::try_from(bytes.len().next_multiple_of(4)).ok()?)?;
             memory.write(Space::Stack, top.into(), bytes).ok().map(|()| top)
@@ -124,19 +124,15 @@ impl Program {
             table.extend(text.map_or(Some(0), |text| push(&[text, b"\0"].concat()))?.to_le_bytes());
         }
         let (argc, argv) = (args.len() as u32 + 1, push(&table)?);
-        let process =
-            Process { argc, argv, envp: argv + 4 * (argc + 1), stack_floor: memory.stack_floor() };
+        let process = Process { argc, argv, envp: argv + 4 * (argc + 1) };
         Some((process, push([argc, argv, process.envp].map(u32::to_le_bytes).as_flattened())?))
     }
 }
 
 impl Guest for Program {
-    fn start(&self, invocation: Invocation, options: &Options) -> Result<Start<'_>, Error> {
-        let mut memory = stack_memory(options)?;
-        let mut image = Mapping::new(self.image.len)
-            .map_err(|cause| Error::io("reserve the program's memory", &cause))?;
-        image[..self.image.bytes.len()].copy_from_slice(&self.image.bytes);
-        memory.map_flat(CODE_START, image, self.image.read_only);
+    fn start(&self, invocation: Invocation, _: &Options) -> Result<Start<'_>, Error> {
+        let memory =
+            self.image.map().map_err(|cause| Error::io("reserve the program's memory", &cause))?;
         let (process, top) =
             self.push_process(&memory, invocation).ok_or_else(super::arguments_do_not_fit)?;
         let module = Box::new(lower::Translator::new(self, process, invocation.tracing));

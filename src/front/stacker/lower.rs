@@ -77,7 +77,8 @@ impl Translator<'_> {
                 let mut ir =
                     Builder::new(id, if id == ENTRY { Vec::new() } else { vec![Type::I32] });
                 let top = ir.param(Type::I32).into();
-                Lifter::over_memory(ir, cell, top, Some(Operand::i32(STACK_TOP)), self.tracing)
+                let bottom = Some(Operand::i32(STACK_TOP));
+                Lifter::over_memory(ir, cell, top, bottom).traced(bottom.filter(|_| self.tracing))
             }
         };
         Body {

@@ -129,7 +129,7 @@ impl Body<'_> {
         }
     }
 
-    fn call_entry(&mut self, entry: usize, at: usize) {
+    pub fn call_entry(&mut self, entry: usize, at: usize) {
         if let Op::Builtin(builtin) = self.code.op(entry) {
             return self.builtin(builtin, 0);
         }

@@ -106,6 +106,9 @@ impl Body<'_> {
             Op::Return(bytes) => self.ret(bytes),
             Op::Call(address) => self.call(address, at),
             Op::Branch => self.call_indirect(None, at),
+            Op::BranchThrough(global) if let Some(entry) = self.program.callees.certain(global) => {
+                self.call_entry(entry, at)
+            }
             Op::BranchThrough(global) => {
                 self.load(Operand::i32(global), WORD);
                 self.call_indirect(Some(global), at);

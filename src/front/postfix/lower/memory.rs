@@ -1,6 +1,6 @@
 //! Frames, locals, and loads and stores through pointers.
 
-use cairn_runtime::STACK_TOP;
+use std::ops::Range;
 
 use super::Body;
 use crate::front::postfix::frames::Storage;
@@ -68,12 +68,10 @@ impl Body<'_> {
 
     /// Sets the stack pointer, which must stay within the stack.
     fn move_stack_pointer(&mut self, top: Address) {
-        let (floor, ir) = (self.process.stack_floor, &mut self.stack.ir);
+        let (Range { start: floor, end }, ir) =
+            (self.program.image.stack_addresses(), &mut self.stack.ir);
         let height = top.plus(floor.wrapping_neg() as i32).value(ir);
-        ir.check(
-            ir.test(Cond::LeU, height, Operand::i32(STACK_TOP - floor)),
-            TrapKind::StackOverflow,
-        );
+        ir.check(ir.test(Cond::LeU, height, Operand::i32(end - floor)), TrapKind::StackOverflow);
         self.stack.reset(top);
     }
 
@@ -112,8 +110,9 @@ impl Body<'_> {
         self.stack
             .ir
             .store(value, Access::new(Space::Data, datum.size(), address, TrapKind::BadStore));
-        let is_global =
-            address.constant().is_some_and(|address| address < self.process.stack_floor.into());
+        let is_global = address
+            .constant()
+            .is_some_and(|address| address >= self.program.image.stack_addresses().end.into());
         if self.frame.storage != Storage::Shared || self.slots.is_empty() || is_global {
             return;
         }

@@ -43,7 +43,6 @@ pub(super) struct Process {
     pub argc: u32,
     pub argv: u32,
     pub envp: u32,
-    pub stack_floor: u32,
 }
 
 pub(super) struct Translator<'a> {
@@ -121,7 +120,8 @@ impl<'a> Translator<'a> {
             frames,
             process: self.process,
             frame: frames.of(entry_of(id)),
-            stack: Lifter::over_memory(ir, Type::I32, top, None, self.traced.is_some()),
+            stack: Lifter::over_memory(ir, Type::I32, top, None)
+                .traced(self.traced.as_ref().map(|_| Operand::i32(self.process.argv))),
             machine: Machine { r32, r64, frame_pointer, passed },
             top,
             takes_registers,
