@@ -1,0 +1,120 @@
+//! Runs one program under every engine setting and checks that they cannot be told apart.
+
+use cairn::{Engine, Error, Input, Options, Outcome, Program, TrapKind};
+
+/// A program with everything that it is given.
+#[derive(Clone, Default)]
+pub struct Launch {
+    pub inputs: Vec<Input>,
+    pub options: Options,
+    pub args: Vec<String>,
+    pub stdin: Vec<u8>,
+}
+
+/// One way to run a program.
+#[derive(Clone, Copy, Debug)]
+pub struct Setting {
+    pub engine: Engine,
+    pub hot_threshold: u32,
+    pub inline: bool,
+}
+
+impl Setting {
+    /// The interpreter comes first. `small_threshold` moves the tier changes around.
+    pub fn all(small_threshold: u32) -> [Self; 6] {
+        let default = Options::default().hot_threshold;
+        [
+            (Engine::Interp, default, true),
+            (Engine::Jit, default, true),
+            (Engine::Jit, default, false),
+            (Engine::Tiered, 1, true),
+            (Engine::Tiered, small_threshold, true),
+            (Engine::Tiered, default, true),
+        ]
+        .map(|(engine, hot_threshold, inline)| Self { engine, hot_threshold, inline })
+    }
+
+    pub fn applied_to(self, options: &Options) -> Options {
+        let mut options = options.clone();
+        (options.engine, options.hot_threshold, options.inline) =
+            (self.engine, self.hot_threshold, self.inline);
+        options
+    }
+}
+
+/// What one run did.
+pub struct Observation {
+    pub setting: Setting,
+    pub output: Vec<u8>,
+    pub outcome: Outcome,
+}
+
+impl Launch {
+    pub fn observe(&self, setting: Setting) -> Result<Observation, Error> {
+        let program = Program::load(&self.inputs, &setting.applied_to(&self.options))?;
+        let mut output = Vec::new();
+        let run = program.run().args(&self.args).stdin(&self.stdin[..]);
+        let outcome = run.stdout(&mut output).finish()?;
+        Ok(Observation { setting, output, outcome })
+    }
+}
+
+impl Observation {
+    pub fn trap_kind(&self) -> Option<TrapKind> {
+        self.outcome.trap.as_ref().map(|trap| trap.kind())
+    }
+
+    /// The status, or the trap's whole message.
+    pub fn ending(&self) -> String {
+        let Outcome { status, trap, .. } = &self.outcome;
+        trap.as_ref().map_or_else(|| format!("status {status}"), |trap| trap.to_string())
+    }
+
+    pub fn compiled_a_running_loop(&self) -> bool {
+        self.outcome.stats.compiled.iter().any(|each| each.reason.ends_with("iterations"))
+    }
+
+    /// Fails if the engine left its work to another, which could hide a wrong result.
+    pub fn assert_engine_did_the_work(&self) {
+        let (setting, stats) = (self.setting, &self.outcome.stats);
+        let as_promised = match setting.engine {
+            Engine::Interp => stats.native_entries == 0 && stats.compiled.is_empty(),
+            Engine::Jit => stats.native_entries > 0 && stats.interpreted == 0,
+            _ => setting.hot_threshold > 1 || stats.native_entries > 0,
+        };
+        assert!(as_promised && stats.refused.is_empty(), "{setting:?} ran as:\n{stats}");
+    }
+
+    pub fn assert_agrees_with(&self, reference: &Self) {
+        let who = format!("{:?} against {:?}", self.setting, reference.setting.engine);
+        let may_strike_anywhere = self.trap_kind() == reference.trap_kind()
+            && matches!(self.trap_kind(), Some(TrapKind::StackOverflow | TrapKind::Timeout));
+        let shared = self.output.len().min(reference.output.len());
+        if may_strike_anywhere {
+            return assert_same_output(&who, &self.output[..shared], &reference.output[..shared]);
+        }
+        assert_same_output(&who, &self.output, &reference.output);
+        assert!(
+            (self.outcome.status, &self.outcome.trap)
+                == (reference.outcome.status, &reference.outcome.trap),
+            "{who} ended with\n{}\ninstead of\n{}",
+            self.ending(),
+            reference.ending()
+        );
+    }
+}
+
+/// Shows only the first difference, since outputs can be long.
+#[track_caller]
+pub fn assert_same_output(who: &str, actual: &[u8], expected: &[u8]) {
+    let at = actual.iter().zip(expected).take_while(|(a, b)| a == b).count();
+    let around = |bytes: &[u8]| {
+        bytes[at.saturating_sub(40)..bytes.len().min(at + 40)].escape_ascii().to_string()
+    };
+    assert!(
+        actual == expected,
+        "{who}: output differs at byte {at}\n  actual: {}\nexpected: {}",
+        around(actual),
+        around(expected)
+    );
+}
