@@ -134,8 +134,10 @@ impl Facts<'_> {
             self.held.push((test, self.now));
         }
         let op = self.fold(&op).unwrap_or(op);
-        self.record(&op);
-        out.push(Inst { op, origin });
+        if !matches!(op, Op::Move { dst, src } if self.resolve(dst.into()) == src) {
+            self.record(&op);
+            out.push(Inst { op, origin });
+        }
     }
 
     fn fold(&self, op: &Op) -> Option<Op> {

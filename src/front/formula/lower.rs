@@ -221,6 +221,12 @@ impl Lowering<'_> {
             self.stack.ir.test(Cond::LeU, value, Operand::i64((1 << (7 * length)) - 1)),
             TrapKind::ValueTooWide,
         );
+        if length > 1 {
+            // Both ends first, so that a field which is partly outside is not partly written.
+            for at in [0, length - 1] {
+                self.stack.ir.load(Type::I64, self.at_cursor(Size::B1, at));
+            }
+        }
         for at in 0..length {
             let (access, ir) = (self.at_cursor(Size::B1, at), &mut self.stack.ir);
             let group = ir.binary_imm(BinaryOp::ShrU, value, (7 * at).into());
