@@ -1,0 +1,4 @@
+//! The relocation formula language.
+
+mod evaluation;
+mod syntax;

@@ -1,0 +1,12 @@
+//! What each language's definition promises, checked through the library on every engine.
+
+mod case;
+#[path = "../support/engines.rs"]
+mod engines;
+mod formula;
+mod library;
+mod machine7;
+mod postfix;
+mod resources;
+mod saved_files;
+mod stacker;
