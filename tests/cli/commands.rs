@@ -1,0 +1,82 @@
+//! `asm`, `gen`, `dump` and `compare`.
+
+use crate::sandbox::Sandbox;
+
+#[test]
+fn an_assembled_object_runs_and_disassembles_to_itself() {
+    let sandbox = Sandbox::new();
+    for word in [32, 64] {
+        let cairn = |line| sandbox.cairn(&format!("{line} --word {word}"));
+        assert_eq!(cairn("asm seven.m7s -o a.m7").succeeds(), "");
+        assert_eq!(sandbox.read("a.m7").len(), 6 * word / 8);
+        assert_eq!(cairn("run a.m7 --base 0").succeeds(), "7\n");
+        let text = cairn("dump a.m7 --stage source").succeeds();
+        cairn("asm - -o b.m7").stdin(text).succeeds();
+        assert_eq!(sandbox.read("b.m7"), sandbox.read("a.m7"));
+    }
+    sandbox.cairn("run --word 32 a.m7").fails(65, &["--word 64"]);
+}
+
+#[test]
+fn gen_writes_a_seeded_object_that_links_and_runs() {
+    let sandbox = Sandbox::new();
+    let [first, again, other] = ["", "", "--seed 2"].map(|seed| {
+        sandbox.cairn(&format!("gen --relocations 50000 {seed} -o a.m7")).succeeds();
+        sandbox.read("a.m7")
+    });
+    assert!(first == again && first != other);
+    sandbox.cairn("run --stats a.m7").exits(0).saying(&["relocations: 50000\n"]);
+    assert!(sandbox.cairn("compare a.m7").succeeds().starts_with("all engines agree"));
+    sandbox.cairn("run a.m7 --base 0xffffffffffffff").fails(65, &["does not fit its operand"]);
+}
+
+#[test]
+fn dump_shows_each_stage_and_runs_nothing() {
+    let sandbox = Sandbox::new();
+    let multiply = if cfg!(target_arch = "x86_64") { "imul" } else { "square" };
+    for (stage, mark) in
+        [("source", "DUP *"), ("ir", "mul"), ("opt", "mul"), ("clif", "imul"), ("asm", multiply)]
+    {
+        let dump = |rest| sandbox.cairn(&format!("dump --stage {stage} {rest}")).succeeds();
+        let (whole, one) = (dump("square.st"), dump("square.st --routine square"));
+        assert!(whole.contains(mark) && whole.contains("MAIN"), "{whole}");
+        assert!(one.contains(mark) && !one.contains("MAIN"), "{one}");
+        for (file, routine) in
+            [("seven.m7s", "main"), ("three.pf", "_main"), ("endless.st", "MAIN")]
+        {
+            assert!(dump(file).contains(routine), "{file} at {stage}");
+        }
+    }
+    sandbox.cairn("dump square.st --routine sqare").fails(2, &["did you mean `square`"]);
+}
+
+#[test]
+fn the_optimised_stage_shows_inlining() {
+    let sandbox = Sandbox::new();
+    let main = |flags| sandbox.cairn(&format!("dump square.st --routine MAIN {flags}")).succeeds();
+    assert!(main("--stage opt").contains("mul"));
+    assert!(!main("--stage opt --no-inline").contains("mul"));
+    assert!(!main("--stage ir").contains("mul"));
+}
+
+#[test]
+fn compare_gives_every_engine_the_same_stdin() {
+    // An engine that found the input used up would print one digit and not four.
+    let report = Sandbox::new().cairn("compare echo.st").stdin("999").succeeds();
+    assert_eq!(report, "all engines agree: 5 bytes of output, status 0\n");
+}
+
+#[test]
+fn compare_succeeds_when_the_engines_fail_alike() {
+    let sandbox = Sandbox::new();
+    sandbox.write("runaway.st", ": MAIN >d RECURSE CR ;");
+    for (program, ending) in [
+        ("three.pf", "status 3"),
+        ("trap.st", "division by zero"),
+        ("runaway.st --stack 64K", "stack overflow"),
+    ] {
+        let report = sandbox.cairn(&format!("compare {program}")).succeeds();
+        assert!(report.starts_with("all engines agree") && report.contains(ending), "{report}");
+    }
+    sandbox.cairn("compare missing.st").fails(65, &["missing.st"]);
+}

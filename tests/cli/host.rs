@@ -1,0 +1,147 @@
+//! What happens when the host says no: closed pipes, full disks, bad paths and resource limits.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::symlink;
+
+use crate::sandbox::{ENGINES, Limit, Sandbox};
+
+/// Each writes to stdout, and the first three would never stop.
+const WRITERS: [&str; 9] = [
+    "run endless.st --engine interp",
+    "run endless.st --engine jit",
+    "run endless.st",
+    "run seven.m7s",
+    "compare seven.m7s",
+    "dump square.st",
+    "dump square.st --stage source",
+    "reloc s0001$",
+    "completions bash",
+];
+
+#[test]
+fn a_closed_pipe_ends_a_command_quietly() {
+    let sandbox = Sandbox::new();
+    for line in WRITERS {
+        let (reader, writer) = io::pipe().unwrap();
+        drop(reader);
+        sandbox.cairn(line).with(|command| command.stdout(writer)).exits(0).quietly();
+    }
+}
+
+fn full_disk() -> File {
+    File::options().write(true).open("/dev/full").unwrap()
+}
+
+#[test]
+fn a_full_stdout_is_status_74() {
+    let sandbox = Sandbox::new();
+    for line in WRITERS {
+        sandbox
+            .cairn(line)
+            .with(|command| command.stdout(full_disk()))
+            .fails(74, &["No space left"]);
+    }
+}
+
+#[test]
+fn a_full_stderr_does_not_change_the_status() {
+    let sandbox = Sandbox::new();
+    let run = sandbox.cairn("run --stats --trace trap.st");
+    run.with(|command| command.stderr(full_disk())).exits(70).printing("7");
+}
+
+#[test]
+fn an_output_that_cannot_be_written_is_refused() {
+    let sandbox = Sandbox::new();
+    for command in ["asm seven.m7s", "gen --relocations 10"] {
+        for (path, reason) in [
+            ("missing/a.m7", "No such file"),
+            ("square.st/a.m7", "Not a directory"),
+            (".", "Is a directory"),
+            ("/dev/full", "No space left"),
+        ] {
+            let message = format!("cannot write `{path}`: {reason}");
+            sandbox.cairn(&format!("{command} -o {path}")).fails(65, &[&message]);
+        }
+    }
+}
+
+#[test]
+fn an_output_that_is_also_the_input_is_refused_under_any_name() {
+    let sandbox = Sandbox::new();
+    let source = sandbox.read("seven.m7s");
+    symlink("seven.m7s", sandbox.path("soft.m7")).unwrap();
+    fs::hard_link(sandbox.path("seven.m7s"), sandbox.path("hard.m7")).unwrap();
+    for output in ["seven.m7s", "./seven.m7s", "soft.m7", "hard.m7"] {
+        sandbox.cairn(&format!("asm seven.m7s -o {output}")).fails(65, &["is also the input"]);
+        assert_eq!(sandbox.read(output), source);
+    }
+}
+
+#[test]
+fn a_failed_command_leaves_the_old_output_whole_and_nothing_beside_it() {
+    let sandbox = Sandbox::new();
+    sandbox.write("old.m7", "precious");
+    let files = sandbox.file_count();
+    for (line, reason) in [
+        ("gen --relocations 10000", "File too large"),
+        ("gen --relocations 999999999999", "at most"),
+        ("asm square.st", "square.st:1:1"),
+    ] {
+        let command = sandbox.cairn(&format!("{line} -o old.m7")).limited(Limit::FileSize, 4096);
+        command.fails(65, &[reason]);
+        assert_eq!((sandbox.read("old.m7"), sandbox.file_count()), (b"precious".into(), files));
+    }
+}
+
+#[test]
+fn programs_run_in_little_address_space() {
+    let sandbox = Sandbox::new();
+    sandbox.write("runaway.st", ": MAIN 1 RECURSE + ;");
+    sandbox.write("greedy.st", ": MAIN 1 WHILE 1000000 MALLOC DROP END ;");
+    for engine in ENGINES {
+        let run = |rest| {
+            sandbox
+                .cairn(&format!("run --engine {engine} {rest}"))
+                .limited(Limit::AddressSpace, 256 << 20)
+        };
+        assert_eq!(run("square.st -- 5").succeeds(), "25\n");
+        assert_eq!(run("seven.m7s").succeeds(), "7\n");
+        run("three.pf").exits(3).quietly();
+        run("runaway.st").fails(70, &["stack overflow"]);
+        run("greedy.st").fails(70, &["heap exhausted"]);
+    }
+}
+
+#[test]
+fn what_does_not_fit_the_address_space_is_refused_with_a_reason() {
+    let sandbox = Sandbox::new();
+    let large_bss = b"BSS\nSALLOC 900000000\n";
+    sandbox.write("large.pf", [&sandbox.read("three.pf")[..], large_bss].concat());
+    File::create(sandbox.path("large.m7")).unwrap().set_len(1 << 30).unwrap();
+    for (line, reason) in [
+        ("run large.pf", "memory"),
+        ("run large.m7", "memory"),
+        ("run --lang st /dev/zero", "the limit for a stream"),
+        ("gen --relocations 50000000 -o a.m7", "not enough address space"),
+    ] {
+        sandbox.cairn(line).limited(Limit::AddressSpace, 256 << 20).fails(65, &[reason]);
+    }
+}
+
+#[test]
+fn under_a_very_tight_limit_cairn_works_or_says_why_not() {
+    let sandbox = Sandbox::new();
+    for mebibytes in [32, 48, 64, 96] {
+        for engine in ENGINES {
+            let run = sandbox.cairn(&format!("run --engine {engine} square.st -- 5"));
+            let finished = run.limited(Limit::AddressSpace, mebibytes << 20).finish();
+            match finished.status {
+                Some(0) => finished.printing("25\n"),
+                Some(65) => finished.saying(&["error: ", "memory"]),
+                _ => panic!("with {mebibytes} MiB: {}", finished.story),
+            };
+        }
+    }
+}

@@ -1,0 +1,8 @@
+//! The `cairn` binary as a user or a script meets it.
+
+mod commands;
+mod host;
+mod reloc;
+mod run;
+mod sandbox;
+mod usage;
