@@ -92,7 +92,7 @@ fn variable(name: &str) -> Option<u64> {
 
 /// Unlike `eprintln`, this is not captured by the test runner.
 fn tell(line: String) {
-    writeln!(io::stderr(), "{line}").unwrap();
+    io::stderr().write_all((line + "\n").as_bytes()).unwrap();
 }
 
 fn watch_for_hangs(language: &'static str) -> mpsc::Sender<u64> {

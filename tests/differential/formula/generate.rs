@@ -129,7 +129,7 @@ impl Generator<'_> {
     fn unequal_arms(&mut self) {
         if self.nesting == 0 {
             let flag = self.dice.word("U00 u00 Z00 R00s0002&");
-            let arms = self.dice.word("P g{ l k:s0002@ tr:S00 s0001{s0002{+");
+            let arms = self.dice.word("P g{ l k:s0002@ tr+:S00* s0001{s0002{+");
             self.emit(&format!("{flag}?{arms}!"), 0, 0);
             self.surpluses.push(flag);
         }

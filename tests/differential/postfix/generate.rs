@@ -132,7 +132,7 @@ impl Generator<'_> {
         let mut signature = Function {
             parameters: (0..count).map(|_| self.dice.construct(&types)).collect(),
             result: self.dice.pick(&[None, Some(Type::Int), Some(Type::Int), Some(Type::Double)]),
-            drops_arguments: self.dice.one_in(5),
+            drops_arguments: self.dice.construct(&[(2, false), (1, true)]),
             is_recursive: self.dice.one_in(4),
             ..Function::default()
         };

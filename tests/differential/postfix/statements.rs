@@ -205,9 +205,13 @@ impl Generator<'_> {
     }
 
     pub fn call_and_keep(&mut self, callee: Function) {
-        if let (true, Some(ty)) = (self.call(&callee, self.scope.is_untidy), callee.result) {
-            self.keep(ty);
-        }
+        // A value that is live across the call shows whether it leaves the right depth.
+        let under = self.dice.one_in(2).then(|| self.any_value());
+        let may_leak = self.scope.is_untidy && under.is_none();
+        let is_due =
+            callee.label != self.scope.function.label || self.scope.recursive_calls_left > 0;
+        let result = (is_due && self.call(&callee, may_leak)).then_some(callee.result).flatten();
+        result.into_iter().chain(under).for_each(|ty| self.keep(ty));
     }
 
     fn reassign_function(&mut self) {
