@@ -4,8 +4,10 @@
 //! compiled with its callees. A hot loop is cut out of its routine and compiled alone, so that a
 //! program which spends its life in one call of `main` gets there too.
 
-mod loops;
+mod deadline;
 mod perf_map;
+mod pieces;
+mod regions;
 mod standalone;
 mod stats;
 mod tiers;

@@ -7,7 +7,9 @@ use std::time::Instant;
 use cairn_runtime::Context;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::loops::{Analysis, CutLoop, insert_polls};
+use super::deadline::insert_polls;
+use super::pieces::{LARGEST_WHOLE, Pieces};
+use super::regions::{Analysis, Region};
 use super::{Compilation, Stats, cannot_compile, perf_map};
 use crate::interp::{HotLoop, Interpreter, Tiers};
 use crate::ir::{BlockId, FuncId, Function, Module, Stopped, Unwind, verify};
@@ -19,6 +21,13 @@ use crate::source::Error;
 /// Callees join a batch until it has this many instructions. Calls within a batch are direct.
 const BATCH_SIZE: usize = 2000;
 
+/// A compiled routine or loop.
+#[derive(Clone, Copy)]
+pub(super) enum Code {
+    Whole(Native),
+    InPieces(usize),
+}
+
 pub(super) struct Tiered<'a, 'io> {
     module: &'a dyn Module,
     context: &'a Context<'io>,
@@ -28,10 +37,13 @@ pub(super) struct Tiered<'a, 'io> {
     functions: RefCell<FxHashMap<FuncId, Rc<Function>>>,
     analyses: RefCell<FxHashMap<FuncId, Analysis>>,
     /// `None` for the engine that never interprets.
-    interpreter: Option<Interpreter<Native>>,
+    interpreter: Option<Interpreter<Code>>,
     optimizer: RefCell<Optimizer>,
     /// Made on first use, so that a short program never pays for it.
     jit: OnceCell<Result<Jit<'a, 'io>, Failure>>,
+    /// The routines that the host has entered.
+    routines: RefCell<FxHashMap<FuncId, Code>>,
+    pieces: RefCell<Vec<Rc<Pieces>>>,
     stats: RefCell<Stats>,
     native_entries: Cell<u64>,
     /// What ended the run, if it was not the guest's doing.
@@ -60,6 +72,8 @@ impl<'a, 'io> Tiered<'a, 'io> {
             interpreter: interpreter.map_err(|cause| Error::io("reserve a call stack", &cause))?,
             optimizer: Optimizer::new(options.inline).into(),
             jit: OnceCell::new(),
+            routines: RefCell::default(),
+            pieces: RefCell::default(),
             stats: RefCell::default(),
             native_entries: Cell::new(0),
             failure: OnceCell::new(),
@@ -79,15 +93,10 @@ impl<'a, 'io> Tiered<'a, 'io> {
 
     /// Calls a routine on whichever tier it belongs to.
     pub fn call(&self, id: FuncId, values: &mut [u64]) -> Result<(), Stopped> {
-        if let Some(interpreter) = &self.interpreter {
-            return interpreter.call(self, self.context, self.unwind, id, values);
+        match &self.interpreter {
+            Some(interpreter) => interpreter.call(self, self.context, self.unwind, id, values),
+            None => self.enter(self.or_fail(id, self.compile_routine(id, "first call"))?, values),
         }
-        let native = self.compile_routine(id, "first call").map_err(|failure| {
-            let _ =
-                self.failure.set(cannot_compile(&format!("`{}`", self.module.name(id)), failure));
-            Stopped
-        })?;
-        self.enter(native, values)
     }
 
     fn jit(&self) -> Result<&Jit<'a, 'io>, Failure> {
@@ -104,15 +113,40 @@ impl<'a, 'io> Tiered<'a, 'io> {
         result
     }
 
-    fn compile_routine(&self, id: FuncId, reason: &str) -> Result<Native, Failure> {
-        self.timed(|| {
-            let jit = self.jit()?;
+    fn compile_routine(&self, id: FuncId, reason: &str) -> Result<Code, Failure> {
+        if let Some(&code) = self.routines.borrow().get(&id) {
+            return Ok(code);
+        }
+        let code = self.timed(|| {
+            let (jit, function) = (self.jit()?, Library::function(self, id));
+            if function.size() > LARGEST_WHOLE {
+                return Ok(self.in_pieces((*function).clone(), self.module.name(id)));
+            }
             if !jit.is_compiled(id) {
                 let root = self.optimizer.borrow_mut().routine(self, id);
                 self.compile_batch(root, false, self.module.name(id), reason)?;
             }
-            jit.entry(id)
-        })
+            jit.entry(id).map(Code::Whole)
+        })?;
+        self.routines.borrow_mut().insert(id, code);
+        Ok(code)
+    }
+
+    /// Compiles a loop or a piece.
+    fn compile_region(
+        &self,
+        mut function: Function,
+        name: String,
+        reason: &str,
+    ) -> Result<Native, Failure> {
+        self.optimizer.borrow_mut().fragment(self, &mut function);
+        Ok(self.compile_batch(function, true, name, reason)?.expect("a boxed root has an entry"))
+    }
+
+    fn in_pieces(&self, function: Function, name: String) -> Code {
+        let mut pieces = self.pieces.borrow_mut();
+        pieces.push(Rc::new(Pieces::new(function, name)));
+        Code::InPieces(pieces.len() - 1)
     }
 
     /// Compiles `root`, a routine or a `boxed` loop, with the callees that are likely to run.
@@ -131,11 +165,11 @@ impl<'a, 'io> Tiered<'a, 'io> {
             let callees: Vec<_> =
                 caller.calls().filter(|call| !call.cold).map(|call| call.callee).collect();
             for id in callees {
-                if size < BATCH_SIZE
+                let is_wanted = size < BATCH_SIZE
                     && !jit.is_compiled(id)
                     && self.may_be_hot(id)
-                    && seen.insert(id)
-                {
+                    && seen.insert(id);
+                if is_wanted && Library::function(self, id).size() <= LARGEST_WHOLE {
                     let callee = self.optimizer.borrow_mut().routine(self, id);
                     size += callee.size();
                     batch.push(callee);
@@ -161,6 +195,15 @@ impl<'a, 'io> Tiered<'a, 'io> {
             });
         }
         Ok(native)
+    }
+
+    /// Ends the run, where there is no interpreter to fall back on.
+    fn or_fail<T>(&self, id: FuncId, compiled: Result<T, Failure>) -> Result<T, Stopped> {
+        compiled.map_err(|failure| {
+            let _ =
+                self.failure.set(cannot_compile(&format!("`{}`", self.module.name(id)), failure));
+            Stopped
+        })
     }
 
     /// What cannot be compiled stays interpreted, and is not tried again.
@@ -193,7 +236,7 @@ impl Library for Tiered<'_, '_> {
 }
 
 impl Tiers for Tiered<'_, '_> {
-    type Native = Native;
+    type Native = Code;
 
     fn function(&self, id: FuncId) -> Rc<Function> {
         Library::function(self, id)
@@ -204,29 +247,45 @@ impl Tiers for Tiered<'_, '_> {
             .then_some(self.options.hot_threshold)
     }
 
-    fn hot_routine(&self, id: FuncId) -> Option<Native> {
-        let reason = format!("called {} times", self.options.hot_threshold);
-        self.or_refuse(id, self.compile_routine(id, &reason))
+    fn hot_routine(&self, id: FuncId) -> Option<Code> {
+        self.or_refuse(id, self.compile_routine(id, "hot: called often"))
     }
 
-    fn hot_loop(&self, id: FuncId, header: BlockId) -> Option<HotLoop<Native>> {
+    fn hot_loop(&self, id: FuncId, header: BlockId) -> Option<HotLoop<Code>> {
         self.timed(|| {
             let (whole, mut analyses) = (Library::function(self, id), self.analyses.borrow_mut());
             let analysis = analyses.entry(id).or_insert_with(|| Analysis::new(&whole));
-            let CutLoop { mut function, inputs, exits } = analysis.cut(&whole, header);
-            self.optimizer.borrow_mut().fragment(self, &mut function);
+            let Region { function, inputs, exits } = analysis.cut_loop(&whole, header);
             let name = format!("loop {header} of {}", self.module.name(id));
-            let reason = format!("{} iterations", self.options.hot_threshold);
-            let native =
-                self.or_refuse(id, self.compile_batch(function, true, name, &reason))??;
-            Some(HotLoop { native, inputs, exits })
+            let native = if function.size() > LARGEST_WHOLE {
+                self.or_refuse(id, self.jit().map(|_| self.in_pieces(function, name)))
+            } else {
+                let reason = format!("hot: {} iterations", self.options.hot_threshold);
+                self.or_refuse(id, self.compile_region(function, name, &reason).map(Code::Whole))
+            };
+            Some(HotLoop { native: native?, inputs, exits })
         })
     }
 
-    fn enter(&self, native: Native, values: &mut [u64]) -> Result<(), Stopped> {
-        self.native_entries.set(self.native_entries.get() + 1);
-        let Some(Ok(jit)) = self.jit.get() else { unreachable!("native code without a compiler") };
-        jit.enter(native, self, values)
+    fn enter(&self, code: Code, values: &mut [u64]) -> Result<(), Stopped> {
+        match code {
+            Code::Whole(native) => {
+                self.native_entries.set(self.native_entries.get() + 1);
+                let Some(Ok(jit)) = self.jit.get() else {
+                    unreachable!("native code without a compiler")
+                };
+                jit.enter(native, self, values)
+            }
+            Code::InPieces(index) => {
+                let pieces = self.pieces.borrow()[index].clone();
+                let compile = |piece: Function| {
+                    let (id, name) = (piece.id, format!("a piece of {}", pieces.name));
+                    self.or_fail(id, self.timed(|| self.compile_region(piece, name, "reached")))
+                };
+                pieces
+                    .run(values, compile, |native, values| self.enter(Code::Whole(native), values))
+            }
+        }
     }
 }
 

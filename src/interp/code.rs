@@ -187,6 +187,12 @@ impl<Compiled> Heat<Compiled> {
         }
     }
 
+    /// Brings the moment nearer for code that has called compiled code. Crossing over is dear, and
+    /// the caller of something hot is likely to follow it.
+    pub fn hurry(&self) {
+        self.remaining.set(self.remaining.get().saturating_sub(16));
+    }
+
     /// Counts one run, and gives the compiled code once there is some.
     #[inline(always)]
     pub fn warm(&self, compile: impl FnOnce() -> Option<Compiled>) -> Option<&Compiled> {

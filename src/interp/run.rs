@@ -237,6 +237,7 @@ impl<Native: Copy> Interpreter<Native> {
         call: &CallSite<Native>,
         native: Native,
     ) -> Result<(), Stopped> {
+        at.code.heat.hurry();
         let args = call.args.iter().map(|&arg| at.read(arg));
         let values = self.enter(tiers, at.frame_end(), native, args, call.results.len())?;
         call.results.iter().zip(values).for_each(|(&slot, value)| at.set(slot, value));

@@ -4,6 +4,33 @@ use smallvec::SmallVec;
 
 use super::{BlockId, Cfg, Function, Op, Reg};
 
+/// A list of items for each register, as chains through one array. It is built without sorting,
+/// which would be most of the time spent here.
+struct ByRegister<T> {
+    pairs: Vec<(Reg, T)>,
+    last: Vec<u32>,
+    previous: Vec<u32>,
+}
+
+impl<T: Copy> ByRegister<T> {
+    const END: u32 = u32::MAX;
+
+    fn new(function: &Function, pairs: Vec<(Reg, T)>) -> Self {
+        let mut last = vec![Self::END; function.reg_types.len()];
+        let previous = (0..)
+            .zip(&pairs)
+            .map(|(at, (reg, _))| std::mem::replace(&mut last[reg.index()], at))
+            .collect();
+        Self { pairs, last, previous }
+    }
+
+    fn get(&self, reg: Reg) -> impl Iterator<Item = T> {
+        let link = |at: u32| (at != Self::END).then_some(at as usize);
+        std::iter::successors(link(self.last[reg.index()]), move |&at| link(self.previous[at]))
+            .map(|at| self.pairs[at].1)
+    }
+}
+
 /// The registers that are live on entry to each block.
 ///
 /// Each register is traced back from its reads, so the cost is the total length of the live
@@ -14,44 +41,36 @@ pub(crate) struct Liveness {
 
 impl Liveness {
     pub fn new(function: &Function, cfg: &Cfg) -> Self {
-        const READ: bool = true;
-        // Writes sort before the reads that start a trace.
-        let mut events: Vec<(Reg, bool, BlockId)> = Vec::new();
-        let mut crosses_blocks = vec![false; function.reg_types.len()];
+        let (mut reads, mut writes) = (Vec::new(), Vec::new());
         let mut written_in = vec![None; function.reg_types.len()];
         for &id in &cfg.order {
-            let mut read = |reg: Reg, written_in: &[Option<BlockId>], events: &mut Vec<_>| {
-                if written_in[reg.index()] != Some(id) {
-                    crosses_blocks[reg.index()] = true;
-                    events.push((reg, READ, id));
-                }
+            let mut read = |reg: Reg, written_in: &[Option<BlockId>]| {
+                reads.extend((written_in[reg.index()] != Some(id)).then_some((reg, id)));
             };
             for inst in &function[id].insts {
-                inst.op.reads(|reg| read(reg, &written_in, &mut events));
+                inst.op.reads(|reg| read(reg, &written_in));
                 for &reg in inst.op.writes() {
                     written_in[reg.index()] = Some(id);
-                    events.push((reg, !READ, id));
+                    writes.push((reg, id));
                 }
             }
-            function[id].exit.reads(|reg| read(reg, &written_in, &mut events));
+            function[id].exit.reads(|reg| read(reg, &written_in));
         }
-        events.retain(|(reg, ..)| crosses_blocks[reg.index()]);
-        events.sort_unstable();
+        let [reads, writes] = [reads, writes].map(|pairs| ByRegister::new(function, pairs));
 
         let mut live_in = vec![SmallVec::<[Reg; 6]>::new(); function.blocks.len()];
-        let mut writes = vec![None; function.blocks.len()];
+        let mut writer_of = vec![None; function.blocks.len()];
         let mut pending = Vec::new();
-        for (reg, is_read, block) in events {
-            if !is_read {
-                writes[block.index()] = Some(reg);
-                continue;
+        for reg in (0..function.reg_types.len() as u32).map(Reg) {
+            pending.extend(reads.get(reg));
+            if !pending.is_empty() {
+                writes.get(reg).for_each(|block| writer_of[block.index()] = Some(reg));
             }
-            pending.push(block);
             while let Some(block) = pending.pop() {
                 if live_in[block.index()].last() != Some(&reg) {
                     live_in[block.index()].push(reg);
                     let earlier = cfg.predecessors(block).iter();
-                    pending.extend(earlier.filter(|from| writes[from.index()] != Some(reg)));
+                    pending.extend(earlier.filter(|from| writer_of[from.index()] != Some(reg)));
                 }
             }
         }
@@ -83,13 +102,12 @@ impl Function {
     }
 
     /// By register: whether it is one of `roots` or flows into one, along `(to, from)` pairs.
-    pub fn trace_back(&self, mut roots: Vec<Reg>, mut flows: Vec<(Reg, Reg)>) -> Vec<bool> {
-        flows.sort_unstable();
+    pub fn trace_back(&self, mut roots: Vec<Reg>, flows: Vec<(Reg, Reg)>) -> Vec<bool> {
+        let flows = ByRegister::new(self, flows);
         let mut reached = vec![false; self.reg_types.len()];
         while let Some(reg) = roots.pop() {
             if !std::mem::replace(&mut reached[reg.index()], true) {
-                let sources = flows[flows.partition_point(|&(to, _)| to < reg)..].iter();
-                roots.extend(sources.take_while(|&&(to, _)| to == reg).map(|&(_, from)| from));
+                roots.extend(flows.get(reg));
             }
         }
         reached

@@ -110,6 +110,19 @@ impl Block {
         Self { insts: Vec::new(), exit, exit_origin: Origin::new(Pos::NONE) }
     }
 
+    pub fn rename_registers(&mut self, mut rename: impl FnMut(&mut Reg)) {
+        let rename_operand = |operand: &mut Operand, rename: &mut dyn FnMut(&mut Reg)| {
+            if let Operand::Reg(reg) = operand {
+                rename(reg);
+            }
+        };
+        for inst in &mut self.insts {
+            inst.op.operands_mut(|operand| rename_operand(operand, &mut rename));
+            inst.op.writes_mut().iter_mut().for_each(&mut rename);
+        }
+        self.exit.operands_mut(|operand| rename_operand(operand, &mut rename));
+    }
+
     /// Whether the block is not expected to run.
     pub fn is_cold(&self) -> bool {
         matches!(self.exit, Exit::Trap(_))
@@ -130,6 +143,20 @@ impl Function {
     pub fn new_reg(&mut self, ty: Type) -> Reg {
         self.reg_types.push(ty);
         Reg(self.reg_types.len() as u32 - 1)
+    }
+
+    /// Numbers the registers in use from 0. `old_types` gives their types by their present numbers.
+    pub fn renumber_registers(&mut self, old_types: &[Type]) {
+        let (mut new_names, mut types) = (rustc_hash::FxHashMap::default(), Vec::new());
+        let mut rename = |reg: &mut Reg| {
+            *reg = *new_names.entry(*reg).or_insert_with(|| {
+                types.push(old_types[reg.index()]);
+                Reg(types.len() as u32 - 1)
+            });
+        };
+        self.params.iter_mut().for_each(&mut rename);
+        self.blocks.iter_mut().for_each(|block| block.rename_registers(&mut rename));
+        self.reg_types = types;
     }
 
     pub fn push_block(&mut self, block: Block) -> BlockId {

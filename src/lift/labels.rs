@@ -8,6 +8,8 @@ use super::{Address, Cell, Lifter, Stack};
 use crate::ir::{BlockId, Operand, Reg, Test, Type};
 use crate::source::Pos;
 
+const MOST_MOVED: usize = 6;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Label(usize);
 
@@ -108,7 +110,11 @@ impl Lifter {
     }
 
     fn merge(&mut self, mut edges: Vec<Edge>) {
-        let keep = edges.iter().map(|edge| edge.stack.cached.len()).min().unwrap_or(0);
+        // Where depths differ, every cell has moved and needs a new register, so few are kept.
+        let counts = || edges.iter().map(|edge| edge.stack.cached.len());
+        let fewest = counts().min().unwrap_or(0);
+        let keep =
+            if counts().all(|count| count == fewest) { fewest } else { fewest.min(MOST_MOVED) };
         for edge in &mut edges {
             self.resume(edge);
             self.spill_down_to(keep);

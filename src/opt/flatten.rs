@@ -1,6 +1,6 @@
-//! Housekeeping between passes: fewer blocks and dense register numbers.
+//! Housekeeping between passes: fewer blocks.
 
-use crate::ir::{Block, BlockId, Cfg, Exit, Function, Operand, Reg};
+use crate::ir::{Block, BlockId, Cfg, Exit, Function};
 
 /// Skips empty blocks, and joins each block to a predecessor that can only go there.
 pub(super) fn merge_blocks(function: &mut Function) {
@@ -29,32 +29,4 @@ pub(super) fn merge_blocks(function: &mut Function) {
         }
     }
     function.remove_unreachable_blocks();
-}
-
-/// Drops unused registers, which would otherwise pile up with each level of inlining.
-pub(super) fn renumber_registers(function: &mut Function) {
-    let old_types = std::mem::take(&mut function.reg_types);
-    let (mut new_names, mut types) = (vec![None; old_types.len()], Vec::new());
-    let mut rename = |reg: &mut Reg| {
-        *reg = *new_names[reg.index()].get_or_insert_with(|| {
-            types.push(old_types[reg.index()]);
-            Reg(types.len() as u32 - 1)
-        });
-    };
-    function.params.iter_mut().for_each(&mut rename);
-    function.blocks.iter_mut().for_each(|block| rename_registers(block, &mut rename));
-    function.reg_types = types;
-}
-
-pub(super) fn rename_registers(block: &mut Block, mut rename: impl FnMut(&mut Reg)) {
-    let rename_operand = |operand: &mut Operand, rename: &mut dyn FnMut(&mut Reg)| {
-        if let Operand::Reg(reg) = operand {
-            rename(reg);
-        }
-    };
-    for inst in &mut block.insts {
-        inst.op.operands_mut(|operand| rename_operand(operand, &mut rename));
-        inst.op.writes_mut().iter_mut().for_each(&mut rename);
-    }
-    block.exit.operands_mut(|operand| rename_operand(operand, &mut rename));
 }

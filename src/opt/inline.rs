@@ -8,13 +8,16 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::improve;
 use super::recursion::{is_recursive, unroll};
-use super::{flatten::rename_registers, improve};
-use crate::ir::{Block, BlockId, Call, Exit, FuncId, Function, Inst, Op, Operand, Origin, Reg};
+use crate::ir::{
+    Block, BlockId, Call, Cfg, Dominators, Exit, FuncId, Function, Inst, Op, Operand, Origin, Reg,
+};
 
 /// Callees up to this size are always inlined; they are hardly bigger than their calls.
 const SMALL: usize = 24;
-/// The largest callee inlined, where it has been seen to run.
+/// The largest callee inlined where it may be hot: outside a loop, and inside one.
+const MEDIUM: usize = 64;
 const LARGEST: usize = 200;
 /// How much one function may grow, beyond doubling.
 const GROWTH: usize = 800;
@@ -77,9 +80,14 @@ impl Inliner {
 
     fn expand(&mut self, library: &dyn Library, function: &mut Function, depth: usize) {
         let mut room = function.size() + GROWTH;
-        inline_calls(function, |call| {
+        let dominators = Dominators::new(&Cfg::new(function));
+        inline_calls(function, |call, block| {
             let body = self.body(library, call.callee, depth + 1)?;
-            let largest = if library.may_be_hot(call.callee) { LARGEST } else { SMALL };
+            let largest = match dominators.innermost_loop(block) {
+                _ if !library.may_be_hot(call.callee) => SMALL,
+                None => MEDIUM,
+                Some(_) => LARGEST,
+            };
             let fits = body.size() <= largest.min(room)
                 && !is_recursive(&body)
                 && nesting(&body) < DEEPEST;
@@ -100,7 +108,7 @@ fn nesting(function: &Function) -> usize {
 /// Replaces each call that is not cold, and for which `choose` gives a body, by that body.
 pub(super) fn inline_calls(
     function: &mut Function,
-    mut choose: impl FnMut(&Call) -> Option<Rc<Function>>,
+    mut choose: impl FnMut(&Call, BlockId) -> Option<Rc<Function>>,
 ) {
     for original in function.block_ids() {
         let Block { insts, exit, exit_origin } =
@@ -108,7 +116,9 @@ pub(super) fn inline_calls(
         let mut current = original;
         for inst in insts {
             match &inst.op {
-                Op::Call(call) if let Some(body) = (!call.cold).then(|| choose(call)).flatten() => {
+                Op::Call(call)
+                    if let Some(body) = (!call.cold).then(|| choose(call, original)).flatten() =>
+                {
                     current = splice(function, current, call, &inst.origin, &body);
                 }
                 _ => function[current].insts.push(inst),
@@ -136,7 +146,7 @@ fn splice(
     function[at].insts.extend(params.zip(call.args.iter().copied()).map(copy));
     function[at].exit = Exit::Jump(BlockId(first_block));
     for mut block in callee.blocks.iter().cloned() {
-        rename_registers(&mut block, |reg| reg.0 += first_reg);
+        block.rename_registers(|reg| reg.0 += first_reg);
         block.exit.retarget(|target| BlockId(target.0 + first_block));
         for origin in
             block.insts.iter_mut().map(|inst| &mut inst.origin).chain([&mut block.exit_origin])

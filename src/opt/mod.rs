@@ -89,5 +89,6 @@ fn tidy(function: &mut Function) {
     function.remove_unreachable_blocks();
     remove_dead_code(function);
     flatten::merge_blocks(function);
-    flatten::renumber_registers(function);
+    let types = std::mem::take(&mut function.reg_types);
+    function.renumber_registers(&types);
 }

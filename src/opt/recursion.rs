@@ -32,7 +32,7 @@ pub(super) fn unroll(original: &Function) -> Function {
     let mut function = original.clone();
     loop_tail_calls(&mut function);
     let inline = |function: &mut Function, body: &Rc<Function>| {
-        inline_calls(function, |call| (call.callee == body.id).then(|| body.clone()));
+        inline_calls(function, |call, _| (call.callee == body.id).then(|| body.clone()));
     };
     let body = Rc::new(function.clone());
     for _ in 0..levels {

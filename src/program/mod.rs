@@ -84,6 +84,7 @@ fn language_of(inputs: &[Input], options: &Options) -> Result<Language, Error> {
         (_, "pf" | "asm") => Ok(Language::Postfix),
         _ => Err(Diagnostic::new(format!("cannot tell the language of `{}`", input.name()))
             .help("name it .m7, .m7s, .st, .pf or .asm, or say which with `--lang`")
+            .note("the program's own arguments go after `--`")
             .error(ErrorKind::Usage)),
     };
     let first =

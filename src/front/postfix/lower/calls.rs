@@ -169,10 +169,11 @@ impl Body<'_> {
             self.stack.jump(done);
             self.stack.bind(other);
         }
+        // An exact function is translated without idioms, so it has calls that the analysis saw as direct.
         let drops = self
             .frames
             .indirect_drops
-            .filter(|(least, most)| least == most)
+            .filter(|(least, most)| least == most && !self.is_exact())
             .map(|(bytes, _)| bytes);
         self.stack.ir.cold = !guesses.is_empty();
         let before = self.stack.snapshot();
