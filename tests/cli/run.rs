@@ -50,7 +50,7 @@ fn stats_go_to_stderr_and_say_what_was_compiled_and_why() {
     stats("--engine interp").saying(&["compiled: 0", "native entries: 0"]);
     stats("").saying(&["compiled: 0"]);
     stats("--engine jit --no-inline").saying(&["compiled square (", "interpreted: 0"]);
-    stats("--hot-threshold 1 --no-inline").saying(&["compiled square (called 1 time"]);
+    stats("--hot-threshold 1 --no-inline").saying(&["compiled square (hot"]);
     sandbox.cairn("run --stats trap.st").exits(70).saying(&["division by zero", "native entries"]);
 }
 

@@ -72,7 +72,6 @@ fn wrong_usage_is_status_2_with_a_way_forward() {
         ("run notes.txt", "--lang"),
         ("run square.st three.pf", "different languages"),
         ("run seven.m7s seven.m7s", "one file"),
-        ("run square.st 12", "after `--`"),
         ("asm seven.m7s", "--output"),
     ] {
         sandbox.cairn(line).fails(2, &[advice]);

@@ -63,6 +63,12 @@ impl Dice {
         self.rng.shuffle(items);
     }
 
+    /// How often to repeat a routine's contents: once, or rarely `huge` times, which is meant to
+    /// make it too large to be compiled whole.
+    pub fn bulk(&mut self, huge: usize) -> usize {
+        if self.one_in(100) { huge } else { 1 }
+    }
+
     pub fn width(&mut self) -> Width {
         self.pick(&[Width::W32, Width::W64])
     }

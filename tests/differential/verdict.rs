@@ -11,6 +11,7 @@ use crate::engines::{Launch, Observation, Setting, assert_same_output};
 pub const ENDS_NORMALLY: &str = "ends normally";
 pub const PRINTS: &str = "prints";
 pub const LOOP_ENTERED: &str = "loop compiled in mid-run";
+pub const IN_PIECES: &str = "compiled in pieces";
 pub const HOT_BY_DEFAULT: &str = "hot at the default threshold";
 
 /// How many frames a `Trap` keeps.
@@ -77,12 +78,17 @@ pub fn check(
     for (behaviour, seen) in [
         (PRINTS, !expected.output.is_empty()),
         (LOOP_ENTERED, runs.iter().any(Observation::compiled_a_running_loop)),
+        (IN_PIECES, runs.iter().any(compiled_in_pieces)),
         (HOT_BY_DEFAULT, by_default.outcome.stats.native_entries > 0),
     ] {
         if seen {
             tally.count(behaviour);
         }
     }
+}
+
+fn compiled_in_pieces(run: &Observation) -> bool {
+    run.outcome.stats.compiled.iter().any(|each| each.name.contains("piece"))
 }
 
 fn ends_soon(launch: &Launch, interpreter: Setting) -> bool {

@@ -31,7 +31,8 @@ struct State<'a> {
     inputs: &'a [(&'a str, u64)],
     bytes: &'a mut [u8],
     stack: VecDeque<u64>,
-    cursor: i128,
+    /// Offsets wrap, so the largest ones lie just before the buffer.
+    cursor: u64,
     /// Once the first separator has been passed.
     value: Option<u64>,
 }
@@ -79,8 +80,7 @@ impl<'a> Machine<'a> {
         bytes: &mut [u8],
         at: u64,
     ) -> Result<(u64, u64), Fault> {
-        let mut state =
-            State { inputs, bytes, stack: VecDeque::new(), cursor: at.into(), value: None };
+        let mut state = State { inputs, bytes, stack: VecDeque::new(), cursor: at, value: None };
         let mut index = 0;
         loop {
             let Operator { letter, column, .. } = self.operators[index];
@@ -152,7 +152,7 @@ impl<'a> Machine<'a> {
             }
             'k' | 'l' | 'L' => {
                 let mut field = state.field(size_of_access(letter))?.to_vec();
-                state.cursor += field.len() as i128;
+                state.cursor += field.len() as u64;
                 if !self.is_big_endian {
                     field.reverse();
                 }
@@ -184,11 +184,11 @@ impl<'a> Machine<'a> {
             '\\' => state.value = state.value.or(Some(state.stack.back().copied().unwrap_or(0))),
             '*' => drop(state.pop()?),
             '{' => state.pop().map(|top| state.stack.push_front(top))?,
-            '@' => state.cursor += i128::from(state.pop()? as i32),
+            '@' => state.cursor = state.cursor.wrapping_add(state.pop()? as i32 as u64),
             'v' | 'w' | 'W' => {
                 let (value, size) = (state.pop()?, size_of_access(letter));
                 if self.operators[..index].iter().any(|earlier| "klL@".contains(earlier.letter)) {
-                    state.cursor -= size as i128;
+                    state.cursor = state.cursor.wrapping_sub(size as u64);
                 }
                 let field = state.field(size)?;
                 field.copy_from_slice(&value.to_le_bytes()[..size]);

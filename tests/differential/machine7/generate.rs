@@ -60,7 +60,7 @@ impl Generator<'_> {
         self.current = Entry { at: self.body.len(), arguments, counts, cost: 0 };
         self.depth = 0;
         let mut middles = Vec::new();
-        for _ in 0..self.dice.below(10) {
+        for _ in 0..self.dice.below(10) * self.dice.bulk(600) {
             self.phrase();
             // What follows an empty frame can be called directly, and shares the rest of the code.
             if self.depth == 0 || (self.is_flawed && self.dice.one_in(30)) {

@@ -86,7 +86,8 @@ const GLOBALS: &str = "EXTERN printi;EXTERN printd;EXTERN prints;EXTERN println;
     RODATA;ALIGN;LABEL constants;SDOUBLE -2.5;SFLOAT 0.375;SSHORT -2;SBYTE k;SBYTE 7;\
     LABEL space;SSTRING  ;\
     DATA;ALIGN;LABEL g0;SINT 7;LABEL g1;SINT -40000;LABEL d0;SDOUBLE 0.1;\
-    BSS;ALIGN;LABEL array;SALLOC 16;DATA;LABEL pointer;SADDR array;TEXT";
+    BSS;ALIGN;LABEL array;SALLOC 16;DATA;LABEL pointer;SADDR array;\
+    LABEL read_only;SADDR constants;TEXT";
 
 pub fn program(dice: &mut Dice) -> String {
     let mut generator = Generator {
@@ -168,7 +169,7 @@ impl Generator<'_> {
             self.scope.recursive_calls_left = 1 + self.dice.below(2);
         }
         if !self.dice.one_in(4) {
-            self.statements(3);
+            (0..self.dice.bulk(150)).for_each(|_| self.statements(3));
         }
         while self.scope.recursive_calls_left > 0 {
             self.call_and_keep(self.scope.function.clone());
@@ -177,7 +178,8 @@ impl Generator<'_> {
         self.emit(&format!("LABEL {}", self.scope.exit_label));
         self.epilogue();
         let mut function = std::mem::replace(&mut self.scope, outer).function;
-        function.cost *= if is_recursive { 20 } else { 1 };
+        // A huge function is called in spite of its cost.
+        function.cost = function.cost.min(3000) * if is_recursive { 20 } else { 1 };
         if is_apart {
             self.emit("TEXT");
         }
@@ -246,7 +248,7 @@ impl Generator<'_> {
             for callee in this.functions.clone().into_iter().rev() {
                 this.call_and_keep(callee);
             }
-            this.statements(3);
+            (0..this.dice.bulk(150)).for_each(|_| this.statements(3));
         });
         self.statements(2);
         let locals = (self.scope.numbers_from..0).step_by(4).map(|offset| format!("LOCV {offset}"));

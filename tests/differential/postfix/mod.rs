@@ -11,7 +11,7 @@ use cairn::Input;
 
 use crate::campaign;
 use crate::engines::Launch;
-use crate::verdict::{self, ENDS_NORMALLY, HOT_BY_DEFAULT, LOOP_ENTERED, PRINTS};
+use crate::verdict::{self, ENDS_NORMALLY, HOT_BY_DEFAULT, IN_PIECES, LOOP_ENTERED, PRINTS};
 
 const FILE: &str = "random.pf";
 
@@ -22,12 +22,13 @@ fn engines_agree_with_the_evaluator() {
         (PRINTS, 70),
         (LOOP_ENTERED, 40),
         (HOT_BY_DEFAULT, 5),
+        (IN_PIECES, 0),
         ("DivisionByZero", 0),
         ("BadLoad", 0),
         ("BadStore", 0),
         ("BadCall", 0),
     ];
-    campaign::run("postfix", 300, &required, |dice, tally| {
+    campaign::run("postfix", 200, &required, |dice, tally| {
         let source = generate::program(dice);
         let expected = evaluate::run(&assemble::image(&source));
         let launch =

@@ -1,5 +1,6 @@
 //! Code that leaves no operands, though in an untidy function it may leave junk.
 
+use super::expressions::COMPARISONS;
 use super::generate::{ARRAY_BYTES, Function, Generator, MOST_LOOPS, Type, Variable};
 
 impl Generator<'_> {
@@ -15,6 +16,7 @@ impl Generator<'_> {
                 (4 * nests, Self::short_loop),
                 (3, Self::call_any),
                 (4, Self::store),
+                (3, Self::repeated_tests),
                 (1, Self::increment),
                 (2, Self::repoint),
                 (2, Self::reassign_function),
@@ -23,7 +25,7 @@ impl Generator<'_> {
                 (3 * untidy, Self::leak),
                 (3 * untidy, Self::allocate),
                 (usize::from(self.scope.function.label == "_main"), Self::nested_function),
-                (2 * usize::from(self.is_flawed), Self::flaw),
+                (5 * usize::from(self.is_flawed), Self::flaw),
             ]);
             statement(self);
         }
@@ -118,6 +120,23 @@ impl Generator<'_> {
         self.emit(&format!("JMP {end};LABEL {otherwise}"));
         if self.dice.one_in(2) {
             self.statements(2);
+        }
+        self.emit(&format!("LABEL {end}"));
+    }
+
+    /// Tests a variable again and again, so that some tests settle others unless it has changed.
+    fn repeated_tests(&mut self) {
+        let Some(variable) = self.variable(|each| each.ty == Type::Int) else { return };
+        let (end, landmark) = (self.label(), self.dice.pick(&[0, 2, i32::MAX]));
+        for _ in 0..3 {
+            let bound = landmark.wrapping_add(self.dice.within(-1..=1) as i32);
+            let test = self.dice.word(COMPARISONS);
+            self.emit(&format!("LOCV {};INT {bound};J{test} {end}", variable.offset));
+            self.emit("ADDR g1;INCR 1;TRASH 4");
+            if !variable.is_counter && self.dice.one_in(2) {
+                self.emit(&format!("LOCV {};NOT", variable.offset));
+                self.store_variable(variable);
+            }
         }
         self.emit(&format!("LABEL {end}"));
     }
@@ -246,9 +265,12 @@ impl Generator<'_> {
             "DOUBLE 1;INT -1;STDOUBLE",
             "INT 1;ADDR constants;STBYTE",
             "ADDR constants;INCR 1",
+            "ADDRV read_only;INCR 1",
+            "ADDRV read_only;DUP32;LDINT;SWAP32;STBYTE",
             "INT 1;ADDR _main;STINT",
             "INT 0;BRANCH",
             "ADDR g0;BRANCH",
+            "ADDRV pointer;BRANCH",
             "INT 0;LEAP",
             "INT 1;INT 0;UMOD",
             "INT -2147483648;INT -1;MOD",

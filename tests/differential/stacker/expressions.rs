@@ -103,8 +103,10 @@ impl Generator<'_> {
             }
             (3, Some(size)) => self.called(size),
             (4, _) => {
-                self.division(0);
-                let remainder = self.dice.word("0 0 0 1 -1");
+                self.emit_any("2 2 4 -2 3", 0, 1);
+                self.leaf();
+                self.emit_any("MOD MOD MOD /", 2, 1);
+                let remainder = self.dice.word("0 0 1 -1");
                 self.emit(remainder, 0, 1);
                 self.emit_any("= <> = <> < >=", 2, 1);
             }
@@ -238,7 +240,7 @@ impl Generator<'_> {
     fn called(&mut self, _: usize) {
         let floor = self.stack.len();
         if self.recursive_calls_left > 0 && self.repeats == 1 {
-            self.recursive_call();
+            self.recursive_call(false);
         } else if !self.words.is_empty() {
             let callee = self.dice.pick(&self.words);
             if !callee.leaks {
@@ -264,13 +266,17 @@ impl Generator<'_> {
         self.emit(&format!("w{}", callee.id), callee.takes, callee.gives);
     }
 
-    pub fn recursive_call(&mut self) {
+    /// A tail call leaves nothing under its results.
+    pub fn recursive_call(&mut self, is_tail: bool) {
         self.recursive_calls_left -= 1;
         self.copy(0);
         let step = self.dice.pick(&["--", "-2 +", "1 SWAP -"]);
         self.emit(step, 1, 1);
         let Word { id, takes, gives, recurs_through, .. } = self.current;
         (1..takes).for_each(|_| self.expression(1));
+        while is_tail && self.stack.len() > takes {
+            self.emit(&format!("{takes} ROLL DROP"), takes + 1, takes);
+        }
         match recurs_through.unwrap() {
             next if next == id => self.emit("RECURSE", takes, gives),
             next => self.emit(&format!("w{next}"), takes, gives),

@@ -144,9 +144,10 @@ impl Generator<'_> {
     fn plain_word(&mut self, leaks: bool) {
         let word = Word { leaks, ..self.signature() };
         self.begin(&format!("w{}", word.id), word, 2000);
-        self.statements(4);
+        (0..self.dice.bulk(100)).for_each(|_| self.statements(4));
         let word = self.end();
-        self.words.push(word);
+        // A huge word is called in spite of its cost.
+        self.words.push(Word { cost: word.cost.min(2000), ..word });
     }
 
     /// Inlined before an `IF`, such a word leaves flags to thread jumps over.
@@ -200,8 +201,9 @@ impl Generator<'_> {
         if self.dice.one_in(2) {
             self.statements(2);
         }
+        let ends_in_tail_call = self.dice.one_in(2);
         while self.recursive_calls_left > 0 {
-            self.recursive_call();
+            self.recursive_call(ends_in_tail_call && self.recursive_calls_left == 1);
         }
         self.leave_results();
         if !returns_early {
@@ -222,7 +224,7 @@ impl Generator<'_> {
             for callee in this.words.clone().into_iter().rev() {
                 this.call_and_keep(callee);
             }
-            this.statements(3);
+            (0..this.dice.bulk(150)).for_each(|_| this.statements(3));
         });
         self.statements(2);
         self.emit("0 SWAP DUMP", 0, 0);

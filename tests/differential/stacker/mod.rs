@@ -9,7 +9,7 @@ use cairn::Input;
 
 use crate::campaign;
 use crate::engines::Launch;
-use crate::verdict::{self, ENDS_NORMALLY, HOT_BY_DEFAULT, LOOP_ENTERED, PRINTS};
+use crate::verdict::{self, ENDS_NORMALLY, HOT_BY_DEFAULT, IN_PIECES, LOOP_ENTERED, PRINTS};
 
 const FILE: &str = "random.st";
 
@@ -20,6 +20,7 @@ fn engines_agree_with_the_evaluator() {
         (PRINTS, 70),
         (LOOP_ENTERED, 40),
         (HOT_BY_DEFAULT, 5),
+        (IN_PIECES, 0),
         ("StackUnderflow", 0),
         ("DivisionByZero", 0),
         ("BadIndex", 0),

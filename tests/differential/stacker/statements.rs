@@ -52,7 +52,11 @@ impl Generator<'_> {
     }
 
     fn print(&mut self) {
-        self.expression(2);
+        if self.dice.one_in(3) {
+            self.condition(1)
+        } else {
+            self.expression(2)
+        }
         let words = self.dice.pick(&[">d CR", ">d SPACE", ">d TAB", ">c", "DROP \"text\" >s"]);
         self.emit(&format!("{words} DROP"), 1, 0);
     }

@@ -45,6 +45,32 @@ fn each_trap_names_its_function_line_and_callers() {
 }
 
 #[test]
+fn accesses_of_every_size_find_the_same_end_of_memory() {
+    // Each walks up from the last datum a byte at a time, and prints a dot per access that fits.
+    let room = |access: &str, size: usize, kind| {
+        let step = format!("{access}|ADDR dot|CALL prints|TRASH 4|LOCAL -4|INCR 1|TRASH 4");
+        let data = "RODATA|LABEL dot|SSTRING .|BSS|LABEL last|SALLOC 8";
+        let run = program(&format!("ADDR last|LOCA -4|LABEL top|{step}|JMP top"), data).run();
+        assert_eq!(run.trap_kind(), Some(kind));
+        run.output.len() + size - 1
+    };
+    let end = room("LOCV -4|LDBYTE|TRASH 4", 1, BadLoad);
+    for (suffix, size) in [("BYTE", 1), ("SHORT", 2), ("INT", 4), ("DOUBLE", 8)] {
+        let load = format!("LOCV -4|LD{suffix}|TRASH {}", size.max(4));
+        assert_eq!(room(&load, size, BadLoad), end, "{suffix}");
+        // The narrow load before it must not excuse the store from its own check.
+        let store = format!("LOCV -4|LDBYTE|DUP32|LOCV -4|ST{suffix}|TRASH {}", 8 - size.max(4));
+        assert_eq!(room(&store, size, if size == 1 { BadLoad } else { BadStore }), end, "{suffix}");
+    }
+}
+
+#[test]
+fn a_load_from_rodata_does_not_excuse_a_store_there() {
+    let data = "RODATA|LABEL constant|SINT 1|DATA|LABEL pointer|SADDR constant";
+    program("ADDRV pointer|DUP32|LDINT|SWAP32|STINT", data).traps(BadStore, "");
+}
+
+#[test]
 fn running_off_the_end_of_the_code_is_a_trap() {
     source("GLOBAL _main :function|LABEL _main|NOP").traps(BadJump, "");
 }
