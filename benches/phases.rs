@@ -35,7 +35,10 @@ fn phase(measure: impl Fn() -> Duration) -> impl Fn(&mut criterion::Bencher) {
 }
 
 fn large_object() -> Input {
-    Input::new("large.m7", machine7::generate(RELOCATIONS, 1, Width::W64).expect("within the limit"))
+    Input::new(
+        "large.m7",
+        machine7::generate(RELOCATIONS, 1, Width::W64).expect("within the limit"),
+    )
 }
 
 fn load(criterion: &mut Criterion) {
@@ -46,31 +49,45 @@ fn load(criterion: &mut Criterion) {
     for (name, source, _) in PROGRAMS {
         let inputs = [Input::new(name, source)];
         group.throughput(Throughput::Bytes(source.len() as u64));
-        group.bench_function(name, |bencher| bencher.iter(|| Program::load(&inputs, &Options::default())));
+        group.bench_function(name, |bencher| {
+            bencher.iter(|| Program::load(&inputs, &Options::default()))
+        });
     }
 }
 
 fn relocate(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("relocate");
     group.throughput(Throughput::Elements(RELOCATIONS));
-    let formula = Formula::parse(r"R00 P - \ = l * w \ i80000000 + s0020 > $", Width::W64, Endian::Little).expect("a valid formula");
-    let records: Vec<_> = (0..RELOCATIONS).flat_map(|index| [4 * index, index * 7919 % 1_000_000]).collect();
+    let formula =
+        Formula::parse(r"R00 P - \ = l * w \ i80000000 + s0020 > $", Width::W64, Endian::Little)
+            .expect("a valid formula");
+    let records: Vec<_> =
+        (0..RELOCATIONS).flat_map(|index| [4 * index, index * 7919 % 1_000_000]).collect();
     let (object, mut bytes) = (large_object(), vec![0; 4 * RELOCATIONS as usize]);
     for engine in [Engine::Interp, Engine::Jit] {
         let relocator = formula.compile(&["R00"], &on(engine)).expect("it compiles");
         group.bench_function(format!("pc32/{engine}"), |bencher| {
-            bencher.iter(|| relocator.apply(black_box(&mut bytes), 0x1000, &records).expect("all in range"));
+            bencher.iter(|| {
+                relocator.apply(black_box(&mut bytes), 0x1000, &records).expect("all in range")
+            });
         });
-        group.bench_function(format!("machine7/{engine}"), phase(|| run(&object, &[], engine).link));
+        group
+            .bench_function(format!("machine7/{engine}"), phase(|| run(&object, &[], engine).link));
     }
 }
 
 fn compile_and_run(criterion: &mut Criterion) {
     for (name, source, args) in PROGRAMS {
         let input = Input::new(name, source);
-        criterion.bench_function(&format!("compile/{name}"), phase(|| run(&input, args, Engine::Jit).compile));
+        criterion.bench_function(
+            &format!("compile/{name}"),
+            phase(|| run(&input, args, Engine::Jit).compile),
+        );
         for &engine in Engine::ALL {
-            criterion.bench_function(&format!("run/{name}/{engine}"), phase(|| run(&input, args, engine).run));
+            criterion.bench_function(
+                &format!("run/{name}/{engine}"),
+                phase(|| run(&input, args, engine).run),
+            );
         }
     }
 }

@@ -4,10 +4,10 @@ use std::fs::OpenOptions;
 use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
 
-use crate::jit::Compiled;
+use crate::jit::CodeRange;
 use crate::source::{Error, printable};
 
-pub(super) fn record(code: &Compiled, name: &str) -> Result<(), Error> {
+pub(super) fn record(code: &CodeRange, name: &str) -> Result<(), Error> {
     let path = format!("/tmp/perf-{}.map", std::process::id());
     let line = format!("{:x} {:x} cairn:{}\n", code.start, code.len(), printable(name));
     // The name is predictable and the folder shared, so a link planted there is not followed.

@@ -9,7 +9,7 @@ use std::time::Instant;
 use cairn_runtime::Context;
 
 use super::{Compilation, Interruption, Stats, cannot_compile, perf_map};
-use crate::interp::{HotLoop, Interpreter, Tiers};
+use crate::interp::{Compiled, HotLoop, Interpreter, Tiers};
 use crate::ir::{BlockId, FuncId, Function, Stopped, Unwind, verify};
 use crate::jit::{self, Leaf};
 use crate::opt;
@@ -20,7 +20,7 @@ pub(crate) struct Standalone {
     function: Function,
     native: Option<Leaf>,
     /// Interpreters that no thread is using.
-    idle: Mutex<Vec<Interpreter<()>>>,
+    idle: Mutex<Vec<Interpreter>>,
     runs: AtomicU64,
     stats: Stats,
 }
@@ -105,8 +105,6 @@ impl Standalone {
 
 /// The tier was chosen beforehand, so the interpreter counts nothing and never hands over.
 impl Tiers for Standalone {
-    type Native = ();
-
     fn function(&self, _: FuncId) -> Rc<Function> {
         Rc::new(self.function.clone())
     }
@@ -115,15 +113,15 @@ impl Tiers for Standalone {
         None
     }
 
-    fn hot_routine(&self, _: FuncId) -> Option<()> {
+    fn hot_routine(&self, _: FuncId) -> Option<Compiled> {
         None
     }
 
-    fn hot_loop(&self, _: FuncId, _: BlockId) -> Option<HotLoop<()>> {
+    fn hot_loop(&self, _: FuncId, _: BlockId) -> Option<HotLoop> {
         None
     }
 
-    fn enter(&self, (): (), _: &mut [u64]) -> Result<(), Stopped> {
+    fn enter(&self, _: Compiled, _: &mut [u64]) -> Result<(), Stopped> {
         unreachable!("nothing was compiled")
     }
 }

@@ -11,7 +11,7 @@ use super::deadline::insert_polls;
 use super::pieces::{LARGEST_WHOLE, Pieces};
 use super::regions::{Analysis, Region};
 use super::{Compilation, Stats, cannot_compile, perf_map};
-use crate::interp::{HotLoop, Interpreter, Tiers};
+use crate::interp::{Compiled, HotLoop, Interpreter, Tiers};
 use crate::ir::{BlockId, FuncId, Function, Module, Stopped, Unwind, verify};
 use crate::jit::{self, Callbacks, Failure, Jit, Native};
 use crate::opt::{Library, Optimizer};
@@ -22,10 +22,10 @@ use crate::source::Error;
 const BATCH_SIZE: usize = 2000;
 
 /// A compiled routine or loop.
-#[derive(Clone, Copy)]
-pub(super) enum Code {
+#[derive(Clone)]
+enum Code {
     Whole(Native),
-    InPieces(usize),
+    InPieces(Rc<Pieces>),
 }
 
 pub(super) struct Tiered<'a, 'io> {
@@ -37,13 +37,13 @@ pub(super) struct Tiered<'a, 'io> {
     functions: RefCell<FxHashMap<FuncId, Rc<Function>>>,
     analyses: RefCell<FxHashMap<FuncId, Analysis>>,
     /// `None` for the engine that never interprets.
-    interpreter: Option<Interpreter<Code>>,
+    interpreter: Option<Interpreter>,
     optimizer: RefCell<Optimizer>,
     /// Made on first use, so that a short program never pays for it.
     jit: OnceCell<Result<Jit<'a, 'io>, Failure>>,
     /// The routines that the host has entered.
-    routines: RefCell<FxHashMap<FuncId, Code>>,
-    pieces: RefCell<Vec<Rc<Pieces>>>,
+    routines: RefCell<FxHashMap<FuncId, Compiled>>,
+    compiled: RefCell<Vec<Code>>,
     stats: RefCell<Stats>,
     native_entries: Cell<u64>,
     /// What ended the run, if it was not the guest's doing.
@@ -73,7 +73,7 @@ impl<'a, 'io> Tiered<'a, 'io> {
             optimizer: Optimizer::new(options.inline).into(),
             jit: OnceCell::new(),
             routines: RefCell::default(),
-            pieces: RefCell::default(),
+            compiled: RefCell::default(),
             stats: RefCell::default(),
             native_entries: Cell::new(0),
             failure: OnceCell::new(),
@@ -113,7 +113,7 @@ impl<'a, 'io> Tiered<'a, 'io> {
         result
     }
 
-    fn compile_routine(&self, id: FuncId, reason: &str) -> Result<Code, Failure> {
+    fn compile_routine(&self, id: FuncId, reason: &str) -> Result<Compiled, Failure> {
         if let Some(&code) = self.routines.borrow().get(&id) {
             return Ok(code);
         }
@@ -126,7 +126,7 @@ impl<'a, 'io> Tiered<'a, 'io> {
                 let root = self.optimizer.borrow_mut().routine(self, id);
                 self.compile_batch(root, false, self.module.name(id), reason)?;
             }
-            jit.entry(id).map(Code::Whole)
+            jit.entry(id).map(|native| self.register(Code::Whole(native)))
         })?;
         self.routines.borrow_mut().insert(id, code);
         Ok(code)
@@ -143,10 +143,20 @@ impl<'a, 'io> Tiered<'a, 'io> {
         Ok(self.compile_batch(function, true, name, reason)?.expect("a boxed root has an entry"))
     }
 
-    fn in_pieces(&self, function: Function, name: String) -> Code {
-        let mut pieces = self.pieces.borrow_mut();
-        pieces.push(Rc::new(Pieces::new(function, name)));
-        Code::InPieces(pieces.len() - 1)
+    fn in_pieces(&self, function: Function, name: String) -> Compiled {
+        self.register(Code::InPieces(Rc::new(Pieces::new(function, name))))
+    }
+
+    fn register(&self, code: Code) -> Compiled {
+        let mut compiled = self.compiled.borrow_mut();
+        compiled.push(code);
+        Compiled(compiled.len() - 1)
+    }
+
+    fn enter_native(&self, native: Native, values: &mut [u64]) -> Result<(), Stopped> {
+        self.native_entries.set(self.native_entries.get() + 1);
+        let Some(Ok(jit)) = self.jit.get() else { unreachable!("native code without a compiler") };
+        jit.enter(native, self, values)
     }
 
     /// Compiles `root`, a routine or a `boxed` loop, with the callees that are likely to run.
@@ -236,8 +246,6 @@ impl Library for Tiered<'_, '_> {
 }
 
 impl Tiers for Tiered<'_, '_> {
-    type Native = Code;
-
     fn function(&self, id: FuncId) -> Rc<Function> {
         Library::function(self, id)
     }
@@ -247,43 +255,39 @@ impl Tiers for Tiered<'_, '_> {
             .then_some(self.options.hot_threshold)
     }
 
-    fn hot_routine(&self, id: FuncId) -> Option<Code> {
-        self.or_refuse(id, self.compile_routine(id, "hot: called often"))
+    fn hot_routine(&self, id: FuncId) -> Option<Compiled> {
+        self.or_refuse(id, self.compile_routine(id, "hot routine"))
     }
 
-    fn hot_loop(&self, id: FuncId, header: BlockId) -> Option<HotLoop<Code>> {
+    fn hot_loop(&self, id: FuncId, header: BlockId) -> Option<HotLoop> {
         self.timed(|| {
             let (whole, mut analyses) = (Library::function(self, id), self.analyses.borrow_mut());
             let analysis = analyses.entry(id).or_insert_with(|| Analysis::new(&whole));
             let Region { function, inputs, exits } = analysis.cut_loop(&whole, header);
             let name = format!("loop {header} of {}", self.module.name(id));
-            let native = if function.size() > LARGEST_WHOLE {
+            let code = if function.size() > LARGEST_WHOLE {
                 self.or_refuse(id, self.jit().map(|_| self.in_pieces(function, name)))
             } else {
-                let reason = format!("hot: {} iterations", self.options.hot_threshold);
-                self.or_refuse(id, self.compile_region(function, name, &reason).map(Code::Whole))
+                self.or_refuse(
+                    id,
+                    self.compile_region(function, name, "hot loop")
+                        .map(|native| self.register(Code::Whole(native))),
+                )
             };
-            Some(HotLoop { native: native?, inputs, exits })
+            Some(HotLoop { code: code?, inputs, exits })
         })
     }
 
-    fn enter(&self, code: Code, values: &mut [u64]) -> Result<(), Stopped> {
+    fn enter(&self, Compiled(index): Compiled, values: &mut [u64]) -> Result<(), Stopped> {
+        let code = self.compiled.borrow()[index].clone();
         match code {
-            Code::Whole(native) => {
-                self.native_entries.set(self.native_entries.get() + 1);
-                let Some(Ok(jit)) = self.jit.get() else {
-                    unreachable!("native code without a compiler")
-                };
-                jit.enter(native, self, values)
-            }
-            Code::InPieces(index) => {
-                let pieces = self.pieces.borrow()[index].clone();
+            Code::Whole(native) => self.enter_native(native, values),
+            Code::InPieces(pieces) => {
                 let compile = |piece: Function| {
                     let (id, name) = (piece.id, format!("a piece of {}", pieces.name));
                     self.or_fail(id, self.timed(|| self.compile_region(piece, name, "reached")))
                 };
-                pieces
-                    .run(values, compile, |native, values| self.enter(Code::Whole(native), values))
+                pieces.run(values, compile, |native, values| self.enter_native(native, values))
             }
         }
     }

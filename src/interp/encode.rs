@@ -1,19 +1,18 @@
-//! From IR to bytecode.
+//! From IR to threaded code.
 
-use std::cell::Cell;
-
-use super::code::{CallSite, Code, Heat, Instr, Opcode, PrimitiveSite, Site, Source};
-use super::slots;
+use super::code::{Code, Heat, Instr, Site, Source};
+use super::cursor::{Handler, LINK_SLOTS, LONGEST_STRETCH};
+use super::{calls, handlers, slots};
 use crate::ir::{
-    Access, BinaryOp, BlockId, Cfg, Exit, Fault, Function, Inst, Op, Operand, Origin, Reg, Space,
-    Test, TrapKind, Type,
+    Access, BlockId, Cfg, Exit, Fault, Function, Inst, Op, Operand, Origin, Reg, Test, TrapKind,
+    Type,
 };
 
-/// Slots at the end of the frame for constants that no immediate can hold.
+/// Slots at the end of the frame for constants that are not in an immediate's place.
 const SCRATCH_SLOTS: usize = 2;
 
 /// Encodes a verified function. With a `threshold`, its calls and loops count heat.
-pub(super) fn encode<Native>(function: &Function, threshold: Option<u32>) -> Code<Native> {
+pub(super) fn encode(function: &Function, threshold: Option<u32>) -> Code {
     let cfg = Cfg::new(function);
     let (slots, used) = slots::assign(function, &cfg);
     let code = Code {
@@ -23,8 +22,7 @@ pub(super) fn encode<Native>(function: &Function, threshold: Option<u32>) -> Cod
         param_count: function.params.len(),
         result_count: function.results.len(),
         heat: Heat::new(threshold),
-        calls: Vec::new(),
-        returns: Vec::new(),
+        result_counts: Vec::new(),
         primitives: Vec::new(),
         loops: Vec::new(),
         sites: Vec::new(),
@@ -38,37 +36,41 @@ pub(super) fn encode<Native>(function: &Function, threshold: Option<u32>) -> Cod
         code,
         counted,
         instrs: Vec::new(),
+        stretch_start: 0,
         jumps: Vec::new(),
         checks: Vec::new(),
     };
     for (index, &id) in cfg.order.iter().enumerate() {
         encoder.code.block_starts[id.index()] = encoder.instrs.len() as u32;
         if encoder.counted[id.index()] {
-            encoder.emit(Opcode::LoopHeader, 0, encoder.code.loops.len() as u32, 0);
+            encoder.emit(calls::loop_header, 0, encoder.code.loops.len() as u32, 0);
             encoder.code.loops.push((id, Heat::new(threshold)));
         }
         function[id].insts.iter().for_each(|inst| encoder.inst(inst));
         let next = cfg.order[index + 1..].iter().copied().find(|&next| !encoder.is_detour(next));
         if !encoder.is_detour(id) {
+            encoder.limit_stretch();
             encoder.exit(id, next);
         }
     }
     encoder.finish()
 }
 
-struct Encoder<'a, Native> {
+struct Encoder<'a> {
     function: &'a Function,
-    code: Code<Native>,
+    code: Code,
     /// By block: whether it starts by counting heat.
     counted: Vec<bool>,
     instrs: Vec<Instr>,
+    /// Where the code last used fuel.
+    stretch_start: usize,
     jumps: Vec<(usize, BlockId)>,
     /// Branches to traps, which are placed after the last block.
     checks: Vec<(usize, Fault, &'a Origin)>,
 }
 
-impl<'a, Native> Encoder<'a, Native> {
-    fn finish(mut self) -> Code<Native> {
+impl<'a> Encoder<'a> {
+    fn finish(mut self) -> Code {
         for id in self.function.block_ids() {
             self.code.block_starts[id.index()] =
                 self.code.block_starts[self.destination(id).index()];
@@ -87,9 +89,26 @@ impl<'a, Native> Encoder<'a, Native> {
         self.instrs[jump].d = target.wrapping_sub(jump) as u32;
     }
 
-    fn emit(&mut self, opcode: Opcode, d: u32, a: u32, b: u32) -> usize {
-        self.instrs.push(Instr { opcode, space: Space::Stack, wide: false, d, a, b });
+    fn emit(&mut self, handler: Handler, d: u32, a: u32, b: u64) -> usize {
+        self.instrs.push(Instr::new(handler, d, a, b));
         self.instrs.len() - 1
+    }
+
+    /// Adds an operand word for each of `operands`.
+    fn operands(&mut self, operands: impl IntoIterator<Item = Operand>) {
+        for operand in operands {
+            match self.source(operand) {
+                Source::Slot(slot) => self.emit(handlers::trap, u32::MAX, slot, 0),
+                Source::Const(bits) => self.emit(handlers::trap, 0, self.scratch(1), bits),
+            };
+        }
+    }
+
+    /// Makes a long run of instructions use fuel, with a jump that goes nowhere.
+    fn limit_stretch(&mut self) {
+        if self.instrs.len() - self.stretch_start >= LONGEST_STRETCH {
+            self.stretch_start = self.emit(handlers::jump, 1, 0, 0);
+        }
     }
 
     /// Notes that the last instruction can stop the run.
@@ -99,7 +118,7 @@ impl<'a, Native> Encoder<'a, Native> {
     }
 
     fn trap(&mut self, fault: Fault, origin: &Origin) {
-        self.emit(Opcode::Trap, 0, 0, 0);
+        self.emit(handlers::trap, 0, 0, 0);
         self.site(fault, origin);
     }
 
@@ -121,10 +140,8 @@ impl<'a, Native> Encoder<'a, Native> {
     fn copy(&mut self, to: u32, from: Operand) {
         match self.source(from) {
             Source::Slot(slot) if slot == to => {}
-            Source::Slot(slot) => _ = self.emit(Opcode::Move, to, slot, 0),
-            Source::Const(bits) => {
-                _ = self.emit(Opcode::Const, to, bits as u32, (bits >> 32) as u32)
-            }
+            Source::Slot(slot) => _ = self.emit(handlers::copy, to, slot, 0),
+            Source::Const(bits) => _ = self.emit(handlers::constant, to, 0, bits),
         }
     }
 
@@ -135,96 +152,107 @@ impl<'a, Native> Encoder<'a, Native> {
         slot
     }
 
-    /// Emits a two-operand instruction, in its immediate form if `b` allows.
+    /// Emits a two-operand instruction, in its immediate form if `b` is a constant.
     fn pair(
         &mut self,
-        opcode: impl FnOnce(Type, bool) -> Opcode,
+        handler: impl FnOnce(Type, bool) -> Handler,
         d: u32,
         a: Operand,
         b: Operand,
     ) -> usize {
-        let ty = self.function.type_of(a);
-        let immediate = b
-            .constant()
-            .filter(|_| ty != Type::F64)
-            .and_then(|bits| i32::try_from(ty.signed(bits)).ok());
-        let a = self.in_slot(a, 0);
-        let b = immediate.map_or_else(|| self.in_slot(b, 1), |value| value as u32);
-        self.emit(opcode(ty, immediate.is_some()), d, a, b)
+        let (ty, a) = (self.function.type_of(a), self.in_slot(a, 0));
+        match self.source(b) {
+            Source::Slot(slot) => self.emit(handler(ty, false), d, a, slot.into()),
+            Source::Const(bits) => self.emit(handler(ty, true), d, a, bits),
+        }
     }
 
     /// Emits a branch that is still to be aimed.
     fn branch(&mut self, Test { cond, a, b }: Test) -> usize {
-        self.pair(|ty, immediate| Opcode::branch(cond, ty, immediate), 0, a, b)
+        self.pair(|ty, immediate| handlers::branch(cond, ty, immediate), 0, a, b)
     }
 
-    fn access(&mut self, opcode: Opcode, value: u32, access: Access, origin: &Origin) {
+    fn access(&mut self, handler: Handler, value: u32, access: Access, origin: &Origin) {
         let address = self.in_slot(access.address, 0);
-        let at = self.emit(opcode, value, address, access.offset as u32);
-        self.instrs[at].space = access.space;
-        self.instrs[at].wide = self.function.type_of(access.address) == Type::I64;
+        self.emit(handler, value, address, Instr::pack_access(access.space, access.offset));
         self.site(access.fault, origin);
     }
 
     fn inst(&mut self, Inst { op, origin }: &'a Inst) {
+        self.limit_stretch();
+        let type_of = |operand: Operand| self.function.type_of(operand);
         match *op {
             Op::Move { dst, src } => self.copy(self.slot(dst), src),
             Op::Unary { op, dst, src } => {
                 let src = self.in_slot(src, 0);
-                self.emit(Opcode::unary(op), self.slot(dst), src, 0);
+                self.emit(handlers::unary(op), self.slot(dst), src, 0);
             }
             Op::Binary { op, dst, a, b } => {
-                self.pair(|ty, immediate| Opcode::binary(op, ty, immediate), self.slot(dst), a, b);
+                self.pair(
+                    |ty, immediate| handlers::binary(op, ty, immediate),
+                    self.slot(dst),
+                    a,
+                    b,
+                );
             }
             Op::Divide { op, dst, a, b } => {
-                self.pair(|ty, immediate| Opcode::divide(op, ty, immediate), self.slot(dst), a, b);
+                self.pair(
+                    |ty, immediate| handlers::divide(op, ty, immediate),
+                    self.slot(dst),
+                    a,
+                    b,
+                );
                 self.site(TrapKind::DivisionByZero.into(), origin);
             }
             Op::Select { dst, test, then, otherwise } => {
-                let to_then = self.branch(test);
-                self.copy(self.slot(dst), otherwise);
-                let to_end = self.emit(Opcode::Jump, 0, 0, 0);
-                self.aim(to_then, self.instrs.len());
-                self.copy(self.slot(dst), then);
-                self.aim(to_end, self.instrs.len());
+                self.pair(
+                    |ty, immediate| handlers::select(test.cond, ty, immediate),
+                    self.slot(dst),
+                    test.a,
+                    test.b,
+                );
+                self.operands([then, otherwise]);
             }
             Op::Check { test, fault } => {
                 let at = self.branch(test.negated());
                 self.checks.push((at, fault, origin));
             }
             Op::Load { dst, access, signed } => {
-                let (slot, ty) = (self.slot(dst), self.function.type_of(dst));
-                self.access(Opcode::memory(access.size).0, slot, access, origin);
-                let unused_bits = ty.bits() - 8 * access.size.bytes();
-                if signed && unused_bits > 0 {
-                    for shift in [BinaryOp::Shl, BinaryOp::ShrS] {
-                        self.emit(Opcode::binary(shift, ty, true), slot, slot, unused_bits);
-                    }
-                }
+                let handler = handlers::load(
+                    access.size,
+                    type_of(access.address),
+                    signed.then(|| type_of(dst.into())),
+                );
+                self.access(handler, self.slot(dst), access, origin);
             }
             Op::Store { src, access } => {
+                let handler = handlers::store(access.size, type_of(access.address));
                 let value = self.in_slot(src, 1);
-                self.access(Opcode::memory(access.size).1, value, access, origin);
+                self.access(handler, value, access, origin);
             }
             Op::Call(ref call) => {
-                self.emit(Opcode::Call, 0, self.code.calls.len() as u32, 0);
+                let to_next_frame = (self.code.frame_size + LINK_SLOTS) as u32;
+                let at = self.emit(
+                    calls::call(call.args.len()),
+                    to_next_frame,
+                    call.args.len() as u32,
+                    call.callee.0,
+                );
                 self.site(TrapKind::StackOverflow.into(), origin);
-                self.code.calls.push(CallSite {
-                    callee: call.callee,
-                    link: Cell::new(std::ptr::null()),
-                    args: call.args.iter().map(|&arg| self.source(arg)).collect(),
-                    results: call.results.iter().map(|&reg| self.slot(reg)).collect(),
-                });
+                self.code.result_counts.push((at, call.results.len()));
+                self.operands(
+                    call.args.iter().copied().chain(call.results.iter().map(|&reg| reg.into())),
+                );
+                self.stretch_start = self.instrs.len();
             }
             Op::Primitive { primitive, dst, ref args } => {
-                let slot = dst.map_or(self.scratch(0), |reg| self.slot(reg));
-                self.emit(Opcode::Primitive, slot, self.code.primitives.len() as u32, 0);
-                self.site(TrapKind::Unsupported.into(), origin);
-                let args = std::array::from_fn(|at| {
-                    args.get(at).map_or(Source::Const(0), |&arg| self.source(arg))
+                let result = dst.map_or((self.scratch(0), Type::I64), |reg| {
+                    (self.slot(reg), type_of(reg.into()))
                 });
-                let result = dst.map_or(Type::I64, |reg| self.function.type_of(reg));
-                self.code.primitives.push(PrimitiveSite { primitive, args, result });
+                self.emit(calls::primitive, result.0, self.code.primitives.len() as u32, 0);
+                self.site(TrapKind::Unsupported.into(), origin);
+                self.code.primitives.push((primitive, result.1));
+                self.operands(args.iter().copied().chain([Operand::i64(0); 3]).take(3));
             }
         }
     }
@@ -253,7 +281,7 @@ impl<'a, Native> Encoder<'a, Native> {
 
     fn jump(&mut self, target: BlockId, next: Option<BlockId>) {
         if Some(self.destination(target)) != next {
-            let at = self.emit(Opcode::Jump, 0, 0, 0);
+            let at = self.emit(handlers::jump, 0, 0, 0);
             self.jumps.push((at, target));
         }
     }
@@ -282,8 +310,8 @@ impl<'a, Native> Encoder<'a, Native> {
                 self.jump(other, next);
             }
             Exit::Return(ref values) => {
-                self.emit(Opcode::Return, 0, self.code.returns.len() as u32, 0);
-                self.code.returns.push(values.iter().map(|&value| self.source(value)).collect());
+                self.emit(calls::ret(values.len()), 0, values.len() as u32, 0);
+                self.operands(values.iter().copied());
             }
             Exit::Trap(fault) => self.trap(fault, &block.exit_origin),
         }

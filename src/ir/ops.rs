@@ -98,7 +98,10 @@ impl DivideOp {
     /// `None` for a zero divisor.
     #[inline(always)]
     pub fn apply(self, ty: Type, a: u64, b: u64) -> Option<u64> {
-        (b != 0).then(|| match (self, ty) {
+        if b == 0 {
+            return None;
+        }
+        Some(match (self, ty) {
             (Self::DivS, Type::I32) => (a as i32).wrapping_div(b as i32) as u32 as u64,
             (Self::RemS, Type::I32) => (a as i32).wrapping_rem(b as i32) as u32 as u64,
             (Self::DivS, _) => (a as i64).wrapping_div(b as i64) as u64,

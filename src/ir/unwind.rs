@@ -28,6 +28,11 @@ impl Unwind {
         self.stop.set(Some(stop));
     }
 
+    /// Whether further frames would be dropped.
+    pub fn is_full(&self) -> bool {
+        self.frames.borrow().len() >= KEPT_FRAMES
+    }
+
     /// Records that `function` is left at the instruction from `origin`.
     pub fn leave(&self, function: FuncId, origin: &Origin) -> Stopped {
         let mut frames = self.frames.borrow_mut();

@@ -29,7 +29,7 @@ impl From<ModuleError> for Failure {
 }
 
 /// Where one function's machine code lies.
-pub(crate) type Compiled = Range<usize>;
+pub(crate) type CodeRange = Range<usize>;
 
 /// Whether Cranelift can generate code for this host. The translation assumes 64-bit pointers and
 /// little-endian memory, which rules out s390x.
@@ -144,7 +144,7 @@ impl Compiler {
         target: Target,
         batch: &[Function],
         boxed: bool,
-    ) -> Result<(Vec<Compiled>, Option<Entry>), Failure> {
+    ) -> Result<(Vec<CodeRange>, Option<Entry>), Failure> {
         let (root, routines) = (&batch[0], &batch[usize::from(boxed)..]);
         let defined = self.batch(|this| {
             for routine in routines {

@@ -22,7 +22,7 @@ mod translate;
 use std::cell::RefCell;
 
 use cairn_runtime::Context;
-pub(crate) use compiler::{Compiled, Failure, is_supported};
+pub(crate) use compiler::{CodeRange, Failure, is_supported};
 use compiler::{Compiler, Target};
 pub(crate) use host::Callbacks;
 use host::{Entry, Env};
@@ -64,7 +64,7 @@ impl<'a, 'io> Jit<'a, 'io> {
         &self,
         batch: &[Function],
         boxed: bool,
-    ) -> Result<(Vec<Compiled>, Option<Native>), Failure> {
+    ) -> Result<(Vec<CodeRange>, Option<Native>), Failure> {
         let (report, entry) =
             self.compiler.borrow_mut().compile(Target::Program(&self.env), batch, boxed)?;
         Ok((report, entry.map(|entry| self.register(entry))))
@@ -117,7 +117,7 @@ pub(crate) struct Leaf {
 unsafe impl Sync for Leaf {}
 
 impl Leaf {
-    pub fn new(function: Function) -> Result<(Self, Compiled), Failure> {
+    pub fn new(function: Function) -> Result<(Self, CodeRange), Failure> {
         assert!(function.calls().next().is_none(), "a leaf makes no calls");
         let mut compiler = Compiler::new((function.size() << 9) + (1 << 16))?;
         let (mut report, entry) = compiler.compile(Target::AnyMemory, &[function], true)?;

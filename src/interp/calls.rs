@@ -1,0 +1,154 @@
+//! The handlers that leave a function: for a callee, its caller, the host, or compiled code.
+//!
+//! The slow parts are functions of their own. A handler with something to drop or a local whose
+//! address is taken could not end in a jump.
+
+use smallvec::SmallVec;
+
+use super::code::Code;
+use super::cursor::{Cursor, Flow, Handler, Run};
+use super::{Compiled, HotLoop};
+use crate::ir::{FuncId, Stopped};
+
+/// Stands for a count that the handler must read from its instruction.
+const MANY: usize = usize::MAX;
+
+/// `a` counts the arguments and `b` is the callee. An operand word follows for each argument, and
+/// then a word for each result, with its slot in `a`.
+pub(super) fn call(args: usize) -> Handler {
+    fn handle<const ARGS: usize>(at: Cursor, run: &Run, fuel: u32) -> Flow {
+        match at.linked_callee() {
+            Some(code) if code.heat.count_if_cold() => interpret::<ARGS>(at, run, fuel, code),
+            _ => call_slowly(at, run, fuel),
+        }
+    }
+    [handle::<0>, handle::<1>, handle::<2>, handle::<3>, handle::<4>]
+        .get(args)
+        .copied()
+        .unwrap_or(handle::<MANY>)
+}
+
+#[inline(always)]
+fn interpret<const ARGS: usize>(at: Cursor, run: &Run, fuel: u32, code: &Code) -> Flow {
+    let Some(callee) = at.push_callee(run, code) else { return at.trap(run) };
+    for index in 0..if ARGS == MANY { at.word(0).a as usize } else { ARGS } {
+        callee.set(index as u32, at.operand(1 + index));
+    }
+    callee.jump(0, run, fuel)
+}
+
+/// The first call from a site, or one of a hot routine.
+#[inline(never)]
+fn call_slowly(at: Cursor, run: &Run, fuel: u32) -> Flow {
+    let code = at.linked_callee().unwrap_or_else(|| link(at, run));
+    let Some(compiled) = compiled(run, code) else { return interpret::<MANY>(at, run, fuel, code) };
+    match call_compiled(at, run, code, compiled) {
+        Ok(()) => at.jump((1 + code.param_count + code.result_count) as isize, run, fuel),
+        Err(Stopped) => at.leave(run),
+    }
+}
+
+#[inline(never)]
+fn compiled(run: &Run, code: &Code) -> Option<Compiled> {
+    code.heat.warm(|| run.tiers.hot_routine(code.id)).copied()
+}
+
+#[inline(never)]
+fn link<'a>(at: Cursor, run: &Run<'a, '_>) -> &'a Code {
+    let (word, caller) = (at.word(0), at.code());
+    let code = run.interpreter.code(run.tiers, FuncId(word.b));
+    let results = caller.result_counts
+        [caller.result_counts.partition_point(|&(call, _)| call < at.index())]
+    .1;
+    assert_eq!(
+        (code.param_count, code.result_count),
+        (word.a as usize, results),
+        "a call must match its callee"
+    );
+    word.callee.set(code);
+    code
+}
+
+#[inline(never)]
+fn call_compiled(at: Cursor, run: &Run, code: &Code, compiled: Compiled) -> Result<(), Stopped> {
+    at.code().heat.hurry();
+    let args = (1..=code.param_count).map(|word| at.operand(word));
+    let values = enter(at, run, compiled, args, code.result_count)?;
+    (1 + code.param_count..)
+        .zip(&values[..code.result_count])
+        .for_each(|(word, &value)| at.set(at.word(word).a, value));
+    Ok(())
+}
+
+fn enter(
+    at: Cursor,
+    run: &Run,
+    compiled: Compiled,
+    args: impl Iterator<Item = u64>,
+    results: usize,
+) -> Result<SmallVec<[u64; 8]>, Stopped> {
+    let mut values: SmallVec<_> = args.collect();
+    values.resize(values.len().max(results), 0);
+    at.suspend(run, || run.tiers.enter(compiled, &mut values)).map(|()| values)
+}
+
+/// `a` counts the results, and an operand word follows for each.
+pub(super) fn ret(results: usize) -> Handler {
+    fn handle<const RESULTS: usize>(at: Cursor, run: &Run, fuel: u32) -> Flow {
+        let Some(caller) = at.caller() else {
+            run.paused.set(at);
+            return Flow::Returned;
+        };
+        let (first, count) = (
+            1 + caller.word(0).a as usize,
+            if RESULTS == MANY { at.word(0).a as usize } else { RESULTS },
+        );
+        for index in 0..count {
+            caller.set(caller.word(first + index).a, at.operand(1 + index));
+        }
+        caller.jump((first + count) as isize, run, fuel)
+    }
+    [handle::<0>, handle::<1>, handle::<2>, handle::<3>, handle::<4>]
+        .get(results)
+        .copied()
+        .unwrap_or(handle::<MANY>)
+}
+
+/// `a` indexes the code's primitives, and three operand words follow.
+pub(super) fn primitive(at: Cursor, run: &Run, fuel: u32) -> Flow {
+    #[inline(never)]
+    fn perform(at: Cursor, run: &Run) -> Result<(), Stopped> {
+        let (primitive, ty) = at.code().primitives[at.word(0).a as usize];
+        let result = primitive.call(run.context, [1, 2, 3].map(|word| at.operand(word)));
+        result.map(|value| at.set(at.word(0).d, ty.wrap(value))).map_err(|stop| {
+            run.unwind.begin(stop);
+            Stopped
+        })
+    }
+    if perform(at, run).is_ok() { at.skip(4, run, fuel) } else { at.leave(run) }
+}
+
+/// `a` indexes the code's loops.
+pub(super) fn loop_header(at: Cursor, run: &Run, fuel: u32) -> Flow {
+    #[inline(never)]
+    fn distance(at: Cursor, run: &Run) -> Result<isize, Stopped> {
+        let (code, slot) = (at.code(), |reg: &crate::ir::Reg| at.code().slots[reg.index()]);
+        let (header, heat) = &code.loops[at.word(0).a as usize];
+        let Some(HotLoop { code: compiled, inputs, exits }) =
+            heat.warm(|| run.tiers.hot_loop(code.id, *header))
+        else {
+            return Ok(1);
+        };
+        let results = 1 + exits.iter().map(|(_, outputs)| outputs.len()).max().unwrap_or(0);
+        let values =
+            enter(at, run, *compiled, inputs.iter().map(|reg| at.get(slot(reg))), results)?;
+        let (block, outputs) = &exits[values[0] as usize];
+        outputs.iter().zip(&values[1..]).for_each(|(reg, &value)| at.set(slot(reg), value));
+        Ok(code.block_starts[block.index()] as isize - at.index() as isize)
+    }
+    match distance(at, run) {
+        Ok(words) => at.jump(words, run, fuel),
+        // The compiled loop has added this frame to the call chain itself.
+        Err(Stopped) => at.caller().map_or(Flow::Stopped, |caller| caller.leave(run)),
+    }
+}

@@ -1,0 +1,198 @@
+//! The place of execution, and how control gets from one handler to the next.
+//!
+//! Each handler ends by calling the next, and an optimising build turns that call into a jump. So
+//! every handler has an indirect branch of its own, which is predicted far better than one shared
+//! `match`. Rust does not promise the jump, so a loop stands behind it: each branch and call uses
+//! up fuel, straight code has a branch put in now and then, and out of fuel the chain returns to
+//! that loop. Unoptimised, the host's stack thus holds a bounded number of handlers.
+
+use std::cell::Cell;
+
+use cairn_runtime::{Context, Stop};
+
+use super::code::{Code, Instr, Site, Source};
+use super::{Interpreter, Tiers};
+use crate::ir::Unwind;
+
+/// The most words between two instructions that use fuel.
+pub(super) const LONGEST_STRETCH: usize = 48;
+
+const FUEL: u32 = 48;
+
+pub(super) type Handler = fn(Cursor, &Run, u32) -> Flow;
+
+/// Why a chain of handlers returned.
+pub(super) enum Flow {
+    /// At [`Run::paused`], for want of fuel.
+    Paused,
+    /// The first frame is about to return, at [`Run::paused`].
+    Returned,
+    Stopped,
+}
+
+/// One call into the interpreter.
+pub(super) struct Run<'a, 'io> {
+    pub interpreter: &'a Interpreter,
+    pub stack_end: *mut u64,
+    pub tiers: &'a dyn Tiers,
+    pub context: &'a Context<'io>,
+    pub unwind: &'a Unwind,
+    pub paused: Cell<Cursor>,
+}
+
+/// Precedes each frame.
+#[repr(C, align(8))]
+struct Link {
+    code: *const Code,
+    /// At its call. The `pc` is null in the first frame of a run.
+    caller: Cursor,
+}
+
+pub(super) const LINK_SLOTS: usize = size_of::<Link>() / size_of::<u64>();
+
+/// Invariant: `frame` lies in the interpreter's stack behind a [`Link`], with the slots that the
+/// link's code asks for; that code is in the interpreter's library; and `pc` is one of its words.
+/// A cursor never outlives its [`Run`], and only takes slots and distances from its own code.
+#[derive(Clone, Copy)]
+pub(super) struct Cursor {
+    pc: *const Instr,
+    frame: *mut u64,
+}
+
+impl Cursor {
+    /// Starts a frame for `code` behind `caller`, unless the stack is full.
+    #[inline(always)]
+    fn push(frame: *mut u64, stack_end: *mut u64, code: &Code, caller: Self) -> Option<Self> {
+        (frame.wrapping_add(code.frame_size) <= stack_end).then(|| {
+            // SAFETY: the link goes just after the last frame in use, and there is room up to the new one's end.
+            unsafe { frame.cast::<Link>().sub(1).write(Link { code, caller }) };
+            Self { pc: code.instrs.as_ptr(), frame }
+        })
+    }
+
+    pub fn first(interpreter: &Interpreter, code: &Code) -> Option<Self> {
+        let nobody = Self { pc: std::ptr::null(), frame: std::ptr::null_mut() };
+        Self::push(interpreter.free.get().wrapping_add(LINK_SLOTS), interpreter.end, code, nobody)
+    }
+
+    /// At a call, whose `d` is the distance from this frame to the next.
+    #[inline(always)]
+    pub fn push_callee(self, run: &Run, code: &Code) -> Option<Self> {
+        Self::push(self.frame.wrapping_add(self.word(0).d as usize), run.stack_end, code, self)
+    }
+
+    /// At a call: the callee's code, if it has been looked up.
+    #[inline(always)]
+    pub fn linked_callee<'a>(self) -> Option<&'a Code> {
+        // SAFETY: the pointer is null or was set to code in the interpreter's library.
+        unsafe { self.word(0).callee.get().as_ref() }
+    }
+
+    #[inline(always)]
+    fn link<'a>(self) -> &'a Link {
+        // SAFETY: by the invariant. A link is not written again while its frame is in use.
+        unsafe { &*self.frame.cast::<Link>().sub(1) }
+    }
+
+    pub fn code<'a>(self) -> &'a Code {
+        // SAFETY: by the invariant.
+        unsafe { &*self.link().code }
+    }
+
+    #[inline(always)]
+    pub fn caller(self) -> Option<Self> {
+        Some(self.link().caller).filter(|caller| !caller.pc.is_null())
+    }
+
+    /// The instruction, or one of the words that follow it.
+    #[inline(always)]
+    pub fn word<'a>(self, index: usize) -> &'a Instr {
+        // SAFETY: by the invariant, and because `encode` gives each handler the words that it reads.
+        unsafe { &*self.pc.add(index) }
+    }
+
+    #[inline(always)]
+    pub fn get(self, slot: u32) -> u64 {
+        debug_assert!((slot as usize) < self.code().frame_size);
+        // SAFETY: `encode` keeps slots below the frame's size.
+        unsafe { *self.frame.add(slot as usize) }
+    }
+
+    #[inline(always)]
+    pub fn set(self, slot: u32, value: u64) {
+        debug_assert!((slot as usize) < self.code().frame_size);
+        // SAFETY: as for `get`.
+        unsafe { *self.frame.add(slot as usize) = value }
+    }
+
+    /// The value of the operand word `index` words on.
+    #[inline(always)]
+    pub fn operand(self, index: usize) -> u64 {
+        let &Instr { d: mask, a: slot, b: constant, .. } = self.word(index);
+        self.get(slot) & mask as i32 as u64 | constant
+    }
+
+    #[inline(always)]
+    pub fn resume(self, run: &Run) -> Flow {
+        self.skip(0, run, FUEL)
+    }
+
+    /// Goes on `words` words further.
+    #[inline(always)]
+    pub fn skip(self, words: usize, run: &Run, fuel: u32) -> Flow {
+        let next = Self { pc: self.pc.wrapping_add(words), ..self };
+        (next.word(0).handler)(next, run, fuel)
+    }
+
+    /// Like [`skip`](Self::skip), in either direction, and uses fuel.
+    #[inline(always)]
+    pub fn jump(self, words: isize, run: &Run, fuel: u32) -> Flow {
+        let next = Self { pc: self.pc.wrapping_offset(words), ..self };
+        if fuel == 0 {
+            run.paused.set(next);
+            return Flow::Paused;
+        }
+        next.skip(0, run, fuel - 1)
+    }
+
+    /// The instruction's number within its code.
+    pub fn index(self) -> usize {
+        (self.pc.addr() - self.code().instrs.as_ptr().addr()) / size_of::<Instr>()
+    }
+
+    /// Runs `body`, during which the interpreter may be entered again above this frame.
+    pub fn suspend<T>(self, run: &Run, body: impl FnOnce() -> T) -> T {
+        let free = run.interpreter.free.replace(self.frame.wrapping_add(self.code().frame_size));
+        let result = body();
+        run.interpreter.free.set(free);
+        result
+    }
+
+    fn site<'a>(self) -> &'a Site {
+        let sites = &self.code().sites;
+        &sites[sites.partition_point(|site| (site.at as usize) < self.index())]
+    }
+
+    /// Raises the instruction's fault.
+    #[cold]
+    #[inline(never)]
+    pub fn trap(self, run: &Run) -> Flow {
+        let (kind, detail) = match self.site().fault {
+            (kind, Source::Slot(slot)) => (kind, self.get(slot)),
+            (kind, Source::Const(bits)) => (kind, bits),
+        };
+        run.unwind.begin(Stop::Trap(kind, detail));
+        self.leave(run)
+    }
+
+    /// Adds this frame and its interpreted callers to the call chain.
+    #[cold]
+    pub fn leave(self, run: &Run) -> Flow {
+        for frame in std::iter::successors(Some(self), |frame| frame.caller())
+            .take_while(|_| !run.unwind.is_full())
+        {
+            run.unwind.leave(frame.code().id, &frame.site().origin);
+        }
+        Flow::Stopped
+    }
+}
