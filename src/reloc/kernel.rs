@@ -72,6 +72,9 @@ pub(crate) enum Binding {
     Record(Field),
     /// A field of the entry of the record's symbol.
     Symbol(Field),
+    /// The same two, of the record before this one.
+    PreviousRecord(Field),
+    PreviousSymbol(Field),
     /// One of [`Batch::parameters`].
     Parameter(usize),
 }
@@ -161,9 +164,15 @@ impl Kernel {
 
     /// Applies a batch. If a record fails, gives its index and why.
     pub fn apply(&self, batch: Batch) -> Result<Option<(usize, Cause)>, Error> {
+        self.apply_from(0, batch)
+    }
+
+    /// Applies a batch, but for the records before `first`.
+    pub fn apply_from(&self, first: usize, batch: Batch) -> Result<Option<(usize, Cause)>, Error> {
         let Batch { records, symbols, bytes, first_offset, address, parameters } = batch;
-        let end = records.len() - records.len() % self.stride;
-        let mut values = SmallVec::<[u64; 8]>::from_slice(&[end as u64, first_offset, address]);
+        let (start, end) = (first * self.stride, records.len() - records.len() % self.stride);
+        let mut values =
+            SmallVec::<[u64; 8]>::from_slice(&[start as u64, end as u64, first_offset, address]);
         values.extend_from_slice(&parameters[..self.parameter_count]);
         let mut stack = vec![0; self.stack_bytes];
         let context = Context {
@@ -202,14 +211,28 @@ impl Record {
         Some(match binding {
             Binding::Place => ir.binary(BinaryOp::Add, self.address, self.site),
             Binding::Record(field) => load(ir, Space::Records, self.at.into(), field),
-            Binding::Symbol(field) => {
-                let index = load(ir, Space::Records, self.at.into(), self.layout.symbol?);
-                let index = ir.binary_imm(BinaryOp::ShrU, index, self.layout.symbol_shift.into());
-                let entry = ir.binary_imm(BinaryOp::Mul, index, self.layout.symbol_stride.into());
-                load(ir, Space::Symbols, entry, field)
+            Binding::Symbol(field) => self.symbol(ir, self.at.into(), field)?,
+            Binding::PreviousRecord(field) => {
+                let previous = self.previous(ir);
+                load(ir, Space::Records, previous, field)
+            }
+            Binding::PreviousSymbol(field) => {
+                let previous = self.previous(ir);
+                self.symbol(ir, previous, field)?
             }
             Binding::Parameter(index) => self.parameters[index].into(),
         })
+    }
+
+    fn previous(&self, ir: &mut Builder) -> Operand {
+        ir.binary_imm(BinaryOp::Sub, self.at, self.layout.stride.into())
+    }
+
+    fn symbol(&self, ir: &mut Builder, record: Operand, field: Field) -> Option<Operand> {
+        let index = load(ir, Space::Records, record, self.layout.symbol?);
+        let index = ir.binary_imm(BinaryOp::ShrU, index, self.layout.symbol_shift.into());
+        let entry = ir.binary_imm(BinaryOp::Mul, index, self.layout.symbol_stride.into());
+        Some(load(ir, Space::Symbols, entry, field))
     }
 }
 
@@ -223,12 +246,12 @@ fn load(
     if signed { ir.load_signed(Type::I64, access) } else { ir.load(Type::I64, access) }
 }
 
-/// `(end, first_offset, address, parameters...) -> (status, record)`
+/// `(start, end, first_offset, address, parameters...) -> (status, record)`
 fn build(layout: RecordLayout, rows: &[Row], endian: Endian, parameter_count: usize) -> Function {
     let mut ir = Builder::new(FuncId(0), vec![Type::I64; 2]);
-    let [end, first_offset, address] = [(); 3].map(|()| ir.param(Type::I64));
+    let [start, end, first_offset, address] = [(); 4].map(|()| ir.param(Type::I64));
     let parameters = (0..parameter_count).map(|_| ir.param(Type::I64)).collect();
-    let at = ir.variable(Operand::i64(0));
+    let at = ir.variable(start);
     ir.fault_detail = Some(at.into());
     let [header, body, next, done, check_failed, unknown] = [(); 6].map(|()| ir.block());
     ir.jump(header);
