@@ -2,6 +2,7 @@
 //!
 //! - [`Program`] loads and runs Machine #7, Stacker and Postfix, with your own input and output.
 //! - [`Formula`] evaluates a relocation formula, or compiles it to apply to many records.
+//! - [`elf`] links ELF objects into an executable, or into this process.
 //! - [`machine7`] assembles and generates Machine #7 objects.
 //!
 //! [`Options`] choose the engine for all of them, and each refuses bad input with an [`Error`]
@@ -23,6 +24,7 @@ mod source;
 
 pub use cairn_runtime::TrapKind;
 pub use engine::{Compilation, Stats};
+pub use link::elf;
 pub use options::{Endian, Engine, Language, Options, Width};
 pub use output::Output;
 pub use program::{Frame, Outcome, Program, Run, Stage, TraceStep, Trap};

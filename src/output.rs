@@ -72,7 +72,25 @@ impl Output {
         Ok(filled)
     }
 
+    /// Whether writing both would leave only one.
+    pub(crate) fn is_same_file(&self, other: &Self) -> bool {
+        let resolve = |path: &Path| {
+            let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path)).ok()?;
+            let is_device = fs::metadata(&path).is_ok_and(|existing| !existing.is_file());
+            (!is_device).then_some(fs::canonicalize(path.parent()?).ok()?.join(path.file_name()?))
+        };
+        resolve(&self.path).is_some_and(|own| Some(own) == resolve(&other.path))
+    }
+
     pub(crate) fn failed(&self, cause: &io::Error) -> Error {
         Error::io(format_args!("write `{}`", self.path.display()), cause)
     }
+}
+
+/// Gives a new file its length, and its blocks if the file system can. Writes are then faster, and
+/// ext4 has nothing to flush when the file replaces another.
+pub(crate) fn allocate(file: &File, len: u64) -> io::Result<()> {
+    // SAFETY: the descriptor is open. A failure shows again below, or in the writes.
+    unsafe { libc::fallocate(std::os::fd::AsRawFd::as_raw_fd(file), 0, 0, len as libc::off_t) };
+    file.set_len(len)
 }

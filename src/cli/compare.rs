@@ -2,7 +2,7 @@
 
 use std::io;
 
-use cairn::Engine;
+use cairn::{Engine, Input};
 
 use crate::failure::{DIFFERENCE, Status, print};
 use crate::flags::Launch;
@@ -19,12 +19,43 @@ pub struct Args {
 
 pub fn execute(Args { launch }: Args) -> Status {
     let inputs = launch.files.open()?;
+    if launch.files.are_elf(&inputs) {
+        return compare_links(inputs, &launch);
+    }
     let mut stdin = Replay::new(io::stdin().lock());
     let observations = Engine::ALL
         .iter()
         .map(|&engine| Observation::take(engine, &inputs, &launch, stdin.rewound()));
     let (report, status) = verdict(&observations.collect::<Result<Vec<_>, _>>()?);
     print(report).map(|()| status)
+}
+
+fn compare_links(mut inputs: Vec<Input>, launch: &Launch) -> Status {
+    let mut linker = launch.linking.any_linker(launch.options(Engine::Interp), &mut inputs)?;
+    let (yardstick, stats) = linker.link(&inputs)?;
+    for &engine in &Engine::ALL[1..] {
+        linker.options.engine = engine;
+        let difference = match linker.link(&inputs) {
+            Ok((image, _)) => image_difference(&yardstick, engine, &image),
+            Err(refusal) => Some(format!("interp links this and {engine} does not\n{refusal}")),
+        };
+        if let Some(difference) = difference {
+            return print(difference).map(|()| DIFFERENCE);
+        }
+    }
+    let (bytes, relocations) = (yardstick.len(), stats.relocations);
+    print(format_args!("all engines agree: an image of {bytes} bytes, {relocations} relocations"))
+        .map(|()| 0)
+}
+
+/// Where an engine's image first departs from the interpreter's.
+fn image_difference(yardstick: &[u8], engine: Engine, image: &[u8]) -> Option<String> {
+    (yardstick != image).then(|| {
+        let at = yardstick.iter().zip(image).take_while(|(a, b)| a == b).count();
+        let [ours, theirs] = [yardstick, image].map(|side| &side[at..side.len().min(at + 8)]);
+        let heading = format!("interp and {engine} differ in the image, at byte {at:#x}");
+        format!("{heading}\n  interp  {ours:02x?}\n  {engine:<8}{theirs:02x?}")
+    })
 }
 
 /// The first observation is the yardstick.
@@ -47,6 +78,15 @@ fn verdict(observations: &[Observation]) -> (String, u8) {
 mod tests {
     use super::*;
     use crate::observation::tests::observe;
+
+    #[test]
+    fn a_wrong_image_is_reported_with_the_first_difference() {
+        assert_eq!(image_difference(&[1, 2, 3], Engine::Jit, &[1, 2, 3]), None);
+        assert_eq!(
+            image_difference(&[1, 2, 3], Engine::Jit, &[1, 15]).unwrap(),
+            "interp and jit differ in the image, at byte 0x1\n  interp  [02, 03]\n  jit     [0f]"
+        );
+    }
 
     #[test]
     fn a_wrong_engine_result_is_reported_with_the_first_difference() {

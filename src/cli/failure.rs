@@ -18,6 +18,10 @@ pub enum Failure {
     Refused(Error),
     /// The library failed part of the way through.
     Interrupted(Error),
+    /// ELF objects make neither a static executable nor a hosted program.
+    Neither(Error, Error),
+    /// What cairn cannot do or find, and what to do instead.
+    Unavailable(String, &'static str),
     Usage(String),
     Stream(&'static str, io::Error),
 }
@@ -46,6 +50,16 @@ impl Failure {
                 (error.to_ansi(), STREAM_FAILED)
             }
             Self::Refused(error) | Self::Interrupted(error) => (error.to_ansi(), REFUSED),
+            Self::Neither(fixed, hosted) if fixed.to_string() == hosted.to_string() => {
+                (fixed.to_ansi(), REFUSED)
+            }
+            Self::Neither(fixed, hosted) => {
+                let (fixed, hosted) = (fixed.to_ansi(), hosted.to_ansi());
+                (format!("for `cairn link`:\n{fixed}\n\nfor `cairn run`:\n{hosted}"), REFUSED)
+            }
+            Self::Unavailable(what, instead) => {
+                (format!("{}\n  help: {instead}", plain(what)), REFUSED)
+            }
             Self::Usage(message) => (plain(message), USAGE),
             Self::Stream(action, cause) => {
                 (plain(format!("cannot {action}: {cause}")), STREAM_FAILED)

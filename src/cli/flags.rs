@@ -8,6 +8,8 @@ use std::time::Duration;
 use cairn::{Engine, Error, Input, Language, Options, Width};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
+use crate::objects::Linking;
+
 /// A parser for one of the named `values`. Clap suggests the nearest to a misspelt one.
 pub fn one_of<T: Copy + Send + Sync + 'static>(
     values: &'static [(&'static str, T)],
@@ -37,7 +39,7 @@ pub fn number(text: &str) -> Result<u64, String> {
     parsed.map_err(|_| "expected a decimal or 0x number of at most 64 bits".into())
 }
 
-fn size(text: &str, largest_gib: u64) -> Result<usize, String> {
+pub fn size(text: &str, largest_gib: u64) -> Result<usize, String> {
     let (digits, unit) =
         text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
     let shift = ["", "K", "M", "G"]
@@ -71,7 +73,7 @@ pub struct Files {
     pub paths: Vec<PathBuf>,
     /// The language, where the extension does not tell it
     #[arg(long, value_parser = one_of(LANGUAGES), help_heading = "Languages")]
-    lang: Option<Language>,
+    lang: Option<Form>,
     /// Machine #7: bits per word
     #[arg(long, value_name = "BITS", default_value = "64", value_parser = width(), help_heading = "Languages")]
     word: Width,
@@ -83,14 +85,21 @@ pub struct Files {
     cell: Width,
 }
 
-const LANGUAGES: &[(&str, Language)] = &[
-    ("m7", Language::Machine7),
-    ("m7s", Language::Machine7Source),
-    ("stacker", Language::Stacker),
-    ("st", Language::Stacker),
-    ("postfix", Language::Postfix),
-    ("pf", Language::Postfix),
-    ("asm", Language::Postfix),
+#[derive(Clone, Copy)]
+enum Form {
+    Program(Language),
+    Elf,
+}
+
+const LANGUAGES: &[(&str, Form)] = &[
+    ("elf", Form::Elf),
+    ("m7", Form::Program(Language::Machine7)),
+    ("m7s", Form::Program(Language::Machine7Source)),
+    ("stacker", Form::Program(Language::Stacker)),
+    ("st", Form::Program(Language::Stacker)),
+    ("postfix", Form::Program(Language::Postfix)),
+    ("pf", Form::Program(Language::Postfix)),
+    ("asm", Form::Program(Language::Postfix)),
 ];
 
 impl Files {
@@ -98,9 +107,19 @@ impl Files {
         self.paths.iter().map(|path| open(path)).collect()
     }
 
+    /// Whether `inputs` are for the ELF linker. Their contents decide, unless `--lang` does.
+    pub fn are_elf(&self, inputs: &[Input]) -> bool {
+        match self.lang {
+            Some(form) => matches!(form, Form::Elf),
+            None => inputs.iter().any(cairn::elf::is_linker_input),
+        }
+    }
+
     pub fn configure(&self, options: &mut Options) {
+        let language =
+            if let Some(Form::Program(language)) = self.lang { Some(language) } else { None };
         (options.language, options.word, options.base, options.cell) =
-            (self.lang, self.word, self.base, self.cell);
+            (language, self.word, self.base, self.cell);
     }
 }
 
@@ -138,7 +157,7 @@ pub struct Launch {
     print_stack: bool,
     /// Trap if the program runs longer than this
     #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Limits")]
-    timeout: Option<Duration>,
+    pub timeout: Option<Duration>,
     /// The size of the program's stack
     #[arg(long, value_name = "SIZE", default_value = "64M", value_parser = |text: &str| size(text, 1), help_heading = "Limits")]
     stack: usize,
@@ -150,6 +169,8 @@ pub struct Launch {
     pub args: Vec<OsString>,
     #[command(flatten)]
     tuning: Tuning,
+    #[command(flatten)]
+    pub linking: Linking,
 }
 
 impl Launch {

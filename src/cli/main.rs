@@ -6,6 +6,8 @@ mod dump;
 mod failure;
 mod flags;
 mod generate;
+mod link;
+mod objects;
 mod observation;
 mod reloc;
 mod replay;
@@ -31,6 +33,7 @@ struct Cli {
 enum Command {
     Run(run::Args),
     Compare(compare::Args),
+    Link(link::Args),
     Reloc(reloc::Args),
     Asm(asm::Args),
     Dump(dump::Args),
@@ -47,9 +50,12 @@ fn main() -> ExitCode {
     // A write past `ulimit -f` should fail like one to a full disk, not kill the process.
     // SAFETY: ignoring a signal installs no handler.
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
-    let status = match Cli::parse().command {
+    let is_link = std::env::args_os().nth(1).is_some_and(|command| command == "link");
+    let args = std::env::args_os().map(|arg| if is_link { link::respell(arg) } else { arg });
+    let status = match Cli::parse_from(args).command {
         Command::Run(args) => run::execute(args),
         Command::Compare(args) => compare::execute(args),
+        Command::Link(args) => link::execute(args),
         Command::Reloc(args) => reloc::execute(args),
         Command::Asm(args) => asm::execute(args),
         Command::Dump(args) => dump::execute(args),

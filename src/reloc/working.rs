@@ -27,7 +27,8 @@ impl Working {
         bytes: &mut [u8],
         at: u64,
     ) -> Result<Self, Error> {
-        let inputs: Vec<_> = rule.inputs.iter().map(|&(name, from)| (name, value_of(from))).collect();
+        let inputs: Vec<_> =
+            rule.inputs.iter().map(|&(name, from)| (name, value_of(from))).collect();
         let options = Options { engine: Engine::Interp, ..Options::default() };
         let mut steps = Vec::new();
         let observe = &mut |step| steps.push(step);
@@ -65,7 +66,11 @@ impl Term {
             ..0 => format!("({})", signed_hex(value)),
             _ => signed_hex(value),
         };
-        Self { letters: letter.map_or_else(|| numbers.clone(), Into::into), numbers, operator: None }
+        Self {
+            letters: letter.map_or_else(|| numbers.clone(), Into::into),
+            numbers,
+            operator: None,
+        }
     }
 
     fn map(self, change: impl Fn(String) -> String) -> Self {
@@ -78,7 +83,8 @@ impl Term {
 
     fn join(self, operator: &'static str, right: Self) -> Self {
         let is_sum = |operator| matches!(operator, Some("+" | "-"));
-        let left = if is_sum(self.operator) && is_sum(Some(operator)) { self } else { self.enclosed() };
+        let left =
+            if is_sum(self.operator) && is_sum(Some(operator)) { self } else { self.enclosed() };
         let right = right.enclosed();
         Self {
             letters: format!("{} {operator} {}", left.letters, right.letters),

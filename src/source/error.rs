@@ -4,9 +4,6 @@ use std::{fmt, io};
 
 use super::Diagnostic;
 
-/// How many problems are spelled out before the rest are only counted.
-const SHOWN: usize = 20;
-
 /// The broad cause of an [`Error`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -34,6 +31,9 @@ pub struct Error {
 }
 
 impl Error {
+    /// How many problems are spelled out before the rest are only counted.
+    pub(crate) const SHOWN: usize = 20;
+
     /// The broad cause.
     pub fn kind(&self) -> ErrorKind {
         self.kind
@@ -56,7 +56,7 @@ impl Error {
         describe: impl FnMut(T) -> Diagnostic,
     ) -> Result<(), Self> {
         let mut rest = problems.into_iter();
-        let problems: Vec<_> = rest.by_ref().take(SHOWN).map(describe).collect();
+        let problems: Vec<_> = rest.by_ref().take(Self::SHOWN).map(describe).collect();
         if problems.is_empty() {
             Ok(())
         } else {
