@@ -71,7 +71,7 @@ impl Observation {
     }
 
     pub fn compiled_a_running_loop(&self) -> bool {
-        self.outcome.stats.compiled.iter().any(|each| each.reason.ends_with("iterations"))
+        self.outcome.stats.compiled.iter().any(|each| each.reason.contains("hot loop"))
     }
 
     /// Fails if the engine left its work to another, which could hide a wrong result.

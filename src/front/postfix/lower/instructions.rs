@@ -48,7 +48,8 @@ impl Body<'_> {
             }
             Op::Alloc => self.allocate(),
             Op::AllocBlock => {
-                [Op::Alloc, Op::Sp].into_iter().for_each(|part| self.instruction(part, at))
+                stack.ir.pos = self.code.pos(at - 1);
+                [Op::Alloc, Op::Sp].into_iter().for_each(|part| self.instruction(part, at));
             }
             Op::Trash(bytes) => self.trash(bytes),
             Op::Shuffle(&(inputs, outputs)) => stack.shuffle(inputs, outputs),
