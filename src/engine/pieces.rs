@@ -1,14 +1,11 @@
 //! Runs a huge function as a series of separately compiled pieces.
 //!
 //! Register allocation is quadratic in places: in the edges into one block, and in the uses of one
-//! value. Pieces keep compile time linear and frames small, and those that never run cost nothing.
+//! value. Pieces keep compile time linear and frames small.
 
-use std::cell::RefCell;
-use std::rc::Rc;
+use std::cell::OnceCell;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-
-use super::regions::{Analysis, RETURNED};
+use super::regions::{Analysis, RETURNED, Region};
 use crate::ir::{Block, BlockId, Exit, Function, Stopped};
 use crate::jit::Native;
 
@@ -18,76 +15,94 @@ pub(super) const LARGEST_WHOLE: usize = 3000;
 const PIECE_SIZE: usize = 1000;
 
 struct Piece {
+    blocks: Vec<BlockId>,
+    /// Those of them that another piece, or the call itself, can go to. In ascending order.
+    entries: Vec<BlockId>,
+    compiled: OnceCell<CompiledPiece>,
+}
+
+struct CompiledPiece {
     native: Native,
     /// How many values it takes or gives.
     values: usize,
-    exits: Vec<BlockId>,
+    /// The piece that each exit leads to, and the number of the entry.
+    exits: Vec<(usize, usize)>,
 }
 
 pub(super) struct Pieces {
     pub name: String,
     function: Function,
     analysis: Analysis,
-    /// By block. A piece is what can be reached from one block without leaving its chunk.
-    chunks: Vec<usize>,
-    compiled: RefCell<FxHashMap<BlockId, Rc<Piece>>>,
+    /// By block.
+    owners: Vec<usize>,
+    pieces: Vec<Piece>,
 }
 
 impl Pieces {
     pub fn new(mut function: Function, name: String) -> Self {
         split_long_blocks(&mut function);
-        Self {
-            name,
-            analysis: Analysis::new(&function),
-            chunks: chunks(&function),
-            function,
-            compiled: RefCell::default(),
-        }
+        let (analysis, owners) = (Analysis::new(&function), chunks(&function));
+        let ids: Vec<_> = function.block_ids().collect();
+        let is_entry = |id: &BlockId| {
+            *id == BlockId::ENTRY
+                || analysis
+                    .cfg
+                    .predecessors(*id)
+                    .iter()
+                    .any(|from| owners[from.index()] != owners[id.index()])
+        };
+        let pieces =
+            ids.chunk_by(|a, b| owners[a.index()] == owners[b.index()]).map(|blocks| Piece {
+                blocks: blocks.into(),
+                entries: blocks.iter().copied().filter(is_entry).collect(),
+                compiled: OnceCell::new(),
+            });
+        Self { name, pieces: pieces.collect(), function, analysis, owners }
     }
 
-    /// Calls the function. `compile` is given each piece when it is first reached.
+    /// Compiles every piece now, so that none can fail in mid-run.
+    pub fn compile_all<E>(&self, compile: impl Fn(Function) -> Result<Native, E>) -> Result<(), E> {
+        self.pieces.iter().try_for_each(|piece| self.compiled(piece, &compile).map(drop))
+    }
+
+    /// Calls the function. `compile` is given each piece that has no code when it is reached.
     pub fn run(
         &self,
         values: &mut [u64],
         compile: impl Fn(Function) -> Result<Native, Stopped>,
         enter: impl Fn(Native, &mut [u64]) -> Result<(), Stopped>,
     ) -> Result<(), Stopped> {
-        let (mut carried, mut at) = (values.to_vec(), BlockId::ENTRY);
+        let (mut carried, mut at) = ([&[0], &*values].concat(), 0);
         loop {
-            let known = self.compiled.borrow().get(&at).cloned();
-            let piece = known.map_or_else(|| self.piece(at, &compile), Ok)?;
+            let piece = self.compiled(&self.pieces[at], &compile)?;
             carried.resize(piece.values, 0);
             enter(piece.native, &mut carried)?;
-            match carried.remove(0) {
-                RETURNED => break,
-                exit => at = piece.exits[exit as usize],
+            if carried[0] == RETURNED {
+                values.iter_mut().zip(&carried[1..]).for_each(|(result, &value)| *result = value);
+                return Ok(());
             }
+            let (next, entry) = piece.exits[carried[0] as usize];
+            (at, carried[0]) = (next, entry as u64);
         }
-        values.iter_mut().zip(carried).for_each(|(result, value)| *result = value);
-        Ok(())
     }
 
-    fn piece(
+    fn compiled<'a, E>(
         &self,
-        start: BlockId,
-        compile: impl Fn(Function) -> Result<Native, Stopped>,
-    ) -> Result<Rc<Piece>, Stopped> {
-        let (mut body, mut seen) = (vec![start], FxHashSet::from_iter([start]));
-        let mut next = 0;
-        while let Some(&block) = body.get(next) {
-            let inside = self.function[block]
-                .exit
-                .successors()
-                .filter(|to| self.chunks[to.index()] == self.chunks[start.index()]);
-            body.extend(inside.filter(|&to| seen.insert(to)));
-            next += 1;
+        piece: &'a Piece,
+        compile: impl Fn(Function) -> Result<Native, E>,
+    ) -> Result<&'a CompiledPiece, E> {
+        if let Some(compiled) = piece.compiled.get() {
+            return Ok(compiled);
         }
-        let region = self.analysis.cut_piece(&self.function, &body);
-        let values = region.inputs.len().max(region.function.results.len());
-        let exits = region.exits.into_iter().map(|(target, _)| target).collect();
-        let piece = Rc::new(Piece { native: compile(region.function)?, values, exits });
-        self.compiled.borrow_mut().insert(start, piece.clone());
-        Ok(piece)
+        let Region { function, exits } =
+            self.analysis.cut_piece(&self.function, &piece.blocks, &piece.entries);
+        let exits = exits.into_iter().map(|(target, _)| {
+            let owner = self.owners[target.index()];
+            (owner, self.pieces[owner].entries.partition_point(|&entry| entry < target))
+        });
+        let values = function.params.len().max(function.results.len());
+        let compiled = CompiledPiece { native: compile(function)?, values, exits: exits.collect() };
+        Ok(piece.compiled.get_or_init(|| compiled))
     }
 }
 

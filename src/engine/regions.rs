@@ -1,19 +1,22 @@
 //! Cuts a part out of a function, to be compiled on its own: a hot loop, or one piece of a
 //! function that is too large to compile whole.
 
+use std::ops::Range;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ir::{
-    Block, BlockId, Cfg, Exit, Function, Inst, Liveness, Op, Operand, Reg, Type, UnaryOp,
+    Block, BlockId, Cfg, Cond, Exit, Function, Inst, Liveness, Op, Operand, Reg, Test, Type,
+    UnaryOp,
 };
 
 /// The first result of a region that has returned from its function. The function's results follow.
 pub(super) const RETURNED: u64 = u64::MAX;
 
-/// Some blocks as a function. Its parameters and results are those of [`HotLoop`](crate::interp::HotLoop).
+/// Some blocks as a function of raw 64-bit values. It takes the number of an entry and then that
+/// entry's inputs, and gives the number of an exit and then that exit's outputs.
 pub(super) struct Region {
     pub function: Function,
-    pub inputs: Vec<Reg>,
     pub exits: Vec<(BlockId, Vec<Reg>)>,
 }
 
@@ -39,7 +42,7 @@ impl Analysis {
     }
 
     /// The registers that a region which starts at `block` takes.
-    fn inputs(&self, whole: &Function, block: BlockId) -> Vec<Reg> {
+    pub fn inputs(&self, whole: &Function, block: BlockId) -> Vec<Reg> {
         let live =
             self.liveness.live_in(block).iter().filter(|reg| !self.constants.contains_key(reg));
         if block == BlockId::ENTRY { whole.params.clone() } else { live.copied().collect() }
@@ -54,7 +57,7 @@ impl Analysis {
             .flat_map(|&id| &whole[id].insts)
             .flat_map(|inst| inst.op.writes())
             .collect();
-        self.cut(whole, &body, |target| {
+        self.cut(whole, &body, &[header], |target| {
             self.liveness
                 .live_in(target)
                 .iter()
@@ -65,25 +68,19 @@ impl Analysis {
     }
 
     /// Cuts out `body` so that each exit gives just what a region that starts there takes.
-    pub fn cut_piece(&self, whole: &Function, body: &[BlockId]) -> Region {
-        self.cut(whole, body, |target| self.inputs(whole, target))
+    pub fn cut_piece(&self, whole: &Function, body: &[BlockId], entries: &[BlockId]) -> Region {
+        self.cut(whole, body, entries, |target| self.inputs(whole, target))
     }
 
-    /// The region starts at the first block of `body`.
     fn cut(
         &self,
         whole: &Function,
         body: &[BlockId],
+        entries: &[BlockId],
         outputs: impl Fn(BlockId) -> Vec<Reg>,
     ) -> Region {
         let mut places: FxHashMap<_, _> = body.iter().copied().zip((1..).map(BlockId)).collect();
-        let mut blocks = vec![Block::ending(Exit::Jump(BlockId(1)))];
-        let known = self
-            .liveness
-            .live_in(body[0])
-            .iter()
-            .filter_map(|&dst| Some(Op::Move { dst, src: *self.constants.get(&dst)? }));
-        blocks[0].insts.extend(known.map(Inst::made_up));
+        let mut blocks = vec![Block::empty()];
         blocks.extend(body.iter().map(|&id| whole[id].clone()));
         let mut exits = Vec::new();
         for block in &mut blocks[1..] {
@@ -98,17 +95,69 @@ impl Analysis {
             Block::ending(Exit::Return(outputs.iter().map(|&reg| reg.into()).collect()))
         }));
 
-        let inputs = self.inputs(whole, body[0]);
-        let mut function = Function {
-            id: whole.id,
-            params: inputs.clone(),
-            results: Vec::new(),
-            reg_types: Vec::new(),
-            blocks,
-        };
+        // Each entry first sets its registers: for now the inputs to themselves, as placeholders.
+        let first_entry = blocks.len();
+        for &entry in entries {
+            let inputs = self.inputs(whole, entry).into_iter().map(|dst| (dst, dst.into()));
+            let known = self
+                .liveness
+                .live_in(entry)
+                .iter()
+                .filter_map(|&dst| Some((dst, *self.constants.get(&dst)?)));
+            let insts = inputs
+                .chain(known)
+                .map(|(dst, src)| Inst::made_up(Op::Move { dst, src }))
+                .collect();
+            blocks.push(Block { insts, ..Block::ending(Exit::Jump(places[&entry])) });
+        }
+        let (params, results, reg_types) = Default::default();
+        let mut function = Function { id: whole.id, params, results, reg_types, blocks };
         function.renumber_registers(&whole.reg_types);
         box_results(&mut function, body.len() + 1);
-        Region { function, inputs, exits }
+        unbox_inputs(&mut function, first_entry);
+        function[BlockId::ENTRY].exit = choose_entry(&mut function, first_entry, 0..entries.len());
+        Region { function, exits }
+    }
+}
+
+/// Replaces the placeholders in the blocks from `first_entry` on by raw parameters, after the first.
+fn unbox_inputs(function: &mut Function, first_entry: usize) {
+    function.params = vec![function.new_reg(Type::I64)];
+    for id in function.block_ids().skip(first_entry) {
+        for at in 0..function[id].insts.len() {
+            let Op::Move { dst, src: Operand::Reg(_) } = function[id].insts[at].op else { break };
+            if function.params.len() == 1 + at {
+                let param = function.new_reg(Type::I64);
+                function.params.push(param);
+            }
+            let src = function.params[1 + at].into();
+            function[id].insts[at].op = match function.type_of(dst) {
+                Type::I32 => Op::Unary { op: UnaryOp::Truncate, dst, src },
+                Type::F64 => Op::Unary { op: UnaryOp::BitsToFloat, dst, src },
+                Type::I64 => Op::Move { dst, src },
+            };
+        }
+    }
+}
+
+/// Goes to the entry that the first parameter names, which is one of `among`.
+fn choose_entry(function: &mut Function, first_entry: usize, among: Range<usize>) -> Exit {
+    if among.len() == 1 {
+        return Exit::Jump(BlockId((first_entry + among.start) as u32));
+    }
+    let middle = among.start.midpoint(among.end);
+    let [then, otherwise] = [among.start..middle, middle..among.end].map(|half| {
+        let exit = choose_entry(function, first_entry, half);
+        function.push_block(Block::ending(exit))
+    });
+    Exit::Branch {
+        test: Test {
+            cond: Cond::LtU,
+            a: function.params[0].into(),
+            b: Operand::i64(middle as u64),
+        },
+        then,
+        otherwise,
     }
 }
 

@@ -12,14 +12,17 @@ use super::pieces::{LARGEST_WHOLE, Pieces};
 use super::regions::{Analysis, Region};
 use super::{Compilation, Stats, cannot_compile, perf_map};
 use crate::interp::{Compiled, HotLoop, Interpreter, Tiers};
-use crate::ir::{BlockId, FuncId, Function, Module, Stopped, Unwind, verify};
+use crate::ir::{Block, BlockId, FuncId, Function, Module, Stopped, Unwind, verify};
 use crate::jit::{self, Callbacks, Failure, Jit, Native};
 use crate::opt::{Library, Optimizer};
 use crate::options::{Engine, Options};
-use crate::source::Error;
+use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// Callees join a batch until it has this many instructions. Calls within a batch are direct.
 const BATCH_SIZE: usize = 2000;
+
+/// Routines that share a tail could otherwise take the square of the program's size.
+const MOST_TRANSLATED: usize = 30_000_000;
 
 /// A compiled routine or loop.
 #[derive(Clone)]
@@ -46,6 +49,7 @@ pub(super) struct Tiered<'a, 'io> {
     compiled: RefCell<Vec<Code>>,
     stats: RefCell<Stats>,
     native_entries: Cell<u64>,
+    translated: Cell<usize>,
     /// What ended the run, if it was not the guest's doing.
     failure: OnceCell<Error>,
 }
@@ -76,6 +80,7 @@ impl<'a, 'io> Tiered<'a, 'io> {
             compiled: RefCell::default(),
             stats: RefCell::default(),
             native_entries: Cell::new(0),
+            translated: Cell::new(0),
             failure: OnceCell::new(),
         })
     }
@@ -120,7 +125,7 @@ impl<'a, 'io> Tiered<'a, 'io> {
         let code = self.timed(|| {
             let (jit, function) = (self.jit()?, Library::function(self, id));
             if function.size() > LARGEST_WHOLE {
-                return Ok(self.in_pieces((*function).clone(), self.module.name(id)));
+                return self.in_pieces((*function).clone(), self.module.name(id));
             }
             if !jit.is_compiled(id) {
                 let root = self.optimizer.borrow_mut().routine(self, id);
@@ -143,8 +148,22 @@ impl<'a, 'io> Tiered<'a, 'io> {
         Ok(self.compile_batch(function, true, name, reason)?.expect("a boxed root has an entry"))
     }
 
-    fn in_pieces(&self, function: Function, name: String) -> Compiled {
-        self.register(Code::InPieces(Rc::new(Pieces::new(function, name))))
+    fn in_pieces(&self, function: Function, name: String) -> Result<Compiled, Failure> {
+        let pieces = Pieces::new(function, name);
+        // Once a piece is running there is no way back to the interpreter, so it must know now.
+        if self.interpreter.is_some() {
+            pieces.compile_all(|piece| self.compile_piece(&pieces, piece, "hot"))?;
+        }
+        Ok(self.register(Code::InPieces(Rc::new(pieces))))
+    }
+
+    fn compile_piece(
+        &self,
+        whole: &Pieces,
+        piece: Function,
+        reason: &str,
+    ) -> Result<Native, Failure> {
+        self.compile_region(piece, format!("a piece of {}", whole.name), reason)
     }
 
     fn register(&self, code: Code) -> Compiled {
@@ -229,6 +248,16 @@ impl Library for Tiered<'_, '_> {
     fn function(&self, id: FuncId) -> Rc<Function> {
         let translate = || {
             let mut function = self.module.function(id);
+            self.translated.set(self.translated.get() + function.size());
+            if self.translated.get() > MOST_TRANSLATED {
+                let message = format!(
+                    "the program's routines come to more than {MOST_TRANSLATED} instructions"
+                );
+                let problem = Diagnostic::new(message)
+                    .note("code that several routines share counts once for each");
+                let _ = self.failure.set(problem.error(ErrorKind::Limit));
+                function.blocks = vec![Block::empty()];
+            }
             if self.context.deadline.is_some() {
                 insert_polls(&mut function);
             }
@@ -263,10 +292,11 @@ impl Tiers for Tiered<'_, '_> {
         self.timed(|| {
             let (whole, mut analyses) = (Library::function(self, id), self.analyses.borrow_mut());
             let analysis = analyses.entry(id).or_insert_with(|| Analysis::new(&whole));
-            let Region { function, inputs, exits } = analysis.cut_loop(&whole, header);
+            let (Region { function, exits }, inputs) =
+                (analysis.cut_loop(&whole, header), analysis.inputs(&whole, header));
             let name = format!("loop {header} of {}", self.module.name(id));
             let code = if function.size() > LARGEST_WHOLE {
-                self.or_refuse(id, self.jit().map(|_| self.in_pieces(function, name)))
+                self.or_refuse(id, self.in_pieces(function, name))
             } else {
                 self.or_refuse(
                     id,
@@ -284,8 +314,10 @@ impl Tiers for Tiered<'_, '_> {
             Code::Whole(native) => self.enter_native(native, values),
             Code::InPieces(pieces) => {
                 let compile = |piece: Function| {
-                    let (id, name) = (piece.id, format!("a piece of {}", pieces.name));
-                    self.or_fail(id, self.timed(|| self.compile_region(piece, name, "reached")))
+                    self.or_fail(
+                        piece.id,
+                        self.timed(|| self.compile_piece(&pieces, piece, "reached")),
+                    )
                 };
                 pieces.run(values, compile, |native, values| self.enter_native(native, values))
             }

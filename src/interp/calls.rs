@@ -140,8 +140,13 @@ pub(super) fn loop_header(at: Cursor, run: &Run, fuel: u32) -> Flow {
             return Ok(1);
         };
         let results = 1 + exits.iter().map(|(_, outputs)| outputs.len()).max().unwrap_or(0);
-        let values =
-            enter(at, run, *compiled, inputs.iter().map(|reg| at.get(slot(reg))), results)?;
+        let values = enter(
+            at,
+            run,
+            *compiled,
+            [0].into_iter().chain(inputs.iter().map(|reg| at.get(slot(reg)))),
+            results,
+        )?;
         let (block, outputs) = &exits[values[0] as usize];
         outputs.iter().zip(&values[1..]).for_each(|(reg, &value)| at.set(slot(reg), value));
         Ok(code.block_starts[block.index()] as isize - at.index() as isize)

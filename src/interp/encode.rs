@@ -47,8 +47,9 @@ pub(super) fn encode(function: &Function, threshold: Option<u32>) -> Code {
             encoder.code.loops.push((id, Heat::new(threshold)));
         }
         function[id].insts.iter().for_each(|inst| encoder.inst(inst));
-        let next = cfg.order[index + 1..].iter().copied().find(|&next| !encoder.is_detour(next));
         if !encoder.is_detour(id) {
+            let next =
+                cfg.order[index + 1..].iter().copied().find(|&next| !encoder.is_detour(next));
             encoder.limit_stretch();
             encoder.exit(id, next);
         }

@@ -47,7 +47,7 @@ pub(crate) trait Tiers {
 /// One loop of a function, compiled on its own.
 pub(crate) struct HotLoop {
     pub code: Compiled,
-    /// The registers that it takes as arguments.
+    /// The registers that it takes as arguments, after a first one that is 0.
     pub inputs: Vec<Reg>,
     /// Its first result indexes this list of where to go on, and which registers the rest are for.
     pub exits: Vec<(BlockId, Vec<Reg>)>,

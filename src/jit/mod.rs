@@ -2,7 +2,7 @@
 //!
 //! Compiled code uses no signals. It tests bounds, divisors and the depth of the host's stack
 //! itself, and every routine returns a status beside its results. A failed test leaves through
-//! one cold exit per function, which reports to [`host`] and returns a non-zero status.
+//! a shared cold exit, which reports to [`host`] and returns a non-zero status.
 //!
 //! Routines call each other with their values in registers. The host enters through *boxed*
 //! functions, which take arguments from an array and put results back in it.

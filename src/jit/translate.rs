@@ -13,6 +13,9 @@ use super::{calls, nan, ssa};
 use crate::ir::{BlockId, Cfg, Exit, Fault, Function, Inst, Op, Operand, Origin, Reg, Type};
 use crate::source::Pos;
 
+/// Register allocation is quadratic in the edges into one block.
+const STOPS_PER_EXIT: usize = 64;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Abi {
     /// `(arguments...) -> (status, results...)`
@@ -51,8 +54,9 @@ pub(super) struct Translator<'t, 'io> {
     incoming: Vec<Vec<ssa::Incoming>>,
     /// By block: the values of its `incoming` on the first edge to reach it.
     inherited: Vec<Option<Vec<Value>>>,
-    /// Takes a site and a detail.
-    exit: Option<clif::Block>,
+    /// The blocks through which the function stops. Each takes a site and a detail.
+    exits: Vec<clif::Block>,
+    stops: usize,
 }
 
 /// Fills `out` from a verified function.
@@ -102,7 +106,8 @@ pub(super) fn translate(
         blocks,
         incoming: ssa::incoming(function, &cfg),
         inherited: function.block_ids().map(|_| None).collect(),
-        exit: None,
+        exits: Vec::new(),
+        stops: 0,
     };
     function.params.iter().zip(args).for_each(|(&reg, value)| translator.set(reg, value));
     translator.body(&cfg);
@@ -136,7 +141,7 @@ impl Translator<'_, '_> {
             self.set_position(&self.function[id].exit_origin);
             self.end_block(id, cfg);
         }
-        self.emit_exit();
+        std::mem::take(&mut self.exits).into_iter().for_each(|exit| self.emit_exit(exit));
     }
 
     fn set_position(&mut self, origin: &Origin) {
@@ -321,21 +326,22 @@ impl Translator<'_, '_> {
         self.stop(Request::Trap(kind), detail, origin);
     }
 
-    /// Ends the block by going to the function's one exit for stopping.
+    /// Ends the block by going to a shared exit.
     pub fn stop(&mut self, request: Request, detail: Value, origin: &Origin) {
-        let exit = *self.exit.get_or_insert_with(|| {
+        if self.stops.is_multiple_of(STOPS_PER_EXIT) {
             let exit = self.b.create_block();
             self.b.append_block_param(exit, types::I64);
             self.b.append_block_param(exit, types::I64);
-            exit
-        });
+            self.exits.push(exit);
+        }
+        let exit = self.exits[self.stops / STOPS_PER_EXIT];
+        self.stops += 1;
         let site = self.site(request, origin);
         let detail = calls::to_bits(&mut self.b, detail);
         self.b.ins().jump(exit, &[site.into(), detail.into()]);
     }
 
-    fn emit_exit(&mut self) {
-        let Some(exit) = self.exit else { return };
+    fn emit_exit(&mut self, exit: clif::Block) {
         self.b.set_srcloc(SourceLoc::default());
         self.placement.is_aside = true;
         self.b.switch_to_block(exit);

@@ -126,6 +126,7 @@ fn a_time_limit_stops_every_kind_of_endless_program() {
     for case in [
         Case::new("a.st", ": MAIN 1 WHILE END ;"),
         Case::new("a.st", ": f DUP IF -- DUP RECURSE DROP RECURSE ENDIF ; : MAIN 60 f ;"),
+        Case::new("a.st", format!(": MAIN {} ;", "99999999 MALLOC FREE ".repeat(10_000))),
         Case::new("a.m7s", tree),
         Case::new("a.pf", format!("{postfix}JMP _main")),
         Case::new("a.pf", format!("{postfix}LABEL top\nADDR top\nLEAP")),

@@ -50,6 +50,13 @@ pub enum Primitive {
 impl Primitive {
     /// Performs the operation. Those without a result give 0.
     pub fn call(self, context: &Context, [a, b, c]: [u64; 3]) -> Result<u64, Stop> {
+        if matches!(
+            self,
+            Self::Allocate | Self::PutString(_) | Self::DumpStack(_) | Self::Postfix(_)
+        ) {
+            // These can take long, so the clock cannot wait for the next polls.
+            check_deadline(context)?;
+        }
         let io = || context.io.borrow_mut();
         match self {
             Self::Exit => return Err(Stop::Exit(a as u8)),
@@ -77,9 +84,12 @@ fn string(context: &Context, space: Space, address: u64) -> Result<Vec<u8>, Stop
 
 fn poll(context: &Context) -> Result<(), Stop> {
     let polls = context.polls.replace(context.polls.get().wrapping_add(1));
-    let late = polls.is_multiple_of(POLLS_PER_CLOCK_READING)
-        && context.deadline.is_some_and(|deadline| Instant::now() >= deadline);
-    if late { Err(Stop::Trap(TrapKind::Timeout, 0)) } else { Ok(()) }
+    if polls.is_multiple_of(POLLS_PER_CLOCK_READING) { check_deadline(context) } else { Ok(()) }
+}
+
+fn check_deadline(context: &Context) -> Result<(), Stop> {
+    let is_late = context.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+    if is_late { Err(Stop::Trap(TrapKind::Timeout, 0)) } else { Ok(()) }
 }
 
 fn trace(context: &Context, position: u32, top: u64, end: u64, cell: Size) -> Result<(), Stop> {

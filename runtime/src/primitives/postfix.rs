@@ -3,6 +3,8 @@
 use super::{real_text, string};
 use crate::{Context, Io, Space, Stop, TrapKind};
 
+const SPACES: [u8; 256] = [b' '; 256];
+
 /// A function of the library. Those that print give the number of bytes, as they do natively.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Service {
@@ -61,7 +63,10 @@ impl Service {
             Self::PrintString => print(io, &text(a)?),
             Self::PrintLine => print(io, b"\n"),
             Self::PrintDouble => print(io, &real_text::format(f64::from_bits(a), 7)),
-            Self::PrintSpaces => (0..a as i32).try_fold(0, |_, _| print(io, b" ")),
+            Self::PrintSpaces => (0..a as i32).step_by(SPACES.len()).try_fold(0, |total, done| {
+                super::check_deadline(context)?;
+                Ok(total + print(io, &SPACES[..SPACES.len().min((a as i32 - done) as usize)])?)
+            }),
             Self::ReadInteger => Ok(read_line(io, 256)?
                 .map_or(i32::MIN, |line| real_text::parse_integer(&line))
                 as u64),

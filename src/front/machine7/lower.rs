@@ -122,11 +122,22 @@ impl<'a> Translator<'a> {
 
     /// How many of its caller's slots the routine at `address` needs.
     fn reach(&self, address: usize) -> u64 {
-        *self.reaches.borrow_mut().entry(address).or_insert_with(|| {
-            let reads =
-                self.program.routine_at(address).filter(|(_, each)| each.opcode == Opcode::PushArg);
-            reads.map(|(_, each)| each.operand + 1).max().unwrap_or(0)
-        })
+        // Routines may share a tail, so answers are also kept for points along the way.
+        let (mut reaches, mut reach) = (self.reaches.borrow_mut(), 0);
+        let mut scanned = Vec::new();
+        for (at, instruction) in self.program.routine_at(address) {
+            let is_kept = at == address || at.is_multiple_of(64);
+            if let Some(&rest) = reaches.get(&at).filter(|_| is_kept) {
+                reach = rest;
+                break;
+            }
+            scanned.push((is_kept.then_some(at), instruction));
+        }
+        for (kept, Instruction { opcode, operand }) in scanned.into_iter().rev() {
+            reach = reach.max(if opcode == Opcode::PushArg { operand + 1 } else { 0 });
+            reaches.extend(kept.map(|at| (at, reach)));
+        }
+        reach
     }
 
     fn entry(&self) -> Function {

@@ -81,6 +81,8 @@ pub(super) struct Frames {
     pub entries: Vec<usize>,
     /// What an unknown callee may drop.
     pub indirect_drops: Option<(i32, i32)>,
+    /// The most that an unknown callee may use of its arguments.
+    pub indirect_argument_bytes: i64,
     /// Whether frame pointers are passed and saved, because some function follows them.
     pub are_chained: bool,
 }
@@ -97,6 +99,7 @@ impl Frames {
             fallback: Frame::exact(),
             entries,
             indirect_drops: None,
+            indirect_argument_bytes: 0,
             are_chained: true,
         }
     }
@@ -127,6 +130,8 @@ impl Frames {
             .iter()
             .try_fold(None, |all, &entry| Some(widen(all, frames.of(entry).drops?)))
             .map(Option::unwrap_or_default);
+        frames.indirect_argument_bytes =
+            indirect.iter().map(|&entry| frames.of(entry).argument_bytes).max().unwrap_or(0);
         for entry in frames.entries.clone() {
             let mut frame = frames.of(entry).clone();
             frames.finish(code, &code.blocks(entry, true), &mut frame);
@@ -284,7 +289,7 @@ fn survey(code: &Code, blocks: &[Block]) -> Frame {
         ));
     }
     frame.drops = frame.drops.or(Some((0, 0)));
-    if size < 0
+    if !(0..1 << 30).contains(&size)
         || blocks[0].is_loop_header
         || ops().filter(|(op, _)| matches!(op, Op::Enter(_))).count() > 1
     {

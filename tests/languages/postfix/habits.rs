@@ -84,3 +84,32 @@ fn a_hundred_thousand_calls_may_nest() {
                 LDFVAL32|INT 2|ADD|STFVAL32|LABEL done|LEAVE|RET";
     leaves("INT 100000|CALL f|TRASH 4|LDFVAL32", down, &[200_000]);
 }
+
+#[test]
+fn a_callee_that_was_given_too_little_finds_its_callers_lowest_local() {
+    let functions = "LABEL f|START|LOCV 8|INT 1|ADD|LOCA 8|LEAVE|RET|DATA|LABEL variable|SADDR f";
+    for call in ["CALL f", "ADDR variable|LDINT|BRANCH", "ADDRV variable|INT 0|ADD|BRANCH"] {
+        let main = format!("LABEL _main|ENTER 4|INT 41|LOCA -4|{call}|LOCV -4|STFVAL32|LEAVE|RET");
+        source(&format!("GLOBAL _main :function|{main}|{functions}")).exits(42, "");
+    }
+}
+
+#[test]
+fn a_huge_loop_may_be_entered_at_many_points() {
+    let choices: String =
+        (0..1500).map(|case| format!("LOCV -4|INT 1500|MOD|INT {case}|JEQ c{case}|")).collect();
+    let cases: String =
+        (0..1500).map(|case| format!("|LABEL c{case}|LOCAL -8|INCR 1|TRASH 4")).collect();
+    let total = (0..5000).map(|round| 1500 - round % 1500).sum();
+    leaves(
+        &format!("INT 0|LOCA -8|{}|LOCV -8", hot_loop(&format!("{choices}NOP{cases}"))),
+        "",
+        &[total],
+    );
+}
+
+#[test]
+fn a_frame_as_large_as_an_integer_overflows_the_stack() {
+    let main = "LABEL _main|ENTER 2147483647|LOCV -4|LOCAL -4|DUP32|TRASH 4|STINT|LEAVE|RET";
+    source(&format!("GLOBAL _main :function|{main}")).traps(cairn::TrapKind::StackOverflow, "");
+}

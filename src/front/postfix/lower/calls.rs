@@ -136,20 +136,19 @@ impl Body<'_> {
         let callee = self.frames.of(entry);
         let discarded = self.trashed(at) + i64::from(callee.fixed_drop().unwrap_or(0));
         let changes_show = callee.writes_arguments && discarded < callee.argument_bytes;
-        match callee.fixed_drop() {
+        self.around_call(callee.argument_bytes, |this| match callee.fixed_drop() {
             Some(dropped) if can_take_registers(callee) && !changes_show => {
                 let args = callee
                     .slots
                     .range(0..)
-                    .map(|(&offset, &ty)| self.argument((offset - 8) as usize / 4, ty))
+                    .map(|(&offset, &ty)| this.argument((offset - 8) as usize / 4, ty))
                     .collect();
-                let top = self.stack.address_of(0).value(&mut self.stack.ir);
-                self.invoke(in_registers(entry), top, args, false);
-                self.trash(dropped);
+                let top = this.stack.address_of(0).value(&mut this.stack.ir);
+                this.invoke(in_registers(entry), top, args, false);
+                this.trash(dropped);
             }
-            drops => self.call_on_stack(in_memory(entry), None, drops),
-        }
-        self.reload_slots();
+            drops => this.call_on_stack(in_memory(entry), None, drops),
+        });
     }
 
     fn argument(&mut self, index: usize, ty: Type) -> Operand {
@@ -177,13 +176,14 @@ impl Body<'_> {
             .map(|(bytes, _)| bytes);
         self.stack.ir.cold = !guesses.is_empty();
         let before = self.stack.snapshot();
-        self.call_on_stack(DISPATCH, Some(address), drops);
+        self.around_call(self.frames.indirect_argument_bytes, |this| {
+            this.call_on_stack(DISPATCH, Some(address), drops)
+        });
         self.stack.ir.cold = false;
         if !guesses.is_empty() && drops == Some(0) {
             // End up as the guesses do, so that joining them costs them nothing.
             self.stack.refetch(&before);
         }
-        self.reload_slots();
         self.stack.bind(done);
     }
 

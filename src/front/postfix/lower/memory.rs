@@ -129,8 +129,36 @@ impl Body<'_> {
 
     /// Brings a shared frame's registers up to date, after something else may have written to it.
     pub fn reload_slots(&mut self) {
-        for (&offset, &slot) in self.slots.iter().filter(|_| self.frame.storage == Storage::Shared)
-        {
+        if self.frame.storage == Storage::Shared {
+            self.reload_slots_below(i32::MAX);
+        }
+    }
+
+    /// Makes a call to a function that uses `argument_bytes`. If it was given fewer, as when an
+    /// integer is passed for a double, it finds the lowest locals after them.
+    pub fn around_call(&mut self, argument_bytes: i64, call: impl FnOnce(&mut Self)) {
+        let missing = argument_bytes - i64::from(self.stack.bytes(self.stack.cached()));
+        let is_exposed = self.frame.storage == Storage::Private && missing > 0;
+        let end = if is_exposed {
+            (missing - i64::from(self.local_bytes)).min(0) as i32
+        } else {
+            i32::MIN
+        };
+        for (&offset, &slot) in self.slots.range(..end) {
+            let access = stack_access(
+                self.base.plus(offset),
+                self.stack.ir.type_of(slot),
+                TrapKind::StackOverflow,
+            );
+            self.stack.ir.store(slot.into(), access);
+        }
+        call(self);
+        self.reload_slots_below(end);
+        self.reload_slots();
+    }
+
+    fn reload_slots_below(&mut self, end: i32) {
+        for (&offset, &slot) in self.slots.range(..end) {
             let ty = self.stack.ir.type_of(slot);
             let value = self
                 .stack

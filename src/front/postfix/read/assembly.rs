@@ -19,9 +19,12 @@ pub(super) fn read(reader: Reader<'_>) -> Result<Vec<Statement<'_>>, Error> {
     while let Some(line) = scan.lines.next() {
         match comment_name(reader, line.clone()) {
             Some(name) => {
-                has_comments |= names::mnemonic(reader.text(name.clone())).is_some();
-                scan.operation(name, line.end)
-                    .or_else(|error| if has_comments { Err(error) } else { Ok(()) })?;
+                let is_known = names::mnemonic(reader.text(name.clone())).is_some();
+                has_comments |= is_known;
+                // An unknown word with no code under it is somebody's remark, such as `; TODO`.
+                if is_known || has_comments && reader.text(scan.next_code()).starts_with(b"\t") {
+                    scan.operation(name, line.end)?;
+                }
             }
             None => scan.segment(line)?,
         }
