@@ -268,9 +268,9 @@ fn build(layout: RecordLayout, rows: &[Row], endian: Endian, parameter_count: us
         address,
         parameters,
     };
-    let cases: Vec<_> = rows.iter().map(|row| (row.kind.into(), ir.block())).collect();
+    let cases = share_code(&mut ir, rows);
     dispatch(&mut ir, &record, &cases, unknown);
-    for (row, &(_, block)) in rows.iter().zip(&cases) {
+    for &Case { row, block, .. } in &cases {
         ir.switch_to(block);
         let input = |ir: &mut Builder, name| {
             record.fetch(ir, row.bindings.iter().find(|(bound, _)| *bound == name)?.1)
@@ -295,16 +295,50 @@ fn build(layout: RecordLayout, rows: &[Row], endian: Endian, parameter_count: us
     ir.finish()
 }
 
-fn dispatch(ir: &mut Builder, record: &Record, cases: &[(u64, BlockId)], unknown: BlockId) {
+/// A row's code, which also serves the `twins` that have the same formula and bindings.
+struct Case<'a> {
+    row: &'a Row<'a>,
+    twins: Vec<u32>,
+    block: BlockId,
+}
+
+fn share_code<'a>(ir: &mut Builder, rows: &'a [Row]) -> Vec<Case<'a>> {
+    let mut cases: Vec<Case> = Vec::new();
+    for row in rows {
+        let is_twin = |case: &&mut Case| {
+            case.row.formula.text() == row.formula.text() && case.row.bindings == row.bindings
+        };
+        match cases.iter_mut().find(is_twin) {
+            Some(case) => case.twins.push(row.kind),
+            None => cases.push(Case { row, twins: Vec::new(), block: ir.block() }),
+        }
+    }
+    cases
+}
+
+fn dispatch(ir: &mut Builder, record: &Record, cases: &[Case], unknown: BlockId) {
     const TESTED_FIRST: usize = 3;
     let Some(field) = record.layout.kind else {
-        return ir.jump(cases.first().map_or(unknown, |&(_, block)| block));
+        return ir.jump(cases.first().map_or(unknown, |case| case.block));
     };
     let kind = load(ir, Space::Records, record.at.into(), field);
-    let (common, rest) = cases.split_at(cases.len().min(TESTED_FIRST));
-    let (mut rest, others) = (rest.to_vec(), ir.block());
+    let mut rest = Vec::new();
+    for (position, Case { row, twins, block }) in cases.iter().enumerate() {
+        let mut kinds = std::iter::once(&row.kind).chain(twins).map(|&kind| u64::from(kind));
+        if position < TESTED_FIRST {
+            // Types come in no order, so mispredictions are most of the kernel's time. A product
+            // of differences tests for either of two twins in one branch.
+            let mut product = Operand::i64(1);
+            for own in kinds.by_ref().take(2) {
+                let difference = ir.binary(BinaryOp::Xor, kind, Operand::i64(own));
+                product = ir.binary(BinaryOp::Mul, difference, product);
+            }
+            let others = ir.block();
+            ir.branch(ir.test_imm(Cond::Eq, product, 0), *block, others);
+            ir.switch_to(others);
+        }
+        rest.extend(kinds.map(|kind| (kind, *block)));
+    }
     rest.sort_unstable();
-    ir.switch(kind, common, others);
-    ir.switch_to(others);
     ir.switch(kind, &rest, unknown);
 }

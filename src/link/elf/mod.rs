@@ -9,6 +9,8 @@ mod archive;
 mod emit;
 mod headers;
 mod hosted;
+#[doc(hidden)]
+pub mod kernel_bench;
 mod layout;
 mod map;
 mod marker;

@@ -282,7 +282,7 @@ fn attach<'a>(
         return Err(malformed(format_args!("bad relocations for `{}`", text(target.name))));
     }
     match &mut target.records {
-        Cow::Borrowed(none @ []) => *none = records,
+        none if none.is_empty() => *none = Cow::Borrowed(records),
         earlier => earlier.to_mut().extend_from_slice(records),
     }
     Ok(())

@@ -16,7 +16,7 @@ use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// An output whose size is known, and none of which is written yet.
 pub(super) struct Writer<'a> {
-    patcher: Patcher<'a>,
+    pub patcher: Patcher<'a>,
     wrapping: Vec<(u64, Vec<u8>)>,
     size: u64,
 }

@@ -1,0 +1,140 @@
+//! Every row of the built-in tables against lld, at and just past the ends of its range.
+//!
+//! The object holds one relocation, against a symbol that is defined to give the wanted value.
+
+use cairn::elf::{Address, Linker};
+use cairn::{Engine, Input};
+use object::{Object, ObjectSection};
+
+use crate::workshop::Workshop;
+
+const SITE: i64 = 0x1000_0000;
+/// Both linkers put the GOT here, and the target's slot first in it.
+const GOT: i64 = SITE + 0x1_0000;
+
+/// The lowest and highest value, and the step between values.
+fn limits(name: &str, allowed: &str) -> (Option<(i64, i64)>, i64) {
+    let (range, step) = allowed.split_once('/').unwrap_or((allowed, "1"));
+    let step = if name.contains("PG_HI21") { 4096 } else { step.parse().unwrap() };
+    let hex = |text: &str| i64::from_str_radix(&text.replace("0x", ""), 16).unwrap();
+    let range = match (range.split_once(".."), range[1..].parse::<u32>()) {
+        (Some((low, high)), _) => Some((hex(low), hex(high))),
+        (_, Ok(bits)) if range.starts_with('s') => Some((-1 << (bits - 1), (1 << (bits - 1)) - 1)),
+        (_, Ok(bits)) => Some((0, (1 << bits) - 1)),
+        _ => None,
+    };
+    (range.map(|(low, high)| (low, high / step * step)), step)
+}
+
+fn check_row(machine: &str, row: &str) {
+    let [_, name, inputs, allowed] = row.split_whitespace().take(4).collect::<Vec<_>>()[..] else {
+        panic!("{row}")
+    };
+    let (shop, (range, step)) = (Workshop::new(), limits(name, allowed));
+    // MOVK and MOVZ must be in place; other fields sit among arbitrary bits.
+    let word = match name {
+        _ if name.contains("MOVW") && name.ends_with("_NC") => 0xf280_0003u32,
+        _ if name.contains("MOVW") => 0xd280_0003,
+        _ if machine == "aarch64" => 0x9000_0003,
+        _ if machine == "i386" => 0x12,
+        _ => 0x5aa5_c3b7,
+    };
+    let source = format!(
+        ".reloc ., {name}, target\n.long {word}, 0x12345678\n.long _GLOBAL_OFFSET_TABLE_ - ."
+    );
+    shop.assemble(
+        machine,
+        "a",
+        source.rsplit_once('\n').filter(|_| !machine.contains("86")).map_or(&source, |it| it.0),
+    );
+    let uses_got = inputs.contains("slot") || name.contains("GOT");
+    let is_relative = row.contains(" P ");
+    let mut cases = vec![(0x54 / step * step, true)];
+    match range {
+        _ if uses_got || machine == "i386" => {}
+        Some((low, high)) => cases.extend([
+            (low, true),
+            (high, true),
+            (high / 3 / step * step, true),
+            (low - step, false),
+            (high + step, false),
+        ]),
+        None => cases.extend([(0x1234_5678_9abc_def0, true), (-0x0123_4567_89ab_cde0, true)]),
+    }
+    cases.extend((allowed.contains('/') && !uses_got).then_some((step / 2, false)));
+
+    for (value, fits) in cases {
+        let target = (value + if is_relative { SITE } else { 0 }) as u64;
+        let got = if name.contains("PREL19") { SITE + 0x2_0000 } else { GOT };
+        let mut linker = Linker::default();
+        linker.entry = Some(Address::Absolute(0));
+        linker.symbols = vec![("target".into(), Address::Absolute(target))];
+        linker.section_starts = vec![(".text".into(), SITE as u64), (".got".into(), got as u64)];
+        let [ours, compiled] = [Engine::Interp, Engine::Jit].map(|engine| {
+            linker.options.engine = engine;
+            let linked = linker.link(&[Input::new("a.o", shop.read("a.o"))]);
+            linked.map(|(bytes, _)| bytes).map_err(|error| error.to_string())
+        });
+        assert!(ours == compiled, "{name} at {value:#x}");
+        let ours = match ours {
+            Err(message) if !fits => {
+                let value = format!("{:#x}\n  allowed: ", value.unsigned_abs());
+                let parts = [name, "`target`", "a.o, .text+0x0", &value];
+                assert!(parts.iter().all(|part| message.contains(part)), "{message}");
+                continue;
+            }
+            linked => linked.unwrap_or_else(|message| panic!("{message}")),
+        };
+        assert!(fits, "{name} takes {value:#x}");
+        let ours = object::File::parse(&*ours).unwrap();
+        let section = |name| ours.section_by_name(name).unwrap().data().unwrap();
+        // lld keeps a header in RISC-V's GOT, and counts x86 offsets from another section.
+        let (lld_got, shift) = (got - if machine == "riscv64" { 8 } else { 0 }, 0x100);
+        shop.run(&format!(
+            "ld.lld-19 a.o --threads=1 --no-relax -e0 --defsym target={target:#x} -Ttext={SITE:#x} \
+             --section-start .got={lld_got:#x} --section-start .got.plt={:#x}",
+            got + shift
+        ));
+        let mut theirs = i64::from_le_bytes(*shop.section("a.out", ".text").first_chunk().unwrap());
+        if machine.contains("86") && (row.contains(" g ") || row.contains("(G)")) {
+            let change = if name.contains("GOTPC") { -shift } else { shift };
+            let low = i64::from((theirs + change) as u32) | theirs >> 32 << 32;
+            theirs = if name.ends_with("64") { theirs + change } else { low };
+        }
+        assert_eq!(section(".text")[..8], theirs.to_le_bytes(), "{name} at {value:#x}");
+        if inputs.contains("slot") {
+            assert_eq!(section(".got")[..4], target.to_le_bytes()[..4], "{name}");
+        }
+    }
+}
+
+fn check_table(machine: &str, table: &str) {
+    // These make sense only in company, and `ordinary::pairs` holds them against lld.
+    let stands_alone =
+        |row: &&str| !["partner", "ULEB128", "ALIGN"].iter().any(|it| row.contains(it));
+    let rows = table.lines().filter(|line| line.starts_with(|c: char| c.is_ascii_digit()));
+    let rows: Vec<_> = rows.filter(stands_alone).collect();
+    let failed =
+        rows.iter().filter(|row| std::panic::catch_unwind(|| check_row(machine, row)).is_err());
+    assert!(rows.len() > 10 && failed.count() == 0);
+}
+
+#[test]
+fn x86_64() {
+    check_table("x86_64", include_str!("../../src/reloc/tables/x86-64.txt"));
+}
+
+#[test]
+fn i386() {
+    check_table("i386", include_str!("../../src/reloc/tables/i386.txt"));
+}
+
+#[test]
+fn aarch64() {
+    check_table("aarch64", include_str!("../../src/reloc/tables/aarch64.txt"));
+}
+
+#[test]
+fn riscv64() {
+    check_table("riscv64", include_str!("../../src/reloc/tables/riscv64.txt"));
+}
