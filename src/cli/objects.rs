@@ -81,9 +81,10 @@ impl Linking {
             let archive = self.find(&archive).filter(|path| path.extension() == Some("a".as_ref()));
             match archive {
                 Some(archive) => inputs.push(Input::open(archive)?),
-                // SAFETY: the user asked for this library, whose code has the user's rights.
                 None => {
-                    unsafe { elf::load_library(self.find(&shared).map_or(shared, Into::into)) }?
+                    let library = self.find(&shared).map_or(shared, Into::into);
+                    // SAFETY: the user asked for this library, whose code has the user's rights.
+                    unsafe { elf::load_library(library) }?;
                 }
             }
         }

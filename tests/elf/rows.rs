@@ -26,6 +26,19 @@ fn limits(name: &str, allowed: &str) -> (Option<(i64, i64)>, i64) {
     (range.map(|(low, high)| (low, high / step * step)), step)
 }
 
+/// Where lld is no yardstick.
+fn lld_departs(name: &str, value: i64) -> bool {
+    match name {
+        // It adds a thunk near the end of the range.
+        "R_AARCH64_PLT32" => value.abs() > 1 << 30,
+        // It writes MOVZ, where the ABI asks for MOVN.
+        "R_AARCH64_MOVW_PREL_G3" => value < 0,
+        // It checks a range, though the SUB32 that follows wraps.
+        "R_RISCV_SET32" => value.abs() > 1 << 30,
+        _ => false,
+    }
+}
+
 fn check_row(machine: &str, row: &str) {
     let [_, name, inputs, allowed] = row.split_whitespace().take(4).collect::<Vec<_>>()[..] else {
         panic!("{row}")
@@ -35,6 +48,7 @@ fn check_row(machine: &str, row: &str) {
     let word = match name {
         _ if name.contains("MOVW") && name.ends_with("_NC") => 0xf280_0003u32,
         _ if name.contains("MOVW") => 0xd280_0003,
+        "R_AARCH64_JUMP26" => 0x1400_0003,
         _ if machine == "aarch64" => 0x9000_0003,
         _ if machine == "i386" => 0x12,
         _ => 0x5aa5_c3b7,
@@ -62,6 +76,8 @@ fn check_row(machine: &str, row: &str) {
         None => cases.extend([(0x1234_5678_9abc_def0, true), (-0x0123_4567_89ab_cde0, true)]),
     }
     cases.extend((allowed.contains('/') && !uses_got).then_some((step / 2, false)));
+
+    cases.retain(|&(value, fits)| !fits || !lld_departs(name, value));
 
     for (value, fits) in cases {
         let target = (value + if is_relative { SITE } else { 0 }) as u64;
@@ -109,14 +125,31 @@ fn check_row(machine: &str, row: &str) {
 }
 
 fn check_table(machine: &str, table: &str) {
-    // These make sense only in company, and `ordinary::pairs` holds them against lld.
-    let stands_alone =
-        |row: &&str| !["partner", "ULEB128", "ALIGN"].iter().any(|it| row.contains(it));
+    // These are left to `ordinary::pairs` and to the test below.
+    let stands_alone = |row: &&str| {
+        !["partner", "ULEB128", "ALIGN", "SIZE", "GOTPCREL64"].iter().any(|it| row.contains(it))
+    };
     let rows = table.lines().filter(|line| line.starts_with(|c: char| c.is_ascii_digit()));
     let rows: Vec<_> = rows.filter(stands_alone).collect();
     let failed =
         rows.iter().filter(|row| std::panic::catch_unwind(|| check_row(machine, row)).is_err());
     assert!(rows.len() > 10 && failed.count() == 0);
+}
+
+#[test]
+fn sizes_and_a_type_that_lld_lacks_against_gnu_ld() {
+    let shop = Workshop::new();
+    shop.write("b.s", ".data\n.globl x\nx: .zero 24\n.size x, 24\n");
+    for (bits, emulation, source) in [
+        (64, "elf_x86_64", ".long x@SIZE+1\n.quad x@SIZE-30, x@GOTPCREL\n"),
+        (32, "elf_i386", ".long x@SIZE+1\n"),
+    ] {
+        shop.write("a.s", source);
+        let args = "-e0 a.o b.o -Ttext=0x500000 --section-start .got=0x600000";
+        shop.run(&format!("as --{bits} a.s -o a.o && as --{bits} b.s -o b.o"));
+        shop.run(&format!("$cairn link {args} && ld.bfd -m {emulation} {args} -o ld.out"));
+        assert_eq!(shop.section("a.out", ".text"), shop.section("ld.out", ".text"));
+    }
 }
 
 #[test]
