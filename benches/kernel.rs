@@ -77,11 +77,11 @@ fn kernel(criterion: &mut Criterion) {
     let records = object::slice_from_all_bytes(records.data().unwrap()).unwrap();
     let symbols: Vec<_> = [0].into_iter().chain(file.symbols().map(|it| it.address())).collect();
 
-    let mut group = criterion.benchmark_group("mixed x86-64 relocations");
+    let mut group = criterion.benchmark_group("kernel");
     group.throughput(Throughput::Elements(RECORDS));
     let mut expected = text.data().unwrap().to_vec();
     by_hand(records, &symbols, &mut expected).unwrap();
-    group.bench_function("hand-coded", |bencher| {
+    group.bench_function("rust", |bencher| {
         bencher.iter(|| by_hand(records, &symbols, &mut expected))
     });
     for engine in [Engine::Jit, Engine::Interp] {

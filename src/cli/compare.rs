@@ -1,10 +1,11 @@
 //! `cairn compare`
 
-use std::io;
+use std::io::{self, BufRead};
 
+use cairn::elf::Linker;
 use cairn::{Engine, Input};
 
-use crate::failure::{DIFFERENCE, Status, print};
+use crate::failure::{DIFFERENCE, Failure, Status, print};
 use crate::flags::Launch;
 use crate::observation::Observation;
 use crate::replay::Replay;
@@ -17,35 +18,46 @@ pub struct Args {
     launch: Launch,
 }
 
+/// What to say, and the exit status.
+type Verdict = (String, u8);
+
 pub fn execute(Args { launch }: Args) -> Status {
-    let inputs = launch.files.open()?;
-    if launch.files.are_elf(&inputs) {
-        return compare_links(inputs, &launch);
-    }
-    let mut stdin = Replay::new(io::stdin().lock());
-    let observations = Engine::ALL
-        .iter()
-        .map(|&engine| Observation::take(engine, &inputs, &launch, stdin.rewound()));
-    let (report, status) = verdict(&observations.collect::<Result<Vec<_>, _>>()?);
+    let mut inputs = launch.files.open()?;
+    let (report, status) = if launch.files.are_elf(&inputs) {
+        link_verdict(
+            &mut launch.linking.any_linker(launch.options(Engine::Interp), &mut inputs)?,
+            &inputs,
+        )?
+    } else {
+        program_verdict(&inputs, &launch, &mut Replay::new(io::stdin().lock()))?
+    };
     print(report).map(|()| status)
 }
 
-fn compare_links(mut inputs: Vec<Input>, launch: &Launch) -> Status {
-    let mut linker = launch.linking.any_linker(launch.options(Engine::Interp), &mut inputs)?;
-    let (yardstick, stats) = linker.link(&inputs)?;
+pub fn program_verdict(
+    inputs: &[Input],
+    launch: &Launch,
+    stdin: &mut Replay<impl BufRead>,
+) -> Result<Verdict, Failure> {
+    let observe = |&engine| Observation::take(engine, inputs, launch, stdin.rewound());
+    Ok(verdict(&Engine::ALL.iter().map(observe).collect::<Result<Vec<_>, _>>()?))
+}
+
+pub fn link_verdict(linker: &mut Linker, inputs: &[Input]) -> Result<Verdict, Failure> {
+    linker.options.engine = Engine::Interp;
+    let (yardstick, stats) = linker.link(inputs)?;
     for &engine in &Engine::ALL[1..] {
         linker.options.engine = engine;
-        let difference = match linker.link(&inputs) {
+        let difference = match linker.link(inputs) {
             Ok((image, _)) => image_difference(&yardstick, engine, &image),
             Err(refusal) => Some(format!("interp links this and {engine} does not\n{refusal}")),
         };
         if let Some(difference) = difference {
-            return print(difference).map(|()| DIFFERENCE);
+            return Ok((difference, DIFFERENCE));
         }
     }
     let (bytes, relocations) = (yardstick.len(), stats.relocations);
-    print(format_args!("all engines agree: an image of {bytes} bytes, {relocations} relocations"))
-        .map(|()| 0)
+    Ok((format!("all engines agree: an image of {bytes} bytes, {relocations} relocations"), 0))
 }
 
 /// Where an engine's image first departs from the interpreter's.
@@ -59,7 +71,7 @@ fn image_difference(yardstick: &[u8], engine: Engine, image: &[u8]) -> Option<St
 }
 
 /// The first observation is the yardstick.
-fn verdict(observations: &[Observation]) -> (String, u8) {
+fn verdict(observations: &[Observation]) -> Verdict {
     let yardstick = &observations[0];
     match observations[1..].iter().find_map(|other| yardstick.difference(other)) {
         Some(difference) => (difference, DIFFERENCE),

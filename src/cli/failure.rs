@@ -7,7 +7,7 @@ use cairn::{Error, ErrorKind};
 
 pub const DIFFERENCE: u8 = 1;
 const USAGE: u8 = 2;
-const REFUSED: u8 = 65;
+pub const REFUSED: u8 = 65;
 const STREAM_FAILED: u8 = 74;
 
 /// A command's exit status, or why it has none.
@@ -22,6 +22,8 @@ pub enum Failure {
     Neither(Error, Error),
     /// What cairn cannot do or find, and what to do instead.
     Unavailable(String, &'static str),
+    /// An input is missing, and its name looks more like one of the program's arguments.
+    StrayArgument(Error),
     Usage(String),
     Stream(&'static str, io::Error),
 }
@@ -60,6 +62,10 @@ impl Failure {
             Self::Unavailable(what, instead) => {
                 (format!("{}\n  help: {instead}", plain(what)), REFUSED)
             }
+            Self::StrayArgument(error) => (
+                format!("{}\n  help: the program's own arguments go after `--`", error.to_ansi()),
+                REFUSED,
+            ),
             Self::Usage(message) => (plain(message), USAGE),
             Self::Stream(action, cause) => {
                 (plain(format!("cannot {action}: {cause}")), STREAM_FAILED)

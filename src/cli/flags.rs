@@ -5,9 +5,10 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use cairn::{Engine, Error, Input, Language, Options, Width};
+use cairn::{Engine, Error, Input, Language, Options, Program, Run, Width};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
+use crate::failure::Failure;
 use crate::objects::Linking;
 
 /// A parser for one of the named `values`. Clap suggests the nearest to a misspelt one.
@@ -103,8 +104,12 @@ const LANGUAGES: &[(&str, Form)] = &[
 ];
 
 impl Files {
-    pub fn open(&self) -> Result<Vec<Input>, Error> {
-        self.paths.iter().map(|path| open(path)).collect()
+    pub fn open(&self) -> Result<Vec<Input>, Failure> {
+        let open_nth = |(index, path): (usize, &PathBuf)| {
+            let is_stray = index > 0 && path.extension().is_none() && !path.exists();
+            open(path).map_err(if is_stray { Failure::StrayArgument } else { Failure::Refused })
+        };
+        self.paths.iter().enumerate().map(open_nth).collect()
     }
 
     /// Whether `inputs` are for the ELF linker. Their contents decide, unless `--lang` does.
@@ -181,6 +186,11 @@ impl Launch {
         (options.timeout, options.stack_bytes, options.heap_bytes) =
             (self.timeout, self.stack, self.heap);
         options
+    }
+
+    /// A run of `program` with its arguments and this process's environment.
+    pub fn prepare<'a>(&self, program: &'a Program) -> Run<'a> {
+        program.run().args(self.arg_bytes()).env(std::env::vars_os())
     }
 
     pub fn arg_bytes(&self) -> impl Iterator<Item = &[u8]> {

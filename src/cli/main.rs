@@ -1,6 +1,8 @@
 //! The `cairn` command: one module per subcommand, on top of the library's public API.
 
+mod allocator;
 mod asm;
+mod bench;
 mod compare;
 mod dump;
 mod failure;
@@ -33,6 +35,7 @@ struct Cli {
 enum Command {
     Run(run::Args),
     Compare(compare::Args),
+    Bench(bench::Args),
     Link(link::Args),
     Reloc(reloc::Args),
     Asm(asm::Args),
@@ -55,6 +58,7 @@ fn main() -> ExitCode {
     let status = match Cli::parse_from(args).command {
         Command::Run(args) => run::execute(args),
         Command::Compare(args) => compare::execute(args),
+        Command::Bench(args) => bench::execute(args),
         Command::Link(args) => link::execute(args),
         Command::Reloc(args) => reloc::execute(args),
         Command::Asm(args) => asm::execute(args),

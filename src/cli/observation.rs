@@ -47,8 +47,7 @@ impl Observation {
     ) -> Result<Self, Failure> {
         let (program, mut stdout) =
             (Program::load(inputs, &launch.options(engine))?, Capture(Vec::new()));
-        let outcome =
-            program.run().args(launch.arg_bytes()).stdin(stdin).stdout(&mut stdout).finish();
+        let outcome = launch.prepare(&program).stdin(stdin).stdout(&mut stdout).finish();
         Ok(Self { engine, outcome: outcome.map_err(Failure::Interrupted)?, stdout: stdout.0 })
     }
 

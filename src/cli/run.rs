@@ -36,11 +36,7 @@ pub fn execute(Args { engine, stats, trace, launch }: Args) -> Status {
         return run_native(inputs, &launch, options, stats);
     }
     let program = Program::load(&inputs, &options)?;
-    let run = program
-        .run()
-        .args(launch.arg_bytes())
-        .stdin(io::stdin().lock())
-        .stdout(io::stdout().lock());
+    let run = launch.prepare(&program).stdin(io::stdin().lock()).stdout(io::stdout().lock());
     let outcome =
         if trace { run.trace(show) } else { run }.finish().map_err(Failure::Interrupted)?;
     if let Some(trap) = &outcome.trap {

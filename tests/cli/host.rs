@@ -145,3 +145,16 @@ fn under_a_very_tight_limit_cairn_works_or_says_why_not() {
         }
     }
 }
+
+#[test]
+fn a_failed_allocation_is_an_error_and_not_an_abort() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "long.pf",
+        format!("GLOBAL _main :function\nLABEL _main\n{}", "SP\n".repeat(1_500_000)),
+    );
+    sandbox
+        .cairn("run long.pf")
+        .limited(Limit::AddressSpace, 256 << 20)
+        .fails(65, &["out of memory"]);
+}

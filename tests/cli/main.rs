@@ -1,5 +1,6 @@
 //! The `cairn` binary as a user or a script meets it.
 
+mod bench;
 mod commands;
 mod host;
 mod reloc;

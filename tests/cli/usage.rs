@@ -106,3 +106,8 @@ fn colour_is_only_for_terminals_that_want_it() {
     let piped = sandbox.cairn("run trap.st").with(|command| command.env("TERM", "xterm"));
     assert!(!piped.exits(70).stderr.contains('\x1b'));
 }
+
+#[test]
+fn an_argument_taken_for_a_file_is_pointed_to_the_double_dash() {
+    Sandbox::new().cairn("run square.st 12").fails(65, &["cannot read `12`", "after `--`"]);
+}
