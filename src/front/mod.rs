@@ -1,5 +1,6 @@
 //! The languages. Each parses and validates its files, and says in IR what its words mean.
 
+mod forms;
 pub(crate) mod formula;
 pub(crate) mod machine7;
 pub(crate) mod postfix;
@@ -58,9 +59,13 @@ pub(crate) struct Invocation<'a> {
 pub(crate) struct Start<'a> {
     pub module: Box<dyn Module + 'a>,
     pub memory: Memory<'static>,
-    /// It has no results. The status is 0 unless it exits with another.
-    pub entry: FuncId,
+    /// For [`Self::ENTRY`].
     pub args: Vec<u64>,
+}
+
+impl Start<'_> {
+    /// The function to call. It has no results, and the status is 0 unless it exits with another.
+    pub const ENTRY: FuncId = forms::ENTRY;
 }
 
 pub(crate) fn integer_type(width: Width) -> Type {

@@ -110,7 +110,7 @@ impl<'a> Run<'a> {
         let Program { guest, options, stats } = self.program;
         let invocation =
             Invocation { args: &self.args, env: &self.env, tracing: self.tracer.is_some() };
-        let Start { module, memory, entry, args } = guest.start(invocation, options)?;
+        let Start { module, memory, args } = guest.start(invocation, options)?;
         let context = Context {
             memory,
             io: Io::new(self.stdin, self.stdout, options.flush_lines).into(),
@@ -119,7 +119,7 @@ impl<'a> Run<'a> {
             ..Context::default()
         };
         let mut stats = stats.clone();
-        let ended = engine::run(&*module, &context, entry, &args, options, &mut stats);
+        let ended = engine::run(&*module, &context, Start::ENTRY, &args, options, &mut stats);
         let flushed = context.io.borrow_mut().flush();
         let (status, trap) = match flushed.err().map(|stop| (stop, Vec::new())).or(ended?) {
             None => (0, None),

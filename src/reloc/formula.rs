@@ -70,11 +70,7 @@ impl Formula {
         at: u64,
         options: &Options,
     ) -> Result<Evaluation, Error> {
-        let inputs: Result<Vec<_>, _> = inputs
-            .iter()
-            .map(|&(name, value)| Ok::<_, Error>((input_name(name)?, value)))
-            .collect();
-        evaluate(&self.parsed, self.endian, &inputs?, bytes, at, options, None)
+        evaluate(&self.parsed, self.endian, &named(inputs)?, bytes, at, options, None)
     }
 
     /// Like [`evaluate`](Self::evaluate), and passes `observe` each operator that completes.
@@ -86,11 +82,7 @@ impl Formula {
         options: &Options,
         mut observe: impl FnMut(Step),
     ) -> Result<Evaluation, Error> {
-        let inputs: Result<Vec<_>, _> = inputs
-            .iter()
-            .map(|&(name, value)| Ok::<_, Error>((input_name(name)?, value)))
-            .collect();
-        evaluate(&self.parsed, self.endian, &inputs?, bytes, at, options, Some(&mut observe))
+        evaluate(&self.parsed, self.endian, &named(inputs)?, bytes, at, options, Some(&mut observe))
     }
 
     /// Prepares the formula for records that hold a site's offset and then the named `inputs`.
@@ -125,6 +117,10 @@ impl Formula {
         )?;
         Ok(Relocator { formula: &self.parsed, kernel, record_len })
     }
+}
+
+fn named(inputs: &[(&str, u64)]) -> Result<Vec<(InputName, u64)>, Error> {
+    inputs.iter().map(|&(name, value)| Ok((input_name(name)?, value))).collect()
 }
 
 fn input_name(name: &str) -> Result<InputName, Error> {
@@ -162,7 +158,7 @@ pub(crate) fn evaluate(
     let (mut ir, results) =
         lower(ir, formula, Site { offset, endian, input: &input, tracing: observe.is_some() });
     ir.ret(results.to_vec());
-    let hot = (options.hot_threshold <= 1).then(|| "called 1 times".into());
+    let hot = (options.hot_threshold <= 1).then(|| "hot routine".into());
     let code = Standalone::new(ir.finish(), "formula", hot, options)?;
 
     let (mut patched, mut stack) = (bytes.to_vec(), vec![0; formula.stack_bytes()]);

@@ -3,6 +3,9 @@
 //! A routine normally gets the slots that its `PUSH_ARG`s reach as arguments. It has a second
 //! form, which reads them from its caller's frame in memory, for when they are too many or the
 //! caller lacks some. The second form then traps at the right `PUSH_ARG`, after the right output.
+//!
+//! - In registers: `(top, arguments...) -> result`, where the stack is free below `top`.
+//! - In memory: `(top, bottom) -> result`, where those bound the caller's frame.
 
 use std::cell::RefCell;
 
@@ -10,6 +13,7 @@ use cairn_runtime::STACK_TOP;
 use rustc_hash::FxHashMap;
 
 use super::{Instruction, Linked, Opcode};
+use crate::front::forms::{ENTRY, ENTRY_NAME, in_memory, in_registers, routine_of};
 use crate::front::integer_type;
 use crate::ir::{
     BinaryOp, Builder, Cond, Fault, FuncId, Function, Module, Operand, Primitive, TrapKind, Type,
@@ -17,24 +21,7 @@ use crate::ir::{
 use crate::lift::{Address, Lifter, MAX_CACHED, stack_access};
 use crate::source::Pos;
 
-/// Calls main on the arguments in memory.
-pub(super) const ENTRY: FuncId = FuncId(u64::MAX);
-
 const MOST_ARGUMENTS: u64 = 16;
-
-/// `(top, arguments...) -> result`, where the stack is free below `top`.
-fn with_arguments(address: usize) -> FuncId {
-    FuncId((address as u64) << 1)
-}
-
-/// `(top, bottom) -> result`, where those bound the caller's frame.
-fn with_frame(address: usize) -> FuncId {
-    FuncId((address as u64) << 1 | 1)
-}
-
-pub(super) fn address_of(id: FuncId) -> usize {
-    (id.0 >> 1) as usize
-}
 
 pub(super) struct Translator<'a> {
     program: &'a Linked,
@@ -67,10 +54,10 @@ impl Module for Translator<'_> {
         if id == ENTRY {
             return self.entry();
         }
-        let address = address_of(id);
+        let address = routine_of(id);
         let mut ir = Builder::new(id, vec![self.word]);
         let top = ir.param(Type::I32).into();
-        let arguments = if id == with_arguments(address) {
+        let arguments = if id == in_registers(address) {
             Arguments::Passed(
                 (0..self.reach(address)).map(|_| ir.param(self.word).into()).collect(),
             )
@@ -93,12 +80,12 @@ impl Module for Translator<'_> {
     }
 
     fn name(&self, id: FuncId) -> String {
-        if id == ENTRY { "(start)".into() } else { self.program.routine_name(address_of(id)) }
+        if id == ENTRY { ENTRY_NAME.into() } else { self.program.routine_name(routine_of(id)) }
     }
 
     fn routines(&self) -> Vec<FuncId> {
         let usual =
-            |at| if self.reach(at) <= MOST_ARGUMENTS { with_arguments(at) } else { with_frame(at) };
+            |at| if self.reach(at) <= MOST_ARGUMENTS { in_registers(at) } else { in_memory(at) };
         self.program.entry_points().into_iter().map(usual).collect()
     }
 }
@@ -239,7 +226,7 @@ impl<'a> Translator<'a> {
     fn call(&self, Frame { stack, bottom }: &mut Frame, address: usize) {
         let call_with_frame = |stack: &mut Lifter| {
             let top = stack.flush();
-            stack.ir.call(with_frame(address), vec![top, *bottom], &[self.word])[0]
+            stack.ir.call(in_memory(address), vec![top, *bottom], &[self.word])[0]
         };
         let reach = self.reach(address);
         let result = if reach > MOST_ARGUMENTS {
@@ -255,7 +242,7 @@ impl<'a> Translator<'a> {
             }
             let mut args = vec![stack.address_of(stack.cached()).value(&mut stack.ir)];
             args.extend(stack.peek_many(reach as usize));
-            stack.ir.call(with_arguments(address), args, &[self.word])[0]
+            stack.ir.call(in_registers(address), args, &[self.word])[0]
         };
         stack.push(result);
     }

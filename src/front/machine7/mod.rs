@@ -19,6 +19,7 @@ pub(crate) use generate::generate;
 pub(crate) use instruction::{Instruction, Opcode};
 pub(crate) use object::{Object, Words};
 
+use super::forms::routine_of;
 use super::{Guest, Invocation, Start, integer_type, parse_unsigned, push_arguments, stack_memory};
 use crate::ir::{FuncId, TrapKind};
 use crate::options::Options;
@@ -113,7 +114,7 @@ impl Guest for Linked {
         let top = push_arguments(&memory, word, values)?;
         let printed = options.print_stack.then_some(args.len() + 1);
         let module = Box::new(lower::Translator::new(self, memory.stack_floor(), printed, tracing));
-        Ok(Start { module, memory, entry: lower::ENTRY, args: vec![top] })
+        Ok(Start { module, memory, args: vec![top] })
     }
 
     fn diagnostic(&self, pos: Pos, message: String) -> Diagnostic {
@@ -156,6 +157,6 @@ impl Guest for Linked {
     }
 
     fn write_source(&self, only: Option<FuncId>, out: &mut dyn io::Write) -> io::Result<()> {
-        disassemble::write(self, only.map(lower::address_of), out)
+        disassemble::write(self, only.map(routine_of), out)
     }
 }

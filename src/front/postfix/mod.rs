@@ -26,6 +26,7 @@ use lower::Process;
 use op::{Datum, Op};
 use rustc_hash::FxHashMap;
 
+use super::forms::routine_of;
 use super::{Guest, Invocation, Start, stack_bytes};
 use crate::ir::{FuncId, Space, TrapKind};
 use crate::options::Options;
@@ -136,7 +137,7 @@ impl Guest for Program {
         let (process, top) =
             self.push_process(&memory, invocation).ok_or_else(super::arguments_do_not_fit)?;
         let module = Box::new(lower::Translator::new(self, process, invocation.tracing));
-        Ok(Start { module, memory, entry: lower::ENTRY, args: vec![top.into()] })
+        Ok(Start { module, memory, args: vec![top.into()] })
     }
 
     fn diagnostic(&self, pos: Pos, message: String) -> Diagnostic {
@@ -186,7 +187,7 @@ impl Guest for Program {
         let Some(id) = only else { return self.sources.write(None, out) };
         let mut indices: Vec<_> = self
             .code
-            .blocks(lower::entry_of(id), false)
+            .blocks(routine_of(id), false)
             .into_iter()
             .flat_map(|block| block.ops)
             .map(|(_, at)| at)

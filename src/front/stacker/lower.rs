@@ -4,34 +4,21 @@
 //! checks at all: its caller makes one. Any word also has a form that works on the stack in memory
 //! and checks as it goes. A caller that finds too few cells calls that one, so an underflow happens
 //! at the right word and after the right output, or not at all if that path is not taken.
+//!
+//! - In registers: `(inputs...) -> (outputs...)`.
+//! - In memory: `(top) -> top`.
 
 use cairn_runtime::STACK_TOP;
 
 use super::effects::{Effect, Loop};
 use super::{Item, Program, Word};
+use crate::front::forms::{ENTRY, ENTRY_NAME, in_memory, in_registers, routine_of};
 use crate::ir::{
     Access, BinaryOp, Builder, Cond, DivideOp, Fault, FuncId, Function, Module, Operand, Primitive,
     Size, Space, TrapKind, Type,
 };
 use crate::lift::{Address, Label, Lifter, MAX_CACHED};
 use crate::source::Pos;
-
-/// Calls `MAIN` on the arguments in memory.
-pub(super) const ENTRY: FuncId = FuncId(u64::MAX);
-
-/// `(inputs...) -> (outputs...)`
-fn in_registers(word: usize) -> FuncId {
-    FuncId((word as u64) << 1)
-}
-
-/// `(top) -> top`
-fn in_memory(word: usize) -> FuncId {
-    FuncId((word as u64) << 1 | 1)
-}
-
-pub(super) fn word_of(id: FuncId) -> usize {
-    (id.0 >> 1) as usize
-}
 
 pub(super) struct Translator<'a> {
     pub program: &'a Program,
@@ -99,7 +86,7 @@ impl Module for Translator<'_> {
             body.stack.ir.ret(Vec::new());
             return body.stack.finish();
         }
-        let word = word_of(id);
+        let word = routine_of(id);
         let mut body = self
             .body(id, if id == in_registers(word) { self.effect(word) } else { Effect::Dynamic });
         for &(item, pos) in &self.program.definitions[word].body {
@@ -110,9 +97,9 @@ impl Module for Translator<'_> {
 
     fn name(&self, id: FuncId) -> String {
         if id == ENTRY {
-            "(start)".into()
+            ENTRY_NAME.into()
         } else {
-            self.program.definitions[word_of(id)].name.clone()
+            self.program.definitions[routine_of(id)].name.clone()
         }
     }
 

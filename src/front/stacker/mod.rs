@@ -14,6 +14,7 @@ use std::io;
 use effects::Analysis;
 use words::Word;
 
+use super::forms::routine_of;
 use super::{Guest, Invocation, Start, integer_type, push_arguments, stack_memory};
 use crate::ir::{FuncId, TrapKind, Type};
 use crate::options::Options;
@@ -104,7 +105,7 @@ impl Guest for Program {
             .map_err(|cause| Error::io("reserve the heap", &cause))?;
         let top = push_arguments(&memory, self.cell, cells)?;
         let module = Box::new(lower::Translator { program: self, tracing });
-        Ok(Start { module, memory, entry: lower::ENTRY, args: vec![top] })
+        Ok(Start { module, memory, args: vec![top] })
     }
 
     fn diagnostic(&self, pos: Pos, message: String) -> Diagnostic {
@@ -145,7 +146,7 @@ impl Guest for Program {
 
     fn write_source(&self, only: Option<FuncId>, out: &mut dyn io::Write) -> io::Result<()> {
         let extent = only
-            .map(|id| &self.definitions[lower::word_of(id)])
+            .map(|id| &self.definitions[routine_of(id)])
             .map(|word| (word.start, word.body[word.body.len() - 1].1));
         self.sources.write(extent, out)
     }

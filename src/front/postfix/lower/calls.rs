@@ -2,7 +2,8 @@
 
 use cairn_runtime::Service;
 
-use super::{Body, DISPATCH, in_memory, in_registers};
+use super::{Body, DISPATCH};
+use crate::front::forms::{in_memory, in_registers};
 use crate::front::postfix::code::CODE_START;
 use crate::front::postfix::frames::{Frame, Storage};
 use crate::front::postfix::op::{Builtin, Op};
@@ -23,7 +24,7 @@ pub(super) fn can_take_registers(frame: &Frame) -> bool {
 }
 
 impl Body<'_> {
-    /// The body of [`ENTRY`](super::ENTRY).
+    /// The body of the entry function: calls `_main`, and exits with its result.
     pub fn start(&mut self) {
         self.call_on_stack(in_memory(self.program.main), None, None);
         self.stack.ir.exit(self.machine.r32.into());

@@ -2,6 +2,10 @@
 //!
 //! The machine's result registers, R32 and R64, go into every call and come back out of it, and so
 //! does the frame pointer if some function follows saved ones. Once a call is inlined, that is free.
+//! With `top` as the stack pointer at the call, a function's forms are:
+//!
+//! - In registers: `(top, machine..., arguments...) -> (machine...)`.
+//! - In memory: `(top, machine...) -> (top, machine...)`, with the arguments on the stack.
 
 mod calls;
 mod instructions;
@@ -14,28 +18,12 @@ use rustc_hash::FxHashMap;
 use super::Program;
 use super::code::{Block, CODE_START, Code};
 use super::frames::{Frame, Frames, Storage};
+use crate::front::forms::{ENTRY, ENTRY_NAME, in_memory, in_registers, routine_of};
 use crate::ir::{Builder, Fault, FuncId, Function, Module, Operand, Reg, TrapKind, Type};
 use crate::lift::{Address, Label, Lifter};
 
-/// Calls `_main`, and exits with its result.
-pub(super) const ENTRY: FuncId = FuncId(u64::MAX);
-
 /// `(top, machine..., address) -> (top, machine...)`: calls whichever function is at `address`.
 const DISPATCH: FuncId = FuncId(u64::MAX - 2);
-
-/// `(top, machine..., arguments...) -> (machine...)`, where `top` is the stack pointer at the call.
-fn in_registers(entry: usize) -> FuncId {
-    FuncId((entry as u64) << 1)
-}
-
-/// `(top, machine...) -> (top, machine...)`, with the arguments on the stack.
-fn in_memory(entry: usize) -> FuncId {
-    FuncId((entry as u64) << 1 | 1)
-}
-
-pub(super) fn entry_of(id: FuncId) -> usize {
-    (id.0 >> 1) as usize
-}
 
 /// What a run fixes about the program's surroundings.
 #[derive(Clone, Copy)]
@@ -98,7 +86,7 @@ impl<'a> Translator<'a> {
 
     fn body(&self, id: FuncId) -> Body<'_> {
         let (program, frames) = (self.program, self.frames());
-        let takes_registers = id == in_registers(entry_of(id));
+        let takes_registers = id == in_registers(routine_of(id));
         let types = [
             Some(Type::I32),
             program.reads_r64.then_some(Type::F64),
@@ -119,7 +107,7 @@ impl<'a> Translator<'a> {
             code: &program.code,
             frames,
             process: self.process,
-            frame: frames.of(entry_of(id)),
+            frame: frames.of(routine_of(id)),
             stack: Lifter::over_memory(ir, Type::I32, top, None)
                 .traced(self.traced.as_ref().map(|_| Operand::i32(self.process.argv))),
             machine: Machine { r32, r64, frame_pointer, passed },
@@ -140,16 +128,16 @@ impl Module for Translator<'_> {
         match id {
             ENTRY => body.start(),
             DISPATCH => body.dispatch(),
-            _ => body.function(entry_of(id)),
+            _ => body.function(routine_of(id)),
         }
         body.stack.finish()
     }
 
     fn name(&self, id: FuncId) -> String {
         match id {
-            ENTRY => "(start)".into(),
+            ENTRY => ENTRY_NAME.into(),
             DISPATCH => "(indirect call)".into(),
-            _ => self.program.function_name(entry_of(id)),
+            _ => self.program.function_name(routine_of(id)),
         }
     }
 

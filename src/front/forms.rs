@@ -1,0 +1,23 @@
+//! The identities of a routine's two translations.
+//!
+//! A routine has a fast form that passes its values in registers, and a general one that works on
+//! the stack in memory. Each language says what their signatures are, and numbers its own routines.
+
+use crate::ir::FuncId;
+
+/// The made-up function that starts a run.
+pub(super) const ENTRY: FuncId = FuncId(u64::MAX);
+
+pub(super) const ENTRY_NAME: &str = "(start)";
+
+pub(super) fn in_registers(routine: usize) -> FuncId {
+    FuncId((routine as u64) << 1)
+}
+
+pub(super) fn in_memory(routine: usize) -> FuncId {
+    FuncId((routine as u64) << 1 | 1)
+}
+
+pub(super) fn routine_of(id: FuncId) -> usize {
+    (id.0 >> 1) as usize
+}
