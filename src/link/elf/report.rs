@@ -100,6 +100,9 @@ impl Failure {
                 problem.note(format!("{name} is at {}", home.site(section as usize, symbol.value)));
         }
         match (is_in_range, link.machine) {
+            (true, _) if is_aligned && rule.name.contains("GOT") && self.nth(patcher, self.record).addend != 0 => {
+                problem.help("a GOT slot takes no addend here; if the symbol is local, make it `.globl` and `.hidden`")
+            }
             (true, _) => problem,
             (_, Machine::X86_64) => {
                 problem.help("move the sections, or compile with -mcmodel=large")
