@@ -148,7 +148,7 @@ impl<'a> Memory<'a> {
         memory
     }
 
-    /// Maps `Data` at `start`: first `contents`, then room to [grow](Self::grow_data) by `spare`.
+    /// Maps `Data` at `start`: first `contents`, then room to grow by `spare`.
     pub fn map_heap(&mut self, start: u32, contents: &[u8], spare: usize) -> io::Result<()> {
         let room = (u32::MAX - start) as usize;
         let capacity = contents.len().saturating_add(spare).min(room);
