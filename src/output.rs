@@ -2,13 +2,15 @@
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, Write};
+use std::os::fd::{AsRawFd, FromRawFd, RawFd};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// A path that is about to be written. New contents go to a file beside it, which takes its place
-/// only when complete. A device or a pipe cannot be replaced, and is written to directly.
+/// only when complete. A device, a pipe or an open descriptor such as `/dev/stdout` cannot be
+/// replaced, and is written to directly.
 #[derive(Debug)]
 pub struct Output {
     path: PathBuf,
@@ -42,44 +44,44 @@ impl Output {
 
     /// Replaces the file's contents by `bytes`.
     pub fn write(&self, bytes: &[u8]) -> Result<(), Error> {
-        self.replace(0o666, |mut file| file.write_all(bytes).map_err(|cause| self.failed(&cause)))
+        self.replace(0o666, |(Opened::Draft(mut file) | Opened::Stream(mut file))| {
+            file.write_all(bytes).map_err(|cause| self.failed(&cause))
+        })
     }
 
     /// Lets `fill` write a new file with the permissions `mode`, less the umask.
     pub(crate) fn replace<T>(
         &self,
         mode: u32,
-        fill: impl FnOnce(&File) -> Result<T, Error>,
+        fill: impl FnOnce(Opened) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let failed = |cause: io::Error| self.failed(&cause);
-        if fs::metadata(&self.path).is_ok_and(|existing| !existing.is_file()) {
-            return fill(&File::options().write(true).open(&self.path).map_err(failed)?);
-        }
-        // Through a symbolic link, it is the target that is replaced.
-        let target = fs::canonicalize(&self.path).unwrap_or_else(|_| self.path.clone());
-        let folder = target
-            .parent()
-            .filter(|folder| !folder.as_os_str().is_empty())
-            .unwrap_or(Path::new("."));
-        let mut builder = tempfile::Builder::new();
-        let draft = builder
+        let target = match Destination::of(&self.path).map_err(failed)? {
+            Destination::File(target) => target,
+            Destination::Stream(path) => {
+                let stream = File::options().append(true).open(path).map_err(failed)?;
+                return fill(Opened::Stream(&stream));
+            }
+            Destination::Descriptor(number) => {
+                return fill(Opened::Stream(&duplicate(number).map_err(failed)?));
+            }
+        };
+        let draft = tempfile::Builder::new()
             .prefix(".cairn-")
             .permissions(Permissions::from_mode(mode))
-            .tempfile_in(folder)
+            .tempfile_in(folder_of(&target))
             .map_err(failed)?;
-        let filled = fill(draft.as_file())?;
+        let filled = fill(Opened::Draft(draft.as_file()))?;
         draft.persist(&target).map_err(|refused| failed(refused.error))?;
         Ok(filled)
     }
 
     /// Whether writing both would leave only one.
     pub(crate) fn is_same_file(&self, other: &Self) -> bool {
-        let resolve = |path: &Path| {
-            let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path)).ok()?;
-            let is_device = fs::metadata(&path).is_ok_and(|existing| !existing.is_file());
-            (!is_device).then_some(fs::canonicalize(path.parent()?).ok()?.join(path.file_name()?))
-        };
-        resolve(&self.path).is_some_and(|own| Some(own) == resolve(&other.path))
+        match [self, other].map(|output| Destination::of(&output.path)) {
+            [Ok(Destination::File(ours)), Ok(Destination::File(theirs))] => ours == theirs,
+            _ => false,
+        }
     }
 
     pub(crate) fn failed(&self, cause: &io::Error) -> Error {
@@ -87,10 +89,69 @@ impl Output {
     }
 }
 
+/// What the new contents are written to.
+#[derive(Clone, Copy)]
+pub(crate) enum Opened<'a> {
+    /// An empty file, which may be written in any order.
+    Draft(&'a File),
+    Stream(&'a File),
+}
+
+/// Where a path leads, once its symbolic links are followed.
+enum Destination {
+    /// A regular file, or the place for a new one.
+    File(PathBuf),
+    Stream(PathBuf),
+    /// One of this process's own descriptors.
+    Descriptor(RawFd),
+}
+
+impl Destination {
+    /// Follows links one at a time. Those under `/proc/PID/fd` name an open file and not a path:
+    /// replacing the path that they show would cut off whoever has that file open.
+    fn of(path: &Path) -> io::Result<Self> {
+        const MOST_LINKS: usize = 40;
+        let mut path = path.to_owned();
+        for _ in 0..MOST_LINKS {
+            let folder = fs::canonicalize(folder_of(&path))?;
+            let name = path.file_name().ok_or(io::ErrorKind::IsADirectory)?;
+            if folder.starts_with("/proc") && folder.ends_with("fd") {
+                let is_own = folder.starts_with(fs::canonicalize("/proc/self")?);
+                let number = name.to_str().and_then(|name| name.parse().ok()).filter(|_| is_own);
+                return Ok(number.map_or(Self::Stream(path), Self::Descriptor));
+            }
+            match fs::symlink_metadata(&path) {
+                Ok(found) if found.is_symlink() => path = folder.join(fs::read_link(&path)?),
+                Ok(found) if !found.is_file() => return Ok(Self::Stream(path)),
+                _ if path.as_os_str().as_encoded_bytes().ends_with(b"/") => {
+                    return Err(io::ErrorKind::NotADirectory.into());
+                }
+                _ => return Ok(Self::File(folder.join(name))),
+            }
+        }
+        Err(io::Error::from_raw_os_error(libc::ELOOP))
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// A second descriptor that shares the first's position, so that later output follows ours.
+fn duplicate(number: RawFd) -> io::Result<File> {
+    // SAFETY: `fcntl` refuses a number that is not open, and nothing else owns the one it makes.
+    unsafe {
+        match libc::fcntl(number, libc::F_DUPFD_CLOEXEC, 0) {
+            -1 => Err(io::Error::last_os_error()),
+            copy => Ok(File::from_raw_fd(copy)),
+        }
+    }
+}
+
 /// Gives a new file its length, and its blocks if the file system can. Writes are then faster, and
 /// ext4 has nothing to flush when the file replaces another.
 pub(crate) fn allocate(file: &File, len: u64) -> io::Result<()> {
     // SAFETY: the descriptor is open. A failure shows again below, or in the writes.
-    unsafe { libc::fallocate(std::os::fd::AsRawFd::as_raw_fd(file), 0, 0, len as libc::off_t) };
+    unsafe { libc::fallocate(file.as_raw_fd(), 0, 0, len as libc::off_t) };
     file.set_len(len)
 }

@@ -1,6 +1,5 @@
 //! The last step of a link: the output's size is checked, and then its bytes are produced.
 
-use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::sync::{Mutex, PoisonError};
@@ -11,7 +10,7 @@ use super::layout::Layout;
 use super::patcher::Patcher;
 use super::plan::Plan;
 use super::{Format, headers, synthetic};
-use crate::output::{Output, allocate};
+use crate::output::{Opened, Output, allocate};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// An output whose size is known, and none of which is written yet.
@@ -87,11 +86,12 @@ impl Writer<'_> {
         self.to_memory(&mut bytes).map(|()| bytes)
     }
 
-    pub fn to_file(&self, mut file: &File, output: &Output) -> Result<(), Error> {
+    pub fn to_file(&self, opened: Opened, output: &Output) -> Result<(), Error> {
         let failed = |cause| output.failed(&cause);
-        if !file.metadata().map_err(failed)?.is_file() {
-            return file.write_all(&self.to_bytes()?).map_err(failed);
-        }
+        let file = match opened {
+            Opened::Draft(file) => file,
+            Opened::Stream(mut file) => return file.write_all(&self.to_bytes()?).map_err(failed),
+        };
         allocate(file, self.size).map_err(failed)?;
         self.to_sink(&|offset, bytes| file.write_all_at(bytes, offset).map_err(failed))
     }
