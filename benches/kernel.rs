@@ -87,7 +87,7 @@ fn kernel(criterion: &mut Criterion) {
     for engine in [Engine::Jit, Engine::Interp] {
         let mut linker = Linker::default();
         (linker.options.engine, linker.entry) = (engine, Some(Address::Absolute(TEXT)));
-        let stats = kernel_bench::with_kernel(&linker, input.clone(), text.index().0, |relocate| {
+        let stats = kernel_bench::with_kernel(&linker, input.clone(), |relocate| {
             let mut bytes = text.data().unwrap().to_vec();
             assert!(relocate(&mut bytes) && bytes == expected, "{engine} gives other bytes");
             group.bench_function(engine.to_string(), |bencher| {

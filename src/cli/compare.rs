@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead};
 
-use cairn::elf::Linker;
+use cairn::elf::Command;
 use cairn::{Engine, Input};
 
 use crate::failure::{DIFFERENCE, Failure, Status, print};
@@ -15,19 +15,16 @@ use crate::replay::Replay;
 #[command(after_help = "Example:\n  cairn compare examples/primes.st -- 100000")]
 pub struct Args {
     #[command(flatten)]
-    launch: Launch,
+    pub launch: Launch,
 }
 
 /// What to say, and the exit status.
 type Verdict = (String, u8);
 
 pub fn execute(Args { launch }: Args) -> Status {
-    let mut inputs = launch.files.open()?;
+    let inputs = launch.files.open()?;
     let (report, status) = if launch.files.are_elf(&inputs) {
-        link_verdict(
-            &mut launch.linking.any_linker(launch.options(Engine::Interp), &mut inputs)?,
-            &inputs,
-        )?
+        link_verdict(&mut launch.linking.any_command(launch.options(Engine::Interp), &inputs)?)?
     } else {
         program_verdict(&inputs, &launch, &mut Replay::new(io::stdin().lock()))?
     };
@@ -43,12 +40,12 @@ pub fn program_verdict(
     Ok(verdict(&Engine::ALL.iter().map(observe).collect::<Result<Vec<_>, _>>()?))
 }
 
-pub fn link_verdict(linker: &mut Linker, inputs: &[Input]) -> Result<Verdict, Failure> {
-    linker.options.engine = Engine::Interp;
-    let (yardstick, stats) = linker.link(inputs)?;
+pub fn link_verdict(command: &mut Command) -> Result<Verdict, Failure> {
+    command.options().engine = Engine::Interp;
+    let (yardstick, stats) = command.link()?;
     for &engine in &Engine::ALL[1..] {
-        linker.options.engine = engine;
-        let difference = match linker.link(inputs) {
+        command.options().engine = engine;
+        let difference = match command.link() {
             Ok((image, _)) => image_difference(&yardstick, engine, &image),
             Err(refusal) => Some(format!("interp links this and {engine} does not\n{refusal}")),
         };

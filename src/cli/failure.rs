@@ -16,9 +16,11 @@ pub type Status = Result<u8, Failure>;
 pub enum Failure {
     /// Nothing ran and no file changed.
     Refused(Error),
+    /// The same, of a link, whose status 0 must always mean that there is an output.
+    NotLinked(Error),
     /// The library failed part of the way through.
     Interrupted(Error),
-    /// ELF objects make neither a static executable nor a hosted program.
+    /// ELF objects make neither a static executable nor a program for this host.
     Neither(Error, Error),
     /// What cairn cannot do or find, and what to do instead.
     Unavailable(String, &'static str),
@@ -45,13 +47,17 @@ impl Failure {
                 return 0;
             }
             Self::Stream(_, cause) if cause.kind() == io::ErrorKind::BrokenPipe => return 0,
-            Self::Refused(error) | Self::Interrupted(error) if error.kind() == ErrorKind::Usage => {
+            Self::Refused(error) | Self::NotLinked(error) | Self::Interrupted(error)
+                if error.kind() == ErrorKind::Usage =>
+            {
                 (error.to_ansi(), USAGE)
             }
             Self::Interrupted(error) if matches!(error.kind(), ErrorKind::Io(kind) if kind != io::ErrorKind::OutOfMemory) => {
                 (error.to_ansi(), STREAM_FAILED)
             }
-            Self::Refused(error) | Self::Interrupted(error) => (error.to_ansi(), REFUSED),
+            Self::Refused(error) | Self::NotLinked(error) | Self::Interrupted(error) => {
+                (error.to_ansi(), REFUSED)
+            }
             Self::Neither(fixed, hosted) if fixed.to_string() == hosted.to_string() => {
                 (fixed.to_ansi(), REFUSED)
             }

@@ -5,6 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+pub use cairn::elf::{number, size};
 use cairn::{Engine, Error, Input, Language, Options, Program, Run, Width};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
@@ -30,27 +31,6 @@ pub fn width() -> impl TypedValueParser<Value = Width> {
 
 pub fn engine() -> impl TypedValueParser<Value = Engine> {
     one_of(&[("tiered", Engine::Tiered), ("interp", Engine::Interp), ("jit", Engine::Jit)])
-}
-
-/// Decimal or `0x` hex, with any underscores ignored.
-pub fn number(text: &str) -> Result<u64, String> {
-    let digits = text.replace('_', "");
-    let hex = digits.strip_prefix("0x").or(digits.strip_prefix("0X"));
-    let parsed = hex.map_or_else(|| digits.parse(), |hex| u64::from_str_radix(hex, 16));
-    parsed.map_err(|_| "expected a decimal or 0x number of at most 64 bits".into())
-}
-
-pub fn size(text: &str, largest_gib: u64) -> Result<usize, String> {
-    let (digits, unit) =
-        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
-    let shift = ["", "K", "M", "G"]
-        .iter()
-        .position(|known| unit.trim_end_matches("iB").eq_ignore_ascii_case(known));
-    let bytes = shift.and_then(|shift| digits.parse::<u64>().ok()?.checked_mul(1 << (10 * shift)));
-    let allowed = bytes.filter(|bytes| (4096..=largest_gib << 30).contains(bytes));
-    allowed
-        .map(|bytes| bytes as usize)
-        .ok_or(format!("expected a size from 4K to {largest_gib}G, such as 256M"))
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

@@ -5,9 +5,11 @@ mod asm;
 mod bench;
 mod compare;
 mod dump;
+mod exec;
 mod failure;
 mod flags;
 mod generate;
+mod install_ld;
 mod link;
 mod objects;
 mod observation;
@@ -17,8 +19,9 @@ mod run;
 
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
-use failure::{Failure, print};
+use cairn::elf::Mode;
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use failure::{Failure, Status, print};
 
 /// A tiered virtual machine and linker for stack languages
 #[derive(Parser)]
@@ -36,7 +39,9 @@ enum Command {
     Run(run::Args),
     Compare(compare::Args),
     Bench(bench::Args),
-    Link(link::Args),
+    /// Link ELF objects and libraries, from ld's command line
+    Link,
+    InstallLd(install_ld::Args),
     Reloc(reloc::Args),
     Asm(asm::Args),
     Dump(dump::Args),
@@ -53,22 +58,45 @@ fn main() -> ExitCode {
     // A write past `ulimit -f` should fail like one to a full disk, not kill the process.
     // SAFETY: ignoring a signal installs no handler.
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
-    let is_link = std::env::args_os().nth(1).is_some_and(|command| command == "link");
-    let args = std::env::args_os().map(|arg| if is_link { link::respell(arg) } else { arg });
-    let status = match Cli::parse_from(args).command {
+    let mut args = std::env::args_os().peekable();
+    let status = if args.next().is_some_and(|program| link::is_ld(&program)) {
+        link::execute(Mode::Ld, args)
+    } else if args.next_if(|command| command == "link").is_some() {
+        link::execute(Mode::Link, args)
+    } else {
+        execute()
+    };
+    status.unwrap_or_else(Failure::report).into()
+}
+
+fn grammar() -> clap::Command {
+    Cli::command().mut_subcommand("link", link::describe)
+}
+
+fn execute() -> Status {
+    let matches = grammar().get_matches();
+    let mut command = Cli::from_arg_matches(&matches).unwrap_or_else(|wrong| wrong.exit()).command;
+    if let Command::Run(run::Args { launch, .. })
+    | Command::Compare(compare::Args { launch })
+    | Command::Bench(bench::Args { launch, .. }) = &mut command
+        && let Some((_, matches)) = matches.subcommand()
+    {
+        launch.linking.note_order(matches);
+    }
+    match command {
         Command::Run(args) => run::execute(args),
         Command::Compare(args) => compare::execute(args),
         Command::Bench(args) => bench::execute(args),
-        Command::Link(args) => link::execute(args),
+        Command::Link => link::execute(Mode::Link, std::env::args_os().skip(2)),
+        Command::InstallLd(args) => install_ld::execute(args),
         Command::Reloc(args) => reloc::execute(args),
         Command::Asm(args) => asm::execute(args),
         Command::Dump(args) => dump::execute(args),
         Command::Gen(args) => generate::execute(args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Cli::command(), "cairn", &mut script);
+            clap_complete::generate(shell, &mut grammar(), "cairn", &mut script);
             print(String::from_utf8_lossy(&script).trim_end()).map(|()| 0)
         }
-    };
-    status.unwrap_or_else(Failure::report).into()
+    }
 }

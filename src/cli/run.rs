@@ -3,8 +3,10 @@
 use std::ffi::CString;
 use std::io::{self, IsTerminal};
 
+use cairn::elf::Mode;
 use cairn::{Engine, Input, Options, Program, TraceStep};
 
+use crate::exec::exec;
 use crate::failure::{Failure, Status, tell};
 use crate::flags::{self, Launch};
 
@@ -22,7 +24,7 @@ pub struct Args {
     #[arg(long)]
     trace: bool,
     #[command(flatten)]
-    launch: Launch,
+    pub launch: Launch,
 }
 
 pub fn execute(Args { engine, stats, trace, launch }: Args) -> Status {
@@ -33,7 +35,7 @@ pub fn execute(Args { engine, stats, trace, launch }: Args) -> Status {
         if trace || launch.timeout.is_some() {
             return Err(Failure::Usage("--trace and --timeout do not apply to native code".into()));
         }
-        return run_native(inputs, &launch, options, stats);
+        return run_native(&inputs, &launch, options, stats);
     }
     let program = Program::load(&inputs, &options)?;
     let run = launch.prepare(&program).stdin(io::stdin().lock()).stdout(io::stdout().lock());
@@ -48,25 +50,16 @@ pub fn execute(Args { engine, stats, trace, launch }: Args) -> Status {
     Ok(outcome.status)
 }
 
-fn run_native(mut inputs: Vec<Input>, launch: &Launch, options: Options, stats: bool) -> Status {
-    launch.linking.add_libraries(&mut inputs)?;
-    let program = launch.linking.linker(options)?.load(&inputs)?;
-    // The program may leave through `exit`, so there is no later moment for this.
+fn run_native(inputs: &[Input], launch: &Launch, options: Options, stats: bool) -> Status {
+    let (image, report) = launch.linking.command(Mode::Run, options, inputs)?.link()?;
     if stats {
-        tell(program.stats());
+        tell(report);
     }
     let name = launch.files.paths[0].as_os_str().as_encoded_bytes();
     let args: Vec<_> =
         [name].into_iter().chain(launch.arg_bytes()).flat_map(CString::new).collect();
-    // SAFETY: running these objects is what the user asked for, and no other thread is at work.
-    // The signals that Rust and cairn have changed go back to what a C program expects.
-    let status = unsafe {
-        for signal in [libc::SIGPIPE, libc::SIGXFSZ, libc::SIGSEGV, libc::SIGBUS] {
-            libc::signal(signal, libc::SIG_DFL);
-        }
-        program.run(&args)?
-    };
-    std::process::exit(status)
+    let message = format!("cannot execute the program: {}", exec(&image, &args));
+    Err(Failure::Unavailable(message, "set TMPDIR to a folder from which programs may run"))
 }
 
 fn show(TraceStep { place, instruction, stack, truncated, .. }: TraceStep) {

@@ -41,7 +41,7 @@ pub(crate) fn load(
     let relocations = object.table().len() as u64;
     let kernel = Kernel::new(
         layout,
-        &[Row { kind: 0, formula: &formula, bindings }],
+        &[Row::only(&formula, bindings)],
         Endian::Little,
         relocations,
         options,

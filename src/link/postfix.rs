@@ -26,7 +26,7 @@ pub(crate) fn load(
     let formula = Parsed::new(ADDRESS_FORMULA, Width::W32)?;
     let address = Binding::Record(Field::unsigned(4, Size::B4));
     let bindings = InputName::parse("S00").map(|name| (name, address)).into_iter().collect();
-    let rows = [Row { kind: 0, formula: &formula, bindings }];
+    let rows = [Row::only(&formula, bindings)];
     let kernel =
         Kernel::new(RecordLayout::plain(8, Size::B4), &rows, Endian::Little, relocations, options)?;
     let records: Vec<_> =

@@ -10,6 +10,8 @@ pub(crate) struct Allowed {
 }
 
 impl Allowed {
+    pub const ANY: Self = Self { range: None, multiple: 1 };
+
     /// `any`, `s32`, `u16` or `-0x80..0xff`, and then perhaps `/4`.
     pub(super) fn parse(text: &str) -> Option<Self> {
         let (range, multiple) = text.split_once('/').unwrap_or((text, "1"));

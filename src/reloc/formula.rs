@@ -107,7 +107,7 @@ impl Formula {
         }
         bindings.push((input_name("P")?, Binding::Place));
         let record_len = 1 + inputs.len();
-        let rows = [Row { kind: 0, formula: &self.parsed, bindings }];
+        let rows = [Row::only(&self.parsed, bindings)];
         let kernel = Kernel::new(
             RecordLayout::plain(8 * record_len as u32, Size::B8),
             &rows,

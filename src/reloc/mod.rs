@@ -3,12 +3,15 @@
 mod allowed;
 mod formula;
 mod kernel;
+mod machine;
+mod rule;
 mod table;
-mod table_text;
 mod working;
 
 pub(crate) use formula::describe_fault;
 pub use formula::{Evaluation, Formula, Relocator, Step};
-pub(crate) use kernel::{Batch, Binding, Cause, Field, Kernel, RecordLayout, Row};
-pub(crate) use table::{Machine, Rule, Source, Table};
+pub(crate) use kernel::{Batch, Binding, Cause, Field, Guard, Kernel, RecordLayout, Row};
+pub(crate) use machine::{Dynamic, Machine, Stub, TlsVariant};
+pub(crate) use rule::{Facts, Rule, Source, Traits};
+pub(crate) use table::Catalog;
 pub(crate) use working::Working;

@@ -5,7 +5,7 @@
 
 use super::allowed::signed_hex;
 use super::formula::{Step, evaluate};
-use super::table::{Rule, Source};
+use super::rule::{Rule, Source};
 use crate::front::formula::InputName;
 use crate::options::{Endian, Engine, Options, Width};
 use crate::source::Error;
@@ -23,6 +23,7 @@ impl Working {
     /// `bytes` are the section's before the rule was applied at offset `at`.
     pub fn new(
         rule: &Rule,
+        endian: Endian,
         value_of: impl Fn(Source) -> u64,
         bytes: &mut [u8],
         at: u64,
@@ -32,8 +33,7 @@ impl Working {
         let options = Options { engine: Engine::Interp, ..Options::default() };
         let mut steps = Vec::new();
         let observe = &mut |step| steps.push(step);
-        let result =
-            evaluate(&rule.formula, Endian::Little, &inputs, bytes, at, &options, Some(observe))?;
+        let result = evaluate(&rule.formula, endian, &inputs, bytes, at, &options, Some(observe))?;
         let value = signed(result.value, rule.formula.width);
         let text = match infix(rule, &steps) {
             Some(Term { letters, numbers, .. }) => format!("{letters} = {numbers}"),

@@ -33,11 +33,11 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     svg: Option<PathBuf>,
     #[command(flatten)]
-    launch: Launch,
+    pub launch: Launch,
 }
 
 pub fn execute(Args { repeat, json, svg, launch }: Args) -> Status {
-    let mut inputs = launch.files.open()?;
+    let inputs = launch.files.open()?;
     let svg = svg
         .map(|path| {
             Output::new(path, &[&launch.files.paths[..], &launch.linking.formulas].concat())
@@ -48,11 +48,11 @@ pub fn execute(Args { repeat, json, svg, launch }: Args) -> Status {
     let mut stdin = Replay::new(io::stdin().lock());
     let is_link = launch.files.are_elf(&inputs);
     let mut linker = is_link
-        .then(|| launch.linking.any_linker(launch.options(Engine::Interp), &mut inputs))
+        .then(|| launch.linking.any_command(launch.options(Engine::Interp), &inputs))
         .transpose()?;
 
     let (verdict, status) = match &mut linker {
-        Some(linker) => link_verdict(linker, &inputs)?,
+        Some(linker) => link_verdict(linker)?,
         None => program_verdict(&inputs, &launch, &mut stdin)?,
     };
     if status != 0 {
@@ -63,8 +63,8 @@ pub fn execute(Args { repeat, json, svg, launch }: Args) -> Status {
 
     let mut once = |engine| -> Result<Stats, Failure> {
         if let Some(linker) = &mut linker {
-            linker.options.engine = engine;
-            return Ok(linker.link(&inputs)?.1);
+            linker.options().engine = engine;
+            return Ok(linker.link()?.1);
         }
         let program = Program::load(&inputs, &launch.options(engine))?;
         Ok(launch

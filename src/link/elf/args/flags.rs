@@ -1,0 +1,277 @@
+//! ld's flags. This one list drives parsing, `--help` and shell completion.
+
+use std::ffi::OsStr;
+use std::num::NonZero;
+
+use object::elf;
+
+use super::linker::Format;
+use super::settings::{Kind, Settings, Strip, Symbolic, Wanted};
+use super::state::Arguments;
+use super::values::{Parsed, address, assignment, build_id, hex, number, one_of, size, utf8};
+use crate::Engine;
+
+/// One of ld's flags.
+pub struct Flag {
+    /// Its spellings without dashes, apart by spaces. Longer ones take one dash or two.
+    pub names: &'static str,
+    /// What its value is called, or nothing. In brackets, it is optional and needs the `=`.
+    pub value: &'static str,
+    /// What it does. A flag without help is accepted for the sake of scripts, and not shown.
+    pub help: &'static str,
+    pub(super) action: Action,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Action {
+    Switch(fn(&mut Arguments)),
+    Setting(fn(&mut Settings)),
+    Value(fn(&mut Arguments, &OsStr)),
+    Checked(fn(&mut Arguments, &OsStr) -> Parsed<()>),
+    Ignore,
+    /// What cairn leaves out, and what to use instead.
+    Refuse(&'static str, &'static str),
+}
+
+use Action::{Checked, Ignore, Refuse, Setting, Switch, Value};
+
+const fn flag(
+    names: &'static str,
+    value: &'static str,
+    help: &'static str,
+    action: Action,
+) -> Flag {
+    Flag { names, value, help, action }
+}
+
+/// Each heading, with its flags.
+pub fn flags() -> [(&'static str, &'static [Flag]); 6] {
+    [
+        ("Inputs", INPUTS),
+        ("Output", OUTPUT),
+        ("Symbols", SYMBOLS),
+        ("Reports", REPORTS),
+        ("Engine", ENGINE),
+        ("Other", OTHERS),
+    ]
+}
+
+#[rustfmt::skip]
+const INPUTS: &[Flag] = &[
+    flag("l library", "NAME", "Use libNAME.so or libNAME.a; with `:FILE`, that file",
+        Value(|a, name| a.add_input(Wanted::Library(name.into())))),
+    flag("L library-path", "DIR", "Look for libraries in this folder",
+        Value(|a, path| a.linker.settings.library_paths.push(path.into()))),
+    flag("sysroot", "DIR", "The root for folders that start with `=`, and for scripts under it",
+        Value(|a, path| a.linker.settings.sysroot = path.into())),
+    flag("static Bstatic dn non_shared", "", "From here on, use no shared library",
+        Switch(|a| a.modifiers.is_static = Some(true))),
+    flag("Bdynamic dy call_shared", "", "From here on, prefer shared libraries",
+        Switch(|a| { a.modifiers.is_static = Some(false); a.asks_for_dynamic = true })),
+    flag("as-needed", "", "From here on, depend only on shared libraries that are used",
+        Switch(|a| a.modifiers.as_needed = true)),
+    flag("no-as-needed", "", "End that", Switch(|a| a.modifiers.as_needed = false)),
+    flag("whole-archive", "", "From here on, take every member of an archive",
+        Switch(|a| a.modifiers.whole_archive = true)),
+    flag("no-whole-archive", "", "End that", Switch(|a| a.modifiers.whole_archive = false)),
+    flag("push-state", "", "Save the state of the flags above",
+        Switch(|a| a.saved_modifiers.push(a.modifiers))),
+    flag("pop-state", "", "Restore it", Checked(|a, _| {
+        a.saved_modifiers.pop().map(|saved| a.modifiers = saved).ok_or("no state was pushed".into())
+    })),
+    flag("u undefined", "SYMBOL", "Take this symbol from an archive, and keep it",
+        Value(|a, name| a.linker.settings.undefined.push(name.into()))),
+    flag("m", "EMULATION", "The machine, such as elf_x86_64",
+        Value(|a, name| a.linker.settings.emulation = Some(name.to_string_lossy().into()))),
+    flag("T script", "FILE", "Read a script that names inputs",
+        Value(|a, path| a.add_input(Wanted::Script(path.into())))),
+    flag("nostdlib", "", "", Setting(|s| s.searches_system = false)),
+];
+
+#[rustfmt::skip]
+const OUTPUT: &[Flag] = &[
+    flag("o output", "FILE", "The file to write [default: a.out]",
+        Value(|a, path| a.output = Some(path.into()))),
+    flag("e entry", "SYMBOL", "Start at this symbol or address",
+        Checked(|a, text| address(utf8(text)?).map(|entry| a.linker.entry = Some(entry)))),
+    flag("pie pic-executable", "", "Make a position-independent executable",
+        Setting(|s| s.kind = Kind::Pie)),
+    flag("no-pie", "", "Make an executable at a fixed address",
+        Setting(|s| if s.kind == Kind::Pie { s.kind = Kind::Fixed })),
+    flag("shared Bshareable", "", "Make a shared library", Setting(|s| s.kind = Kind::Shared)),
+    flag("oformat", "FORMAT", "`elf`, or `binary` for the memory image alone", Checked(output_format)),
+    flag("dynamic-linker I", "FILE", "The program that loads the output",
+        Value(|a, path| { a.linker.settings.interpreter = Some(path.into()); a.asks_for_dynamic = true })),
+    flag("no-dynamic-linker", "", "The output relocates itself", Setting(|s| s.omits_interpreter = true)),
+    flag("soname h", "NAME", "The name by which programs will ask for this library",
+        Value(|a, name| a.linker.settings.soname = Some(name.into()))),
+    flag("rpath R", "DIR", "Where the loader looks for libraries",
+        Value(|a, path| a.linker.settings.run_paths.push(path.into()))),
+    flag("enable-new-dtags", "", "Record that as DT_RUNPATH [default]", Setting(|s| s.has_old_tags = false)),
+    flag("disable-new-dtags", "", "Record it as DT_RPATH", Setting(|s| s.has_old_tags = true)),
+    flag("hash-style", "STYLE", "`gnu`, `sysv` or `both` [default]", Checked(hash_style)),
+    flag("init", "SYMBOL", "Call this at load time, and not `_init`",
+        Value(|a, name| a.linker.settings.init = Some(name.into()))),
+    flag("fini", "SYMBOL", "Call this at unload time, and not `_fini`",
+        Value(|a, name| a.linker.settings.fini = Some(name.into()))),
+    flag("build-id", "[STYLE]", "Add a note that identifies the output",
+        Checked(|a, style| build_id(utf8(style)?).map(|id| a.linker.settings.build_id = id))),
+    flag("eh-frame-hdr", "", "Add the unwinder's search table", Setting(|s| s.has_frame_index = true)),
+    flag("no-eh-frame-hdr", "", "", Setting(|s| s.has_frame_index = false)),
+    flag("gc-sections", "", "Drop the sections that nothing uses", Setting(|s| s.collects_garbage = true)),
+    flag("no-gc-sections", "", "", Setting(|s| s.collects_garbage = false)),
+    flag("s strip-all", "", "Leave out symbols and debug data", Setting(|s| s.strip = Strip::All)),
+    flag("S strip-debug", "", "Leave out debug data", Setting(|s| s.strip = s.strip.max(Strip::Debug))),
+    flag("x discard-all", "", "Leave out local symbols", Setting(|s| s.discards_locals = true)),
+    flag("image-base Ttext-segment", "ADDRESS", "Where the image starts [default: 0x400000, or 0 if it can move]",
+        Checked(|a, text| number(utf8(text)?).map(|base| a.image_base = Some(base)))),
+    flag("section-start", "NAME=HEX", "Put an output section at an address",
+        Checked(|a, text| assignment(utf8(text)?, hex).map(|pin| a.linker.section_starts.push(pin)))),
+    flag("Ttext", "HEX", "The same for .text", Checked(|a, text| pin(a, ".text", text))),
+    flag("Tdata", "HEX", "The same for .data", Checked(|a, text| pin(a, ".data", text))),
+    flag("Tbss", "HEX", "The same for .bss", Checked(|a, text| pin(a, ".bss", text))),
+    flag("z", "KEYWORD", "Such as `now`, `defs`, `execstack` or `max-page-size=BYTES`", Checked(keyword)),
+    flag("max-image", "SIZE", "The size of the largest output [default: 4G]",
+        Checked(|a, text| size(utf8(text)?, 1 << 17).map(|size| a.linker.max_image = size as u64))),
+];
+
+#[rustfmt::skip]
+const SYMBOLS: &[Flag] = &[
+    flag("defsym", "NAME=VALUE", "Define a symbol as a number, or as a symbol plus or minus one",
+        Checked(|a, text| assignment(utf8(text)?, address).map(|it| a.linker.symbols.push(it)))),
+    flag("wrap", "SYMBOL", "Send its uses to __wrap_SYMBOL, and those of __real_SYMBOL to it",
+        Value(|a, name| a.linker.settings.wrapped.push(name.into()))),
+    flag("E export-dynamic", "", "Export every global symbol", Setting(|s| s.exports_all = true)),
+    flag("no-export-dynamic", "", "", Setting(|s| s.exports_all = false)),
+    flag("export-dynamic-symbol", "GLOB", "Export these, and let other modules preempt them",
+        Checked(|a, glob| utf8(glob).map(|it| a.linker.settings.exported_patterns.push(it.into())))),
+    flag("dynamic-list", "FILE", "The same for a list; in a shared library, no others can be preempted",
+        Value(|a, path| a.linker.settings.dynamic_lists.push(path.into()))),
+    flag("version-script", "FILE", "Give symbols versions, or hide them",
+        Value(|a, path| a.linker.settings.version_scripts.push(path.into()))),
+    flag("exclude-libs", "LIST", "Export nothing from these archives, or from ALL",
+        Value(|a, list| {
+            let names = list.to_string_lossy();
+            a.linker.settings.excluded_archives.extend(names.split([',', ':']).map(Into::into));
+        })),
+    flag("Bsymbolic", "", "Bind a shared library's references to its own definitions",
+        Setting(|s| s.symbolic = Symbolic::All)),
+    flag("Bsymbolic-functions", "", "The same for functions only", Setting(|s| s.symbolic = Symbolic::Functions)),
+    flag("Bno-symbolic", "", "", Setting(|s| s.symbolic = Symbolic::None)),
+    flag("no-undefined", "", "Refuse undefined symbols in a shared library too",
+        Setting(|s| s.allows_undefined = Some(false))),
+    flag("allow-shlib-undefined", "", "Let input libraries have undefined symbols",
+        Setting(|s| s.allows_library_undefined = Some(true))),
+    flag("no-allow-shlib-undefined", "", "", Setting(|s| s.allows_library_undefined = Some(false))),
+    flag("unresolved-symbols", "METHOD", "Such as `ignore-all` or `report-all`", Checked(unresolved)),
+    flag("allow-multiple-definition", "", "Take the first of several definitions",
+        Setting(|s| s.allows_duplicates = true)),
+];
+
+#[rustfmt::skip]
+const REPORTS: &[Flag] = &[
+    flag("Map", "FILE", "Write where each section and symbol went", Value(|a, path| a.map = Some(path.into()))),
+    flag("t trace", "", "Print each file that is used", Setting(|s| s.traces = true)),
+    flag("print-gc-sections", "", "Print each section that is dropped", Setting(|s| s.prints_garbage = true)),
+    flag("fatal-warnings", "", "Make warnings errors", Setting(|s| s.warnings_are_fatal = true)),
+    flag("no-fatal-warnings", "", "", Setting(|s| s.warnings_are_fatal = false)),
+    flag("stats", "", "Report what was compiled, why, and how long each phase took", Switch(|a| a.shows_stats = true)),
+    flag("v V", "", "Print the version, and go on", Switch(|a| a.shows_version = true)),
+    flag("version", "", "Print the version", Switch(|a| { a.shows_version = true; a.stops_at_version = true })),
+    flag("help", "", "Print this help", Switch(|a| a.shows_help = true)),
+];
+
+#[rustfmt::skip]
+const ENGINE: &[Flag] = &[
+    flag("formulas", "FILE", "Add or replace relocation types from a formula table",
+        Value(|a, path| a.formulas.push(path.into()))),
+    flag("engine", "ENGINE", "What runs the formulas: tiered [default], interp or jit", Checked(|a, name| {
+        let engines = [("tiered", Engine::Tiered), ("interp", Engine::Interp), ("jit", Engine::Jit)];
+        one_of(name, &engines).map(|engine| a.linker.options.engine = engine)
+    })),
+    flag("threads", "COUNT", "The most threads to link with [default: one per core]",
+        Checked(|a, text| count(text).map(|it| a.linker.threads = NonZero::new(it as usize)))),
+    flag("hot-threshold", "COUNT", "How much work makes the tiered engine compile",
+        Checked(|a, text| count(text).map(|it| a.linker.options.hot_threshold = it))),
+    flag("no-inline", "", "", Switch(|a| a.linker.options.inline = false)),
+    flag("perf-map", "", "Name compiled code for `perf`, in /tmp/perf-PID.map",
+        Switch(|a| a.linker.options.perf_map = true)),
+];
+
+#[rustfmt::skip]
+const OTHERS: &[Flag] = &[
+    // Archives may always refer to each other.
+    flag("start-group end-group ( )", "", "", Ignore),
+    flag("plugin plugin-opt O rpath-link compress-debug-sections", "VALUE", "", Ignore),
+    flag("sort-common color-diagnostics demangle", "[VALUE]", "", Ignore),
+    flag("X discard-locals EL EB relax no-relax undefined-version no-undefined-version", "", "", Ignore),
+    flag("fix-cortex-a53-843419 fix-cortex-a53-835769 no-copy-dt-needed-entries", "", "", Ignore),
+    flag("warn-common warn-once no-warn-rwx-segments no-color-diagnostics", "", "", Ignore),
+    flag("r relocatable i Ur", "", "", Refuse("partial linking", "put the objects in an archive, or use `ld.bfd -r`")),
+];
+
+fn count(text: &OsStr) -> Parsed<u32> {
+    utf8(text)?.parse().ok().filter(|&count| count > 0).ok_or("expected a positive number".into())
+}
+
+fn pin(arguments: &mut Arguments, section: &str, address: &OsStr) -> Parsed<()> {
+    arguments.linker.section_starts.push((section.into(), hex(utf8(address)?)?));
+    Ok(())
+}
+
+fn output_format(arguments: &mut Arguments, name: &OsStr) -> Parsed<()> {
+    // GNU ld's names go on to give the class and the machine.
+    let name = if utf8(name)?.starts_with("elf") { "elf".as_ref() } else { name };
+    arguments.linker.format =
+        one_of(name, &[("elf", Format::Executable), ("binary", Format::Binary)])?;
+    Ok(())
+}
+
+fn hash_style(arguments: &mut Arguments, style: &OsStr) -> Parsed<()> {
+    let style = one_of(style, &["gnu", "sysv", "both"].map(|name| (name, name)))?;
+    arguments.linker.settings.omits_sysv_hash = style == "gnu";
+    arguments.linker.settings.omits_gnu_hash = style == "sysv";
+    Ok(())
+}
+
+fn unresolved(arguments: &mut Arguments, method: &OsStr) -> Parsed<()> {
+    let methods = [
+        ("ignore-all", (true, true)),
+        ("report-all", (false, false)),
+        ("ignore-in-object-files", (true, false)),
+        ("ignore-in-shared-libs", (false, true)),
+    ];
+    let (in_objects, in_libraries) = one_of(method, &methods)?;
+    arguments.linker.settings.allows_undefined = Some(in_objects);
+    arguments.linker.settings.allows_library_undefined = Some(in_libraries);
+    Ok(())
+}
+
+/// `-z KEYWORD`
+fn keyword(arguments: &mut Arguments, text: &OsStr) -> Parsed<()> {
+    let settings = &mut arguments.linker.settings;
+    let text = utf8(text)?;
+    match text.split_once('=').unwrap_or((text, "")) {
+        ("relro" | "norelro", "") => settings.omits_relro = text == "norelro",
+        ("defs" | "undefs", "") => settings.allows_undefined = Some(text == "undefs"),
+        ("text" | "notext", "") => settings.allows_text_relocations = text == "notext",
+        ("execstack" | "noexecstack", "") => settings.executable_stack = Some(text == "execstack"),
+        ("muldefs", "") => settings.allows_duplicates = true,
+        ("origin", "") => settings.loader_flags |= elf::DF_1_ORIGIN.0,
+        ("nodelete", "") => settings.loader_flags |= elf::DF_1_NODELETE.0,
+        ("nodlopen", "") => settings.loader_flags |= elf::DF_1_NOOPEN.0,
+        ("initfirst", "") => settings.loader_flags |= elf::DF_1_INITFIRST.0,
+        ("interpose", "") => settings.loader_flags |= elf::DF_1_INTERPOSE.0,
+        ("stack-size", size) => settings.stack_size = number(size)?,
+        ("max-page-size", size) => {
+            let size = Some(number(size)?).filter(|it| it.is_power_of_two() && *it <= 1 << 30);
+            settings.page_size = Some(size.ok_or("expected a power of two, up to 1 GiB")?);
+        }
+        // Symbols are always bound at start-up, and code always has pages of its own.
+        ("now" | "lazy" | "separate-code" | "noseparate-code", "") => {}
+        ("combreloc" | "pack-relative-relocs" | "nopack-relative-relocs", "") => {}
+        ("common-page-size", size) => _ = number(size)?,
+        _ => return Err("cairn has no such keyword; leave it out, or link with ld.bfd".into()),
+    }
+    Ok(())
+}

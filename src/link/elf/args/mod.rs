@@ -1,0 +1,18 @@
+//! The first phase: what the caller asks for, as fields or as ld's command line.
+
+mod flags;
+mod help;
+mod linker;
+mod parse;
+mod response;
+mod settings;
+mod state;
+mod values;
+
+pub use flags::{Flag, flags};
+pub use help::help;
+pub use linker::{Address, Format, Linker};
+pub use parse::{Mode, parse};
+pub use settings::{BuildId, InputSpec, Kind, Modifiers, Settings, Strip, Symbolic, Wanted};
+pub use state::Arguments;
+pub use values::{number, size};

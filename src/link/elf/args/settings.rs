@@ -1,0 +1,159 @@
+//! The choices that only ld's command line can make.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use crate::Input;
+
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    // Finding inputs.
+    /// Whether inputs may name other files, as scripts and thin archives do.
+    pub may_open_files: bool,
+    pub library_paths: Vec<PathBuf>,
+    /// Whether the system's folders are searched after those.
+    pub searches_system: bool,
+    /// Whether the output asks for each shared library by the path at which the link found it.
+    pub needs_by_path: bool,
+    pub sysroot: PathBuf,
+    pub emulation: Option<String>,
+
+    // Symbols.
+    pub undefined: Vec<OsString>,
+    pub wrapped: Vec<OsString>,
+    pub allows_duplicates: bool,
+    /// Whether objects, and shared libraries, may leave symbols undefined. Unless these are set,
+    /// both may when the output is a shared library.
+    pub allows_undefined: Option<bool>,
+    pub allows_library_undefined: Option<bool>,
+    /// Whether a missing `_start` is only worth a warning.
+    pub entry_is_optional: bool,
+    pub exports_all: bool,
+    pub exported_patterns: Vec<String>,
+    pub dynamic_lists: Vec<PathBuf>,
+    pub version_scripts: Vec<PathBuf>,
+    pub excluded_archives: Vec<String>,
+    pub symbolic: Symbolic,
+
+    // The output.
+    pub kind: Kind,
+    /// Whether `-static` was in force at the end of the command line.
+    pub is_static: bool,
+    pub interpreter: Option<OsString>,
+    pub omits_interpreter: bool,
+    /// The output's file name, which stands in for a missing soname.
+    pub output_name: OsString,
+    pub soname: Option<OsString>,
+    pub run_paths: Vec<OsString>,
+    /// `DT_RPATH` instead of `DT_RUNPATH`.
+    pub has_old_tags: bool,
+    pub omits_sysv_hash: bool,
+    pub omits_gnu_hash: bool,
+    pub init: Option<OsString>,
+    pub fini: Option<OsString>,
+    /// Bits for `DT_FLAGS_1`.
+    pub loader_flags: u64,
+    pub build_id: Option<BuildId>,
+    pub has_frame_index: bool,
+    pub collects_garbage: bool,
+    pub strip: Strip,
+    pub discards_locals: bool,
+    pub omits_relro: bool,
+    pub allows_text_relocations: bool,
+    pub executable_stack: Option<bool>,
+    /// Whether the stack is executable if an object asks for that, as with GNU ld.
+    pub objects_choose_stack: bool,
+    pub page_size: Option<u64>,
+    pub stack_size: u64,
+
+    // Reports.
+    pub traces: bool,
+    pub prints_garbage: bool,
+    pub warnings_are_fatal: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Kind {
+    /// An executable at a fixed address.
+    #[default]
+    Fixed,
+    Pie,
+    Shared,
+}
+
+impl Kind {
+    pub fn is_pic(self) -> bool {
+        self != Self::Fixed
+    }
+}
+
+/// Which of a shared library's own definitions its references are bound to for good.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Symbolic {
+    #[default]
+    None,
+    Functions,
+    All,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Strip {
+    #[default]
+    Nothing,
+    Debug,
+    All,
+}
+
+#[derive(Clone, Debug)]
+pub enum BuildId {
+    /// So many bytes, computed from the output.
+    Hash(usize),
+    Given(Vec<u8>),
+}
+
+impl BuildId {
+    pub fn size(&self) -> usize {
+        match self {
+            Self::Hash(size) => *size,
+            Self::Given(bytes) => bytes.len(),
+        }
+    }
+}
+
+/// One input, in its place among the others.
+#[derive(Clone, Debug)]
+pub struct InputSpec {
+    pub wanted: Wanted,
+    pub modifiers: Modifiers,
+}
+
+impl InputSpec {
+    pub fn opened(input: Input) -> Self {
+        Self { wanted: Wanted::Opened(input), modifiers: Modifiers::default() }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Wanted {
+    Path(PathBuf),
+    /// What follows `-T`.
+    Script(PathBuf),
+    /// What follows `-l`.
+    Library(OsString),
+    Opened(Input),
+}
+
+/// The state of the flags that apply to the inputs after them.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Modifiers {
+    /// `None` until `-Bstatic` or `-Bdynamic` is met.
+    pub is_static: Option<bool>,
+    pub as_needed: bool,
+    pub whole_archive: bool,
+}
+
+impl Modifiers {
+    pub fn allows_shared(self) -> bool {
+        self.is_static == Some(false)
+    }
+}

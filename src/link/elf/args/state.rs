@@ -1,0 +1,32 @@
+//! What ld's flags act on.
+
+use std::path::PathBuf;
+
+use super::linker::Linker;
+use super::settings::{InputSpec, Modifiers, Wanted};
+
+#[derive(Clone, Debug, Default)]
+pub struct Arguments {
+    pub linker: Linker,
+    pub inputs: Vec<InputSpec>,
+    pub output: Option<PathBuf>,
+    pub map: Option<PathBuf>,
+    pub formulas: Vec<PathBuf>,
+    pub response_files: Vec<PathBuf>,
+    pub image_base: Option<u64>,
+    /// Whether some flag shows that the caller expects shared libraries to be used.
+    pub asks_for_dynamic: bool,
+    pub shows_help: bool,
+    pub shows_version: bool,
+    /// `--version` ends the run, where `-v` goes on to link.
+    pub stops_at_version: bool,
+    pub shows_stats: bool,
+    pub modifiers: Modifiers,
+    pub saved_modifiers: Vec<Modifiers>,
+}
+
+impl Arguments {
+    pub fn add_input(&mut self, wanted: Wanted) {
+        self.inputs.push(InputSpec { wanted, modifiers: self.modifiers });
+    }
+}

@@ -1,0 +1,155 @@
+//! A link that is described by ld's command line.
+
+use std::ffi::OsString;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use super::args::{self, Arguments, InputSpec, Kind, Linker, Mode, Wanted};
+use super::host;
+use super::pipeline::{with_plan, with_writer, write_files};
+use super::support::Log;
+use super::write::Writer;
+use crate::source::Diagnostic;
+use crate::{Error, ErrorKind, Input, Options, Output, Stats};
+
+/// A link as ld's arguments describe it. `docs/linking.md` lists the flags.
+///
+/// ```no_run
+/// use cairn::elf::{Command, Mode};
+///
+/// let mut command = Command::new(Mode::Ld);
+/// command.args(["-shared", "queue.o", "-soname", "libqueue.so.1", "-o", "libqueue.so"])?;
+/// command.execute(&mut std::io::stdout(), &mut std::io::stderr())?;
+/// # Ok::<(), cairn::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Command {
+    mode: Mode,
+    arguments: Arguments,
+}
+
+impl Command {
+    /// A command with no arguments yet.
+    pub fn new(mode: Mode) -> Self {
+        let mut arguments = Arguments::default();
+        let settings = &mut arguments.linker.settings;
+        settings.may_open_files = true;
+        settings.searches_system = mode == Mode::Ld;
+        settings.entry_is_optional = mode == Mode::Ld;
+        Self { mode, arguments }
+    }
+
+    /// Adds arguments. Response files are read now, and other files only by the link.
+    pub fn args(
+        &mut self,
+        args: impl IntoIterator<Item = impl Into<OsString>>,
+    ) -> Result<(), Error> {
+        args::parse(&mut self.arguments, args.into_iter().map(Into::into).collect())
+    }
+
+    /// Adds a file that is already open, after the arguments so far.
+    pub fn input(&mut self, input: Input) {
+        self.arguments.add_input(Wanted::Opened(input));
+    }
+
+    /// The engine that runs the formulas, and its settings.
+    pub fn options(&mut self) -> &mut Options {
+        &mut self.arguments.linker.options
+    }
+
+    /// Links to bytes, and writes no file.
+    pub fn link(&self) -> Result<(Vec<u8>, Stats), Error> {
+        self.link_with(&Log::default(), |writer| writer.to_bytes())
+    }
+
+    /// Does all that ld would. Reports such as `--trace` go to `stdout`, and warnings to `stderr`.
+    /// If the link fails, no file changes.
+    pub fn execute(&self, stdout: &mut dyn Write, stderr: &mut dyn Write) -> Result<(), Error> {
+        let Arguments { shows_help, shows_version, stops_at_version, ref inputs, .. } =
+            self.arguments;
+        let name = if self.mode == Mode::Ld { "ld.cairn" } else { "cairn link" };
+        let version = format!("cairn {} (compatible with GNU linkers)", env!("CARGO_PKG_VERSION"));
+        if shows_help || stops_at_version || shows_version && inputs.is_empty() {
+            let text = if shows_help { args::help(name) } else { version };
+            return writeln!(stdout, "{text}")
+                .map_err(|cause| Error::io("write to standard output", &cause));
+        }
+        let log = Log::default();
+        if shows_version {
+            log.report(&version);
+        }
+        let linked = self.link_with(&log, |writer| self.write_files(writer));
+        // The status must tell whether there is an output, even if nobody is reading these.
+        let _ = log.lines().try_for_each(|line| writeln!(stdout, "{line}"));
+        let _ =
+            log.warnings().try_for_each(|it| writeln!(stderr, "{}", it.render("warning", false)));
+        let ((), stats) = linked?;
+        if self.arguments.shows_stats {
+            let _ = writeln!(stderr, "{stats}");
+        }
+        Ok(())
+    }
+
+    fn output(&self) -> &Path {
+        self.arguments.output.as_deref().unwrap_or(Path::new("a.out"))
+    }
+
+    fn write_files(&self, writer: &Writer) -> Result<(), Error> {
+        let Arguments { map, formulas, response_files, .. } = &self.arguments;
+        let named = formulas.iter().chain(response_files).map(PathBuf::as_path);
+        let read: Vec<_> = writer.patcher.image.cx.arena.paths().chain(named).collect();
+        let map = map.as_ref().map(|path| Output::new(path, &read)).transpose()?;
+        write_files(writer, &Output::new(self.output(), &read)?, map.as_ref())
+    }
+
+    fn link_with<T>(
+        &self,
+        log: &Log,
+        write: impl Fn(&Writer) -> Result<T, Error>,
+    ) -> Result<(T, Stats), Error> {
+        let (mut linker, mut inputs) = self.settle()?;
+        let attempt = |linker: &Linker, inputs: &[InputSpec]| {
+            let usual_base = if linker.settings.kind.is_pic() { 0 } else { linker.image_base };
+            let base = self.arguments.image_base.filter(|_| self.mode != Mode::Run);
+            let base =
+                base.unwrap_or(usual_base.next_multiple_of(linker.settings.page_size.unwrap_or(1)));
+            with_plan(linker, inputs, log, None, |plan| with_writer(&plan, base, &write))
+        };
+        if self.mode != Mode::Run {
+            return attempt(&linker, &inputs);
+        }
+        // gcc's default is a PIE, but not all objects are compiled for one.
+        inputs = host::as_program(&mut linker, inputs)?;
+        linker.settings.kind = Kind::Pie;
+        attempt(&linker, &inputs).or_else(|refusal| match refusal.kind() {
+            ErrorKind::Link => {
+                linker.settings.kind = Kind::Fixed;
+                attempt(&linker, &inputs)
+            }
+            _ => Err(refusal),
+        })
+    }
+
+    /// Fills in what depends on the command line as a whole.
+    fn settle(&self) -> Result<(Linker, Vec<InputSpec>), Error> {
+        let Arguments { mut linker, mut inputs, formulas, asks_for_dynamic, modifiers, .. } =
+            self.arguments.clone();
+        if inputs.is_empty() {
+            let problem =
+                Diagnostic::new("there are no input files").help("`--help` lists the flags");
+            return Err(problem.error(ErrorKind::Usage));
+        }
+        let open = |path: &PathBuf| {
+            if path == "-" { Input::read("<stdin>", std::io::stdin()) } else { Input::open(path) }
+        };
+        linker.formulas = formulas.iter().map(open).collect::<Result<_, _>>()?;
+        let settings = &mut linker.settings;
+        let starts_static = self.mode == Mode::Link && !asks_for_dynamic && !settings.kind.is_pic();
+        for input in &mut inputs {
+            input.modifiers.is_static.get_or_insert(starts_static);
+        }
+        settings.is_static = modifiers.is_static.unwrap_or(starts_static);
+        settings.output_name = self.output().file_name().unwrap_or_default().into();
+        Ok((linker, inputs))
+    }
+}

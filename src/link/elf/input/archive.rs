@@ -1,0 +1,112 @@
+//! Static libraries: which names each member offers, and the members themselves.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use object::read::archive::{ArchiveFile, ArchiveMember, ArchiveOffset};
+
+use super::context::Context;
+use super::identify::FileKind;
+use super::object::FileName;
+use super::open::File;
+use super::read::read_object;
+use super::refusal::{Budget, Refusal};
+use super::symbols::SymbolPlace;
+use crate::source::{Diagnostic, Error, ErrorKind};
+
+pub struct Archive<'a> {
+    file: &'a File<'a>,
+    parsed: ArchiveFile<'a>,
+    /// In the order of the file.
+    members: Vec<Member<'a>>,
+    /// Each name that a member defines, and that member. Empty for a whole archive.
+    pub offers: Vec<(&'a [u8], u32)>,
+}
+
+enum Member<'a> {
+    /// The index gives only this. Reading the header would touch a page that may never be needed.
+    At(u64),
+    Read(ArchiveMember<'a>),
+}
+
+impl<'a> Archive<'a> {
+    pub fn read(cx: Context<'a>, file: &'a File<'a>) -> Result<Self, Error> {
+        let malformed = |cause| malformed(file, cause);
+        let parsed = ArchiveFile::parse(file.input.bytes()).map_err(malformed)?;
+        if parsed.is_thin() && !cx.settings.may_open_files {
+            let instead = "give its members, or link through `elf::Command`";
+            return Err(Refusal::unsupported("a thin archive", instead).of(file.input.name()));
+        }
+        let mut archive = Self { file, parsed, members: Vec::new(), offers: Vec::new() };
+        match parsed.symbols().map_err(malformed)? {
+            Some(index) if !file.modifiers.whole_archive => {
+                let mut names = Budget::for_names(file.input.bytes());
+                let mut entries = Vec::new();
+                for entry in index {
+                    let entry = entry.map_err(malformed)?;
+                    let name = names.spend(entry.name()).map_err(|it| it.of(file.input.name()))?;
+                    entries.push((name, entry.offset().0));
+                }
+                entries.sort_by_key(|&(_, offset)| offset);
+                for entries in entries.chunk_by(|a, b| a.1 == b.1) {
+                    let member = archive.members.len() as u32;
+                    archive.members.push(Member::At(entries[0].1));
+                    archive.offers.extend(entries.iter().map(|&(name, _)| (name, member)));
+                }
+            }
+            _ => {
+                let members = parsed.members().map(|member| member.map(Member::Read));
+                archive.members = members.collect::<Result<_, _>>().map_err(malformed)?;
+                if !file.modifiers.whole_archive {
+                    archive.offers = archive.make_index(cx)?;
+                }
+            }
+        }
+        Ok(archive)
+    }
+
+    fn make_index(&self, cx: Context<'a>) -> Result<Vec<(&'a [u8], u32)>, Error> {
+        let mut offers = Vec::new();
+        for member in 0..self.member_count() {
+            let (name, bytes) = self.member(cx, member)?;
+            if matches!(FileKind::of(bytes), FileKind::Object | FileKind::Bitcode) {
+                read_object(cx, name, bytes, &mut |name, place| {
+                    offers.extend((place != SymbolPlace::Undefined).then_some((name, member)));
+                })?;
+            }
+        }
+        Ok(offers)
+    }
+
+    pub fn member_count(&self) -> u32 {
+        self.members.len() as u32
+    }
+
+    pub fn member(&self, cx: Context<'a>, index: u32) -> Result<(FileName<'a>, &'a [u8]), Error> {
+        let malformed = |cause| malformed(self.file, cause);
+        let located;
+        let member = match &self.members[index as usize] {
+            Member::Read(member) => member,
+            &Member::At(offset) => {
+                located = self.parsed.member(ArchiveOffset(offset)).map_err(malformed)?;
+                &located
+            }
+        };
+        let name = FileName { path: self.file.input.name(), member: Some(member.name()) };
+        if !member.is_thin() {
+            return Ok((name, member.data(self.file.input.bytes()).map_err(malformed)?));
+        }
+        let folder = self.file.path.parent().unwrap_or(Path::new(""));
+        let path = folder.join(OsStr::from_bytes(member.name()));
+        if !path.is_file() {
+            let message = format!("cannot find `{}`, a member of a thin archive", path.display());
+            return Err(Diagnostic::new(message).at(name.path).error(ErrorKind::Link));
+        }
+        Ok((name, cx.arena.open(&path)?.bytes()))
+    }
+}
+
+fn malformed(file: &File, cause: object::Error) -> Error {
+    Diagnostic::new(format!("malformed archive: {cause}")).at(file.input.name()).into()
+}

@@ -1,0 +1,29 @@
+//! The second phase: finds and opens the inputs, and learns the machine from them.
+//!
+//! The readers of each kind of file live here too. Objects are read only once `resolve` wants them.
+
+mod archive;
+mod compression;
+mod context;
+mod identify;
+mod lexer;
+mod object;
+mod open;
+mod read;
+mod record;
+mod refusal;
+mod script;
+mod shared;
+mod symbols;
+mod version_script;
+
+pub use archive::Archive;
+pub use context::{ADDRESS_SPACE, Context};
+pub use identify::{FileKind, Identity};
+pub use object::{Cuts, Fate, FileName, NO_SECTION, Object, Section, Signature};
+pub use open::{File, open_all};
+pub use read::read_object;
+pub use record::{Record, RecordFormat};
+pub use shared::{SharedLibrary, SharedSymbol};
+pub use symbols::{Symbol, SymbolPlace};
+pub use version_script::{PatternSet, Style, VersionScript};

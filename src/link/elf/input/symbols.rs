@@ -1,0 +1,123 @@
+//! An object's symbol table. A large link has a million symbols, so they are not copied: each is
+//! decoded from the file when it is asked for.
+
+use object::elf::{self, Sym32, Sym64, SymbolInfo, SymbolOther, SymbolSection};
+use object::read::elf::Sym;
+use object::{Endianness, U32};
+
+/// What a symbol's value is relative to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum SymbolPlace {
+    #[default]
+    Absolute,
+    Undefined,
+    /// Zeroed space that the linker provides. The value is its alignment.
+    Common {
+        is_large: bool,
+    },
+    /// An index into the object's `sections`.
+    Section(u32),
+    /// A section that is of no use in the output.
+    Ignored,
+    /// Only while the file is being checked.
+    Invalid,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Symbol {
+    name: u32,
+    pub place: SymbolPlace,
+    pub value: u64,
+    pub size: u64,
+    pub info: SymbolInfo,
+    pub other: SymbolOther,
+}
+
+impl Symbol {
+    pub fn is_weak(&self) -> bool {
+        self.info.st_bind() == elf::STB_WEAK
+    }
+}
+
+pub(super) enum Entries<'a> {
+    Elf32(&'a [Sym32<Endianness>]),
+    Elf64(&'a [Sym64<Endianness>]),
+}
+
+pub struct SymbolTable<'a> {
+    pub(super) entries: Entries<'a>,
+    pub(super) endian: Endianness,
+    pub(super) strings: &'a [u8],
+    /// The section indices that do not fit in an entry.
+    pub(super) extended: &'a [U32<Endianness>],
+    /// For each section header, the index of what was made of it, or `u32::MAX`.
+    pub(super) section_of: Vec<u32>,
+    pub(super) large_common: Option<SymbolSection>,
+    /// Local symbols come first. There is always one: the null symbol.
+    pub first_global: u32,
+}
+
+impl<'a> SymbolTable<'a> {
+    pub fn count(&self) -> u32 {
+        let count = match self.entries {
+            Entries::Elf32(entries) => entries.len(),
+            Entries::Elf64(entries) => entries.len(),
+        };
+        count.max(1) as u32
+    }
+
+    pub fn globals(&self) -> std::ops::Range<u32> {
+        self.first_global..self.count()
+    }
+
+    #[inline]
+    pub fn get(&self, index: u32) -> Symbol {
+        match self.entries {
+            _ if index == 0 => Symbol::default(),
+            Entries::Elf32(entries) => self.decode(&entries[index as usize], index),
+            Entries::Elf64(entries) => self.decode(&entries[index as usize], index),
+        }
+    }
+
+    #[inline]
+    fn decode(&self, entry: &impl Sym<Endian = Endianness>, index: u32) -> Symbol {
+        let in_section = |header: u32| match self.section_of.get(header as usize) {
+            Some(&u32::MAX) => SymbolPlace::Ignored,
+            Some(&section) => SymbolPlace::Section(section),
+            None => SymbolPlace::Invalid,
+        };
+        let place = match entry.st_shndx(self.endian) {
+            elf::SHN_UNDEF => SymbolPlace::Undefined,
+            header if header.0 < elf::SHN_LORESERVE => in_section(header.0.into()),
+            elf::SHN_ABS => SymbolPlace::Absolute,
+            elf::SHN_COMMON => SymbolPlace::Common { is_large: false },
+            elf::SHN_XINDEX => (self.extended.get(index as usize))
+                .map_or(SymbolPlace::Invalid, |header| in_section(header.get(self.endian))),
+            other if Some(other) == self.large_common => SymbolPlace::Common { is_large: true },
+            _ => SymbolPlace::Invalid,
+        };
+        Symbol {
+            name: entry.st_name(self.endian),
+            place,
+            value: entry.st_value(self.endian).into(),
+            size: entry.st_size(self.endian).into(),
+            info: entry.st_info(),
+            other: entry.st_other(),
+        }
+    }
+
+    /// `None` only while the file is being checked.
+    #[inline]
+    pub(super) fn try_name(&self, symbol: &Symbol) -> Option<&'a [u8]> {
+        if symbol.name == 0 {
+            return Some(b"");
+        }
+        let rest = self.strings.get(symbol.name as usize..)?;
+        Some(&rest[..memchr::memchr(0, rest)?])
+    }
+
+    #[inline]
+    pub fn name(&self, symbol: &Symbol) -> &'a [u8] {
+        self.try_name(symbol).unwrap_or_default()
+    }
+}

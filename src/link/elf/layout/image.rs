@@ -1,0 +1,246 @@
+//! A plan with a layout: the point at which every symbol has an address.
+
+use object::elf;
+
+use super::placed::Layout;
+use super::section::{OutputSection, Synthetic};
+use crate::link::elf::input::{Context, Record};
+use crate::link::elf::resolve::{Boundary, GlobalId, Key, Place, Resolution, Resolved, SymbolId};
+use crate::link::elf::scan::{CopiedVariable, Needs, Plan, SymbolFacts, Value, lacks};
+use crate::reloc::{Source, TlsVariant};
+use crate::source::Error;
+
+/// An address, and the output section that it is in.
+#[derive(Clone, Copy, Default)]
+pub struct Location {
+    pub address: u64,
+    pub section: Option<usize>,
+}
+
+pub struct Image<'a> {
+    pub cx: Context<'a>,
+    pub link: &'a Resolved<'a>,
+    pub plan: &'a Plan<'a>,
+    pub layout: &'a Layout<'a>,
+    /// The address that the program sees for each global.
+    globals: Vec<u64>,
+    got: u64,
+    pub tls_start: u64,
+    thread_pointer: u64,
+}
+
+impl<'a> Image<'a> {
+    pub fn new(plan: &'a Plan<'a>, layout: &'a Layout<'a>) -> Result<Self, Error> {
+        let link = &plan.link;
+        let tls = layout.tls.unwrap_or_default();
+        let align = tls.align.max(1);
+        let thread_pointer = match link.cx.machine.tls_variant {
+            Some(TlsVariant::Below) => tls.end().checked_next_multiple_of(align).unwrap_or(0),
+            Some(TlsVariant::Above(control_block)) => {
+                tls.address.wrapping_sub(control_block.next_multiple_of(align))
+            }
+            None if layout.tls.is_some() => return Err(lacks(link, "`tls`")),
+            None => 0,
+        };
+        let got = layout.synthetic(Synthetic::Got);
+        let mut image = Self {
+            cx: link.cx,
+            link,
+            plan,
+            layout,
+            globals: Vec::new(),
+            got,
+            tls_start: tls.address,
+            thread_pointer,
+        };
+        let address = |id| image.find_address(Key::Global(id as GlobalId));
+        image.globals = link.cx.workers.tabulate(link.globals.len(), address);
+        Ok(image)
+    }
+
+    /// The address that the program sees. What is undefined or was discarded is at 0.
+    #[inline]
+    pub fn address(&self, key: Key) -> u64 {
+        match key {
+            Key::Global(id) => self.globals[id as usize],
+            Key::Local(_) => self.find_address(key),
+        }
+    }
+
+    #[inline]
+    fn find_address(&self, key: Key) -> u64 {
+        let resolution = self.link.resolution(key);
+        self.stand_in(key, &resolution).unwrap_or_else(|| self.locate(&resolution)).address
+    }
+
+    /// The stub or the copy that takes a symbol's place, if there is one.
+    #[inline]
+    pub fn stand_in(&self, key: Key, resolution: &Resolution) -> Option<Location> {
+        if resolution.place != Place::Imported && resolution.kind != elf::STT_GNU_IFUNC {
+            return None;
+        }
+        match (self.plan.tables.canonical_stub(key), key) {
+            (Some(offset), _) => Some(self.in_synthetic(Synthetic::Stubs, offset)),
+            (None, Key::Global(id)) => {
+                self.plan.tables.copy_of(self.link, id).map(|it| self.locate_copy(it))
+            }
+            (None, Key::Local(_)) => None,
+        }
+    }
+
+    pub fn locate_copy(&self, copy: &CopiedVariable) -> Location {
+        self.in_synthetic(Synthetic::Copies(copy.area), copy.offset)
+    }
+
+    fn in_synthetic(&self, which: Synthetic, offset: u64) -> Location {
+        let (section, start) = self.layout.locate_synthetic(which).unzip();
+        Location { address: start.unwrap_or(0) + offset, section }
+    }
+
+    /// Where a definition itself is.
+    #[inline]
+    pub fn locate(&self, &Resolution { place, offset, .. }: &Resolution) -> Location {
+        match place {
+            Place::Section(section) => {
+                let (section, address) = self.layout.locate(section, offset).unzip();
+                Location { address: address.unwrap_or(0), section }
+            }
+            Place::Boundary(index) => {
+                let boundary = self.locate_boundary(self.link.boundaries[index as usize]);
+                Location { address: boundary.address.wrapping_add(offset), ..boundary }
+            }
+            Place::Undefined | Place::Absolute | Place::Imported => {
+                Location { address: offset, section: None }
+            }
+        }
+    }
+
+    fn locate_boundary(&self, boundary: Boundary) -> Location {
+        let sections = &self.layout.sections;
+        let last = |wanted: fn(&OutputSection) -> bool| {
+            let candidates = (0..sections.len())
+                .filter(|&it| sections[it].takes_memory() && wanted(&sections[it]));
+            candidates.max_by_key(|&it| sections[it].end())
+        };
+        let section = match boundary {
+            Boundary::ImageStart => None,
+            Boundary::ImageEnd => last(|_| true),
+            Boundary::CodeEnd => last(|it| it.flags.contains(elf::SHF_EXECINSTR)),
+            Boundary::DataEnd => last(|it| !it.is_zeros()),
+            Boundary::TlsStart => sections.iter().position(OutputSection::is_tls),
+            Boundary::Start(name) | Boundary::End(name) => self.layout.index_of(name),
+        };
+        let address = match (section.map(|index| &sections[index]), boundary) {
+            (None, _) => self.layout.start(),
+            (Some(section), Boundary::Start(_) | Boundary::TlsStart) => section.address,
+            (Some(section), _) => section.end(),
+        };
+        Location { address, section: section.or((!sections.is_empty()).then_some(0)) }
+    }
+
+    pub fn entry(&self) -> u64 {
+        let Some(entry) = self.link.entry else { return 0 };
+        match (self.link.resolution_of(entry).place, entry.base) {
+            (Place::Undefined | Place::Imported, _) => {
+                let mut code =
+                    self.layout.sections.iter().filter(|it| it.permissions().contains(elf::PF_X));
+                code.find(|it| it.takes_memory()).map_or(0, |it| it.address)
+            }
+            (_, base) => {
+                base.map_or(0, |id| self.address(Key::Global(id))).wrapping_add(entry.offset)
+            }
+        }
+    }
+
+    fn tls_base(&self) -> u64 {
+        self.tls_start.wrapping_add(self.cx.machine.dtp_offset)
+    }
+
+    pub fn slot_address(&self, index: u32) -> u64 {
+        self.got + u64::from(index) * self.cx.machine.word()
+    }
+
+    /// A thread-local symbol that is not there is taken to start the block, which is in range.
+    fn tls_address(&self, key: Key) -> u64 {
+        let location = self.locate(&self.link.resolution(key));
+        if location.section.is_some() { location.address } else { self.tls_start }
+    }
+
+    /// What the linker puts in a slot of the GOT.
+    pub fn value(&self, value: Value) -> u64 {
+        match value {
+            Value::Number(number) => number,
+            Value::DynamicSection => self.layout.synthetic(Synthetic::Dynamic),
+            Value::Address(key) => self.address(key),
+            Value::Target(key) => self.locate(&self.link.resolution(key)).address,
+            Value::TpOffset(key) => self.tls_address(key).wrapping_sub(self.thread_pointer),
+            Value::DtpOffset(key) => self.tls_address(key).wrapping_sub(self.tls_base()),
+            Value::BlockOffset(key) => self.tls_address(key).wrapping_sub(self.tls_start),
+        }
+    }
+
+    /// A symbol's address as an object's formulas see it.
+    #[inline]
+    pub fn symbol(&self, id: SymbolId) -> u64 {
+        let key = self.link.key(id);
+        match self.address(key) {
+            0 if self.plan.usage.objects[id.object as usize]
+                .needs(id.index)
+                .contains(Needs::AS_THREAD_LOCAL) =>
+            {
+                self.tls_address(key)
+            }
+            address => address,
+        }
+    }
+
+    /// The value of a source that is the same for all records.
+    pub fn constant(&self, source: Source) -> Option<u64> {
+        match source {
+            Source::Got => Some(self.got),
+            Source::LdSlot => Some(self.slot_address(self.plan.tables.ld_slot)),
+            Source::ThreadPointer => Some(self.thread_pointer),
+            Source::TlsBase => Some(self.tls_base()),
+            _ => None,
+        }
+    }
+
+    /// The value of a source that does not depend on the record, but for its symbol.
+    pub fn source(&self, id: SymbolId, source: Source) -> u64 {
+        let tables = &self.plan.tables;
+        let key = self.link.key(id);
+        let entries = || tables.entries.get(&key).copied().unwrap_or_default();
+        let partner = || self.plan.usage.objects[id.object as usize].partners.get(&id.index);
+        match source {
+            Source::Size => self.link.resolution(key).size,
+            Source::Undefined => (self.link.resolution(key).place == Place::Undefined
+                && entries().stub.is_none())
+            .into(),
+            Source::Stub if let Some(offset) = entries().stub => {
+                self.layout.synthetic(Synthetic::Stubs) + offset
+            }
+            Source::Slot => self.slot_address(entries().slot),
+            Source::TpSlot => self.slot_address(entries().tp_slot),
+            Source::GdSlot => self.slot_address(entries().gd_slot),
+            Source::DescSlot => self.slot_address(entries().desc_slot),
+            Source::Partner => partner().map_or(0, |&(leader, target)| {
+                self.source(SymbolId { index: leader.symbol, ..id }, target)
+            }),
+            Source::PartnerAddend => partner()
+                .map_or(0, |(leader, _)| self.addend(id.object, leader, leader.addend) as u64),
+            _ => self.constant(source).unwrap_or_else(|| self.symbol(id)),
+        }
+    }
+
+    /// The addend that makes a record reach what it meant, now that strings have been merged.
+    #[inline]
+    pub fn addend(&self, object: u32, record: &Record, addend: i64) -> i64 {
+        let facts = self.plan.usage.objects[object as usize].facts[record.symbol as usize];
+        if !facts.contains(SymbolFacts::MERGED) {
+            return addend;
+        }
+        let symbol = self.link.resolution(self.link.key(SymbolId { object, index: record.symbol }));
+        let meant = Resolution { offset: symbol.offset.wrapping_add_signed(addend), ..symbol };
+        self.locate(&meant).address.wrapping_sub(self.locate(&symbol).address) as i64
+    }
+}

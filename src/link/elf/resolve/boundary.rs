@@ -1,0 +1,64 @@
+//! Linker-defined symbols: those that a link provides when a program mentions them and does not.
+
+use object::elf::{self, SymbolVisibility};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Boundary<'a> {
+    ImageStart,
+    ImageEnd,
+    CodeEnd,
+    DataEnd,
+    TlsStart,
+    /// Of the output section with this name.
+    Start(&'a [u8]),
+    End(&'a [u8]),
+}
+
+impl<'a> Boundary<'a> {
+    pub fn named(name: &[u8], is_dynamic: bool) -> Option<(Self, SymbolVisibility)> {
+        let public = |boundary| Some((boundary, elf::STV_DEFAULT));
+        let hidden = match name {
+            b"_end" | b"end" => return public(Self::ImageEnd),
+            b"_etext" | b"etext" | b"__etext" => return public(Self::CodeEnd),
+            b"_edata" | b"edata" | b"__bss_start" => return public(Self::DataEnd),
+            // RISC-V start-up code loads it, though only relaxed code would use it.
+            b"__global_pointer$" => return public(Self::DataEnd),
+            b"__ehdr_start" | b"__executable_start" | b"__dso_handle" => Self::ImageStart,
+            b"_GLOBAL_OFFSET_TABLE_" => Self::Start(b".got"),
+            b"_DYNAMIC" if is_dynamic => Self::Start(b".dynamic"),
+            b"_TLS_MODULE_BASE_" => Self::TlsStart,
+            b"__preinit_array_start" => Self::Start(b".preinit_array"),
+            b"__preinit_array_end" => Self::End(b".preinit_array"),
+            b"__init_array_start" => Self::Start(b".init_array"),
+            b"__init_array_end" => Self::End(b".init_array"),
+            b"__fini_array_start" => Self::Start(b".fini_array"),
+            b"__fini_array_end" => Self::End(b".fini_array"),
+            // A static program applies the IRELATIVE records between these itself. In any other
+            // they are found through the dynamic section, and must not be applied twice.
+            b"__rela_iplt_start" | b"__rela_iplt_end" | b"__rel_iplt_start" | b"__rel_iplt_end"
+                if is_dynamic =>
+            {
+                Self::ImageStart
+            }
+            b"__rela_iplt_start" => Self::Start(b".rela.plt"),
+            b"__rela_iplt_end" => Self::End(b".rela.plt"),
+            b"__rel_iplt_start" => Self::Start(b".rel.plt"),
+            b"__rel_iplt_end" => Self::End(b".rel.plt"),
+            _ => return None,
+        };
+        Some((hidden, elf::STV_HIDDEN))
+    }
+
+    /// `__start_NAME` or `__stop_NAME`, which exist only if such a section does.
+    pub fn of_section(symbol: &'a [u8]) -> Option<Self> {
+        let start = symbol.strip_prefix(b"__start_").map(Self::Start);
+        start.or(symbol.strip_prefix(b"__stop_").map(Self::End))
+    }
+
+    pub fn section(self) -> Option<&'a [u8]> {
+        match self {
+            Self::Start(name) | Self::End(name) => Some(name),
+            _ => None,
+        }
+    }
+}

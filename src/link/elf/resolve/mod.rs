@@ -1,0 +1,81 @@
+//! The third phase: decides which objects take part, and what each global name stands for.
+
+mod boundary;
+mod candidates;
+mod exports;
+mod libraries;
+mod names;
+mod resolved;
+mod select;
+mod undefined;
+
+pub use boundary::Boundary;
+pub use names::Versioned;
+pub use resolved::{
+    Claim, Definition, GlobalFlags, GlobalId, Key, Place, ProcessSymbol, Resolution, Resolved,
+    SectionId, SymbolId,
+};
+pub use undefined::{ProcessLookup, describe_undefined};
+
+use super::args::{Format, Kind};
+use super::input::{Context, File};
+use crate::source::{Diagnostic, Error, ErrorKind};
+
+/// With `process`, what stays undefined is bound to this process's symbols.
+pub fn resolve<'a>(
+    cx: Context<'a>,
+    files: &'a [File<'a>],
+    process: Option<ProcessLookup>,
+) -> Result<Resolved<'a>, Error> {
+    let (reader, units) = candidates::read(cx, files)?;
+    let mut link = select::select(reader, units)?;
+    check_abi(&link)?;
+    undefined::bind_versions(&mut link);
+    libraries::choose_needed(&mut link);
+    choose_loader(&mut link)?;
+    undefined::provide_boundaries(&mut link);
+    if let Some(find) = process {
+        undefined::bind_to_process(&mut link, find);
+    }
+    undefined::check_assignments(&mut link)?;
+    exports::decide(&mut link)?;
+    libraries::check_references(&link)?;
+    Ok(link)
+}
+
+fn check_abi(link: &Resolved) -> Result<(), Error> {
+    let Some((first, rest)) = link.objects.split_first() else { return Ok(()) };
+    let others = rest.iter().filter(|it| (it.flags ^ first.flags) & link.cx.machine.abi_flags != 0);
+    Error::check(ErrorKind::Link, others.take(1), |other| {
+        Diagnostic::new(format!(
+            "`{}` and `{}` were compiled with different -mabi",
+            other.name, first.name
+        ))
+    })
+}
+
+fn choose_loader(link: &mut Resolved) -> Result<(), Error> {
+    let Context { settings, machine, linker, .. } = link.cx;
+    let has_libraries = link.is_needed.contains(&true);
+    link.is_dynamic = settings.kind.is_pic() || has_libraries;
+    if link.is_dynamic && linker.format != Format::Executable {
+        let problem = Diagnostic::new("a flat binary cannot be dynamic or position-independent");
+        return Err(problem.help("link it with -static and -no-pie").error(ErrorKind::Usage));
+    }
+    let wants_loader = has_libraries || settings.interpreter.is_some() || !settings.is_static;
+    if link.is_dynamic
+        && settings.kind != Kind::Shared
+        && wants_loader
+        && !settings.omits_interpreter
+    {
+        let given = settings.interpreter.as_ref().map(|path| path.as_encoded_bytes());
+        let path =
+            given.or(machine.interpreter.as_ref().map(String::as_bytes)).ok_or_else(|| {
+                Diagnostic::new(format!("the table of {} names no `interpreter`", machine.name))
+                    .help("pass -dynamic-linker")
+                    .error(ErrorKind::Link)
+            })?;
+        link.interpreter = Some(path);
+    }
+    Ok(())
+}

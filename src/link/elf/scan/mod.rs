@@ -1,0 +1,77 @@
+//! The fifth phase: reads every relocation record, to learn which rows are used and what each
+//! symbol needs. From that follow the sizes of the linker's own sections.
+
+mod dynamic_symbols;
+mod facts;
+mod pairs;
+mod problems;
+mod records;
+mod rules;
+mod tables;
+mod usage;
+
+pub use dynamic_symbols::{DynamicSymbols, Origin};
+pub use facts::{Needs, SymbolFacts};
+pub use records::{Site, known_addend};
+pub use rules::Use;
+pub use tables::{CopiedVariable, Slot, Tables, Value, lacks};
+pub use usage::Usage;
+
+use super::gc::{Fde, Live};
+use super::resolve::Resolved;
+use crate::reloc::Dynamic;
+use crate::source::Error;
+
+/// Everything about a link that is settled before addresses are.
+pub struct Plan<'a> {
+    pub link: Resolved<'a>,
+    /// For each object.
+    pub fdes: Vec<Vec<Fde>>,
+    pub usage: Usage<'a>,
+    pub tables: Tables<'a>,
+    /// Empty unless the output is dynamic.
+    pub dynamic: DynamicSymbols,
+}
+
+pub fn plan(Live { link, fdes }: Live) -> Result<Plan, Error> {
+    let usage = Usage::scan(&link)?;
+    let tables = Tables::new(&link, &usage, true)?;
+    let dynamic = match link.is_dynamic {
+        true => DynamicSymbols::new(&link, &usage, &tables)?,
+        false => DynamicSymbols::default(),
+    };
+    Ok(Plan { link, fdes, usage, tables, dynamic })
+}
+
+/// How many records the loader has to apply.
+#[derive(Clone, Copy, Default)]
+pub struct RecordCounts {
+    /// Those that only add the image's address. They come first in `.rela.dyn`.
+    pub relative: u64,
+    /// The rest of `.rela.dyn`.
+    pub other: u64,
+    /// Those in `.rela.plt`.
+    pub for_stubs: u64,
+}
+
+impl Plan<'_> {
+    pub fn record_counts(&self) -> RecordCounts {
+        let mut counts = RecordCounts::default();
+        for slot in &self.tables.slots {
+            match slot.relocation {
+                _ if slot.is_for_stub() => counts.for_stubs += 1,
+                Some((Dynamic::Relative, _)) => counts.relative += 1,
+                Some(_) => counts.other += 1,
+                None => {}
+            }
+        }
+        for object in &self.usage.objects {
+            counts.relative += object.findings.relative.len() as u64;
+            counts.other += object.findings.symbolic.len() as u64;
+        }
+        if self.link.is_dynamic {
+            counts.other += self.tables.copies.len() as u64;
+        }
+        counts
+    }
+}

@@ -1,0 +1,62 @@
+//! Finds the relocation that leads each pair, wherever it stands among the records.
+
+use rustc_hash::FxHashMap;
+
+use super::problems::{Fault, Problem};
+use super::rules::Rules;
+use crate::link::elf::input::{Record, SymbolPlace};
+use crate::link::elf::resolve::{Resolved, SectionId};
+use crate::reloc::{Rule, Source, Traits};
+
+/// For each label that the second of a pair names: the first, and which address that takes.
+pub type Partners = FxHashMap<u32, (Record, Source)>;
+
+pub fn is_second(rule: &Rule) -> bool {
+    use Source::{Partner, PartnerAddend, Previous, PreviousAddend};
+    rule.sources().any(|it| matches!(it, Partner | PartnerAddend | Previous | PreviousAddend))
+}
+
+/// The partners in one object, whose records are all valid, and the records that have none.
+pub fn find(link: &Resolved, rules: &Rules, index: u32) -> (Partners, Vec<Problem>) {
+    let object = link.object(index);
+    let records = || {
+        object.kept().flat_map(|(section, contents)| {
+            link.cx.records().all(contents.records).enumerate().filter_map(move |(nth, record)| {
+                Some((section, nth, record, rules.variants[rules.first(record.kind)?].rule))
+            })
+        })
+    };
+    let leaders: FxHashMap<_, _> = records()
+        .filter(|(.., rule)| rule.traits.contains(Traits::LEADS))
+        .filter_map(|(section, _, it, rule)| Some(((section, it.offset), (it, rule.target()?))))
+        .collect();
+    let mut partners = Partners::default();
+    let mut orphans = Vec::new();
+    let mut just_led = None;
+    for (section, nth, record, rule) in records() {
+        let follows = rule.reads(Source::Previous) || rule.reads(Source::PreviousAddend);
+        let mut is_orphan = follows && just_led != Some((section, record.offset));
+        let names_label = rule.reads(Source::Partner) || rule.reads(Source::PartnerAddend);
+        if names_label && record.symbol < object.symbols.count() {
+            let label = object.symbol(record.symbol);
+            let leader = match label.place {
+                SymbolPlace::Section(home) => leaders.get(&(home, label.value)),
+                _ => None,
+            };
+            let leader = leader.filter(|(first, _)| first.symbol < object.symbols.count());
+            is_orphan |= leader.is_none();
+            partners.extend(leader.map(|&leader| (record.symbol, leader)));
+        }
+        if is_orphan {
+            let section = SectionId { object: index, index: section };
+            orphans.push(Problem {
+                section,
+                record: nth,
+                subject: record.symbol,
+                fault: Fault::NoPartner,
+            });
+        }
+        just_led = rule.traits.contains(Traits::LEADS).then_some((section, record.offset));
+    }
+    (partners, orphans)
+}

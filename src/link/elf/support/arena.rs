@@ -1,0 +1,33 @@
+//! Owns all bytes that a link borrows, so that the phases can pass plain slices around.
+
+use std::path::{Path, PathBuf};
+
+use crate::source::{Error, Input};
+
+#[derive(Default)]
+pub struct Arena {
+    inputs: boxcar::Vec<Input>,
+    paths: boxcar::Vec<PathBuf>,
+    buffers: boxcar::Vec<Vec<u8>>,
+}
+
+impl Arena {
+    pub fn open(&self, path: &Path) -> Result<&Input, Error> {
+        let input = Input::open(path)?;
+        self.paths.push(path.into());
+        Ok(self.keep_input(input))
+    }
+
+    pub fn keep_input(&self, input: Input) -> &Input {
+        &self.inputs[self.inputs.push(input)]
+    }
+
+    pub fn keep(&self, bytes: Vec<u8>) -> &[u8] {
+        &self.buffers[self.buffers.push(bytes)]
+    }
+
+    /// The files that have been opened.
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.paths.iter().map(|(_, path)| path.as_path())
+    }
+}

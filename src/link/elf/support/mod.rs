@@ -1,0 +1,11 @@
+//! What every phase uses, and that knows nothing of any.
+
+mod arena;
+mod log;
+mod symbol_name;
+mod workers;
+
+pub use arena::Arena;
+pub use log::Log;
+pub use symbol_name::{demangled, text};
+pub use workers::Workers;

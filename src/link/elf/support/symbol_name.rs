@@ -1,0 +1,35 @@
+//! Names as people read them.
+
+use std::borrow::Cow;
+use std::fmt::{self, Write};
+
+/// Back references let a short mangled name stand for an exponentially long one.
+const LONGEST_DEMANGLED: usize = 16 << 10;
+
+pub fn text(name: &[u8]) -> Cow<'_, str> {
+    String::from_utf8_lossy(name)
+}
+
+/// A C++ or Rust name as its source spells it. Any other name stays as it is.
+pub fn demangled(name: &[u8]) -> Cow<'_, str> {
+    let mut readable = Bounded(String::new());
+    // Rust's older scheme is a C++ name whose last part is `h` and 16 hex digits.
+    let ends_in_hash = name.len().checked_sub(20).is_some_and(|at| name[at..].starts_with(b"17h"));
+    let is_done = if name.starts_with(b"_R") || name.starts_with(b"_ZN") && ends_in_hash {
+        rustc_demangle::try_demangle(&text(name)).is_ok_and(|it| write!(readable, "{it:#}").is_ok())
+    } else {
+        name.starts_with(b"_Z")
+            && cpp_demangle::Symbol::new(name)
+                .is_ok_and(|it| it.structured_demangle(&mut readable, &Default::default()).is_ok())
+    };
+    if is_done { readable.0.into() } else { text(name) }
+}
+
+struct Bounded(String);
+
+impl Write for Bounded {
+    fn write_str(&mut self, part: &str) -> fmt::Result {
+        self.0.push_str(part);
+        if self.0.len() > LONGEST_DEMANGLED { Err(fmt::Error) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,123 @@
+//! The threads of one link. Results keep their order, so nothing depends on timing.
+
+use std::num::NonZero;
+use std::sync::{Mutex, PoisonError};
+use std::thread::{self, JoinHandle};
+
+use cairn_runtime::affordable;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+/// A thread is worth starting for this much input.
+const BYTES_PER_THREAD: usize = 512 << 10;
+/// Under `ulimit -v`, a thread's stack and its allocator's arena must fit too.
+const ADDRESS_SPACE_PER_THREAD: usize = 32 << 20;
+
+/// The calling thread, and a pool of helpers unless the job is small or the host refused them.
+pub struct Workers {
+    pool: Option<ThreadPool>,
+    helpers: Vec<JoinHandle<()>>,
+}
+
+impl Workers {
+    pub fn new(asked: Option<NonZero<usize>>, input_bytes: usize) -> Self {
+        let worthwhile = input_bytes / BYTES_PER_THREAD;
+        let mut workers = Self { pool: None, helpers: Vec::new() };
+        if worthwhile < 2 {
+            return workers;
+        }
+        let wanted = asked.or_else(|| thread::available_parallelism().ok()).map_or(1, NonZero::get);
+        let threads = wanted.min(worthwhile).min(affordable(usize::MAX) / ADDRESS_SPACE_PER_THREAD);
+        if threads > 1 {
+            let builder =
+                ThreadPoolBuilder::new().num_threads(threads - 1).spawn_handler(|helper| {
+                    workers.helpers.push(thread::Builder::new().spawn(|| helper.run())?);
+                    Ok(())
+                });
+            workers.pool = builder.build().ok();
+        }
+        workers
+    }
+
+    pub fn count(&self) -> usize {
+        1 + self.pool.as_ref().map_or(0, ThreadPool::current_num_threads)
+    }
+
+    /// Items are handed out one at a time, so each should be a fair amount of work.
+    pub fn map<T, R: Send>(
+        &self,
+        items: impl IntoIterator<Item = T, IntoIter: Send + ExactSizeIterator>,
+        work: impl Fn(T) -> R + Sync,
+    ) -> Vec<R> {
+        self.map_with(items, || (), |(), item| work(item))
+    }
+
+    /// Like `map`, with scratch space that each thread reuses from item to item.
+    pub fn map_with<T, S, R: Send>(
+        &self,
+        items: impl IntoIterator<Item = T, IntoIter: Send + ExactSizeIterator>,
+        scratch: impl Fn() -> S + Sync,
+        work: impl Fn(&mut S, T) -> R + Sync,
+    ) -> Vec<R> {
+        let items = items.into_iter();
+        let count = items.len();
+        let Some(pool) = self.pool.as_ref().filter(|_| count > 1) else {
+            let mut scratch = scratch();
+            return items.map(|item| work(&mut scratch, item)).collect();
+        };
+        let mut results: Vec<_> = std::iter::repeat_with(|| None).take(count).collect();
+        let queue = Mutex::new(items.zip(&mut results));
+        let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+        let drain = || {
+            let mut scratch = scratch();
+            while let Some((item, result)) = next() {
+                *result = Some(work(&mut scratch, item));
+            }
+        };
+        pool.in_place_scope(|scope| {
+            (1..self.count().min(count)).for_each(|_| scope.spawn(|_| drain()));
+            drain();
+        });
+        drop(queue);
+        results.into_iter().flatten().collect()
+    }
+
+    /// Runs `aside` on a helper while this thread runs `main`.
+    pub fn join<A: Send, B>(
+        &self,
+        aside: impl FnOnce() -> A + Send,
+        main: impl FnOnce() -> B,
+    ) -> (A, B) {
+        let Some(pool) = &self.pool else { return (aside(), main()) };
+        let mut result = None;
+        let main = pool.in_place_scope(|scope| {
+            scope.spawn(|_| result = Some(aside()));
+            main()
+        });
+        (result.expect("a scope waits for its work"), main)
+    }
+
+    /// `[value(0), value(1), ...]`, for many values that are each cheap.
+    pub fn tabulate<R: Send + Clone + Default>(
+        &self,
+        count: usize,
+        value: impl Fn(usize) -> R + Sync,
+    ) -> Vec<R> {
+        const CHUNK: usize = 4096;
+        let mut values = vec![R::default(); count];
+        self.map(values.chunks_mut(CHUNK).enumerate(), |(nth, chunk)| {
+            (nth * CHUNK..).zip(chunk).for_each(|(index, place)| *place = value(index));
+        });
+        values
+    }
+}
+
+/// A program that is loaded into this process must not find a thread left to take its signals.
+impl Drop for Workers {
+    fn drop(&mut self) {
+        self.pool = None;
+        for helper in self.helpers.drain(..) {
+            // A helper's panic has already been raised where its work was awaited.
+            let _ = helper.join();
+        }
+    }
+}

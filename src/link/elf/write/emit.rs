@@ -1,0 +1,185 @@
+//! Does the jobs: copies and relocates sections, in parallel.
+//!
+//! Each is built in a reused buffer and handed to the sink, so a file is written without a page
+//! fault, and a full disk is an ordinary error.
+//!
+//! Nothing is assumed about the order of a large section's records: the kernel checks every access
+//! against the part it was given. So if all parts succeed, each record touched only its own part,
+//! and the result is that of one pass in order. If any part fails, the section is done again whole,
+//! and only that pass reports errors.
+
+use std::io;
+use std::ops::Range;
+
+use object::elf;
+
+use super::jobs::{Job, Work};
+use super::patcher::Patcher;
+use super::report::Failure;
+use super::synthetic;
+use crate::link::elf::layout::Member;
+use crate::link::elf::resolve::SectionId;
+use crate::reloc::Traits;
+use crate::source::{Error, ErrorKind};
+
+/// Takes bytes for an offset of an output that starts as zeros.
+pub type Sink<'a> = dyn Fn(u64, &[u8]) -> Result<(), Error> + Sync + 'a;
+
+/// A section in which a record failed, and its offset in the output.
+pub type Unfinished = (SectionId, u64);
+
+/// What a thread reuses from job to job.
+#[derive(Default)]
+pub struct Buffers {
+    bytes: Vec<u8>,
+    records: Vec<u8>,
+}
+
+impl Buffers {
+    fn start(&mut self, size: u64) -> Result<(), Error> {
+        self.bytes.clear();
+        let no_room = |_| Error::io("copy a section", &io::ErrorKind::OutOfMemory.into());
+        self.bytes.try_reserve(size as usize).map_err(no_room)
+    }
+
+    /// Appends a part of a section, and relocates it. Tells whether that succeeded.
+    fn append(
+        &mut self,
+        patcher: &Patcher,
+        id: SectionId,
+        bytes: Range<usize>,
+        records: Range<usize>,
+    ) -> Result<bool, Error> {
+        let at = self.bytes.len();
+        self.bytes.extend_from_slice(&patcher.image.link.section(id).data[bytes.clone()]);
+        if records.is_empty() {
+            return Ok(true);
+        }
+        let part = &mut self.bytes[at..];
+        let records = patcher.prepare(id, records, part, bytes.start, &mut self.records);
+        Ok(patcher.apply(id, records, 0, part, bytes.start)?.is_none())
+    }
+}
+
+pub fn run(
+    patcher: &Patcher,
+    job: &Job,
+    buffers: &mut Buffers,
+    sink: &Sink,
+) -> Result<Vec<Unfinished>, Error> {
+    let image = patcher.image;
+    let mut unfinished = Vec::new();
+    buffers.start(job.size)?;
+    match &job.work {
+        Work::Members(output, members) => {
+            for &(member, within) in &output.members[members.clone()] {
+                let Member::Input(id) = member else {
+                    unreachable!("other members have their own jobs")
+                };
+                let origin = output.offset + within;
+                let gap = buffers.bytes.len();
+                buffers.bytes.resize((origin - job.offset) as usize, 0);
+                if output.flags.contains(elf::SHF_EXECINSTR) {
+                    image.cx.machine.fill_with_no_ops(&mut buffers.bytes[gap..]);
+                }
+                let section = image.link.section(id);
+                let count = image.cx.records().count(section.records);
+                if !buffers.append(patcher, id, 0..section.data.len(), 0..count)? {
+                    unfinished.push((id, origin));
+                }
+            }
+        }
+        Work::Part { section, origin, bytes, records } => {
+            if !buffers.append(patcher, *section, bytes.clone(), records.clone())? {
+                unfinished.push((*section, *origin));
+            }
+        }
+        Work::Padding => {
+            buffers.bytes.resize(job.size as usize, 0);
+            image.cx.machine.fill_with_no_ops(&mut buffers.bytes);
+        }
+        Work::Shard { shard, align } => {
+            for piece in &shard.pieces {
+                buffers.bytes.resize(buffers.bytes.len().next_multiple_of(*align as usize), 0);
+                buffers.bytes.extend_from_slice(piece);
+            }
+        }
+        Work::Synthetic(which) => synthetic::contents(patcher, *which, &mut buffers.bytes)?,
+    }
+    debug_assert!(buffers.bytes.len() as u64 <= job.size, "a job keeps to its own stretch");
+    sink(job.offset, &buffers.bytes).map(|()| unfinished)
+}
+
+/// Does these sections again whole, and fails with every record that still does.
+pub fn finish(
+    patcher: &Patcher,
+    mut unfinished: Vec<Unfinished>,
+    sink: &Sink,
+) -> Result<(), Error> {
+    unfinished.dedup();
+    let mut failures = Failures::default();
+    let mut buffers = Buffers::default();
+    for (id, origin) in unfinished {
+        redo(patcher, id, &mut buffers, &mut failures)?;
+        sink(origin, &buffers.bytes)?;
+    }
+    let Failures { first, count } = failures;
+    Error::check(ErrorKind::Link, 0..count, |index| first[index].describe(patcher))
+}
+
+/// As many failures as an error shows, and the count of all.
+#[derive(Default)]
+struct Failures {
+    first: Vec<Failure>,
+    count: usize,
+}
+
+/// Relocates a whole section, going on past failures, with a spare byte for bytewise rows.
+fn redo(
+    patcher: &Patcher,
+    id: SectionId,
+    buffers: &mut Buffers,
+    failures: &mut Failures,
+) -> Result<(), Error> {
+    let plan = patcher.image.plan;
+    let format = plan.link.cx.records();
+    let section = plan.link.section(id);
+    let facts = &plan.usage.objects[id.object as usize].facts;
+    let traits: Vec<_> = (format.all(section.records))
+        .map(|record| {
+            let chosen = plan.usage.rules.choose(
+                &record,
+                *facts.get(record.symbol as usize)?,
+                section.data,
+            )?;
+            Some(plan.usage.rules.variants[chosen].rule.traits)
+        })
+        .map(Option::unwrap_or_default)
+        .collect();
+    buffers.start(section.data.len() as u64 + 1)?;
+    let bytes = &mut buffers.bytes;
+    bytes.extend(section.data.iter().chain(&[0]));
+    let records = patcher.prepare(id, 0..traits.len(), bytes, 0, &mut buffers.records);
+
+    let mut next = 0;
+    while let Some(first) = traits.get(next) {
+        let has_spare = first.contains(Traits::BYTEWISE);
+        let mut end = next;
+        while traits.get(end).is_some_and(|it| it.contains(Traits::BYTEWISE) == has_spare) {
+            end = traits.len().min(end + 1 + usize::from(traits[end].contains(Traits::CONSUMES)));
+        }
+        let window = &mut bytes[..section.data.len() + usize::from(has_spare)];
+        while let Some((record, cause)) =
+            patcher.apply(id, &records[..end * format.stride()], next, window, 0)?
+        {
+            if failures.count < Error::SHOWN {
+                failures.first.push(Failure { section: id, record, cause });
+            }
+            failures.count += 1;
+            next = record + 1 + usize::from(traits[record].contains(Traits::CONSUMES));
+        }
+        next = end;
+    }
+    bytes.pop();
+    Ok(())
+}

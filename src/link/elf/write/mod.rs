@@ -1,0 +1,147 @@
+//! The last phase: the output's size is checked, and then its bytes are produced.
+
+mod build_id;
+mod compile;
+mod emit;
+mod headers;
+mod jobs;
+mod loader;
+mod map;
+mod patcher;
+mod report;
+mod symbol;
+mod symtab;
+mod synthetic;
+
+use std::io::{self, Write};
+use std::os::unix::fs::FileExt;
+use std::sync::{Mutex, PoisonError};
+
+use build_id::Digest;
+pub use compile::{Compiled, compile};
+use emit::{Buffers, Sink};
+use headers::Wrapping;
+use jobs::{Job, Work};
+pub use map::map;
+use patcher::Patcher;
+use symtab::Group;
+
+use super::args::{BuildId, Format};
+use super::input::ADDRESS_SPACE;
+use super::layout::{BUILD_ID_HEADER, Image, Synthetic};
+use crate::output::{Opened, Output, allocate};
+use crate::source::{Diagnostic, Error, ErrorKind};
+
+/// An output whose size is known, and none of which is written yet.
+pub struct Writer<'a> {
+    pub patcher: Patcher<'a>,
+    jobs: Vec<Job<'a>>,
+    wrapping: Wrapping,
+}
+
+enum Task<'a> {
+    Job(&'a Job<'a>),
+    Symbols(&'a Group),
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(image: &'a Image<'a>, compiled: &'a Compiled) -> Result<Self, Error> {
+        let limit = image.cx.linker.max_image.min(ADDRESS_SPACE);
+        check_size(image.layout.size, limit)?;
+        let wrapping = match image.cx.linker.format {
+            Format::Executable => Wrapping::new(image)?,
+            _ => Wrapping { pieces: Vec::new(), symbols: None, size: image.layout.size },
+        };
+        check_size(wrapping.size, limit)?;
+        let (jobs, patcher) =
+            image.cx.workers.join(|| jobs::jobs(image), || Patcher::new(image, compiled));
+        Ok(Self { patcher, jobs, wrapping })
+    }
+
+    fn to_sink(&self, sink: &Sink) -> Result<(), Error> {
+        let image = self.patcher.image;
+        let note = image.layout.locate_synthetic(Synthetic::BuildId);
+        let (Some((section, _)), Some(BuildId::Hash(size))) = (note, &image.cx.settings.build_id)
+        else {
+            return self.write_all(sink);
+        };
+        let digest = Digest::default();
+        self.write_all(&|offset, bytes| {
+            digest.add(offset, bytes);
+            sink(offset, bytes)
+        })?;
+        sink(image.layout.sections[section].offset + BUILD_ID_HEADER, &digest.finish(*size))
+    }
+
+    fn write_all(&self, sink: &Sink) -> Result<(), Error> {
+        let image = self.patcher.image;
+        let Wrapping { pieces, symbols, .. } = &self.wrapping;
+        // The linker's own sections cannot be divided, so they should not be the last to start.
+        let (own, copied): (Vec<_>, Vec<_>) =
+            self.jobs.iter().partition(|job| matches!(job.work, Work::Synthetic(_)));
+        let groups = symbols.iter().flat_map(|(table, _)| &table.groups).map(Task::Symbols);
+        let tasks: Vec<_> = own
+            .into_iter()
+            .map(Task::Job)
+            .chain(groups)
+            .chain(copied.into_iter().map(Task::Job))
+            .collect();
+        let unfinished =
+            image.cx.workers.map_with(tasks, Buffers::default, |buffers, task| {
+                match (task, symbols) {
+                    (Task::Job(job), _) => emit::run(&self.patcher, job, buffers, sink),
+                    (Task::Symbols(group), Some((table, offsets))) => {
+                        table.write(image, group, *offsets, sink).map(|()| Vec::new())
+                    }
+                    (Task::Symbols(_), None) => Ok(Vec::new()),
+                }
+            });
+        let unfinished = unfinished.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
+        emit::finish(&self.patcher, unfinished, sink)?;
+        pieces.iter().try_for_each(|(offset, bytes)| sink(*offset, bytes))
+    }
+
+    /// `memory` is zeroed, and large enough.
+    pub fn to_memory(&self, memory: &mut [u8]) -> Result<(), Error> {
+        let memory = Mutex::new(memory);
+        self.to_sink(&|offset, bytes| {
+            if !bytes.is_empty() {
+                let mut memory = memory.lock().unwrap_or_else(PoisonError::into_inner);
+                memory[offset as usize..][..bytes.len()].copy_from_slice(bytes);
+            }
+            Ok(())
+        })
+    }
+
+    pub fn to_bytes(&self) -> Result<Vec<u8>, Error> {
+        let no_room = |()| Error::io("hold the output", &io::ErrorKind::OutOfMemory.into());
+        let mut bytes = bytemuck::try_zeroed_vec(self.wrapping.size as usize).map_err(no_room)?;
+        self.to_memory(&mut bytes).map(|()| bytes)
+    }
+
+    pub fn to_file(&self, opened: Opened, output: &Output) -> Result<(), Error> {
+        let failed = |cause| output.failed(&cause);
+        let file = match opened {
+            Opened::Draft(file) => file,
+            Opened::Stream(mut file) => return file.write_all(&self.to_bytes()?).map_err(failed),
+        };
+        // An output that is mostly gaps stays sparse.
+        let in_sections: u64 = self.jobs.iter().map(|job| job.size).sum();
+        let is_dense = in_sections >= self.patcher.image.layout.size / 2;
+        if is_dense {
+            allocate(file, self.wrapping.size)
+        } else {
+            file.set_len(self.wrapping.size)
+        }
+        .map_err(failed)?;
+        self.to_sink(&|offset, bytes| file.write_all_at(bytes, offset).map_err(failed))
+    }
+}
+
+fn check_size(size: u64, limit: u64) -> Result<(), Error> {
+    if size <= limit {
+        return Ok(());
+    }
+    let message = format!("the output image needs {size} bytes, over the limit of {limit}");
+    Err(Diagnostic::new(message).help("raise it with --max-image").error(ErrorKind::Limit))
+}

@@ -1,0 +1,239 @@
+//! Writes the kernel's loop in IR.
+
+use super::row::{Binding, Field, Guard, RecordLayout, Row};
+use crate::front::formula::{Site, lower};
+use crate::ir::{
+    Access, BinaryOp, BlockId, Builder, Cond, FuncId, Function, Operand, Reg, Size, Space,
+    TrapKind, Type,
+};
+use crate::options::Endian;
+use crate::reloc::rule::{Facts, Pattern};
+use crate::source::Pos;
+
+/// The kernel's first result. The second is the offset of the record at which it stopped.
+pub(super) const DONE: u64 = 0;
+pub(super) const CHECK_FAILED: u64 = 1;
+const UNKNOWN_KIND: u64 = 2;
+
+/// The registers that bindings are computed from.
+struct Record {
+    layout: RecordLayout,
+    at: Reg,
+    /// The site's offset in its section, and in the batch's bytes.
+    offset: Operand,
+    site: Operand,
+    address: Reg,
+    parameters: Vec<Reg>,
+}
+
+impl Record {
+    fn fetch(&self, ir: &mut Builder, binding: Binding) -> Option<Operand> {
+        Some(match binding {
+            Binding::Place => ir.binary(BinaryOp::Add, self.address, self.site),
+            Binding::Record(field) => load(ir, Space::Records, self.at.into(), field),
+            Binding::Symbol(field) => self.symbol(ir, self.at.into(), field)?,
+            Binding::Extra { link, field, plus } => {
+                let entry = self.symbol(ir, self.at.into(), link)?;
+                let value = load(ir, Space::Symbols, entry, field);
+                let own = plus.and_then(|plus| self.symbol(ir, self.at.into(), plus));
+                own.map_or(value, |own| ir.binary(BinaryOp::Add, value, own))
+            }
+            Binding::PreviousRecord(field) => {
+                let previous = self.previous(ir);
+                load(ir, Space::Records, previous, field)
+            }
+            Binding::PreviousSymbol(field) => {
+                let previous = self.previous(ir);
+                self.symbol(ir, previous, field)?
+            }
+            Binding::Parameter(index) => self.parameters[index].into(),
+        })
+    }
+
+    /// Goes to `otherwise` unless `guard` passes.
+    fn test(&self, ir: &mut Builder, guard: Guard, otherwise: BlockId) {
+        let require = |ir: &mut Builder, test| {
+            let passed = ir.block();
+            ir.branch(test, passed, otherwise);
+            ir.switch_to(passed);
+        };
+        let tested = guard.condition.tested - Facts::OF_OUTPUT;
+        if !tested.is_empty()
+            && let Some(facts) = self.fetch(ir, guard.facts)
+        {
+            let facts = ir.binary_imm(BinaryOp::And, facts, tested.bits().into());
+            let required = guard.condition.required & tested;
+            require(ir, ir.test_imm(Cond::Eq, facts, required.bits().into()));
+        }
+        if let Some(wanted) = guard.condition.addend
+            && let Some(addend) = self.fetch(ir, guard.addend)
+        {
+            require(ir, ir.test_imm(Cond::Eq, addend, wanted));
+        }
+        for Pattern { at, bytes, mask } in &guard.condition.patterns {
+            let size = self.fetch(ir, guard.section_size).unwrap_or(Operand::i64(0));
+            for edge in [0, bytes.len() - 1] {
+                let edge = ir.binary_imm(BinaryOp::Add, self.offset, i64::from(*at) + edge as i64);
+                require(ir, ir.test(Cond::LtU, edge, size));
+            }
+            let mut done = 0;
+            while done < bytes.len() {
+                let size = match bytes.len() - done {
+                    1 => Size::B1,
+                    2 | 3 => Size::B2,
+                    _ => Size::B4,
+                };
+                let part = done..done + size.bytes() as usize;
+                let number = |bytes: &[u8]| {
+                    bytes[part.clone()].iter().rfold(0, |sum, &byte| sum << 8 | i64::from(byte))
+                };
+                let access = Access::new(Space::Data, size, self.site, TrapKind::OutsideBuffer);
+                let found = ir.load(Type::I64, Access { offset: at + done as i32, ..access });
+                let found = ir.binary_imm(BinaryOp::And, found, number(mask));
+                require(ir, ir.test_imm(Cond::Eq, found, number(bytes)));
+                done = part.end;
+            }
+        }
+    }
+
+    fn previous(&self, ir: &mut Builder) -> Operand {
+        ir.binary_imm(BinaryOp::Sub, self.at, self.layout.stride.into())
+    }
+
+    fn symbol(&self, ir: &mut Builder, record: Operand, field: Field) -> Option<Operand> {
+        let index = load(ir, Space::Records, record, self.layout.symbol?);
+        let index = ir.binary_imm(BinaryOp::ShrU, index, self.layout.symbol_shift.into());
+        let entry = ir.binary_imm(BinaryOp::Mul, index, self.layout.symbol_stride.into());
+        Some(load(ir, Space::Symbols, entry, field))
+    }
+}
+
+fn load(
+    ir: &mut Builder,
+    space: Space,
+    base: Operand,
+    Field { at, size, signed }: Field,
+) -> Operand {
+    let access = Access { offset: at as i32, ..Access::new(space, size, base, TrapKind::BadLoad) };
+    if signed { ir.load_signed(Type::I64, access) } else { ir.load(Type::I64, access) }
+}
+
+/// `(start, end, first_offset, address, parameters...) -> (status, record)`
+pub(super) fn build(
+    layout: RecordLayout,
+    rows: &[Row],
+    endian: Endian,
+    parameter_count: usize,
+) -> Function {
+    let mut ir = Builder::new(FuncId(0), vec![Type::I64; 2]);
+    let [start, end, first_offset, address] = [(); 4].map(|()| ir.param(Type::I64));
+    let parameters = (0..parameter_count).map(|_| ir.param(Type::I64)).collect();
+    let at = ir.variable(start);
+    ir.fault_detail = Some(at.into());
+    let [header, body, skip, next, done, check_failed, unknown] = [(); 7].map(|()| ir.block());
+    ir.jump(header);
+    ir.switch_to(header);
+    ir.branch(ir.test(Cond::LtU, at, end), body, done);
+
+    ir.switch_to(body);
+    let site = load(&mut ir, Space::Records, at.into(), layout.site);
+    let site = ir.binary_imm(BinaryOp::Shl, site, layout.site_shift.into());
+    let record = Record {
+        layout,
+        at,
+        offset: site,
+        site: ir.binary(BinaryOp::Sub, site, first_offset),
+        address,
+        parameters,
+    };
+    let cases = share_code(&mut ir, rows);
+    dispatch(&mut ir, &record, &cases, unknown);
+    for &Case { variants, block, .. } in &cases {
+        ir.switch_to(block);
+        for row in variants {
+            let next_variant = row.guard.map(|guard| {
+                let next_variant = ir.block();
+                record.test(&mut ir, guard, next_variant);
+                next_variant
+            });
+            let input = |ir: &mut Builder, name| {
+                record.fetch(ir, row.bindings.iter().find(|(bound, _)| *bound == name)?.1)
+            };
+            let site = Site { offset: record.site, endian, input: &input, tracing: false };
+            let check;
+            (ir, [_, check]) = lower(ir, row.formula, site);
+            let passed = if row.consumes { skip } else { next };
+            ir.branch(ir.test_imm(Cond::Eq, check, 0), passed, check_failed);
+            let Some(next_variant) = next_variant else { break };
+            ir.switch_to(next_variant);
+        }
+        if ir.is_reachable() {
+            ir.jump(unknown);
+        }
+    }
+
+    ir.pos = Pos::NONE;
+    ir.switch_to(skip);
+    ir.increment(at, layout.stride.into());
+    ir.jump(next);
+    ir.switch_to(next);
+    ir.increment(at, layout.stride.into());
+    ir.jump(header);
+    for (block, status) in [(done, DONE), (check_failed, CHECK_FAILED), (unknown, UNKNOWN_KIND)] {
+        ir.switch_to(block);
+        ir.ret(vec![Operand::i64(status), at.into()]);
+    }
+    ir.finish()
+}
+
+/// The code for one kind, which also serves other `kinds` that have the same plain row.
+struct Case<'a> {
+    variants: &'a [Row<'a>],
+    kinds: Vec<u32>,
+    block: BlockId,
+}
+
+fn share_code<'a>(ir: &mut Builder, rows: &'a [Row]) -> Vec<Case<'a>> {
+    let mut cases: Vec<Case> = Vec::new();
+    for variants in rows.chunk_by(|a, b| a.kind == b.kind) {
+        let row = &variants[0];
+        let is_twin = |case: &&mut Case| {
+            let other = &case.variants[0];
+            (row.guard.is_none() && other.guard.is_none() && row.consumes == other.consumes)
+                && row.formula.text() == other.formula.text()
+                && row.bindings == other.bindings
+        };
+        match cases.iter_mut().find(is_twin) {
+            Some(case) => case.kinds.push(row.kind),
+            None => cases.push(Case { variants, kinds: vec![row.kind], block: ir.block() }),
+        }
+    }
+    cases
+}
+
+fn dispatch(ir: &mut Builder, record: &Record, cases: &[Case], unknown: BlockId) {
+    const TESTED_FIRST: usize = 3;
+    let Some(field) = record.layout.kind else {
+        return ir.jump(cases.first().map_or(unknown, |case| case.block));
+    };
+    let kind = load(ir, Space::Records, record.at.into(), field);
+    let mut rest = Vec::new();
+    for (position, Case { kinds, block, .. }) in cases.iter().enumerate() {
+        let mut kinds = kinds.iter().map(|&kind| u64::from(kind));
+        if position < TESTED_FIRST {
+            // Types come in no order, so mispredictions are most of the kernel's time. A product
+            // of differences tests for either of two twins in one branch.
+            let mut product = Operand::i64(1);
+            for own in kinds.by_ref().take(2) {
+                let difference = ir.binary(BinaryOp::Xor, kind, Operand::i64(own));
+                product = ir.binary(BinaryOp::Mul, difference, product);
+            }
+            let others = ir.block();
+            ir.branch(ir.test_imm(Cond::Eq, product, 0), *block, others);
+            ir.switch_to(others);
+        }
+        rest.extend(kinds.map(|kind| (kind, *block)));
+    }
+    rest.sort_unstable();
+    ir.switch(kind, &rest, unknown);
+}

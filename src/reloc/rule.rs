@@ -1,0 +1,207 @@
+//! One row of a formula table: what a relocation type means.
+//!
+//! A row gives a formula and says where its inputs come from. The linker knows how to supply each
+//! [`Source`] and each of the [`Facts`], and nothing about any type's arithmetic or encoding.
+
+use bitflags::bitflags;
+
+use super::allowed::Allowed;
+use crate::front::formula::{InputName, Parsed};
+
+/// What a formula's input can be bound to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Source {
+    /// The symbol's address.
+    Symbol,
+    Size,
+    /// 1 for a weak symbol that nothing defines.
+    Undefined,
+    /// The address of a GOT slot that holds the symbol's address.
+    Slot,
+    /// Where a call to the symbol goes: the symbol itself, unless the loader finds it.
+    Stub,
+    Addend,
+    /// The site's address.
+    Place,
+    /// The site's offset in its input section.
+    Offset,
+    /// The GOT's address.
+    Got,
+    /// The target of the leading relocation at the symbol's address.
+    Partner,
+    PartnerAddend,
+    /// The symbol's address in the record before, which leads and has the same site.
+    Previous,
+    PreviousAddend,
+    /// Where the thread pointer would point if the TLS segment were a thread's own block.
+    ThreadPointer,
+    /// The address from which offsets within this module's TLS block count.
+    TlsBase,
+    /// A slot that holds the symbol's offset from the thread pointer: initial exec.
+    TpSlot,
+    /// Two slots that hold its module and its offset there: general dynamic.
+    GdSlot,
+    /// Two slots that hold this module and 0: local dynamic.
+    LdSlot,
+    /// Two slots that hold the symbol's TLS descriptor.
+    DescSlot,
+}
+
+impl Source {
+    /// Each source, its name in a table, and its letter in a message.
+    pub(super) const ALL: [(Self, &str, &str); 19] = [
+        (Self::Symbol, "symbol", "S"),
+        (Self::Size, "size", "Z"),
+        (Self::Undefined, "undefined", "U"),
+        (Self::Slot, "slot", "Slot"),
+        (Self::Stub, "stub", "L"),
+        (Self::Addend, "addend", "A"),
+        (Self::Place, "place", "P"),
+        (Self::Offset, "offset", "Offset"),
+        (Self::Got, "got", "GOT"),
+        (Self::Partner, "partner", "S'"),
+        (Self::PartnerAddend, "partner-addend", "A'"),
+        (Self::Previous, "previous", "S'"),
+        (Self::PreviousAddend, "previous-addend", "A'"),
+        (Self::ThreadPointer, "tp", "TP"),
+        (Self::TlsBase, "dtp", "DTP"),
+        (Self::TpSlot, "tp-slot", "Slot"),
+        (Self::GdSlot, "gd-slot", "Slot"),
+        (Self::LdSlot, "ld-slot", "Slot"),
+        (Self::DescSlot, "desc-slot", "Slot"),
+    ];
+
+    pub(super) fn letter(self) -> &'static str {
+        Self::ALL[self as usize].2
+    }
+
+    pub fn is_slot(self) -> bool {
+        matches!(self, Self::Slot | Self::TpSlot | Self::GdSlot | Self::LdSlot | Self::DescSlot)
+    }
+
+    pub fn is_thread_local(self) -> bool {
+        matches!(self, Self::ThreadPointer | Self::TlsBase) || self.is_slot() && self != Self::Slot
+    }
+}
+
+bitflags! {
+    /// What the linker knows of the output and of a record's symbol. These choose a row's variant.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub(crate) struct Facts: u8 {
+        /// The output is not a shared library.
+        const EXECUTABLE = 1;
+        /// The output may be loaded at any address.
+        const PIC = 1 << 1;
+        /// The loader cannot give the symbol another definition.
+        const LOCAL = 1 << 2;
+        /// The symbol is local and lies in the image, within 2 GiB of all code.
+        const NEAR = 1 << 3;
+        /// The symbol's stub stands for its address, and so may be called from other modules.
+        const ADDRESS_TAKEN = 1 << 4;
+    }
+
+    /// The words of a row's `inputs` column that are not bindings.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub(crate) struct Traits: u8 {
+        /// It can be the first of a pair.
+        const LEADS = 1;
+        /// Its field is made of single bytes. A formula's narrowest access is two, so this one may
+        /// reach a byte past the end of its section.
+        const BYTEWISE = 1 << 1;
+        /// It stays right when the whole image moves by pages, though it takes a plain address.
+        const MOVABLE = 1 << 2;
+        /// It rewrites the instruction of the next record too, which is then skipped.
+        const CONSUMES = 1 << 3;
+    }
+}
+
+impl Facts {
+    /// Those that are the same for every record of a link.
+    pub const OF_OUTPUT: Self = Self::EXECUTABLE.union(Self::PIC);
+}
+
+/// Bytes that must stand at some distance from the site.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Pattern {
+    pub at: i32,
+    pub bytes: Vec<u8>,
+    /// The bits of each byte that matter.
+    pub mask: Vec<u8>,
+}
+
+impl Pattern {
+    fn matches(&self, section: &[u8], site: u64) -> bool {
+        let start = site.wrapping_add_signed(self.at.into()) as usize;
+        let found = section.get(start..).and_then(|rest| rest.get(..self.bytes.len()));
+        found.is_some_and(|found| {
+            let masked = found.iter().zip(&self.mask).map(|(byte, mask)| byte & mask);
+            masked.eq(self.bytes.iter().copied())
+        })
+    }
+}
+
+/// When a variant applies. The default always does.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Condition {
+    /// The facts that matter, and those of them that must hold.
+    pub tested: Facts,
+    pub required: Facts,
+    pub addend: Option<i64>,
+    pub patterns: Vec<Pattern>,
+}
+
+impl Condition {
+    pub fn holds(&self, facts: Facts, section: &[u8], site: u64, addend: i64) -> bool {
+        facts & self.tested == self.required
+            && self.addend.is_none_or(|wanted| wanted == addend)
+            && self.patterns.iter().all(|pattern| pattern.matches(section, site))
+    }
+
+    /// Whether it can hold for some record of an output with these facts.
+    pub fn is_possible(&self, output: Facts) -> bool {
+        (output ^ self.required) & self.tested & Facts::OF_OUTPUT == Facts::empty()
+    }
+
+    /// Whether it can differ from record to record.
+    pub fn depends_on_record(&self) -> bool {
+        !Facts::OF_OUTPUT.contains(self.tested)
+            || self.addend.is_some()
+            || !self.patterns.is_empty()
+    }
+}
+
+/// A row, or one of its variants.
+#[derive(Debug)]
+pub(crate) struct Rule {
+    pub number: u32,
+    pub name: String,
+    pub condition: Condition,
+    /// Under this condition the row is only right as one of its earlier variants.
+    pub is_refusal: bool,
+    pub formula: Parsed,
+    /// Exactly the inputs that the formula names.
+    pub inputs: Vec<(InputName, Source)>,
+    pub allowed: Allowed,
+    pub traits: Traits,
+}
+
+impl Rule {
+    pub fn sources(&self) -> impl Iterator<Item = Source> {
+        self.inputs.iter().map(|&(_, source)| source)
+    }
+
+    pub fn reads(&self, source: Source) -> bool {
+        self.sources().any(|bound| bound == source)
+    }
+
+    /// The first address that it takes from its symbol.
+    pub fn target(&self) -> Option<Source> {
+        self.sources().find(|it| it.is_slot() || matches!(it, Source::Symbol | Source::Stub))
+    }
+
+    /// Whether it measures from another address of the image.
+    pub fn is_relative(&self) -> bool {
+        use Source::{Got, Place, ThreadPointer, TlsBase};
+        self.sources().any(|source| matches!(source, Place | Got | ThreadPointer | TlsBase))
+    }
+}
