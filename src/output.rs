@@ -114,7 +114,7 @@ impl Destination {
         let mut path = path.to_owned();
         for _ in 0..MOST_LINKS {
             let folder = fs::canonicalize(folder_of(&path))?;
-            let name = path.file_name().ok_or(io::ErrorKind::IsADirectory)?;
+            let name = path.file_name().ok_or(io::Error::from_raw_os_error(libc::EISDIR))?;
             if folder.starts_with("/proc") && folder.ends_with("fd") {
                 let is_own = folder.starts_with(fs::canonicalize("/proc/self")?);
                 let number = name.to_str().and_then(|name| name.parse().ok()).filter(|_| is_own);

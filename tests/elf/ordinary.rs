@@ -1,6 +1,8 @@
 //! Ordinary inputs that linkers have got wrong.
 
-use crate::workshop::Workshop;
+use std::os::unix::fs::MetadataExt;
+
+use crate::workshop::{MACHINES, Workshop};
 
 /// Links one object per source.
 fn link(machine: &str, sources: &[&str], flags: &str) -> Workshop {
@@ -109,6 +111,107 @@ fn many_sections() {
     let shop = link("x86_64", &[&source], "");
     let address = shop.symbol("a.out", "l69999").0 as u32;
     assert_eq!(shop.section("a.out", "s69999"), address.to_le_bytes());
+}
+
+#[test]
+fn the_old_number_of_aarch64_none() {
+    let shop = Workshop::new();
+    shop.assemble("aarch64", "a", ".reloc ., R_AARCH64_ABS64, 0x1122334455\n.quad 7");
+    let mut object = shop.read("a.o");
+    let addend = object.windows(8).position(|it| it == 0x11_2233_4455u64.to_le_bytes()).unwrap();
+    object[addend - 8] = 0;
+    shop.write("a.o", object);
+    shop.run("$cairn link -e0 a.o");
+    assert_eq!(shop.section("a.out", ".text"), 7u64.to_le_bytes());
+}
+
+#[test]
+fn a_large_common_symbol_goes_behind_the_small_data() {
+    let shop = Workshop::new();
+    shop.write("a.s", ".largecomm big,0x90000000,32\n.comm small,4,4\nmovl small(%rip), %eax\n");
+    shop.run("as a.s -o a.o && $cairn link -e0 a.o && readelf -SW a.out | grep .lbss");
+    assert!(shop.symbol("a.out", "small").0 < shop.symbol("a.out", "big").0);
+}
+
+#[test]
+fn link_once_sections() {
+    let copy = |n| format!(".section .gnu.linkonce.d.n,\"aw\"\n.globl n\nn: .long {n}");
+    assert_eq!(data(&link("x86_64", &[&copy(1), &copy(2)], "")), [1]);
+}
+
+#[test]
+fn a_dropped_group_hides_no_live_code_from_a_debugger() {
+    let shop = Workshop::new();
+    let shared = "inline int one() { return 1; }\n";
+    shop.write("a.cc", format!("{shared}int first() {{ return one(); }}"));
+    shop.write(
+        "b.cc",
+        format!("{shared}int f() {{ return one(); }}\nextern \"C\" void after() {{}}"),
+    );
+    for machine in MACHINES {
+        let flags = format!("--target={machine}-linux-gnu -gdwarf-4 -ffunction-sections");
+        shop.run(&format!("clang-19 {flags} -c a.cc b.cc && $cairn link -e0 a.o b.o"));
+        let address = shop.symbol("a.out", "after").0;
+        assert_eq!(shop.run(&format!("llvm-addr2line-19 -se a.out {address:#x}")), "b.cc:3\n");
+    }
+}
+
+#[test]
+fn sections_follow_the_order_of_those_that_they_describe() {
+    let source = ".section .text.a,\"ax\"\na: ret\n.section .text.b,\"ax\"\nb: ret\n\
+                  .section meta,\"ao\",@progbits,b\n.byte 2\n.section meta,\"ao\",@progbits,a\n.byte 1";
+    assert_eq!(link("x86_64", &[source], "").section("a.out", "meta"), [1, 2]);
+}
+
+#[test]
+fn notes_are_kept_and_loaded_ones_get_a_segment() {
+    let note =
+        |flags| format!(".section .note.{flags}x,\"{flags}\",@note\n.long 4,0,1\n.asciz \"own\"");
+    let shop = link("x86_64", &[&note("a"), &note("")], "");
+    assert_eq!(shop.run("readelf -n a.out").matches("own").count(), 2);
+    assert_eq!(shop.run("readelf -lW a.out").matches("NOTE").count(), 1);
+}
+
+#[test]
+fn old_constructors_and_padded_pieces_of_init_run() {
+    let shop = Workshop::new();
+    let source = r#"
+        #define SAY(word) void word(void) { printf(#word " "); }
+        SAY(init) SAY(one) SAY(two) SAY(three) SAY(four)
+        __attribute__((section(".ctors"))) void (*up[])(void) = {two, one};
+        __attribute__((section(".dtors"))) void (*down[])(void) = {three, four};
+        __asm__(".section .init\n.balign 64\ncall init\n.text");
+        int main(void) {}"#;
+    shop.compile("a", source);
+    for linker in ["$ours -static", "$ours"] {
+        assert_eq!(shop.run(&format!("gcc {linker} a.o && ./a.out")), "init one two three four ");
+    }
+}
+
+#[test]
+fn gaps_in_a_flat_binary_take_no_room_on_disk() {
+    let shop = link("x86_64", &["ret\n.data\n.byte 1"], "--oformat binary -Tdata=0x4400000");
+    let file = shop.path("a.out").metadata().unwrap();
+    assert!(file.len() > 60 << 20 && file.blocks() < 100);
+}
+
+#[test]
+fn a_default_version_defines_the_plain_name_in_an_archive() {
+    let shop = Workshop::new();
+    shop.assemble("x86_64", "a", ".data\n.long f");
+    let versions = ".globl old, new\nold = 1\nnew = 2\n.symver old, f@V1\n.symver new, f@@V2";
+    shop.assemble("x86_64", "b", versions);
+    shop.run("ar rcs b.a b.o && $cairn link -e0 a.o b.a");
+    assert_eq!(data(&shop), [2]);
+}
+
+#[test]
+fn a_member_that_initialises_a_common_symbol_is_taken() {
+    let shop = Workshop::new();
+    shop.assemble("x86_64", "a", ".comm c,4,4");
+    shop.assemble("x86_64", "b", ".data\n.globl c\nc: .long 5");
+    shop.run("ar rcs b.a b.o && $cairn link -e0 a.o b.a");
+    assert_eq!(data(&shop), [5]);
 }
 
 #[test]

@@ -10,8 +10,6 @@ use crate::workshop::{MACHINES, Workshop};
 fn omissions_are_named() {
     let shop = Workshop::new();
     for (source, flags, cause) in [
-        ("__thread int x;", "", "thread-local storage"),
-        ("void *r(void) { return 0; } void f(void) __attribute__((ifunc(\"r\")));", "", "IFUNC"),
         ("int x;", "-flto", "LTO bitcode"),
         ("int x;", "--target=arm-linux-gnueabi", "unknown machine 40"),
         ("asm(\".section w,\\\"awx\\\"\");", "", "writable and executable"),
@@ -22,8 +20,12 @@ fn omissions_are_named() {
         shop.run(&format!("clang-19 {flags} -c a.c"));
         shop.refuses("link -e0 a.o --max-image 4K", cause);
     }
-    shop.refuses("link -shared a.o", "shared-library");
-    shop.refuses("link -T a.ld a.o", "linker scripts");
+    shop.refuses("link -r a.o", "partial linking");
+    for command in ["SECTIONS", "MEMORY"] {
+        shop.write("a.ld", format!("INPUT(a.o)\n{command} {{ }}"));
+        let message = shop.refuses("link -T a.ld", &format!("`{command}` is not supported"));
+        assert!(message.contains("a.ld:2:1") && message.contains("--section-start"));
+    }
     shop.refuses("link -e0 a.o --defsym a=b --defsym b=a", "in terms of itself");
 }
 
@@ -60,7 +62,7 @@ fn a_table_teaches_an_unknown_type() {
     shop.run("$cairn link -e0 a.o --formulas t");
     assert_eq!(shop.section("a.out", ".text"), [42, 0, 0, 0]);
     for (from, to, cause) in
-        [("= +", "= y", "t:3:22"), ("s 1", "s 2", "version `2`"), ("A00", "S07", "not bound")]
+        [("= +", "= y", "t:3:22"), ("s 1", "s 3", "version `3`"), ("A00", "S07", "not bound")]
     {
         shop.write("t", table.replace(from, to));
         shop.refuses("link -e0 a.o --formulas t", cause);
@@ -77,8 +79,68 @@ fn the_old_output_survives() {
     shop.refuses("link start.o work.o -Map work.o", "is also the input");
     shop.refuses("link start.o -L. -lw -o libw.a", "is also the input");
     assert_eq!(shop.attempt("ulimit -f 1; $cairn link start.o work.o").status.code(), Some(65));
-    assert_eq!(shop.run("cat a.out; find . -name '.cairn*'"), "old\n");
+    assert_eq!(shop.run("cat a.out; find . -name '.cairn-*'"), "old\n");
     shop.run(r"cp work.o $'\xff.o' && $cairn link start.o $'\xff.o' -o $'\xfe' -Map=$'\xfd'");
+}
+
+#[test]
+fn files_that_name_themselves_end() {
+    let shop = Workshop::new();
+    shop.write("loop.ld", "INPUT(loop.ld)");
+    shop.refuses("link loop.ld", "does one name itself?");
+    shop.write("args", "@args @args");
+    shop.refuses("link @args", "does one name itself?");
+}
+
+#[test]
+fn mistakes_in_scripts_are_shown_at_their_place() {
+    let shop = Workshop::new();
+    shop.compile("a -fPIC", "int f(void) { return 1; }");
+    for (flag, text, cause, place) in [
+        ("-T ", "GROUP ( a.o", "the end of the file", "s:1:12"),
+        ("-T ", "/* open", "comment is not closed", "s:1:1"),
+        ("-T ", "INPUT(a.o)\nx = 1;", "an assignment", "s:2:1"),
+        ("-T ", "INPUT(gone.o)", "cannot find `gone.o`", "`s` names"),
+        ("@", "a.o 'b.o", "quote is not closed", "s:1:5"),
+        ("--version-script ", "V1 { f }; V1 { };", "already defined", "s:1:11"),
+        ("--version-script ", "V2 { f; } V1;", "an earlier version", "s:1:11"),
+        ("--version-script ", "{ f g; };", "expected `;`", "s:1:5"),
+        ("--version-script ", "{ extern \"Java\" { f; }; };", "\"C++\"", "s:1:10"),
+        ("--dynamic-list ", "{ local: f; };", "no `local:`", "s:1:10"),
+    ] {
+        shop.write("s", text);
+        let message = shop.refuses(&format!("link -shared a.o {flag}s"), cause);
+        assert!(message.contains(place), "{message}");
+    }
+}
+
+#[test]
+fn names_in_messages_are_demangled() {
+    let shop = Workshop::new();
+    let names = "_ZN5queue4pushEi, _ZN4core9panicking5panic17h0123456789abcdefE";
+    shop.assemble("x86_64", "a", &format!(".quad {names}"));
+    let message = shop.refuses("link -e0 a.o", "`queue::push(int)`");
+    assert!(message.contains("`core::panicking::panic`"), "{message}");
+}
+
+#[test]
+fn an_output_that_leads_to_standard_output_is_written_through() {
+    let shop = compile("gcc");
+    shop.run("ln -s /proc/self/fd/1 out");
+    shop.run("{ $cairn link start.o work.o -Map out; echo after; } >> log; test -L out");
+    let log = shop.run("cat log");
+    assert!(log.contains("start.o:(.text)") && log.ends_with("after\n"));
+}
+
+/// `input` with a few of its fields overwritten.
+pub fn mutated(input: &Input, random: &mut fastrand::Rng) -> Input {
+    let mut bytes = input.bytes().to_vec();
+    for _ in 0..random.usize(1..4) {
+        let at = random.usize(..bytes.len() - 8);
+        let len = [1, 1, 4, 8][random.usize(..4)];
+        bytes[at..at + len].fill([0, 0xff, 0x10, random.u8(..)][random.usize(..4)]);
+    }
+    Input::new(input.name(), bytes)
 }
 
 #[test]
@@ -92,12 +154,7 @@ fn no_mutation_causes_a_panic() {
         for round in 0..1000 {
             let mut files = [shop.input("start.o"), shop.input("w.a"), table.clone()];
             let victim = &mut files[round % 5 / 2];
-            let mut bytes = victim.bytes().to_vec();
-            for _ in 0..random.usize(1..4) {
-                let (at, len) = (random.usize(..bytes.len() - 8), [1, 1, 4, 8][random.usize(..4)]);
-                bytes[at..at + len].fill([0, 0xff, 0x10, random.u8(..)][random.usize(..4)]);
-            }
-            *victim = Input::new(victim.name(), bytes);
+            *victim = mutated(victim, &mut random);
             let mut linker = Linker::default();
             (linker.formulas, linker.max_image) = (files[2..].to_vec(), 1 << 24);
             refused += usize::from(linker.link(&files[..2]).is_err());

@@ -124,12 +124,66 @@ fn check_row(machine: &str, row: &str) {
     }
 }
 
+fn is_thread_local(row: &str) -> bool {
+    ["TLS", "TPOFF", "TPREL"].iter().any(|it| row.contains(it))
+}
+
+/// A row that gives a variable's offset from the thread pointer or in its block.
+fn check_offset_row(machine: &str, row: &str) {
+    let [_, name, _, allowed] = row.split_whitespace().take(4).collect::<Vec<_>>()[..] else {
+        panic!("{row}")
+    };
+    let word = match machine {
+        _ if name.contains("MOVW") && name.ends_with("_NC") => 0xf280_0003u32,
+        _ if name.contains("MOVW") => 0xd280_0003,
+        "aarch64" => 0x9000_0003,
+        "i386" => 0x12,
+        _ => 0x5aa5_c3b7,
+    };
+    // In code, lld turns an offset in the block into one from the thread pointer.
+    let section = if row.contains("=dtp") { ".debug_info" } else { ".text" };
+    let shop = Workshop::new();
+    let link = |addend: i64| {
+        let source = format!(
+            ".section .tbss,\"awT\",@nobits\n.balign 32\n.zero 0x30\n.globl v\nv: .zero 0x1230\n\
+             .section {section}\n.reloc ., {name}, v+{addend}\n.long {word}, 0x12345678"
+        );
+        shop.assemble(machine, "a", &source);
+        shop.attempt("$cairn link -e0 a.o")
+    };
+    let agrees = |addend: i64| {
+        assert!(link(addend).status.success(), "{name} with {addend:#x}");
+        shop.run("ld.lld-19 -e0 --no-relax a.o -o lld.out");
+        assert_eq!(shop.section("a.out", section), shop.section("lld.out", section), "{name}");
+    };
+    agrees(0);
+    if let (Some((low, high)), step) = limits(name, allowed) {
+        let offset = match machine {
+            _ if row.contains("=dtp") => 0x30,
+            "x86_64" => -0x1230,
+            "aarch64" => 0x50,
+            _ => 0x30,
+        };
+        [low, high].into_iter().for_each(|value| agrees(value - offset));
+        for value in [low - step, high + step] {
+            let message = String::from_utf8(link(value - offset).stderr).unwrap();
+            assert!(message.contains("out of range"), "{name} takes {value:#x}");
+        }
+    }
+}
+
 fn check_table(machine: &str, table: &str) {
-    // These are left to `ordinary::pairs` and to the test below.
+    // These are left to `ordinary::pairs` and to the tests below.
     let stands_alone = |row: &&str| {
         !["partner", "ULEB128", "ALIGN", "SIZE", "GOTPCREL64"].iter().any(|it| row.contains(it))
+            && !is_thread_local(row)
     };
     let rows = table.lines().filter(|line| line.starts_with(|c: char| c.is_ascii_digit()));
+    // Rows that use a slot are run in whole programs.
+    let gives_offset = |row: &&str| row.contains("S01=tp") || row.contains("S01=dtp");
+    let is_new_to_lld = |row: &&str| row.contains("TLS_DTPREL") || row.contains("ADD_TPREL_LO12 ");
+    let offset_rows = rows.clone().filter(gives_offset).filter(|row| !is_new_to_lld(row));
+    assert!(offset_rows.map(|row| check_offset_row(machine, row)).count() >= 3);
     let rows: Vec<_> = rows.filter(stands_alone).collect();
     let failed =
         rows.iter().filter(|row| std::panic::catch_unwind(|| check_row(machine, row)).is_err());
@@ -150,6 +204,26 @@ fn sizes_and_a_type_that_lld_lacks_against_gnu_ld() {
         shop.run(&format!("$cairn link {args} && ld.bfd -m {emulation} {args} -o ld.out"));
         assert_eq!(shop.section("a.out", ".text"), shop.section("ld.out", ".text"));
     }
+}
+
+#[test]
+fn thread_local_types_that_lld_lacks() {
+    let shop = Workshop::new();
+    let link = |machine, name: &str, addend: i64| {
+        let variable = ".section .tbss,\"awT\",@nobits\n.zero 8\n.globl v\nv: .zero 8";
+        shop.assemble(
+            machine,
+            "a",
+            &format!("{variable}\n.text\n.reloc ., {name}, v+{addend}\n.quad 0"),
+        );
+        let is_linked = shop.attempt("$cairn link -e0 a.o").status.success();
+        is_linked.then(|| i64::from_le_bytes(shop.section("a.out", ".text").try_into().unwrap()))
+    };
+    assert_eq!(link("aarch64", "R_AARCH64_TLS_DTPREL64", 1), Some(9));
+    assert_eq!(link("riscv64", "R_RISCV_TLS_DTPREL64", 1), Some(9 - 0x800));
+    assert_eq!(link("riscv64", "R_RISCV_TLS_DTPREL32", 0x801), Some(9));
+    assert_eq!(link("aarch64", "R_AARCH64_TLSLE_ADD_TPREL_LO12", 0xfff - 24), Some(0xfff << 10));
+    assert_eq!(link("aarch64", "R_AARCH64_TLSLE_ADD_TPREL_LO12", 0x1000 - 24), None);
 }
 
 #[test]

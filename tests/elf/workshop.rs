@@ -1,6 +1,8 @@
 //! A scratch folder in which to run compilers, linkers and what they make.
 
 use std::fs;
+use std::os::unix::fs::symlink;
+use std::path::PathBuf;
 use std::process::{Command, Output};
 
 use cairn::Input;
@@ -8,11 +10,35 @@ use object::{Object, ObjectSection, ObjectSymbol};
 
 pub const MACHINES: [&str; 4] = ["x86_64", "i386", "aarch64", "riscv64"];
 
+const CAIRN: &str = env!("CARGO_BIN_EXE_cairn");
+
+pub fn triple(machine: &str) -> String {
+    format!("{}-linux-gnu", if machine == "i386" { "i686" } else { machine })
+}
+
+/// What goes before a program for `machine` to run it.
+pub fn launcher(machine: &str) -> String {
+    match machine {
+        "x86_64" => "env".into(),
+        _ => format!("qemu-{machine} -L /usr/{}", triple(machine)),
+    }
+}
+
 pub struct Workshop(tempfile::TempDir);
 
 impl Workshop {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        let shop = Self(tempfile::tempdir().unwrap());
+        for (folder, linker) in [("cairn", CAIRN), ("lld", "/usr/bin/ld.lld-19")] {
+            let folder = shop.0.path().join(".linkers").join(folder);
+            fs::create_dir_all(&folder).unwrap();
+            symlink(linker, folder.join("ld")).unwrap();
+        }
+        shop
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
     }
 
     pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
@@ -27,10 +53,19 @@ impl Workshop {
         Input::new(name, self.read(name))
     }
 
-    /// Runs a shell command, in which `$cairn` is the binary under test.
+    /// Runs a shell command. In it, `$cairn` is the binary under test and `$ld` is that called as
+    /// `ld`. `$ours` and `$lld` make a compiler link with cairn or with lld, and `$sources` is
+    /// the folder of test programs.
     pub fn attempt(&self, command: &str) -> Output {
         let mut shell = Command::new("bash");
-        shell.args(["-c", command]).current_dir(&self.0).env("cairn", env!("CARGO_BIN_EXE_cairn"));
+        let linkers = self.path(".linkers").display().to_string();
+        shell.args(["-c", command]).current_dir(&self.0).envs([
+            ("cairn", CAIRN),
+            ("ld", &format!("{linkers}/cairn/ld")),
+            ("ours", &format!("-B{linkers}/cairn")),
+            ("lld", &format!("-B{linkers}/lld")),
+            ("sources", concat!(env!("CARGO_MANIFEST_DIR"), "/tests/elf/sources")),
+        ]);
         let output = shell.output().unwrap();
         assert_ne!(output.status.code(), Some(127), "`{command}` lacks a tool: run tests/run");
         output
@@ -51,6 +86,25 @@ impl Workshop {
         let message = String::from_utf8(output.stderr).unwrap();
         assert!(output.status.code() == Some(65) && message.contains(cause), "{args}: {message}");
         message
+    }
+
+    /// The standard output and the status of a program.
+    pub fn outcome(&self, command: &str) -> (String, Option<i32>) {
+        let Output { status, stdout, .. } = self.attempt(command);
+        (String::from_utf8(stdout).unwrap(), status.code())
+    }
+
+    /// Makes `NAME.o` for this host, with any flags after the name.
+    #[track_caller]
+    pub fn compile(&self, name_and_flags: &str, source: &str) {
+        let (name, flags) = name_and_flags.split_once(' ').unwrap_or((name_and_flags, ""));
+        self.write(&format!("{name}.c"), source);
+        self.run(&format!("gcc -w {flags} -c {name}.c"));
+    }
+
+    #[track_caller]
+    pub fn assert_linked_by_cairn(&self, file: &str) {
+        assert!(String::from_utf8_lossy(&self.section(file, ".comment")).contains("Linker: cairn"));
     }
 
     /// Makes `NAME.o`.

@@ -26,9 +26,6 @@ const KEYWORDS: [(&str, &str); 15] = [
     ("feature", "trim-padding TYPE|attributes SH_TYPE|large-data FLAG SHNDX|biased-addends"),
 ];
 
-/// The first four keywords, on which the reading of rows depends.
-const FORMAT_KEYWORDS: usize = 4;
-
 pub(super) fn read(
     machine: &mut Machine,
     has_rows: bool,
@@ -42,10 +39,9 @@ pub(super) fn read(
             .mistake("expected a keyword, or the number of a type")
             .suggesting(nearest(name, KEYWORDS.iter().map(|&(known, _)| known).chain(others)))
     })?;
-    if has_rows && index < FORMAT_KEYWORDS {
-        let message = format!("`{name}` cannot change, since {} already has rows", machine.name);
-        return Err(keyword.mistake(message));
-    }
+    // The reading of rows depends on these.
+    let format_of = |it: &Machine| (it.number, it.width, it.endian, it.has_addends);
+    let format_before = format_of(machine);
     let words: Vec<_> = rest.words().collect();
     let spelt: Vec<_> = words.iter().map(|word| word.as_str()).collect();
     match (name, &spelt[..]) {
@@ -88,6 +84,10 @@ pub(super) fn read(
         }
         ("feature", ["biased-addends"]) => machine.features.biased_addends = true,
         _ => return Err(rest.mistake(format!("expected `{name} {}`", KEYWORDS[index].1))),
+    }
+    if has_rows && format_of(machine) != format_before {
+        let message = format!("`{name}` cannot change, since {} already has rows", machine.name);
+        return Err(keyword.mistake(message));
     }
     Ok(())
 }

@@ -11,9 +11,11 @@ std::string motto = "short";
 extern "C" {
 int replaceable() { return 1; }
 static int eight() { return 8; }
-static auto choose() { return eight; }
 int fastest() __attribute__((ifunc("choose_fastest")));
-void *choose_fastest() { return (void *)choose(); }
+void *choose_fastest() {
+    void *volatile choice = (void *)eight;
+    return choice;
+}
 
 int visit(int by) {
     depth += by, total += by, calls++, sum += by, trail += '.', shared_count()++;

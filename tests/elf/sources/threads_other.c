@@ -6,7 +6,11 @@ int *address_of_elsewhere(void) { return &elsewhere; }
 
 #ifdef __GLIBC__
 static int nine(void) { return 9; }
-static int (*choose(void))(void) { return nine; }
+// The detour keeps a compiler from resolving it.
+static int (*choose(void))(void) {
+    int (*volatile choice)(void) = nine;
+    return choice;
+}
 int chosen(void) __attribute__((ifunc("choose")));
 #else
 int chosen(void) { return 9; }

@@ -1,8 +1,10 @@
 //! What the fuzz targets share: any input is refused with a message, or runs alike on each engine.
 
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 use std::time::Duration;
 
-use cairn::elf::Linker;
+use cairn::elf::{Command, Mode};
 use cairn::{Engine, Error, Input, Options, Program, TrapKind, Width};
 
 pub fn options(engine: Engine, width: Width) -> Options {
@@ -46,13 +48,45 @@ pub fn program(name: &str, bytes: &[u8], width: Width) {
     }
 }
 
-/// Links `objects` with the extra formula `tables`.
-pub fn link(objects: &[Input], tables: &[Input]) {
+/// A file that `tests/fuzz/run` has built for the inputs to be linked with.
+pub fn companion(name: &str) -> String {
+    format!("{}/corpus/companions/{name}", env!("CARGO_MANIFEST_DIR"))
+}
+
+/// Puts `bytes` in a file, for a flag that takes a path. The working folder is then that file's, so
+/// that a script finds nothing else by a relative name.
+pub fn as_file(bytes: &[u8]) -> &'static str {
+    static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
+        let folder = Path::new(&companion("scratch")).join(std::process::id().to_string());
+        std::fs::create_dir_all(&folder).and_then(|()| std::env::set_current_dir(&folder)).unwrap();
+        std::fs::copy(companion("x86_64.o"), "a.o").unwrap();
+        folder
+    });
+    std::fs::write(FOLDER.join("input"), bytes).unwrap();
+    "input"
+}
+
+/// One of the kinds of output, chosen by the input's length.
+pub fn output_flags(bytes: &[u8]) -> &'static [&'static str] {
+    const KINDS: [&[&str]; 5] = [
+        &["-static"],
+        &["-static", "--gc-sections", "--eh-frame-hdr", "--build-id"],
+        &["-pie", "--eh-frame-hdr", "-E", "--unresolved-symbols=ignore-all"],
+        &["-shared", "--gc-sections", "-z", "notext"],
+        &["-static", "--oformat=binary"],
+    ];
+    KINDS[bytes.len() % KINDS.len()]
+}
+
+/// Links `args`, and then `inputs`.
+pub fn link(args: &[&str], inputs: &[Input]) {
     let observe = |engine| {
-        let mut linker = Linker::default();
-        (linker.options.engine, linker.formulas) = (engine, tables.to_vec());
-        (linker.threads, linker.max_image) = (Some(std::num::NonZero::<usize>::MIN), 16 << 20);
-        linker.link(objects).map(|(image, _)| image).map_err(message)
+        let mut command = Command::new(Mode::Ld);
+        let limits = ["--threads=1", "--max-image=16M", "-nostdlib"];
+        command.args(limits.iter().chain(args)).map_err(message)?;
+        command.options().engine = engine;
+        inputs.iter().for_each(|input| command.input(input.clone()));
+        command.link().map(|(image, _)| image).map_err(message)
     };
     let interpreted = observe(Engine::Interp);
     if interpreted.is_ok() {

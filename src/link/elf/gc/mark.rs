@@ -98,10 +98,7 @@ fn is_root(section: &Section) -> bool {
         b".preinit_array",
     ];
     section.flags.contains(elf::SHF_GNU_RETAIN)
-        || matches!(
-            section.kind,
-            elf::SHT_INIT_ARRAY | elf::SHT_FINI_ARRAY | elf::SHT_PREINIT_ARRAY
-        )
+        || section.is_function_array()
         || section.kind == elf::SHT_NOTE && section.next_in_group == NO_SECTION
         || families.iter().any(is_in_family)
 }

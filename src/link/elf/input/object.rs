@@ -120,6 +120,11 @@ impl<'a> Section<'a> {
         1 << self.align_log2
     }
 
+    /// Whether it lists functions to call at the start or the end.
+    pub fn is_function_array(&self) -> bool {
+        matches!(self.kind, elf::SHT_INIT_ARRAY | elf::SHT_FINI_ARRAY | elf::SHT_PREINIT_ARRAY)
+    }
+
     /// Whether equal strings or constants in it may be stored once.
     pub fn is_mergeable(&self) -> bool {
         self.entry_size > 0 && self.records.is_empty()

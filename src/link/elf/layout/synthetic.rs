@@ -130,6 +130,7 @@ pub fn entry_size(plan: &Plan, which: Synthetic) -> u64 {
     let cx = plan.link.cx;
     match which {
         Synthetic::SysvHash => 4,
+        Synthetic::GnuHash if !cx.is_64() => 4,
         Synthetic::DynamicSymbols => cx.encoder().sym_size(),
         Synthetic::Versym => 2,
         Synthetic::DynamicRecords | Synthetic::StubRecords => cx.records().stride() as u64,

@@ -47,7 +47,8 @@ bitflags! {
         const DESC_SLOT = 1 << 5;
         const STUB = 1 << 6;
         const SIZE = 1 << 7;
-        /// Another module's symbol must get an address in this one: a copy, or a canonical stub.
+        /// An IFUNC, or another module's symbol, must get an address in this module: that of a
+        /// canonical stub, or of a copy.
         const FIXED_ADDRESS = 1 << 8;
         const AS_THREAD_LOCAL = 1 << 9;
         const ANY_SLOT = Self::SLOT.bits() | Self::TP_SLOT.bits() | Self::GD_SLOT.bits() | Self::DESC_SLOT.bits();
@@ -134,10 +135,9 @@ impl<'a, 'l> FactFinder<'a, 'l> {
                 facts.set(SymbolFacts::MOVES, is_pic && section.is_loaded());
                 facts.set(SymbolFacts::DEAD, !section.is_kept());
                 facts.set(SymbolFacts::MERGED, is_merged && section.is_kept());
-                facts.set(
-                    SymbolFacts::IFUNC,
-                    resolution.kind == elf::STT_GNU_IFUNC && !is_preemptible,
-                );
+                let is_ifunc = resolution.kind == elf::STT_GNU_IFUNC;
+                facts.set(SymbolFacts::IFUNC, is_ifunc && !is_preemptible);
+                is_near &= !is_ifunc;
             }
         }
         facts.set(SymbolFacts::PREEMPTIBLE, is_preemptible);

@@ -166,6 +166,9 @@ impl Scanner<'_, '_> {
             return Err(Fault::TlsMismatch);
         }
 
+        if facts.contains(SymbolFacts::IFUNC) {
+            self.ask(record.symbol, Needs::FIXED_ADDRESS);
+        }
         let kind = self.link.cx.settings.kind;
         let is_preemptible = facts.contains(SymbolFacts::PREEMPTIBLE);
         let place = || self.link.resolution(self.key(record)).place;

@@ -69,12 +69,14 @@ impl<'a> Variant<'a> {
             Some(_) if is_tls => SymbolFacts::ORDINARY,
             Some(_) => SymbolFacts::THREAD_LOCAL,
         };
+        let bound_late = SymbolFacts::PREEMPTIBLE | SymbolFacts::IFUNC;
         let for_usage = match usage {
-            Use::Pointer | Use::Absolute => SymbolFacts::PREEMPTIBLE | SymbolFacts::MOVES,
-            Use::Relative => SymbolFacts::PREEMPTIBLE | SymbolFacts::STAYS,
+            Use::Pointer | Use::Absolute => bound_late | SymbolFacts::MOVES,
+            Use::Relative => bound_late | SymbolFacts::STAYS,
+            Use::Movable => bound_late,
             Use::AbsoluteSlot if output.contains(Facts::PIC) => SymbolFacts::ALWAYS,
             Use::TpOffset if !output.contains(Facts::EXECUTABLE) => SymbolFacts::ALWAYS,
-            Use::Movable | Use::TpOffset | Use::DtpOffset => SymbolFacts::PREEMPTIBLE,
+            Use::TpOffset | Use::DtpOffset => SymbolFacts::PREEMPTIBLE,
             Use::Indirect | Use::AbsoluteSlot => SymbolFacts::empty(),
         };
         Self {

@@ -1,8 +1,10 @@
 //! The GOT, the stubs and the copied variables: which symbols get them, and what the loader must do.
 //!
 //! Every symbol is bound at start-up, so a stub only jumps through its slot, and the whole GOT can
-//! then be made read-only. An IFUNC always has its stub as its address, so that all ways of taking
-//! that address agree.
+//! then be made read-only.
+//!
+//! All ways of taking a function's address must agree. An IFUNC's address is what its resolver
+//! returns, unless some code or pointer needs it at link time. Then it is its stub's, everywhere.
 
 use object::elf;
 use rustc_hash::FxHashMap;
@@ -70,7 +72,7 @@ pub struct Entries {
     pub gd_slot: u32,
     pub desc_slot: u32,
     pub stub: Option<u64>,
-    /// Whether the stub stands for the symbol's address.
+    /// Whether formulas see the stub in place of the symbol.
     pub is_canonical: bool,
 }
 
@@ -158,12 +160,17 @@ impl<'a> Tables<'a> {
             Key::Global(id) if link.is_preemptible(key) && !is_hosted => Some(id),
             _ => None,
         };
+        let is_preemptible = link.is_preemptible(key);
+        let is_ifunc = resolution.kind == elf::STT_GNU_IFUNC && !is_preemptible;
+        let is_address_taken = needs.contains(Needs::FIXED_ADDRESS);
+        let resolved_ifunc = Slot::relocated(Value::Target(key), Dynamic::Irelative);
         let mut entries = Entries::default();
         if needs.contains(Needs::SLOT) {
             let moves =
                 kind.is_pic() && matches!(resolution.place, Place::Section(_) | Place::Boundary(_));
             entries.slot = self.add([match looked_up {
                 Some(id) => Slot::looked_up(id, Dynamic::GlobalData),
+                None if is_ifunc && !is_address_taken => resolved_ifunc,
                 None if moves => Slot::relocated(Value::Address(key), Dynamic::Relative),
                 None => Slot::constant(Value::Address(key)),
             }]);
@@ -194,19 +201,17 @@ impl<'a> Tables<'a> {
             entries.desc_slot = self.add([first, Slot::constant(first.value)]);
         }
 
-        let is_preemptible = link.is_preemptible(key);
-        let is_ifunc = resolution.kind == elf::STT_GNU_IFUNC && !is_preemptible;
-        let is_fixed = needs.contains(Needs::FIXED_ADDRESS) && resolution.place == Place::Imported;
+        let is_fixed = is_address_taken && resolution.place == Place::Imported;
         entries.is_canonical = is_ifunc || is_fixed && resolution.kind == elf::STT_FUNC;
         if entries.is_canonical
             || is_preemptible && needs.contains(Needs::STUB | Needs::AT_RUN_TIME)
         {
             let slot = match looked_up {
                 Some(id) => Slot::looked_up(id, Dynamic::JumpSlot),
-                None if is_ifunc => Slot::relocated(Value::Target(key), Dynamic::Irelative),
+                None if is_ifunc => resolved_ifunc,
                 None => Slot::constant(Value::Target(key)),
             };
-            entries.stub = Some(self.add_stub(link, slot, entries.is_canonical)?);
+            entries.stub = Some(self.add_stub(link, slot, is_address_taken)?);
         }
         if let Key::Global(id) = key
             && is_fixed
@@ -223,11 +228,11 @@ impl<'a> Tables<'a> {
         &mut self,
         link: &Resolved<'a>,
         slot: Slot,
-        is_canonical: bool,
+        is_address_taken: bool,
     ) -> Result<u64, Error> {
         let machine = link.cx.machine;
         let mut facts = facts_of_output(link);
-        facts.set(Facts::ADDRESS_TAKEN, is_canonical);
+        facts.set(Facts::ADDRESS_TAKEN, is_address_taken);
         let template = machine.stubs.iter().find(|stub| stub.condition.holds(facts, &[], 0, 0));
         let template = template.ok_or_else(|| lacks(link, "`stub`"))?;
         let offset = self.stubs_size;

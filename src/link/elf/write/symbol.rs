@@ -7,6 +7,7 @@ use crate::link::elf::layout::{Image, Location};
 use crate::link::elf::resolve::{
     Claim, Definition, GlobalFlags, GlobalId, Key, Place, Resolution, SymbolId,
 };
+use crate::link::elf::scan::Needs;
 
 fn at(image: &Image, location: Location, info: SymbolInfo, size: u64) -> Sym {
     let section = location.section.map(|index| &image.layout.sections[index]);
@@ -71,12 +72,13 @@ fn imported(image: &Image, id: GlobalId, resolution: &Resolution) -> Sym {
     }
 }
 
-/// Other modules must see an IFUNC's stub as the function, as this one does.
+/// If this module takes an IFUNC's stub for the function, other modules must do so too.
 pub fn for_loader(image: &Image, id: GlobalId) -> Sym {
     let symbol = global(image, id);
     let resolution = image.link.resolution(Key::Global(id));
+    let is_address_taken = image.plan.usage.global_needs(id).contains(Needs::FIXED_ADDRESS);
     match image.stand_in(Key::Global(id), &resolution) {
-        Some(stub) if resolution.kind == elf::STT_GNU_IFUNC => Sym {
+        Some(stub) if resolution.kind == elf::STT_GNU_IFUNC && is_address_taken => Sym {
             st_other: symbol.st_other,
             ..at(image, stub, symbol.st_info.st_bind() | elf::STT_FUNC, 0)
         },
