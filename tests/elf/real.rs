@@ -10,12 +10,11 @@ const THREADS: (&str, i32) = (
 const EXCEPTIONS: (&str, i32) =
     ("~guard\n~guard\n~own\ncaught 1\ne=2.72\npi=3.14\n~own\n~global\n", 3);
 
-/// The flags that make lld link as asked. Where lld 19 cannot, GNU ld may.
+/// The flags that make lld link as asked, unless lld 19 refuses or makes a program that crashes.
 fn peer(link: &str) -> Option<&'static str> {
     Some(match link {
-        _ if link.contains("-mcmodel=large -static") || link.contains("-Ttext") => return None,
-        _ if link.contains("-mcmodel=large") => "-fuse-ld=bfd",
-        _ if link.contains("i686") && link.contains("-static-pie") => "--ld-path=/usr/bin/ld.bfd",
+        _ if link.contains("-mcmodel=large") || link.contains("-Ttext") => return None,
+        _ if link.contains("i686") && link.contains("-static-pie") => return None,
         _ if link.contains("musl") && link.contains("-static") => "$lld -Wl,--no-dynamic-linker",
         // It would otherwise drop a section that only its `__start_` symbol refers to.
         _ => "$lld -Wl,-z,nostart-stop-gc",
