@@ -1,6 +1,7 @@
 //! A tiered virtual machine and linker for stack languages.
 //!
 //! - [`Program`] loads and runs Machine #7, Stacker and Postfix, with your own input and output.
+//! - [`check`] finds likely mistakes in such programs without running them.
 //! - [`Formula`] evaluates a relocation formula, or compiles it to apply to many records.
 //! - [`elf`] links ELF objects into an executable, or into this process.
 //! - [`machine7`] assembles and generates Machine #7 objects.
@@ -25,11 +26,11 @@ mod source;
 pub use cairn_runtime::TrapKind;
 pub use engine::{Compilation, Stats};
 pub use link::elf;
-pub use options::{Endian, Engine, Language, Options, Width};
+pub use options::{Endian, Engine, Language, Options, Rts, Width};
 pub use output::Output;
-pub use program::{Frame, Outcome, Program, Run, Stage, TraceStep, Trap};
+pub use program::{Frame, Outcome, Program, Run, Stage, TraceStep, Trap, check};
 pub use reloc::{Evaluation, Formula, Relocator, Step};
-pub use source::{Error, ErrorKind, Input};
+pub use source::{Error, ErrorKind, Finding, Input};
 
 /// Making Machine #7 object files.
 pub mod machine7 {

@@ -69,6 +69,16 @@ impl Width {
     }
 }
 
+/// A version of the Postfix course's runtime library.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Rts {
+    /// It prints an exponent of 10 as `:`.
+    V5,
+    /// It mends that, and adds an allocator and tensors.
+    V6,
+}
+
 /// The order of the bytes that a formula loads and stores.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Endian {
@@ -105,9 +115,11 @@ pub struct Options {
     pub print_stack: bool,
     /// Stacker: the cell size.
     pub cell: Width,
+    /// Postfix: whose `printd` to follow, if not that of the version whose names the program imports.
+    pub rts: Option<Rts>,
     /// The size of the guest's stack, at most 1 GiB. Call frames may take four times as much.
     pub stack_bytes: usize,
-    /// How much a Stacker program may allocate, at most 2 GiB.
+    /// How much a program may allocate, at most 2 GiB.
     pub heap_bytes: usize,
     /// How long a program may run before it traps. Time spent waiting for input is not cut short.
     pub timeout: Option<Duration>,
@@ -127,6 +139,7 @@ impl Default for Options {
             base: 0x1000,
             print_stack: false,
             cell: Width::W32,
+            rts: None,
             stack_bytes: 64 << 20,
             heap_bytes: 1 << 30,
             timeout: None,

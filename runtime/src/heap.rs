@@ -49,6 +49,16 @@ impl Heap {
         }
     }
 
+    /// The size of the live block that starts at `address`.
+    pub(crate) fn size_of(&self, address: u64) -> Option<u64> {
+        self.live.get(&address).copied()
+    }
+
+    /// The number of live blocks, and their total size.
+    pub(crate) fn in_use(&self) -> (usize, u64) {
+        (self.live.len(), self.live.values().sum())
+    }
+
     /// Frees the block that starts at `address`, and tells whether there was one.
     pub fn free(&mut self, mut address: u64) -> bool {
         let Some(mut size) = self.live.remove(&address) else { return false };

@@ -114,6 +114,8 @@ pub struct Memory<'a> {
     windows: [Window; 5],
     /// How far `Data` may grow, or 0 when its size is fixed.
     heap_capacity: u64,
+    /// In a flat memory, whose windows never grow: where the heap ends so far.
+    heap_end: Option<Cell<u64>>,
     mappings: Vec<Mapping>,
     borrowed: PhantomData<&'a mut [u8]>,
 }
@@ -165,10 +167,13 @@ impl<'a> Memory<'a> {
 
     /// One flat address space at `start`, as on real hardware. Stores cannot reach the bytes of
     /// `image` before its `stack`. Data lies after that, so one test covers all that is writable.
-    pub fn flat(start: u32, image: Mapping, stack: Range<usize>) -> Self {
+    /// The heap takes the rest of the image, from `heap` on.
+    pub fn flat(start: u32, image: Mapping, stack: Range<usize>, heap: usize) -> Self {
         let (mut memory, len) = (Self::default(), image.len());
-        assert!(stack.start <= stack.end && stack.end <= len && len <= (u32::MAX - start) as usize);
+        assert!(stack.start <= stack.end && stack.end <= heap && heap <= len);
+        assert!(len <= (u32::MAX - start) as usize);
         let base = memory.own(image);
+        memory.heap_end = Some(Cell::new(u64::from(start) + heap as u64));
         for (space, range) in
             [(Space::Readable, 0..len), (Space::Data, stack.start..len), (Space::Stack, stack)]
         {
@@ -185,9 +190,13 @@ impl<'a> Memory<'a> {
         base
     }
 
-    /// Extends `Data` by `bytes` zeros and gives their address, if there is room.
+    /// Extends the heap by `bytes` and gives their address, if there is room.
     pub(crate) fn grow_data(&self, bytes: u64) -> Option<u64> {
         let window = self.window(Space::Data);
+        if let Some(end) = &self.heap_end {
+            let room = window.start + window.size() - end.get();
+            return (bytes <= room).then(|| end.replace(end.get() + bytes));
+        }
         let old = window.size();
         window.resize(old.checked_add(bytes).filter(|&new| new <= self.heap_capacity)?);
         Some(window.start + old)
@@ -285,7 +294,7 @@ mod tests {
 
     #[test]
     fn a_flat_image_keeps_stores_out_of_its_constants() {
-        let memory = Memory::flat(0x1000, Mapping::new(32).unwrap(), 8..16);
+        let memory = Memory::flat(0x1000, Mapping::new(32).unwrap(), 8..16, 32);
         assert_eq!(memory.store(Space::Data, 0x1007, Size::B1, 1), None);
         assert_eq!(memory.store(Space::Data, 0x1008, Size::B8, 7), Some(()));
         assert_eq!(memory.load(Space::Readable, 0x1007, Size::B2), Some(0x700));

@@ -41,6 +41,8 @@ trap_kinds! {
     Leftovers => "values left on the stack at `$`",
     InputNotSet => "input read but not set",
     Timeout => "time limit exceeded",
+    BadTensor => "use of something that is not a tensor",
+    BadTensorIndex => "tensor index out of range",
 }
 
 /// Why a guest stopped before its entry routine returned.

@@ -23,7 +23,7 @@ type Verdict = (String, u8);
 
 pub fn execute(Args { launch }: Args) -> Status {
     let inputs = launch.files.open()?;
-    let (report, status) = if launch.files.are_elf(&inputs) {
+    let (report, status) = if launch.files.are_elf(&inputs)? {
         link_verdict(&mut launch.linking.any_command(launch.options(Engine::Interp), &inputs)?)?
     } else {
         program_verdict(&inputs, &launch, &mut Replay::new(io::stdin().lock()))?

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 pub use cairn::elf::{number, size};
-use cairn::{Engine, Error, Input, Language, Options, Program, Run, Width};
+use cairn::{Engine, Error, Input, Language, Options, Program, Rts, Run, Width};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::failure::Failure;
@@ -64,6 +64,9 @@ pub struct Files {
     /// Stacker: bits per cell
     #[arg(long, value_name = "BITS", default_value = "32", value_parser = width(), help_heading = "Languages")]
     cell: Width,
+    /// Postfix: the version of the runtime library [default: 6 if its names are imported, else 5]
+    #[arg(long, value_name = "VERSION", value_parser = one_of(&[("5", Rts::V5), ("6", Rts::V6)]), help_heading = "Languages")]
+    rts: Option<Rts>,
 }
 
 #[derive(Clone, Copy)]
@@ -93,10 +96,25 @@ impl Files {
     }
 
     /// Whether `inputs` are for the ELF linker. Their contents decide, unless `--lang` does.
-    pub fn are_elf(&self, inputs: &[Input]) -> bool {
-        match self.lang {
-            Some(form) => matches!(form, Form::Elf),
-            None => inputs.iter().any(cairn::elf::is_linker_input),
+    pub fn are_elf(&self, inputs: &[Input]) -> Result<bool, Failure> {
+        let object = inputs.iter().find(|input| cairn::elf::is_linker_input(input));
+        let is_source = |input: &&Input| {
+            let extension = Path::new(input.name()).extension().unwrap_or_default();
+            let is_known =
+                LANGUAGES[1..].iter().any(|(name, _)| extension.eq_ignore_ascii_case(name));
+            is_known && !cairn::elf::is_linker_input(input)
+        };
+        match (self.lang, object, inputs.iter().find(is_source)) {
+            (Some(Form::Elf), ..) => Ok(true),
+            (_, Some(object), Some(source)) => Err(Failure::Unavailable(
+                format!(
+                    "{:?} and the ELF object {:?} cannot be mixed",
+                    source.name(),
+                    object.name()
+                ),
+                "cairn has the course's runtime built in; give every other module as Postfix too",
+            )),
+            (form, object, _) => Ok(form.is_none() && object.is_some()),
         }
     }
 
@@ -105,6 +123,7 @@ impl Files {
             if let Some(Form::Program(language)) = self.lang { Some(language) } else { None };
         (options.language, options.word, options.base, options.cell) =
             (language, self.word, self.base, self.cell);
+        options.rts = self.rts;
     }
 }
 
@@ -146,7 +165,7 @@ pub struct Launch {
     /// The size of the program's stack
     #[arg(long, value_name = "SIZE", default_value = "64M", value_parser = |text: &str| size(text, 1), help_heading = "Limits")]
     stack: usize,
-    /// How much a Stacker program may allocate
+    /// How much the program may allocate
     #[arg(long, value_name = "SIZE", default_value = "1G", value_parser = |text: &str| size(text, 2), help_heading = "Limits")]
     heap: usize,
     /// The program's own arguments

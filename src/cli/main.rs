@@ -3,6 +3,7 @@
 mod allocator;
 mod asm;
 mod bench;
+mod check;
 mod compare;
 mod dump;
 mod exec;
@@ -37,6 +38,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Run(run::Args),
+    Check(check::Args),
     Compare(compare::Args),
     Bench(bench::Args),
     /// Link ELF objects and libraries, from ld's command line
@@ -85,6 +87,7 @@ fn execute() -> Status {
     }
     match command {
         Command::Run(args) => run::execute(args),
+        Command::Check(args) => check::execute(args),
         Command::Compare(args) => compare::execute(args),
         Command::Bench(args) => bench::execute(args),
         Command::Link => link::execute(Mode::Link, std::env::args_os().skip(2)),

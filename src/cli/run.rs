@@ -31,7 +31,7 @@ pub fn execute(Args { engine, stats, trace, launch }: Args) -> Status {
     let mut options = launch.options(engine);
     options.flush_lines = io::stdout().is_terminal();
     let inputs = launch.files.open()?;
-    if launch.files.are_elf(&inputs) {
+    if launch.files.are_elf(&inputs)? {
         if trace || launch.timeout.is_some() {
             return Err(Failure::Usage("--trace and --timeout do not apply to native code".into()));
         }

@@ -18,6 +18,6 @@ pub(super) fn in_memory(routine: usize) -> FuncId {
     FuncId((routine as u64) << 1 | 1)
 }
 
-pub(super) fn routine_of(id: FuncId) -> usize {
+pub(crate) fn routine_of(id: FuncId) -> usize {
     (id.0 >> 1) as usize
 }

@@ -7,10 +7,11 @@ pub(crate) mod postfix;
 pub(crate) mod stacker;
 
 use cairn_runtime::{Memory, STACK_TOP, affordable};
+pub(crate) use forms::routine_of;
 
 use crate::ir::{FuncId, Module, Space, TrapKind, Type};
 use crate::options::{Options, Width};
-use crate::source::{Diagnostic, Error, ErrorKind, Pos};
+use crate::source::{Diagnostic, Error, ErrorKind, Finding, Pos};
 
 /// A loaded program. It never changes, so any number of runs can share it.
 pub(crate) trait Guest: Send + Sync {
@@ -31,6 +32,11 @@ pub(crate) trait Guest: Send + Sync {
 
     /// What the number that came with a trap means, if anything.
     fn explain(&self, kind: TrapKind, detail: u64) -> Option<String>;
+
+    /// Likely mistakes that a trap would not show by itself, each with its routine.
+    fn findings(&self) -> Vec<(FuncId, Finding)> {
+        Vec::new()
+    }
 
     /// The source to show beside code from `pos`.
     fn excerpt(&self, pos: Pos) -> String {

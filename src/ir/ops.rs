@@ -125,6 +125,8 @@ pub(crate) enum UnaryOp {
     IntToFloat,
     /// To the nearest integer, ties to even; `i32::MIN` for NaN and for what is out of range.
     FloatToInt,
+    /// The same, toward zero.
+    TruncToInt,
     /// From the bits of an `f32`.
     Promote,
     /// To the bits of the nearest `f32`.
@@ -141,6 +143,11 @@ fn canonical(value: f64) -> u64 {
     if value.is_nan() { CANONICAL_NAN } else { value.to_bits() }
 }
 
+#[inline(always)]
+fn int_or_minimum(whole: f64) -> u64 {
+    (if whole.abs() <= f64::from(i32::MAX) { whole as i32 } else { i32::MIN }) as u32 as u64
+}
+
 impl UnaryOp {
     /// The types of the operand and the result.
     pub fn types(self) -> (Type, Type) {
@@ -153,7 +160,7 @@ impl UnaryOp {
             Self::FloatToBits => (F64, I64),
             Self::BitsToFloat => (I64, F64),
             Self::IntToFloat | Self::Promote => (I32, F64),
-            Self::FloatToInt | Self::Demote => (F64, I32),
+            Self::FloatToInt | Self::TruncToInt | Self::Demote => (F64, I32),
         }
     }
 
@@ -167,11 +174,8 @@ impl UnaryOp {
             Self::SwapBytes => a.swap_bytes(),
             Self::FNeg => a ^ 1 << 63,
             Self::IntToFloat => f64::from(a as i32).to_bits(),
-            Self::FloatToInt => {
-                let nearest = x.round_ties_even();
-                (if nearest.abs() <= f64::from(i32::MAX) { nearest as i32 } else { i32::MIN })
-                    as u32 as u64
-            }
+            Self::FloatToInt => int_or_minimum(x.round_ties_even()),
+            Self::TruncToInt => int_or_minimum(x.trunc()),
             Self::Promote => canonical(f32::from_bits(a as u32).into()),
             Self::Demote if x.is_nan() => CANONICAL_NAN_32.into(),
             Self::Demote => (x as f32).to_bits().into(),

@@ -23,7 +23,10 @@ pub(super) fn observed(function: &Function) -> Vec<bool> {
                         [then, otherwise].into_iter().filter_map(|arm| Some((dst, arm.reg()?))),
                     );
                 }
-                Op::Unary { op: UnaryOp::FloatToInt | UnaryOp::Demote, .. }
+                Op::Unary {
+                    op: UnaryOp::FloatToInt | UnaryOp::TruncToInt | UnaryOp::Demote,
+                    ..
+                }
                 | Op::Binary { .. }
                 | Op::Check { .. } => {}
                 _ => inst.op.reads(|reg| shown.push(reg)),

@@ -124,6 +124,14 @@ impl Translator<'_, '_> {
                     (self.b.ins().ireduce(types::I32, bits), self.get(Operand::i32(1 << 31)));
                 self.b.ins().select(fits, low, minimum)
             }
+            UnaryOp::TruncToInt => {
+                let limit = self.b.ins().f64const(2f64.powi(31));
+                let magnitude = self.b.ins().fabs(x);
+                let fits = self.b.ins().fcmp(FloatCC::LessThan, magnitude, limit);
+                let whole = self.b.ins().fcvt_to_sint_sat(types::I32, x);
+                let minimum = self.get(Operand::i32(1 << 31));
+                self.b.ins().select(fits, whole, minimum)
+            }
             UnaryOp::Promote => {
                 let single = self.b.ins().bitcast(types::F32, plain, x);
                 let double = self.b.ins().fpromote(types::F64, single);

@@ -1,11 +1,13 @@
 //! Programs for library users: load one, run it, look at its code.
 
+mod check;
 mod dump;
 mod run;
 mod trap;
 
 use std::time::Instant;
 
+pub use check::check;
 pub use dump::Stage;
 pub use run::{Outcome, Run, TraceStep};
 pub use trap::{Frame, Trap};
@@ -41,23 +43,18 @@ impl Program {
     /// runs. `options` apply to its runs too.
     pub fn load(inputs: &[Input], options: &Options) -> Result<Self, Error> {
         let (started, mut stats) = (Instant::now(), Stats::default());
-        let guest: Box<dyn Guest> = match (language_of(inputs, options)?, inputs) {
-            (Language::Machine7, [object]) => {
-                Box::new(link::machine7::load(object, None, options, &mut stats)?)
+        let guest: Box<dyn Guest> = match language_of(inputs, options)? {
+            Language::Machine7 => {
+                Box::new(link::machine7::load(one_file(inputs)?, None, options, &mut stats)?)
             }
-            (Language::Machine7Source, [source]) => {
+            Language::Machine7Source => {
+                let source = one_file(inputs)?;
                 let assembly = machine7::assemble(source, options.word)?;
                 let object = Input::new(source.name(), assembly.bytes);
                 Box::new(link::machine7::load(&object, Some(assembly.debug), options, &mut stats)?)
             }
-            (Language::Machine7 | Language::Machine7Source, _) => {
-                let problem = Diagnostic::new("a Machine #7 program is one file");
-                return Err(problem
-                    .help("the program's own arguments go after `--`")
-                    .error(ErrorKind::Usage));
-            }
-            (Language::Stacker, _) => Box::new(stacker::Program::load(inputs, options)?),
-            (Language::Postfix, _) => Box::new(link::postfix::load(inputs, options, &mut stats)?),
+            Language::Stacker => Box::new(stacker::Program::load(inputs, options)?),
+            Language::Postfix => Box::new(link::postfix::load(inputs, options, &mut stats)?),
         };
         stats.load = started.elapsed().saturating_sub(stats.link + stats.compile);
         Ok(Self { guest, options: options.clone(), stats })
@@ -73,6 +70,16 @@ impl std::fmt::Debug for Program {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Program").field("options", &self.options).finish_non_exhaustive()
     }
+}
+
+fn one_file(inputs: &[Input]) -> Result<&Input, Error> {
+    let [input] = inputs else {
+        let problem = Diagnostic::new("a Machine #7 program is one file");
+        return Err(problem
+            .help("the program's own arguments go after `--`")
+            .error(ErrorKind::Usage));
+    };
+    Ok(input)
 }
 
 fn language_of(inputs: &[Input], options: &Options) -> Result<Language, Error> {

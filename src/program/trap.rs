@@ -2,12 +2,13 @@
 
 use std::fmt;
 
-use crate::front::Guest;
+use crate::front::{Guest, routine_of};
 use crate::ir::{FuncId, Module, TrapKind};
-use crate::source::{Diagnostic, Pos};
+use crate::source::{Diagnostic, Finding, Pos};
 
 /// How many lines of the call chain are printed.
 const SHOWN_LINES: usize = 12;
+const SHOWN_FINDINGS: usize = 3;
 
 /// What a program did wrong, and where. `Display` gives the whole message.
 ///
@@ -18,6 +19,7 @@ pub struct Trap {
     kind: TrapKind,
     frames: Vec<Frame>,
     message: Diagnostic,
+    findings: Vec<Finding>,
 }
 
 /// A routine that was running, and how far it had got.
@@ -66,7 +68,7 @@ impl Trap {
         if kind == TrapKind::StackOverflow {
             message = message.help("if the program is not running away, raise `--stack`");
         }
-        Self { kind, frames, message }
+        Self { kind, frames, message, findings: likely_causes(guest, kind, chain) }
     }
 
     /// The rule that was broken.
@@ -79,15 +81,38 @@ impl Trap {
         &self.frames
     }
 
+    /// What [`check`](crate::check) finds that could explain it, the likeliest first.
+    pub fn findings(&self) -> &[Finding] {
+        &self.findings
+    }
+
+    fn render(&self, colour: bool) -> String {
+        let findings = self.findings.iter().map(|it| format!("\n\n{}", it.render(colour)));
+        self.message.render("trap", colour) + &findings.collect::<String>()
+    }
+
     /// The same text as `Display` gives, with ANSI colours.
     pub fn to_ansi(&self) -> String {
-        self.message.render("trap", true)
+        self.render(true)
     }
+}
+
+/// The findings in the routines that were running come first, but any routine may have done harm.
+fn likely_causes(guest: &dyn Guest, kind: TrapKind, chain: &[(FuncId, Pos)]) -> Vec<Finding> {
+    let distance =
+        |id| chain.iter().position(|&(running, _)| routine_of(running) == routine_of(id));
+    let mut findings = guest.findings();
+    findings.retain(|(id, finding)| {
+        let is_leak = finding.kind() == "uneven-depth" && distance(*id).is_some();
+        !finding.is_note() || is_leak && kind == TrapKind::StackOverflow
+    });
+    findings.sort_by_cached_key(|&(id, _)| distance(id).unwrap_or(usize::MAX));
+    findings.into_iter().map(|(_, finding)| finding).take(SHOWN_FINDINGS).collect()
 }
 
 impl fmt::Display for Trap {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message.render("trap", false))
+        f.write_str(&self.render(false))
     }
 }
 

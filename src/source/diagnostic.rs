@@ -70,6 +70,12 @@ impl Diagnostic {
         Error::new(kind, self)
     }
 
+    /// The message and its notes, without the place.
+    pub fn on_one_line(&self) -> String {
+        let notes = self.0.notes.iter().map(|(label, note)| format!("; {label}: {note}"));
+        printable(&format!("{}{}", self.0.message, notes.collect::<String>()))
+    }
+
     /// The text, starting with `heading` and without a final newline.
     pub fn render(&self, heading: &str, colour: bool) -> String {
         let Parts { message, place, excerpt, notes } = &*self.0;

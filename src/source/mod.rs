@@ -2,11 +2,13 @@
 
 mod diagnostic;
 mod error;
+mod finding;
 mod input;
 mod text;
 
 pub(crate) use diagnostic::{Diagnostic, nearest, printable};
 pub use error::{Error, ErrorKind};
+pub use finding::Finding;
 pub use input::Input;
 pub(crate) use text::{SourceFile, Sources, Span};
 

@@ -113,6 +113,12 @@ impl Sources {
         format!("{}:{number}:{column}", file.name)
     }
 
+    /// The name of the file, and the number of the line.
+    pub fn file_and_line(&self, pos: Pos) -> (&str, usize) {
+        let (file, offset) = self.find(pos);
+        (&file.name, file.line(offset).0)
+    }
+
     pub fn text(&self, span: Span) -> &[u8] {
         let (file, offset) = self.find(span.start);
         &file.text[offset..][..span.len as usize]

@@ -1,4 +1,4 @@
-//! `asm`, `gen`, `dump` and `compare`.
+//! `asm`, `gen`, `dump`, `check` and `compare`.
 
 use crate::sandbox::Sandbox;
 
@@ -79,4 +79,46 @@ fn compare_succeeds_when_the_engines_fail_alike() {
         assert!(report.starts_with("all engines agree") && report.contains(ending), "{report}");
     }
     sandbox.cairn("compare missing.st").fails(65, &["missing.st"]);
+}
+
+#[test]
+fn check_exits_with_one_for_a_finding_but_not_for_a_note() {
+    let sandbox = Sandbox::new();
+    assert_eq!(sandbox.cairn("check three.pf").succeeds(), "");
+    assert_eq!(sandbox.cairn("check --json square.st").succeeds(), "{\"findings\":[]}\n");
+
+    sandbox.write(
+        "a.pf",
+        "GLOBAL _main :function\nLABEL _main\nSTART\nINT 1\nD2I\nSTFVAL32\nLEAVE\nRET\n",
+    );
+    let report = sandbox.cairn("check --json a.pf").exits(1).quietly().stdout;
+    let report: serde_json::Value = serde_json::from_str(&report).unwrap();
+    let finding = &report["findings"][0];
+    assert_eq!((&finding["kind"], &finding["file"]), (&"word-as-double".into(), &"a.pf".into()));
+    assert_eq!(finding["line"], 4);
+    assert!(finding["message"].as_str().unwrap().contains("`D2I` on line 5"));
+
+    sandbox.write("b.pf", "GLOBAL _main :function\nLABEL _main\nSTART\nLEAVE\nRET\n");
+    assert_eq!(sandbox.cairn("check b.pf").succeeds(), "");
+    assert!(sandbox.cairn("check --all b.pf").succeeds().starts_with("note[result-not-set]"));
+    sandbox.write("c.pf", "GLOBAL _main :function\nLDIN\n");
+    sandbox.cairn("check c.pf").fails(65, &["c.pf:2:"]);
+}
+
+#[test]
+fn postfix_and_an_elf_object_cannot_be_mixed() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.o", b"\x7fELF\x01\x01\x01");
+    for line in ["run three.pf a.o", "run a.o three.pf", "check three.pf a.o"] {
+        sandbox.cairn(line).fails(65, &["cannot be mixed", "three.pf", "a.o"]);
+    }
+}
+
+#[test]
+fn rts_chooses_the_library() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.pf", "EXTERN printd GLOBAL _main, FUNC LABEL _main START DOUBLE 2.5e10 CALL printd INT 0 STFVAL32 LEAVE RET");
+    assert_eq!(sandbox.cairn("run --rts 5 a.pf").succeeds(), "2.5E:");
+    assert_eq!(sandbox.cairn("run --rts 6 a.pf").succeeds(), "2.5E10");
+    sandbox.cairn("run --rts 7 a.pf").fails(2, &["--rts"]);
 }

@@ -2,7 +2,7 @@
 
 use std::thread;
 
-use cairn::{Error, ErrorKind, Input, Options, Program, Trap, TrapKind};
+use cairn::{Error, ErrorKind, Finding, Input, Options, Program, Trap, TrapKind};
 
 use crate::engines::{Launch, Observation, Setting, assert_same_output};
 
@@ -37,6 +37,18 @@ impl Case {
 
     pub fn load(&self) -> Result<Program, Error> {
         Program::load(&self.0.inputs, &self.0.options)
+    }
+
+    pub fn findings(&self) -> Vec<Finding> {
+        cairn::check(&self.0.inputs, &self.0.options).unwrap_or_else(|error| panic!("{error}"))
+    }
+
+    /// Checks the kind and line of every finding that is not a note.
+    #[track_caller]
+    pub fn has_findings(&self, expected: &[(&str, usize)]) {
+        let findings = self.findings();
+        let warnings = findings.iter().filter(|it| !it.is_note());
+        assert_eq!(warnings.map(|it| (it.kind(), it.line())).collect::<Vec<_>>(), expected);
     }
 
     /// Checks that the settings agree, and gives the run with the default one.

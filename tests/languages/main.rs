@@ -10,3 +10,4 @@ mod postfix;
 mod resources;
 mod saved_files;
 mod stacker;
+mod underflow;

@@ -1,12 +1,11 @@
 //! Operations that guest code leaves to the host: input, output and allocation.
 
 mod postfix;
-mod real_text;
 mod stacker;
 
 use std::time::Instant;
 
-pub use postfix::Service;
+pub use postfix::{Elementwise, INTEGER_BUFFER, Library, Service, TensorFunction};
 
 use crate::{Context, Size, Space, Stop, TrapKind};
 
@@ -43,8 +42,8 @@ pub enum Primitive {
     ScanWord,
     /// `(top)`: Stacker's `DUMP`, for cells of this size.
     DumpStack(Size),
-    /// A function of the Postfix runtime library.
-    Postfix(Service),
+    /// A function of a Postfix runtime library.
+    Postfix(Service, Library),
 }
 
 impl Primitive {
@@ -52,7 +51,7 @@ impl Primitive {
     pub fn call(self, context: &Context, [a, b, c]: [u64; 3]) -> Result<u64, Stop> {
         if matches!(
             self,
-            Self::Allocate | Self::PutString(_) | Self::DumpStack(_) | Self::Postfix(_)
+            Self::Allocate | Self::PutString(_) | Self::DumpStack(_) | Self::Postfix(..)
         ) {
             // These can take long, so the clock cannot wait for the next polls.
             check_deadline(context)?;
@@ -71,7 +70,7 @@ impl Primitive {
             Self::ScanNumber => return stacker::scan_number(&mut io()),
             Self::ScanByte => return stacker::scan_byte(&mut io()),
             Self::ScanWord => return stacker::scan_word(context),
-            Self::Postfix(service) => return service.call(context, [a, b, c]),
+            Self::Postfix(service, library) => return service.call(library, context, [a, b, c]),
             Self::DumpStack(cell) => stacker::dump(context, a, cell)?,
         }
         Ok(0)

@@ -46,7 +46,7 @@ pub fn execute(Args { repeat, json, svg, launch }: Args) -> Status {
     let name = inputs.iter().map(Input::name).collect::<Vec<_>>().join(" ");
     let progress = progress_bar(Engine::ALL.len() as u64 * (u64::from(repeat) + 1));
     let mut stdin = Replay::new(io::stdin().lock());
-    let is_link = launch.files.are_elf(&inputs);
+    let is_link = launch.files.are_elf(&inputs)?;
     let mut linker = is_link
         .then(|| launch.linking.any_command(launch.options(Engine::Interp), &inputs))
         .transpose()?;

@@ -29,6 +29,11 @@ impl DebugInfo {
         self.spans[address as usize - self.body]
     }
 
+    /// The address of each routine.
+    pub fn routines(&self) -> impl Iterator<Item = usize> {
+        self.names.iter().map(|(index, _)| self.body + index)
+    }
+
     pub fn routine_name(&self, address: usize) -> Option<&str> {
         let found = self.names.binary_search_by_key(&(address - self.body), |&(index, _)| index);
         Some(&self.names[found.ok()?].1)
@@ -71,6 +76,15 @@ struct Assembler<'a> {
 }
 
 pub(crate) fn assemble(input: &Input, width: Width) -> Result<Assembly, Error> {
+    assemble_with(input, width, true)
+}
+
+/// Source that need have no main routine. Then the first one stands in for it.
+pub(crate) fn assemble_part(input: &Input, width: Width) -> Result<Assembly, Error> {
+    assemble_with(input, width, false)
+}
+
+fn assemble_with(input: &Input, width: Width, needs_main: bool) -> Result<Assembly, Error> {
     let sources = Sources::decode(std::slice::from_ref(input))?;
     let (body, spans, defined, calls) = Default::default();
     let mut assembler = Assembler {
@@ -84,7 +98,7 @@ pub(crate) fn assemble(input: &Input, width: Width) -> Result<Assembly, Error> {
         calls,
     };
     assembler.routines()?;
-    let main = assembler.resolve()?;
+    let main = assembler.resolve(needs_main)?;
     let Assembler { body, spans, defined, .. } = assembler;
     let mut names: Vec<_> = defined.into_iter().map(|(name, (index, _))| (index, name)).collect();
     names.sort_unstable();
@@ -231,7 +245,7 @@ impl<'a> Assembler<'a> {
     }
 
     /// Fills in the calls, and gives main's index.
-    fn resolve(&mut self) -> Result<usize, Diagnostic> {
+    fn resolve(&mut self, needs_main: bool) -> Result<usize, Diagnostic> {
         let (start, largest) =
             (Object::body_start(&self.body), Instruction::largest_operand(self.width));
         for &(index, id) in &self.calls {
@@ -255,6 +269,7 @@ impl<'a> Assembler<'a> {
                 .at(&self.file.name)
                 .help("define `routine 0` or `routine main`")
         };
-        self.defined.get("main").map(|&(index, _)| index).ok_or_else(missing)
+        let stand_in = (!needs_main && !self.body.is_empty()).then_some(0);
+        self.defined.get("main").map(|&(index, _)| index).or(stand_in).ok_or_else(missing)
     }
 }

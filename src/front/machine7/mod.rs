@@ -6,6 +6,7 @@
 //! `docs/machine7.md` has the details.
 
 mod assemble;
+mod check;
 mod disassemble;
 mod generate;
 mod instruction;
@@ -14,7 +15,8 @@ mod object;
 
 use std::io;
 
-pub(crate) use assemble::{DebugInfo, assemble};
+pub(crate) use assemble::{DebugInfo, assemble, assemble_part};
+pub(crate) use check::check;
 pub(crate) use generate::generate;
 pub(crate) use instruction::{Instruction, Opcode};
 pub(crate) use object::{Object, Words};

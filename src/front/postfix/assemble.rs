@@ -4,10 +4,10 @@ use std::borrow::Cow;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::names::{MACRO_DIALECT, Mnemonic, Segment};
+use super::names::{Mnemonic, Segment};
 use super::op::Op;
-use super::read::{Argument, Statement};
-use crate::ir::Size;
+use super::read::{Argument, Dialect, Listing, Statement};
+use crate::ir::{Size, UnaryOp};
 use crate::source::{Diagnostic, Error, ErrorKind, Sources, Span};
 
 /// The most that all segments of a program may hold, and the most of that outside `BSS`.
@@ -51,8 +51,8 @@ pub(super) struct Mention<'a> {
     pub span: Span,
 }
 
-#[derive(Default)]
 pub(super) struct Unit<'a> {
+    pub dialect: Dialect,
     pub sections: Vec<Section>,
     pub labels: Vec<Mention<'a>>,
     pub uses: Vec<Mention<'a>>,
@@ -67,27 +67,26 @@ struct Assembler<'a> {
     named: FxHashMap<Name<'a>, usize>,
     /// The last label without a dot, to which those with one belong.
     scope: Name<'a>,
-    is_macro_dialect: bool,
 }
 
 pub(super) fn assemble<'a>(
     sources: &'a Sources,
-    statements: Vec<Statement<'a>>,
+    Listing { statements, dialect }: Listing<'a>,
 ) -> Result<Unit<'a>, Error> {
-    let is_macro_dialect = statements.iter().any(|statement| {
-        let name =
-            sources.text(statement.span).split(u8::is_ascii_whitespace).next().unwrap_or_default();
-        MACRO_DIALECT.iter().any(|old| old.as_bytes() == name)
-    });
-    let unit =
-        Unit { sections: (0..=TEXT).map(|_| Section::default()).collect(), ..Unit::default() };
+    let unit = Unit {
+        dialect,
+        sections: (0..=TEXT).map(|_| Section::default()).collect(),
+        labels: Vec::new(),
+        uses: Vec::new(),
+        exports: FxHashSet::default(),
+        imports: FxHashSet::default(),
+    };
     let mut assembler = Assembler {
         sources,
         unit,
         current: TEXT,
         named: FxHashMap::default(),
         scope: Name::default(),
-        is_macro_dialect,
     };
     statements.into_iter().try_for_each(|statement| assembler.statement(statement))?;
     Ok(assembler.unit)
@@ -99,6 +98,7 @@ impl<'a> Assembler<'a> {
         Statement { mnemonic, argument, span }: Statement<'a>,
     ) -> Result<(), Error> {
         let in_code = self.current >= TEXT;
+        let is_macro = self.unit.dialect == Dialect::Macro;
         match (mnemonic, argument) {
             (Mnemonic::Segment(Segment::Text), Argument::Text(name)) => {
                 self.current = *self.named.entry(name).or_insert_with(|| {
@@ -140,6 +140,10 @@ impl<'a> Assembler<'a> {
             (Mnemonic::Integer(size), Argument::Integer(value)) => {
                 _ = self.data(&value.to_le_bytes()[..size.bytes() as usize], 0, span)?
             }
+            (Mnemonic::Long, Argument::Long(value)) => {
+                _ = self.data(&value.to_le_bytes(), 0, span)?
+            }
+            (Mnemonic::Remark, _) => {}
             (Mnemonic::String, Argument::Text(text)) => _ = self.data(&text, 1, span)?,
             (Mnemonic::Reserve, Argument::Integer(len)) => {
                 _ = self.data(&[], len as u32 as usize, span)?
@@ -150,10 +154,13 @@ impl<'a> Assembler<'a> {
             }
             // One compiler leaves a jump in its data, where nothing reaches it.
             _ if !in_code => {}
+            (Mnemonic::Plain(Op::Unary(UnaryOp::FloatToInt)), _) if is_macro => {
+                self.instruction(Op::Unary(UnaryOp::TruncToInt), span)
+            }
             (Mnemonic::Plain(op), _) => self.instruction(op, span),
             (Mnemonic::WithNumber(make), Argument::Integer(number)) => match make(number) {
                 Op::Increase { by, .. } => {
-                    self.instruction(Op::Increase { by, pops: self.is_macro_dialect }, span)
+                    self.instruction(Op::Increase { by, pops: is_macro }, span)
                 }
                 op => self.instruction(op, span),
             },

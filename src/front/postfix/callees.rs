@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::code::Code;
 use super::frames::{Frames, Storage};
-use super::layout::Image;
+use super::image::Image;
 use super::op::Op;
 
 const MOST_GUESSES: usize = 4;

@@ -5,12 +5,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::layout::Fixup;
+pub(super) use super::image::CODE_START;
+use super::image::Fixup;
 use super::op::{Op, WORD};
 use crate::source::{Pos, Span};
-
-/// The address of the first instruction: far from small integers and from round numbers.
-pub(super) const CODE_START: u32 = 0x2804_8000;
 
 /// What a load finds at a label that `LEAP` may go to. Elsewhere code reads as padding.
 pub(super) const TARGET_MARK: u8 = 0x55;

@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::FxHashMap;
 
 use super::code::{Block, Code};
-use super::op::{Builtin, Datum, Op, WORD};
+use super::op::{Datum, Op, WORD};
 use crate::ir::Type;
 
 const MOST_SLOTS: usize = 200;
@@ -178,7 +178,14 @@ impl Frames {
                 code.index(label).is_some_and(|callee| !matches!(code.op(callee), Op::Builtin(_)))
             }
             _ => {
-                matches!(op, Op::Store(_) | Op::Increase { .. } | Op::Branch | Op::BranchThrough(_))
+                matches!(
+                    op,
+                    Op::Store(_)
+                        | Op::StoreExtended
+                        | Op::Increase { .. }
+                        | Op::Branch
+                        | Op::BranchThrough(_)
+                )
             }
         };
         let reloads =
@@ -210,25 +217,6 @@ fn widen(range: Option<(i32, i32)>, (low, high): (i32, i32)) -> Option<(i32, i32
     Some(range.map_or((low, high), |(least, most)| (least.min(low), most.max(high))))
 }
 
-impl Builtin {
-    pub fn params(self) -> &'static [Type] {
-        use cairn_runtime::Service::*;
-        match self {
-            Self::Host(PrintLine | ReadInteger | ReadDouble | ReadByte)
-            | Self::ArgumentCount
-            | Self::End => &[],
-            Self::Host(PrintDouble) => &[Type::F64],
-            Self::Host(ReadLine) => &[Type::I32; 2],
-            Self::Host(FormatInteger | FormatFloat) => &[Type::I32; 3],
-            Self::Host(FormatDouble) => &[Type::F64, Type::I32, Type::I32],
-            Self::Host(
-                PrintInteger | PrintString | PrintSpaces | ParseInteger | ParseDouble | Length,
-            ) => &[Type::I32],
-            Self::Argument | Self::Environment | Self::Exit => &[Type::I32],
-        }
-    }
-}
-
 /// What can be told from a function's own instructions.
 fn survey(code: &Code, blocks: &[Block]) -> Frame {
     let ops = || blocks.iter().flat_map(|block| block.ops.iter().copied());
@@ -236,8 +224,7 @@ fn survey(code: &Code, blocks: &[Block]) -> Frame {
         Frame { writes_arguments: false, allocates: false, looks_outside: false, ..Frame::exact() };
     let first = blocks[0].ops.iter().map(|&(op, _)| op).find(|&op| op != Op::Nop);
     if let Some(Op::Builtin(builtin)) = first {
-        let argument_bytes = builtin.params().iter().map(|ty| i64::from(ty.size().bytes())).sum();
-        return Frame { argument_bytes, drops: Some((0, 0)), ..frame };
+        return Frame { argument_bytes: builtin.argument_bytes(), drops: Some((0, 0)), ..frame };
     }
     let returns_at_once = |at: usize| matches!(code.op(at + 1), Op::Return(_));
     let (Some(Op::Enter(size)), true) =

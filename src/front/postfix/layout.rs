@@ -1,69 +1,32 @@
 //! Lays the modules out in one address space and resolves their names.
 //!
 //! From `CODE_START` up come the code, one address per instruction, then the runtime library,
-//! `RODATA`, the stack, `DATA` and `BSS`. With the stack in the middle, one bounds check covers
+//! `RODATA`, the stack, `DATA`, `BSS` and any heap. With the stack in the middle, one bounds check covers
 //! everything, and running off either end of what is writable still traps.
 
-use std::io;
-use std::ops::Range;
-
-use cairn_runtime::{Mapping, Memory};
+use cairn_runtime::{Library, affordable};
 use rustc_hash::FxHashMap;
 
 use super::assemble::{
     AMONG_CODE, BSS, DATA, LARGEST_IMAGE, Mention, PADDING, READ_ONLY, TEXT, Unit, too_large,
 };
 use super::code::{CODE_START, Code};
-use super::names::{BUILTINS, refused_function};
+use super::image::{Image, SLACK_AFTER_BSS};
+use super::labels::Labels;
+use super::library::{self, is_of_rts_6, why_refused};
 use super::op::Op;
+use super::read::Dialect;
+use crate::front::stack_bytes;
+use crate::options::{Options, Rts};
 use crate::source::{Diagnostic, Error, ErrorKind, Pos, Sources, Span, nearest};
-
-/// Natively the rest of the last page is writable, and a real compiler's output relies on it.
-const SLACK_AFTER_BSS: usize = 4096;
-
-/// A word of data that must be given a label's address: its offset in [`Image::bytes`], and the
-/// address. It is also the relocation kernel's record.
-pub(crate) type Fixup = [u32; 2];
-
-/// The initial memory. Offsets are from `CODE_START`.
-pub(crate) struct Image {
-    /// All that is not zeros: the stack is left out of the middle, and `BSS` off the end.
-    pub bytes: Vec<u8>,
-    pub fixups: Vec<Fixup>,
-    pub(super) stack: Range<usize>,
-    pub(super) len: usize,
-}
-
-impl Image {
-    pub(super) fn stack_addresses(&self) -> Range<u32> {
-        CODE_START + self.stack.start as u32..CODE_START + self.stack.end as u32
-    }
-
-    /// The address of an offset in `bytes`, or beyond them in `BSS`.
-    pub(super) fn address(&self, offset: usize) -> u32 {
-        CODE_START + (offset + if offset < self.stack.start { 0 } else { self.stack.len() }) as u32
-    }
-
-    /// The address of each word that is fixed up, and what it then holds.
-    pub(super) fn pointers(&self) -> impl DoubleEndedIterator<Item = (u32, u32)> {
-        self.fixups.iter().map(|&[offset, address]| (self.address(offset as usize), address))
-    }
-
-    pub(super) fn map(&self) -> io::Result<Memory<'static>> {
-        let mut mapping = Mapping::new(self.len)?;
-        let (constants, data) = self.bytes.split_at(self.stack.start);
-        mapping[..constants.len()].copy_from_slice(constants);
-        mapping[self.stack.end..][..data.len()].copy_from_slice(data);
-        Ok(Memory::flat(CODE_START, mapping, self.stack.clone()))
-    }
-}
 
 pub(super) struct Layout {
     pub code: Code,
     pub image: Image,
-    pub main: usize,
-    /// Every label, by ascending address.
-    pub labels: Vec<(u32, String)>,
+    /// Or why there is none.
+    pub main: Result<usize, Error>,
+    pub labels: Labels,
+    pub library: Library,
 }
 
 type Symbols<'a> = FxHashMap<&'a [u8], (u32, Option<Span>)>;
@@ -72,11 +35,32 @@ fn shown(name: &[u8]) -> String {
     String::from_utf8_lossy(name).into()
 }
 
+/// The library that the units would be linked with, and whether they use its heap.
+fn choose_library(units: &[Unit], options: &Options) -> (Library, bool) {
+    let is_own = |name| units.iter().any(|unit| unit.exports.contains(name));
+    let mut imports = units.iter().flat_map(|unit| &unit.imports);
+    let uses_rts_6 = imports.any(|name| is_of_rts_6(name) && !is_own(name));
+    match options.rts {
+        _ if units.iter().any(|unit| unit.dialect == Dialect::Macro) => (Library::Macro, false),
+        Some(Rts::V5) => (Library::Rts5, uses_rts_6),
+        None if !uses_rts_6 => (Library::Rts5, false),
+        Some(Rts::V6) | None => (Library::Rts6, uses_rts_6),
+    }
+}
+
+/// The labels at which a program may start.
+fn entry_names(library: Library) -> &'static [&'static [u8]] {
+    if library == Library::Macro { &[b"_main", b"_entry"] } else { &[b"_main"] }
+}
+
+/// With `may_be_partial`, units that have no entry point may import what none of them defines.
 pub(super) fn lay_out(
     sources: &Sources,
     units: &[Unit],
-    stack_bytes: usize,
+    options: &Options,
+    may_be_partial: bool,
 ) -> Result<Layout, Error> {
+    let (library, has_heap) = choose_library(units, options);
     let mut bases: Vec<Vec<usize>> =
         units.iter().map(|unit| vec![0; unit.sections.len()]).collect();
     let mut ops = Vec::new();
@@ -88,25 +72,31 @@ pub(super) fn lay_out(
     }
     let nowhere = Span { start: Pos::NONE, len: 0 };
     ops.push((Op::Invalid, ops.last().map_or(nowhere, |&(_, span)| span)));
-    let mut library = Symbols::default();
-    for &(name, builtin) in BUILTINS {
-        library.insert(name.as_bytes(), (CODE_START + ops.len() as u32, None));
+    let functions: Vec<_> = library::functions(library).collect();
+    let mut runtime = Symbols::default();
+    for &(ref name, builtin) in &functions {
+        runtime.insert(name.as_bytes(), (CODE_START + ops.len() as u32, None));
         ops.extend([(Op::Builtin(builtin), nowhere), (Op::Return(0), nowhere)]);
     }
-    let mut image = place_data(sources, units, &mut bases, ops.len(), stack_bytes)?;
-    library.insert(b"errno", (CODE_START + (image.len - SLACK_AFTER_BSS) as u32, None));
+    let mut image = place_data(sources, units, &mut bases, ops.len(), stack_bytes(options))?;
+    image.heap_bytes = if has_heap { affordable(options.heap_bytes) } else { 0 };
+    runtime.insert(b"errno", (image.library_variables().errno, None));
 
     let offset =
         |unit: usize, mention: &Mention| bases[unit][mention.place.section] + mention.place.offset;
     let (own, globals) = define(sources, units, |unit, label| image.address(offset(unit, label)))?;
+    let has_entry =
+        own.iter().any(|own| entry_names(library).iter().any(|name| own.contains_key(name)));
+    let is_partial = may_be_partial && !has_entry;
     let mut undefined = Vec::new();
     for (index, unit) in units.iter().enumerate() {
         for used in &unit.uses {
             let is_imported =
                 unit.imports.contains(&used.name) || unit.exports.contains(&used.name);
             let outside =
-                || globals.get(&*used.name).or(library.get(&*used.name)).filter(|_| is_imported);
+                || globals.get(&*used.name).or(runtime.get(&*used.name)).filter(|_| is_imported);
             match (own[index].get(&*used.name).or_else(outside), used.place.section) {
+                (None, _) if is_partial && is_imported => {}
                 (None, _) => undefined.push((index, used)),
                 (Some(_), BSS) => {}
                 (Some(&(address, _)), TEXT..) => {
@@ -120,16 +110,25 @@ pub(super) fn lay_out(
     }
     let mut reported = rustc_hash::FxHashSet::default();
     undefined.retain(|&(unit, used)| reported.insert((unit, &used.name)));
-    let is_refused = |(_, used): &(usize, &Mention)| refused_function(&shown(&used.name)).is_some();
+    let is_refused =
+        |(_, used): &(usize, &Mention)| why_refused(&shown(&used.name), library).is_some();
     let kind =
         if undefined.iter().all(is_refused) { ErrorKind::Unsupported } else { ErrorKind::Link };
     Error::check(kind, undefined, |(unit, used)| {
-        explain_undefined(sources, used, &own, unit, [&globals, &library])
+        let name = shown(&used.name);
+        match why_refused(&name, library) {
+            Some(why) => {
+                sources.diagnostic(used.span, format!("`{name}` is not supported")).help(why)
+            }
+            None => explain_undefined(sources, used, &own, unit, [&globals, &runtime]),
+        }
     })?;
 
     let code = Code::new(ops, &image.fixups);
     code.mark_targets(&mut image.bytes);
-    let main = find_main(sources, &code, &own, &globals)?;
+    let name = entry_names(library).iter().find(|name| globals.contains_key(**name));
+    let main = find_main(sources, name.unwrap_or(&entry_names(library)[0]), &code, &own, &globals);
+    let main = if is_partial { main } else { Ok(main?) };
     let defined = units
         .iter()
         .enumerate()
@@ -137,9 +136,9 @@ pub(super) fn lay_out(
     let mut labels: Vec<_> = defined
         .map(|(unit, label)| (image.address(offset(unit, label)), shown(&label.name)))
         .collect();
-    labels.extend(library.iter().map(|(name, &(address, _))| (address, shown(name))));
-    labels.sort_by_key(|&(address, _)| address);
-    Ok(Layout { code, image, main, labels })
+    labels.extend(runtime.iter().map(|(name, &(address, _))| (address, shown(name))));
+    let labels = Labels::new(labels, image.pointers());
+    Ok(Layout { code, image, main, labels, library })
 }
 
 /// Gives each data section its base, after `code_len` addresses of code.
@@ -162,8 +161,14 @@ fn place_data(
                 .at(&sources.files()[0].name),
         ));
     }
-    let mut image =
-        Image { bytes: vec![PADDING; code_len], fixups: Vec::new(), stack: 0..0, len: code_len };
+    let mut image = Image {
+        bytes: vec![PADDING; code_len],
+        fixups: Vec::new(),
+        stack: 0..0,
+        len: code_len,
+        bss_end: 0,
+        heap_bytes: 0,
+    };
     for number in [AMONG_CODE, READ_ONLY, DATA, BSS] {
         if number == DATA {
             // The gap keeps a label at the very end of `RODATA` on this side of the stack.
@@ -180,6 +185,7 @@ fn place_data(
             }
         }
     }
+    image.bss_end = image.address(image.len);
     image.len = image.len.next_multiple_of(4096) + SLACK_AFTER_BSS + image.stack.len();
     Ok(image)
 }
@@ -218,9 +224,6 @@ fn explain_undefined(
     outside: [&Symbols; 2],
 ) -> Diagnostic {
     let name = shown(&used.name);
-    if let Some(why) = refused_function(&name) {
-        return sources.diagnostic(used.span, format!("`{name}` is not supported")).help(why);
-    }
     let problem = sources.diagnostic(used.span, format!("`{name}` is not defined"));
     if outside.iter().any(|symbols| symbols.contains_key(&*used.name)) {
         return problem.help(format!("it is defined outside this file: add `EXTERN {name}`"));
@@ -237,15 +240,15 @@ fn explain_undefined(
 
 fn find_main(
     sources: &Sources,
+    main: &[u8],
     code: &Code,
     own: &[Symbols],
     globals: &Symbols,
 ) -> Result<usize, Error> {
-    let main: &[u8] = b"_main";
     let problem = match (globals.get(main), own.iter().find_map(|symbols| symbols.get(main)?.1)) {
         (Some(&(address, _)), _) if let Some(index) = code.index(address) => return Ok(index),
         (Some(&(_, Some(span))), _) => sources
-            .diagnostic(span, "`_main` is not in a code segment")
+            .diagnostic(span, format!("`{}` is not in a code segment", shown(main)))
             .help("put `TEXT` before it"),
         (_, Some(span)) => {
             sources.diagnostic(span, "`_main` is not exported").help("add `GLOBAL _main :function`")

@@ -7,30 +7,37 @@
 
 mod assemble;
 mod callees;
+mod check;
 mod code;
 mod frames;
+mod image;
+mod labels;
 mod layout;
+mod library;
 mod lower;
 mod names;
 mod op;
 mod read;
+mod text;
 
 use std::io;
 
-use cairn_runtime::Memory;
+use cairn_runtime::{Library, Memory};
 use callees::Callees;
 use code::{CODE_START, Code};
 use frames::Frames;
-pub(crate) use layout::Image;
+pub(crate) use image::Image;
+use labels::Labels;
+use layout::Layout;
 use lower::Process;
 use op::{Datum, Op};
-use rustc_hash::FxHashMap;
+use text::Text;
 
-use super::forms::routine_of;
-use super::{Guest, Invocation, Start, stack_bytes};
+use super::forms::{in_memory, routine_of};
+use super::{Guest, Invocation, Start};
 use crate::ir::{FuncId, Space, TrapKind};
 use crate::options::Options;
-use crate::source::{Diagnostic, Error, Input, Pos, Sources};
+use crate::source::{Diagnostic, Error, Finding, Input, Pos, Sources};
 
 pub(crate) struct Program {
     sources: Sources,
@@ -38,55 +45,48 @@ pub(crate) struct Program {
     /// Its fix-ups must be applied before the program runs.
     pub image: Image,
     main: usize,
-    labels: Vec<(u32, String)>,
-    /// By a function's address: that of the first word of data to start out pointing at it.
-    holders: FxHashMap<u32, u32>,
+    labels: Labels,
+    library: Library,
     frames: Frames,
     callees: Callees,
     reads_r64: bool,
 }
 
+fn lay_out(sources: &Sources, options: &Options, may_be_partial: bool) -> Result<Layout, Error> {
+    let units =
+        sources.files().iter().map(|file| assemble::assemble(sources, read::read(sources, file)?));
+    layout::lay_out(sources, &units.collect::<Result<Vec<_>, _>>()?, options, may_be_partial)
+}
+
+/// The likely mistakes in a program, or in some of its modules.
+pub(crate) fn check(inputs: &[Input], options: &Options) -> Result<Vec<Finding>, Error> {
+    let sources = Sources::decode(inputs)?;
+    let Layout { code, image, main, labels, library } = lay_out(&sources, options, true)?;
+    let text = Text { sources: &sources, code: &code, library };
+    Ok(check::check(text, &image, &labels, main.ok())
+        .into_iter()
+        .map(|(_, finding)| finding)
+        .collect())
+}
+
 impl Program {
     pub fn load(inputs: &[Input], options: &Options) -> Result<Self, Error> {
         let sources = Sources::decode(inputs)?;
-        let units = sources
-            .files()
-            .iter()
-            .map(|file| assemble::assemble(&sources, read::read(&sources, file)?));
-        let layout::Layout { code, image, main, labels } = layout::lay_out(
-            &sources,
-            &units.collect::<Result<Vec<_>, _>>()?,
-            stack_bytes(options),
-        )?;
+        let Layout { code, image, main, labels, library } = lay_out(&sources, options, false)?;
+        let main = main?;
         let frames = Frames::analyse(&code, main);
         let callees = Callees::new(&code, &frames, &image);
-        let holders = image.pointers().rev().map(|(holder, address)| (address, holder)).collect();
         let reads_r64 = code.ops().any(|op| op == Op::GetResult(Datum::Double));
-        Ok(Self { sources, code, image, main, labels, holders, frames, callees, reads_r64 })
+        Ok(Self { sources, code, image, main, labels, library, frames, callees, reads_r64 })
     }
 
-    /// The last label at or before `address`, and how far before.
-    fn label_before(&self, address: u32) -> Option<(&str, u32)> {
-        let (start, name) =
-            self.labels[..self.labels.partition_point(|&(start, _)| start <= address)].last()?;
-        Some((name, address - start))
-    }
-
-    /// Compilers number their functions, so the global that holds one is the better name.
-    fn function_name(&self, entry: usize) -> String {
-        let address = CODE_START + entry as u32;
-        let label = self.label_before(address).map_or("?", |(name, _)| name);
-        match self.holders.get(&address).and_then(|&holder| self.label_before(holder)) {
-            Some((global, 0)) if label.starts_with("_L") && !global.starts_with("_L") => {
-                format!("{global}/{label}")
-            }
-            _ => label.into(),
-        }
+    fn text(&self) -> Text<'_> {
+        Text { sources: &self.sources, code: &self.code, library: self.library }
     }
 
     fn describe_address(&self, address: u32) -> String {
         let offset = address.wrapping_sub(CODE_START) as usize;
-        let near = || match self.label_before(address) {
+        let near = || match self.labels.before(address) {
             Some((name, 0)) => format!(", at `{name}`"),
             Some((name, distance)) => format!(", {distance} bytes after `{name}`"),
             None => String::new(),
@@ -100,6 +100,9 @@ impl Program {
             _ if offset < self.image.stack.start => format!("{address:#x}, in RODATA{}", near()),
             _ if offset < self.image.stack.end => format!("{address:#x}, in the stack"),
             _ if offset < self.image.len => format!("{address:#x}, in the data{}", near()),
+            _ if offset < self.image.len + self.image.heap_bytes => {
+                format!("{address:#x}, in the heap")
+            }
             _ => format!("{address:#x}"),
         }
     }
@@ -141,7 +144,7 @@ impl Guest for Program {
     }
 
     fn diagnostic(&self, pos: Pos, message: String) -> Diagnostic {
-        self.sources.diagnostic(self.code.span(pos), message)
+        self.text().diagnostic(pos, message)
     }
 
     fn place(&self, pos: Pos) -> String {
@@ -149,7 +152,7 @@ impl Guest for Program {
     }
 
     fn instruction(&self, pos: Pos) -> String {
-        String::from_utf8_lossy(self.sources.text(self.code.span(pos))).into()
+        self.text().instruction(pos)
     }
 
     fn show_cell(&self, bits: u64) -> String {
@@ -172,15 +175,27 @@ impl Guest for Program {
             TrapKind::BadLoad | TrapKind::BadStore | TrapKind::BadCall | TrapKind::BadJump => {
                 format!("the address is {}", self.describe_address(address))
             }
-            TrapKind::BadReturn => format!(
-                "the top of the stack is {address:#x}, not the return address; is a `LEAVE` missing?"
-            ),
+            TrapKind::BadReturn => {
+                format!("the top of the stack is {address:#x}, not the return address")
+            }
+            TrapKind::BadTensor => format!("the address is {}", self.describe_address(address)),
+            TrapKind::BadTensorIndex => {
+                format!("the index is {}, and the size is {}", address as i32, detail >> 32)
+            }
+            TrapKind::HeapExhausted => {
+                format!("no room for {detail} more bytes; `--heap` sets the limit")
+            }
             TrapKind::DivisionOverflow => {
                 "the quotient of -2147483648 and -1 does not fit 32 bits".into()
             }
             TrapKind::StackUnderflow => "more was popped than the whole stack holds".into(),
             _ => return None,
         })
+    }
+
+    fn findings(&self) -> Vec<(FuncId, Finding)> {
+        let findings = check::check(self.text(), &self.image, &self.labels, Some(self.main));
+        findings.into_iter().map(|(entry, finding)| (in_memory(entry), finding)).collect()
     }
 
     fn write_source(&self, only: Option<FuncId>, out: &mut dyn io::Write) -> io::Result<()> {
@@ -194,7 +209,7 @@ impl Guest for Program {
             .collect();
         indices.sort_unstable();
         for at in indices.into_iter().filter(|&at| self.code.pos(at) != Pos::NONE) {
-            if let Some((label, 0)) = self.label_before(CODE_START + at as u32) {
+            if let Some(label) = self.labels.at(CODE_START + at as u32) {
                 writeln!(out, "LABEL {label}")?;
             }
             writeln!(out, "{}", self.instruction(self.code.pos(at)))?;

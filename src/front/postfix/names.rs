@@ -1,11 +1,11 @@
-//! Every mnemonic and runtime function, under its modern name and its older ones.
+//! Every mnemonic, under its modern name and its older ones.
 
 use std::sync::LazyLock;
 
-use cairn_runtime::Service;
 use rustc_hash::FxHashMap;
 
-use super::op::{Builtin, Datum, Op, WORD};
+use super::library::NO_TERNARY;
+use super::op::{Datum, Op, WORD};
 use crate::ir::{BinaryOp, Cond, DivideOp, Size, UnaryOp};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,6 +24,8 @@ pub(super) enum Mnemonic {
     Global,
     Extern,
     Integer(Size),
+    /// An integer of eight bytes.
+    Long,
     Real(Size),
     String,
     Reserve,
@@ -34,11 +36,13 @@ pub(super) enum Mnemonic {
     WithNumber(fn(i32) -> Op),
     /// The op's label is still to be filled in.
     WithLabel(Op),
+    /// The macros' marks for other tools, which do nothing.
+    Remark,
     /// With what to say about it.
     Refused(&'static str),
 }
 
-const TERNARY: Mnemonic = Mnemonic::Refused("cairn has no balanced-ternary or takum instructions");
+const TERNARY: Mnemonic = Mnemonic::Refused(NO_TERNARY);
 
 /// Each entry's names are separated by spaces, the modern one first.
 const MNEMONICS: &[(&str, Mnemonic)] = {
@@ -55,6 +59,7 @@ const MNEMONICS: &[(&str, Mnemonic)] = {
         ("SBYTE CHAR", Mnemonic::Integer(Size::B1)),
         ("SSHORT SHORT", Mnemonic::Integer(Size::B2)),
         ("SINT CONST INTEGER", Mnemonic::Integer(Size::B4)),
+        ("LONG", Mnemonic::Long),
         ("SFLOAT", Mnemonic::Real(Size::B4)),
         ("SDOUBLE", Mnemonic::Real(Size::B8)),
         ("SSTRING STR", Mnemonic::String),
@@ -73,12 +78,13 @@ const MNEMONICS: &[(&str, Mnemonic)] = {
         ("LDSHORT LD16", Plain(Op::Load(Datum::Signed(Size::B2)))),
         ("ULDCHR", Plain(Op::Load(Datum::Unsigned(Size::B1)))),
         ("ULD16", Plain(Op::Load(Datum::Unsigned(Size::B2)))),
-        ("LDINT LDFLOAT LOAD", Plain(Op::Load(WORD))),
+        ("LDINT LDFLOAT LOAD LD64 ULD64", Plain(Op::Load(WORD))),
         ("LDDOUBLE DLOAD LOAD2", Plain(Op::Load(Datum::Double))),
         ("STBYTE STCHR", Plain(Op::Store(Datum::Signed(Size::B1)))),
         ("STSHORT ST16", Plain(Op::Store(Datum::Signed(Size::B2)))),
         ("STINT STFLOAT STORE", Plain(Op::Store(WORD))),
         ("STDOUBLE DSTORE STORE2", Plain(Op::Store(Datum::Double))),
+        ("ST64", Plain(Op::StoreExtended)),
         ("INCR", WithNumber(|by| Op::Increase { by, pops: false })),
         ("DECR", WithNumber(|by| Op::Increase { by: by.wrapping_neg(), pops: false })),
         ("SP", Plain(Op::Sp)),
@@ -151,16 +157,19 @@ const MNEMONICS: &[(&str, Mnemonic)] = {
         ("JUGT", WithLabel(Op::JumpIf(Cond::GtU, 0))),
         ("JUGE", WithLabel(Op::JumpIf(Cond::GeU, 0))),
         ("NOP NIL", Plain(Op::Nop)),
+        ("COMM BEGIN END BB", Mnemonic::Remark),
+        ("ASM", Mnemonic::Refused("cairn does not run x86 code")),
         (
             "COMMON",
             Mnemonic::Refused("it never assembled; reserve the space in `BSS` with `SALLOC`"),
         ),
         ("BADD BSUB BMUL BDIV BMOD BNEG TADD TSUB TMUL TDIV TNEG KAND KOR KNOT", TERNARY),
-        ("DUP128 STFVAL32I LDFVAL32I STFVAL64I LDFVAL64I", TERNARY),
+        ("DUP128 STFVAL32I LDFVAL32I STFVAL64I LDFVAL64I I2B B2I B2T T2D", TERNARY),
+        ("BALANCED3 SBALANCED3 LDBALANCED3 STBALANCED3 TAKUM3 STAKUM3 LDTAKUM3 STTAKUM3", TERNARY),
     ]
 };
 
-/// Names that only the C macro header used. In its dialect, `INCR` and `DECR` pop their address.
+/// Names that only the C macro header uses, and so mark its dialect.
 pub(super) const MACRO_DIALECT: [&str; 5] = ["IMM", "COPY", "COPY2", "EXTRN", "GLOBL"];
 
 pub(super) fn mnemonics() -> impl Iterator<Item = (&'static str, Mnemonic)> {
@@ -173,43 +182,4 @@ pub(super) fn mnemonic(name: &[u8]) -> Option<Mnemonic> {
     static BY_NAME: LazyLock<FxHashMap<&[u8], Mnemonic>> =
         LazyLock::new(|| mnemonics().map(|(name, mnemonic)| (name.as_bytes(), mnemonic)).collect());
     BY_NAME.get(name).copied()
-}
-
-pub(super) const BUILTINS: &[(&str, Builtin)] = &[
-    ("printi", Builtin::Host(Service::PrintInteger)),
-    ("prints", Builtin::Host(Service::PrintString)),
-    ("println", Builtin::Host(Service::PrintLine)),
-    ("printd", Builtin::Host(Service::PrintDouble)),
-    ("printsp", Builtin::Host(Service::PrintSpaces)),
-    ("readi", Builtin::Host(Service::ReadInteger)),
-    ("readd", Builtin::Host(Service::ReadDouble)),
-    ("readln", Builtin::Host(Service::ReadLine)),
-    ("readb", Builtin::Host(Service::ReadByte)),
-    ("atoi", Builtin::Host(Service::ParseInteger)),
-    ("atod", Builtin::Host(Service::ParseDouble)),
-    ("atof", Builtin::Host(Service::ParseDouble)),
-    ("strlen", Builtin::Host(Service::Length)),
-    ("itoa", Builtin::Host(Service::FormatInteger)),
-    ("dtoa", Builtin::Host(Service::FormatDouble)),
-    ("ftoa", Builtin::Host(Service::FormatFloat)),
-    ("argc", Builtin::ArgumentCount),
-    ("argv", Builtin::Argument),
-    ("envp", Builtin::Environment),
-    ("_exit", Builtin::Exit),
-    ("end", Builtin::End),
-];
-
-/// Why a function of the course's runtime is left out, if `name` is one.
-pub(super) fn refused_function(name: &str) -> Option<&'static str> {
-    match name {
-        "fprints" => Some("a program has only its standard streams; use `prints`"),
-        "freadb" => Some("a program has only its standard streams; use `readb`"),
-        _ if name.starts_with("sys_") => {
-            Some("a program cannot make system calls; use the print and read functions, or `_exit`")
-        }
-        _ if name.starts_with("tensor_") || name.starts_with("mem_") => {
-            Some("cairn does not have the tensor runtime")
-        }
-        _ => None,
-    }
 }

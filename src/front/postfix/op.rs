@@ -1,7 +1,6 @@
 //! The machine's instructions.
 
-use cairn_runtime::Service;
-
+use super::library::Builtin;
 use crate::ir::{BinaryOp, Cond, DivideOp, Size, UnaryOp};
 
 /// What a load or a store moves.
@@ -27,17 +26,6 @@ impl Datum {
     }
 }
 
-/// A function of the runtime library.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Builtin {
-    Host(Service),
-    ArgumentCount,
-    Argument,
-    Environment,
-    Exit,
-    End,
-}
-
 /// A `u32` is an address once the program is linked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Op {
@@ -47,6 +35,8 @@ pub(super) enum Op {
     Local(i32),
     Load(Datum),
     Store(Datum),
+    /// `ST64`: stores a word, sign-extended to eight bytes.
+    StoreExtended,
     LoadLocal(i32, Datum),
     StoreLocal(i32, Datum),
     LoadGlobal(u32),
@@ -83,7 +73,7 @@ pub(super) enum Op {
     JumpIf(Cond, u32),
     Nop,
     /// The body of a function of the runtime library. A `Return` follows it.
-    Builtin(Builtin),
+    Builtin(&'static Builtin),
     /// Data in a code segment, or the end of the code.
     Invalid,
 
@@ -149,7 +139,7 @@ impl Op {
             Self::Binary(_) | Self::Divide(_) | Self::Compare(_) => (2, 1),
             Self::Unary(op) => (words(op.types().0), words(op.types().1)),
             Self::DoubleCompare | Self::CompareDoubles(_) => (4, 1),
-            Self::JumpIf(..) => (2, 0),
+            Self::JumpIf(..) | Self::StoreExtended => (2, 0),
             Self::Enter(_)
             | Self::Leave
             | Self::Call(_)

@@ -100,7 +100,7 @@ fn callees_first(definitions: &[Definition]) -> Vec<usize> {
 
 /// How many cells under its operands a `PICK`, `ROLL` or `SELECT` touches, and how many of those
 /// it leaves, if `before` ends in literals that make it a plain shuffle.
-fn constant_reach(word: Word, before: &[(Item, Pos)]) -> Option<(usize, usize)> {
+pub(super) fn constant_reach(word: Word, before: &[(Item, Pos)]) -> Option<(usize, usize)> {
     match (word, before) {
         (Word::Pick | Word::Roll, &[.., (Item::Literal(index), _)])
             if index < MAX_CACHED as u64 =>

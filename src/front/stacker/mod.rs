@@ -3,6 +3,7 @@
 //! Two things surprise a Forth programmer: most operators take the *top* cell as their left
 //! operand, so `7 49 /` is 7, and neither printing nor `WHILE` pops. `docs/stacker.md` has the rest.
 
+mod check;
 mod effects;
 mod lex;
 mod lower;
@@ -18,7 +19,7 @@ use super::forms::routine_of;
 use super::{Guest, Invocation, Start, integer_type, push_arguments, stack_memory};
 use crate::ir::{FuncId, TrapKind, Type};
 use crate::options::Options;
-use crate::source::{Diagnostic, Error, Input, Pos, Sources, Span};
+use crate::source::{Diagnostic, Error, Finding, Input, Pos, Sources, Span};
 
 /// The address of the first string. Everything below traps, so a null pointer plus an index does.
 const DATA_START: u32 = 0x1_0000;
@@ -53,14 +54,39 @@ impl Program {
     pub fn load(inputs: &[Input], options: &Options) -> Result<Self, Error> {
         let (sources, cell) = (Sources::decode(inputs)?, integer_type(options.cell));
         let parse::Parsed { definitions, main, strings } = parse::parse(&sources, cell)?;
+        let main = main?;
         let analysis = Analysis::new(&definitions);
         Ok(Self { sources, cell, definitions, main, strings, analysis })
     }
 
     fn token_at(&self, pos: Pos) -> &[u8] {
-        let line = self.sources.rest_of_line(pos);
-        &line[..lex::token_length(line)]
+        self.sources.text(token_span(&self.sources, pos))
     }
+}
+
+fn token_span(sources: &Sources, pos: Pos) -> Span {
+    Span { start: pos, len: lex::token_length(sources.rest_of_line(pos)) as u32 }
+}
+
+/// The underflow that `MAIN` is certain to have without arguments, if there is a `MAIN`.
+pub(crate) fn check(inputs: &[Input], options: &Options) -> Result<Vec<Finding>, Error> {
+    let sources = Sources::decode(inputs)?;
+    let parse::Parsed { definitions, main, .. } =
+        parse::parse(&sources, integer_type(options.cell))?;
+    let finding = |check::Underflow { pos, needed, present, expects_arguments }| {
+        let cells = if needed == 1 { "cell" } else { "cells" };
+        let message = format!("this needs {needed} {cells}, and the stack has at most {present}");
+        let diagnostic = (sources.diagnostic(token_span(&sources, pos), message))
+            .note("that is without arguments, when a program starts with its name and the count 1");
+        Finding::new("underflow", sources.file_and_line(pos), diagnostic)
+            .noted_if(expects_arguments)
+    };
+    Ok(main
+        .ok()
+        .and_then(|main| check::underflow(&definitions, main))
+        .map(finding)
+        .into_iter()
+        .collect())
 }
 
 /// The value of an argument that is a whole decimal integer. It wraps, as arithmetic does.
@@ -109,7 +135,7 @@ impl Guest for Program {
     }
 
     fn diagnostic(&self, pos: Pos, message: String) -> Diagnostic {
-        self.sources.diagnostic(Span { start: pos, len: self.token_at(pos).len() as u32 }, message)
+        self.sources.diagnostic(token_span(&self.sources, pos), message)
     }
 
     fn place(&self, pos: Pos) -> String {
@@ -141,7 +167,7 @@ impl Guest for Program {
     }
 
     fn excerpt(&self, pos: Pos) -> String {
-        self.sources.marked_line(Span { start: pos, len: self.token_at(pos).len() as u32 })
+        self.sources.marked_line(token_span(&self.sources, pos))
     }
 
     fn write_source(&self, only: Option<FuncId>, out: &mut dyn io::Write) -> io::Result<()> {

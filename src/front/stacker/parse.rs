@@ -13,7 +13,8 @@ const DEEPEST_NESTING: usize = 10_000;
 
 pub(super) struct Parsed {
     pub definitions: Vec<Definition>,
-    pub main: usize,
+    /// Or why there is none.
+    pub main: Result<usize, Error>,
     pub strings: Vec<u8>,
 }
 
@@ -86,19 +87,19 @@ pub(super) fn parse(sources: &Sources, cell: Type) -> Result<Parsed, Error> {
             sources.diagnostic(span, format!("`{}` is declared but defined nowhere", word.name));
         problem.help("define it, or add the file that does")
     })?;
-    let Some(main) = words().position(|(word, at)| word.name == "MAIN" && at.defined.is_some())
-    else {
+    let main = words().position(|(word, at)| word.name == "MAIN" && at.defined.is_some());
+    let main = main.ok_or_else(|| {
         let similar = definitions
             .iter()
             .find(|word| word.name.eq_ignore_ascii_case("MAIN") && !word.body.is_empty());
         let help = similar.map_or("a program starts at `: MAIN ... ;`".into(), |word| {
             format!("rename `{}`: names are case sensitive", word.name)
         });
-        return Err(Diagnostic::new("there is no `MAIN`")
+        Diagnostic::new("there is no `MAIN`")
             .at(&sources.files()[0].name)
             .help(help)
-            .error(ErrorKind::Link));
-    };
+            .error(ErrorKind::Link)
+    });
     Ok(Parsed { definitions, main, strings })
 }
 

@@ -1,4 +1,4 @@
-//! The three text forms.
+//! The text forms other than whole assembly.
 
 use super::{program, source};
 use crate::case::Case;
@@ -47,12 +47,29 @@ fn pf2asm_has_free_form_tokens_escapes_and_constant_expressions() {
 }
 
 #[test]
+fn pf2asm_takes_any_type_and_escape_and_wraps_its_integers() {
+    let text = r#"EXTERN prints EXTERN printi EXTERN printd RODATA LABEL a:b SSTRING "\0\q" TEXT
+        GLOBAL _main, anything LABEL _main START ADDR a:b CALL prints
+        INT 010 CALL printi INT 4294967297 CALL printi INT !0 + +2 CALL printi
+        DOUBLE 1.5e2 CALL printd INT 0 STFVAL32 LEAVE RET"#;
+    Case::new("a.pf", text).prints("0q10131.5E2");
+}
+
+#[test]
+fn the_ternary_instructions_are_refused_by_name() {
+    for name in ["BADD", "TAKUM3 1.5", "DUP128", "STFVAL64I"] {
+        let quoted = format!("`{}` is not supported", name.split(' ').next().unwrap());
+        program(name, "").is_refused(&["a.pf:4:", &quoted, "P6"]);
+    }
+}
+
+#[test]
 fn pf2asm_mistakes_are_refused_with_their_place() {
     for (text, column, message) in [
         ("INT 1 / 0", 7, "division by zero"),
         ("SSTRING \"abc", 9, "never closed"),
         ("NOP /* abc", 5, "never closed"),
-        ("GLOBAL x, FUN", 11, "expected `FUNC` or `OBJ`"),
+        ("GLOBAL x, +", 11, "expected a type"),
     ] {
         let place = format!("a.pf:2:{column}\n");
         source(&format!("GLOBAL _main, FUNC|{text}")).is_refused(&[&place, message]);
@@ -61,7 +78,7 @@ fn pf2asm_mistakes_are_refused_with_their_place() {
         .is_refused(&["nests more than"]);
 }
 
-/// Assembly in which the code under most comments is left out, since it is not read.
+/// Assembly from `-g`, in which the code under most comments is left out.
 fn assembly(body: &str) -> Case {
     let text = format!(
         "; EXTERN printi|; EXTERN printd|; EXTERN prints|; TEXT|segment\t.text._main|\
@@ -72,7 +89,7 @@ fn assembly(body: &str) -> Case {
 }
 
 #[test]
-fn assembly_is_read_from_its_comments() {
+fn assembly_that_lacks_code_is_read_from_its_comments() {
     let double = "; DOUBLE 100000.|; RODATA|segment\t.rodata|; ALIGN|; LABEL _L1_cdk_emitter_internal|\
                   ; SDOUBLE 100000.|segment\t.text._main|; ADDR _L1_cdk_emitter_internal|; LDDOUBLE";
     let string = "; RODATA|segment\t.rodata|; LABEL s|; SBYTE 65|; SBYTE -23|\
@@ -101,12 +118,6 @@ fn the_code_under_a_jump_tells_its_operand_order() {
         assembly(&format!("; INT 1|; INT 2|{jump}|; INT 5|; CALL printi|; LABEL skip"))
             .prints(output);
     }
-}
-
-#[test]
-fn assembly_without_comments_gets_the_advice_to_add_them() {
-    Case::new("a.asm", "segment\t.text\nglobal\t_main:function\n_main:\n\tret\n")
-        .is_refused(&["`-g`"]);
 }
 
 #[test]

@@ -75,7 +75,7 @@ fn duplicates_are_refused_with_both_places() {
 
 #[test]
 fn runtime_functions_that_are_left_out_are_refused_only_when_used() {
-    for name in ["sys_write", "fprints", "freadb", "tensor_create", "mem_init"] {
+    for name in ["sys_write", "fprints", "freadb", "balanced3_print", "takum3_read"] {
         let declaration = format!("EXTERN {name}");
         program("NOP", &declaration).prints("");
         program(&format!("CALL {name}"), &declaration)

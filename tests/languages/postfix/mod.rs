@@ -1,9 +1,13 @@
 //! Postfix. In the sources here, a `|` stands for a line break.
 
+mod assembly;
+mod check;
 mod forms;
 mod habits;
 mod instructions;
 mod linking;
+mod macros;
+mod rts6;
 mod runtime;
 mod traps;
 
@@ -25,6 +29,10 @@ fn program(body: &str, rest: &str) -> Case {
     source(&format!(
         "GLOBAL _main :function|LABEL _main|ENTER 16|{body}|INT 0|STFVAL32|LEAVE|RET|{rest}|{externs}"
     ))
+}
+
+fn push_exactly(value: f64) -> String {
+    format!("INT {}|INT {}", (value.to_bits() >> 32) as i32, value.to_bits() as i32)
 }
 
 /// Checks the words that `body` leaves, given with the top on the right.

@@ -1,10 +1,6 @@
 //! The runtime library, with the defects that course tests compare against.
 
-use super::{SHOW, leaves, program};
-
-fn push_exactly(value: f64) -> String {
-    format!("INT {}|INT {}", (value.to_bits() >> 32) as i32, value.to_bits() as i32)
-}
+use super::{SHOW, leaves, program, push_exactly};
 
 #[test]
 fn printd_digit_for_digit() {
@@ -60,9 +56,11 @@ fn atod_scales_by_ten_once_per_power() {
         ("1.5E3", 1500.0),
         ("25e-1", 2.5f64),
     ] {
-        let words = [(value.to_bits() >> 32) as i32, value.to_bits() as i32];
+        // `atof` rounds to a float, and still gives a double.
+        let words = [f64::from(value as f32), value]
+            .map(|value| [(value.to_bits() >> 32) as i32, value.to_bits() as i32]);
         let body = "ADDR s|CALL atod|LDFVAL64|LOCAL -8|STDOUBLE|CALL atof|TRASH 4|LDFVAL64|LOCAL -8|LDDOUBLE";
-        leaves(body, &format!("RODATA|LABEL s|SSTRING {text}|TEXT"), &words.repeat(2));
+        leaves(body, &format!("RODATA|LABEL s|SSTRING {text}|TEXT"), words.as_flattened());
     }
 }
 
@@ -84,6 +82,41 @@ fn readln_uses_up_as_many_bytes_as_its_buffer_holds() {
     program(&[line, line, &byte, line, line, &byte].join("|"), "")
         .stdin("ab\ncdefgh\n")
         .prints("ab\ncde\n103 h\n\n0 ");
+}
+
+#[test]
+fn readln_stores_a_line_that_the_input_cuts_short() {
+    program("INT 8|LOCAL -8|CALL readln|LDFVAL32|CALL printi|LOCAL -8|CALL prints", "")
+        .stdin("abc")
+        .prints("0abc");
+}
+
+#[test]
+fn itoa_writes_at_the_end_of_its_buffer() {
+    let call = |size| format!("INT {size}|LOCAL -12|INT -42|CALL itoa|TRASH 12|LDFVAL32");
+    leaves(&format!("{}|LOCAL -12|SUB", call(10)), "EXTERN itoa", &[6]);
+    leaves(&format!("{}|LOCAL -12|SUB", call(2)), "EXTERN itoa", &[-2]);
+    leaves(&call(0), "EXTERN itoa", &[0]);
+    program(&format!("{}|CALL prints", call(10)), "EXTERN itoa").prints("-42");
+}
+
+#[test]
+fn dtoa_and_ftoa_take_a_count_of_digits_and_have_a_buffer_of_their_own() {
+    for (arguments, text) in [
+        ("LOCAL -16|INT 3|DOUBLE 1234.5|CALL dtoa", "1.23E3"),
+        ("INT 0|INT 2|DOUBLE -0.256|CALL dtoa", "-2.6E-1"),
+        ("INT 0|INT 7|FLOAT 2.5|CALL ftoa", "2.5"),
+    ] {
+        program(&format!("{arguments}|LDFVAL32|CALL prints"), "EXTERN dtoa|EXTERN ftoa")
+            .prints(text);
+    }
+}
+
+#[test]
+fn printsp_gives_one_and_end_gives_the_end_of_bss() {
+    program("INT 3|CALL printsp|LDFVAL32|CALL printi", "").prints("   1");
+    let data = "EXTERN end|BSS|LABEL last|SALLOC 8|TEXT";
+    leaves("CALL end|LDFVAL32|ADDR last|INT 8|ADD|UGE", data, &[1]);
 }
 
 #[test]

@@ -1,15 +1,11 @@
-//! Calls and returns, and the runtime library.
-
-use cairn_runtime::Service;
+//! Calls and returns.
 
 use super::{Body, DISPATCH};
 use crate::front::forms::{in_memory, in_registers};
 use crate::front::postfix::code::CODE_START;
 use crate::front::postfix::frames::{Frame, Storage};
-use crate::front::postfix::op::{Builtin, Op};
-use crate::ir::{
-    Access, BinaryOp, Cond, Fault, FuncId, Operand, Primitive, Size, Space, TrapKind, Type,
-};
+use crate::front::postfix::op::Op;
+use crate::ir::{Cond, Fault, FuncId, Operand, TrapKind, Type};
 use crate::lift::Address;
 
 const MOST_ARGUMENT_BYTES: i64 = 96;
@@ -152,7 +148,7 @@ impl Body<'_> {
         });
     }
 
-    fn argument(&mut self, index: usize, ty: Type) -> Operand {
+    pub fn argument(&mut self, index: usize, ty: Type) -> Operand {
         if ty == Type::F64 { self.stack.peek_double(index) } else { self.stack.peek(index) }
     }
 
@@ -186,38 +182,5 @@ impl Body<'_> {
             self.stack.refetch(&before);
         }
         self.stack.bind(done);
-    }
-
-    /// Runs a function of the runtime library on the arguments that start `first` words below the top.
-    pub fn builtin(&mut self, builtin: Builtin, first: usize) {
-        let (mut args, mut index) = (Vec::new(), first);
-        for &ty in builtin.params() {
-            args.push(self.argument(index, ty));
-            index += ty.bits() as usize / 32;
-        }
-        let (process, ir) = (self.process, &mut self.stack.ir);
-        let result = match builtin {
-            Builtin::Host(service @ (Service::ReadDouble | Service::ParseDouble)) => {
-                ir.request(Type::F64, Primitive::Postfix(service), &args)
-            }
-            Builtin::Host(service) => ir.request(Type::I32, Primitive::Postfix(service), &args),
-            Builtin::ArgumentCount => Operand::i32(process.argc),
-            Builtin::Argument | Builtin::Environment => {
-                let offset = ir.binary_imm(BinaryOp::Shl, args[0], 2);
-                let table = if builtin == Builtin::Argument { process.argv } else { process.envp };
-                let address = ir.binary(BinaryOp::Add, offset, Operand::i32(table));
-                ir.load(
-                    Type::I32,
-                    Access::new(Space::Readable, Size::B4, address, TrapKind::BadLoad),
-                )
-            }
-            Builtin::Exit | Builtin::End => {
-                return ir.exit(args.first().copied().unwrap_or(Operand::i32(0)));
-            }
-        };
-        self.set_result(result);
-        if matches!(builtin, Builtin::Host(service) if service.writes_memory()) {
-            self.reload_slots();
-        }
     }
 }

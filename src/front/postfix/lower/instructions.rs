@@ -27,6 +27,12 @@ impl Body<'_> {
                 let address = stack.pop();
                 self.store(address, datum);
             }
+            Op::StoreExtended => {
+                let [value, address] = stack.pop_array();
+                let sign = stack.ir.binary_imm(BinaryOp::ShrS, value, 31);
+                [sign, value].into_iter().for_each(|half| stack.push(half));
+                self.store(address, Datum::Double);
+            }
             Op::LoadGlobal(address) => self.load(Operand::i32(address), WORD),
             Op::StoreGlobal(address) => self.store(Operand::i32(address), WORD),
             Op::LoadLocal(offset, datum) => self.load_local(offset, datum),

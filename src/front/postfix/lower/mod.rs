@@ -9,10 +9,12 @@
 
 mod calls;
 mod instructions;
+mod library;
 mod memory;
 
 use std::collections::BTreeMap;
 
+use cairn_runtime::Library;
 use rustc_hash::FxHashMap;
 
 use super::Program;
@@ -99,6 +101,11 @@ impl<'a> Translator<'a> {
         let [r32, r64, frame_pointer] = types.map(|ty| {
             ty.map(|ty| if id == ENTRY { ir.variable(Operand::Const(ty, 0)) } else { ir.param(ty) })
         });
+        if let Some(frame_pointer) =
+            frame_pointer.filter(|_| id == ENTRY && program.library == Library::Macro)
+        {
+            ir.assign(frame_pointer, Operand::i32(program.image.library_variables().zero));
+        }
         let passed = [r32, r64, frame_pointer].into_iter().flatten().collect();
         let [r32, frame_pointer, leap_target] = [r32, frame_pointer, None]
             .map(|reg| reg.unwrap_or_else(|| ir.variable(Operand::i32(0))));
@@ -137,7 +144,7 @@ impl Module for Translator<'_> {
         match id {
             ENTRY => ENTRY_NAME.into(),
             DISPATCH => "(indirect call)".into(),
-            _ => self.program.function_name(routine_of(id)),
+            _ => self.program.labels.function_name(routine_of(id)),
         }
     }
 

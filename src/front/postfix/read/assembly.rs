@@ -1,181 +1,228 @@
-//! x86 assembly written with `-g`, in which each operation is a comment above its code.
+//! x86 assembly, read back to the Postfix that it was made from.
 //!
-//! The comments are the program. The code is consulted only for what they leave out: a segment's
-//! name, a string's bytes, and the operand order of the two-operand jumps.
+//! Each instruction expands to fixed text, so the longest expansion that matches is the one that was
+//! meant. The comments that `-g` adds only give a message something better to point at.
 
-use std::iter::Peekable;
+use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::LazyLock;
 
-use super::{Argument, Reader, Statement, integer};
+use super::x86_line::{Operand, Shape, Shapes};
+use super::{Argument, Dialect, Listing, Reader, Statement, expansions, narrow};
+use crate::front::postfix::library::{NO_TERNARY, is_ternary};
 use crate::front::postfix::names::{self, Mnemonic, Segment};
 use crate::front::postfix::op::{Datum, Op};
 use crate::ir::Size;
-use crate::source::{Diagnostic, Error, ErrorKind};
+use crate::source::{Error, ErrorKind, Sources, Span};
 
-pub(super) fn read(reader: Reader<'_>) -> Result<Vec<Statement<'_>>, Error> {
-    let lines = reader.lines().peekable();
-    let mut scan = Scan { reader, lines, statements: Vec::new(), in_code: true, postponed: None };
-    let mut has_comments = false;
-    while let Some(line) = scan.lines.next() {
-        match comment_name(reader, line.clone()) {
-            Some(name) => {
-                let is_known = names::mnemonic(reader.text(name.clone())).is_some();
-                has_comments |= is_known;
-                // An unknown word with no code under it is somebody's remark, such as `; TODO`.
-                if is_known || has_comments && reader.text(scan.next_code()).starts_with(b"\t") {
-                    scan.operation(name, line.end)?;
-                }
-            }
-            None => scan.segment(line)?,
-        }
-    }
-    if !has_comments {
-        let problem = Diagnostic::new(
-            "this assembly has no Postfix comments, and cairn does not run x86 code",
-        );
-        return Err(problem
-            .at(&reader.file.name)
-            .help("compile it again with `-g`")
-            .error(ErrorKind::Unsupported));
-    }
-    Ok(scan.statements)
+struct Row {
+    name: &'static str,
+    mnemonic: Mnemonic,
+    lines: Vec<Shape>,
+    dialect: Option<Dialect>,
 }
 
-/// The mnemonic of a line `; OP ...`. Other comments are indented, or not in capitals.
-fn comment_name(reader: Reader, line: Range<usize>) -> Option<Range<usize>> {
-    let name = reader
-        .text(line.clone())
-        .starts_with(b"; ")
-        .then(|| reader.word(line.start + 2..line.end))?;
-    let text = reader.text(name.clone());
-    let is_capitals = text.iter().all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit());
-    (is_capitals && text.first().is_some_and(u8::is_ascii_uppercase)).then_some(name)
+struct Table {
+    shapes: Shapes,
+    /// By the shape of their first line, the longest first.
+    rows: Vec<Vec<Row>>,
+    longest: usize,
 }
 
-struct Scan<'a, Lines: Iterator> {
+static TABLE: LazyLock<Table> = LazyLock::new(|| {
+    let mut table = Table { shapes: Shapes::default(), rows: Vec::new(), longest: 0 };
+    for (name, text, dialect) in expansions::all() {
+        let lines: Vec<_> = text.split(';').map(|line| table.shapes.add(line)).collect();
+        let mnemonic = names::mnemonic(name.as_bytes()).expect("every row is of a mnemonic");
+        let first = usize::from(lines[0]);
+        table.longest = table.longest.max(lines.len());
+        table.rows.resize_with(table.rows.len().max(first + 1), Vec::new);
+        table.rows[first].push(Row { name, mnemonic, lines, dialect });
+        table.rows[first].sort_by_key(|row| std::cmp::Reverse(row.lines.len()));
+    }
+    table
+});
+
+/// A line that is neither blank nor a comment.
+struct Line {
+    range: Range<usize>,
+    recognised: Option<(Shape, Option<Operand>)>,
+    /// The first of the comments above it that names an instruction.
+    comment: Option<Range<usize>>,
+}
+
+/// The lines of one instruction.
+struct Match {
+    row: &'static Row,
+    operand: Option<Operand>,
+    range: Range<usize>,
+    comment: Option<Range<usize>>,
+}
+
+struct Matcher<'a, Lines> {
     reader: Reader<'a>,
-    lines: Peekable<Lines>,
-    statements: Vec<Statement<'a>>,
-    in_code: bool,
-    /// A `DOUBLE` whose expansion, which ends in a load, is being skipped.
-    postponed: Option<Statement<'a>>,
+    dialect: Dialect,
+    lines: Lines,
+    ahead: VecDeque<Line>,
+    scratch: Vec<u8>,
 }
 
-impl<'a, Lines: Iterator<Item = Range<usize>>> Scan<'a, Lines> {
-    /// Follows a `segment` line, if this is one.
-    fn segment(&mut self, line: Range<usize>) -> Result<(), Error> {
-        let keyword = self.reader.word(line.clone());
-        if !matches!(self.reader.text(keyword.clone()), b"segment" | b"section") {
-            return Ok(());
-        }
-        let name = self.reader.word(keyword.end..line.end);
-        let (segment, argument) = match self.reader.text(name.clone()) {
-            b".text" | b".text." => (Segment::Text, Argument::None),
-            [b'.', b't', b'e', b'x', b't', b'.', own @ ..] => {
-                (Segment::Text, Argument::Text(own.into()))
+pub(super) fn read(reader: Reader<'_>, dialect: Dialect) -> Result<Listing<'_>, Error> {
+    let mut matcher = Matcher::new(reader, dialect, reader.lines());
+    let mut statements = Vec::new();
+    while let Some(Match { row, operand, range, comment }) = matcher.next()? {
+        // The macros' comments leave out the operand.
+        let span =
+            reader.file.span(comment.filter(|_| dialect == Dialect::Cdk).unwrap_or(range.clone()));
+        let argument = match operand {
+            None => Argument::None,
+            Some(Operand::Integer(value)) if matches!(row.mnemonic, Mnemonic::Long) => {
+                Argument::Long(value)
             }
-            b".rodata" | b".rdata" => (Segment::ReadOnly, Argument::None),
-            b".data" => (Segment::Data, Argument::None),
-            b".bss" => (Segment::Bss, Argument::None),
-            b".note.GNU-stack" => return Ok(()),
-            _ => return Err(self.reader.mistake(name, "unknown segment").into()),
+            Some(Operand::Integer(value)) => Argument::Integer(
+                narrow(value)
+                    .ok_or_else(|| reader.mistake(range, "this number does not fit 32 bits"))?,
+            ),
+            Some(Operand::Real(value)) => Argument::Real(value),
+            Some(Operand::Label(text) | Operand::String(text)) => Argument::Text(text.into()),
         };
-        self.in_code = segment == Segment::Text;
-        self.statements.push(Statement {
-            mnemonic: Mnemonic::Segment(segment),
-            argument,
-            span: self.reader.file.span(line),
-        });
-        Ok(())
+        statements.push(Statement { mnemonic: row.mnemonic, argument, span });
+        recover_double(reader, &mut statements);
     }
-
-    /// Whether the very next line is a comment with one of these mnemonics, and so a nested one.
-    fn next_is(&mut self, names: &[&[u8]]) -> bool {
-        let name = self.lines.peek().and_then(|line| comment_name(self.reader, line.clone()));
-        name.is_some_and(|name| names.contains(&self.reader.text(name)))
-    }
-
-    fn next_code(&mut self) -> Range<usize> {
-        self.lines.peek().cloned().unwrap_or_default()
-    }
-
-    fn operation(&mut self, name: Range<usize>, line_end: usize) -> Result<(), Error> {
-        let (reader, mut mnemonic) = (self.reader, self.reader.mnemonic(name.clone())?);
-        if self.postponed.is_some() {
-            self.statements.extend(
-                self.postponed
-                    .take_if(|_| matches!(mnemonic, Mnemonic::Plain(Op::Load(Datum::Double)))),
-            );
-            return Ok(());
-        }
-        match mnemonic {
-            Mnemonic::Segment(_) => return Ok(()),
-            Mnemonic::String => {
-                let argument = Argument::Text(string(reader, self.next_code())?.into());
-                self.statements.push(Statement {
-                    mnemonic,
-                    argument,
-                    span: reader.file.span(name.start..line_end),
-                });
-                return Ok(());
-            }
-            // Its nested `DOUBLE` and `D2F` do the same.
-            Mnemonic::PushReal(Size::B4) if self.next_is(&[b"DOUBLE"]) => return Ok(()),
-            Mnemonic::PushReal(_) if self.in_code && self.next_is(&[b"RODATA"]) => {
-                self.postponed = Some(reader.statement(mnemonic, name, line_end)?);
-                return Ok(());
-            }
-            // Until CDK 15 these compared the other way round, which shows in what they pop first.
-            Mnemonic::WithLabel(Op::JumpIf(cond, label))
-                if reader.text(self.next_code()).trim_ascii_end().ends_with(b"eax") =>
-            {
-                mnemonic = Mnemonic::WithLabel(Op::JumpIf(cond.swapped(), label));
-            }
-            _ => {}
-        }
-        let statement = reader.statement(mnemonic, name.clone(), line_end)?;
-        match reader.text(name) {
-            b"DUP64" | b"DDUP" if self.next_is(&[b"SP"]) => self.postponed = Some(statement),
-            b"INCR" | b"DECR" if self.next_is(&[b"DUP32", b"DUP"]) => {
-                self.lines.next();
-                self.statements.push(statement);
-            }
-            _ => self.statements.push(statement),
-        }
-        Ok(())
-    }
+    Ok(Listing { statements, dialect })
 }
 
-/// The contents of `db "it", 39, "s", 0`, less the terminator.
-fn string(reader: Reader, line: Range<usize>) -> Result<Vec<u8>, Diagnostic> {
-    let decode = || {
-        let mut rest = reader.text(line.clone()).trim_ascii().strip_prefix(b"db")?;
-        let mut bytes = Vec::new();
-        loop {
-            rest = rest.trim_ascii_start();
-            let len = match *rest {
-                [quote @ (b'"' | b'\''), ref inside @ ..] => {
-                    let len = memchr::memchr(quote, inside)?;
-                    bytes.extend(&inside[..len]);
-                    len + 2
-                }
-                _ => {
-                    let len = memchr::memchr(b',', rest).unwrap_or(rest.len());
-                    bytes.push(
-                        integer(rest[..len].trim_ascii())
-                            .filter(|value| (-128..256).contains(value))?
-                            as u8,
-                    );
-                    len
-                }
-            };
-            match rest[len..].trim_ascii_start() {
-                [] => return bytes.pop().filter(|&last| last == 0).map(|_| bytes),
-                more => rest = more.strip_prefix(b",")?,
+/// The macros put a `$` before every name.
+pub(super) fn dialect(reader: Reader) -> Dialect {
+    let is_marked = |line: Range<usize>| {
+        let keyword = reader.word(line.clone());
+        match reader.text(keyword.clone()) {
+            b"global" | b"extern" => {
+                reader.text(reader.word(keyword.end..line.end)).starts_with(b"$")
             }
+            _ => false,
         }
     };
-    decode().ok_or_else(|| {
-        reader.mistake(line.clone(), "expected the `db` line of a string, ending in 0")
+    if reader.lines().any(is_marked) { Dialect::Macro } else { Dialect::Cdk }
+}
+
+impl<'a, Lines: Iterator<Item = Range<usize>>> Matcher<'a, Lines> {
+    fn new(reader: Reader<'a>, dialect: Dialect, lines: Lines) -> Self {
+        Self { reader, dialect, lines, ahead: VecDeque::new(), scratch: Vec::new() }
+    }
+
+    fn look_ahead(&mut self) -> Result<(), Error> {
+        let reader = self.reader;
+        let mut comment = None;
+        while self.ahead.len() < TABLE.longest
+            && let Some(line) = self.lines.next()
+        {
+            let range = reader.word(line.clone()).start..line.end;
+            match reader.text(range.clone()).trim_ascii_end() {
+                [b';', b' ', ..] if range.start == line.start => {
+                    let name = reader.word(line.start + 2..line.end);
+                    match names::mnemonic(reader.text(name.clone())) {
+                        Some(Mnemonic::Refused(NO_TERNARY)) => _ = reader.mnemonic(name)?,
+                        None | Some(Mnemonic::Remark) => {}
+                        Some(_) if reader.text(name.clone()) == b"NIL" => {}
+                        Some(_) => _ = comment.get_or_insert(name.start..line.end),
+                    }
+                }
+                [] | [b';', ..] => {}
+                // Newer linkers warn without it, so some compilers add it.
+                text if memchr::memmem::find(text, b".note.GNU-stack").is_some()
+                    && text.starts_with(b"se") => {}
+                text => {
+                    let recognised = TABLE.shapes.recognise(text, &mut self.scratch);
+                    let range = range.start..range.start + text.len();
+                    self.ahead.push_back(Line { range, recognised, comment: comment.take() });
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn next(&mut self) -> Result<Option<Match>, Error> {
+        self.look_ahead()?;
+        let Some(first) = self.ahead.front() else { return Ok(None) };
+        let shapes = || self.ahead.iter().map_while(|line| Some(line.recognised.as_ref()?.0));
+        let rows = shapes().next().and_then(|shape| TABLE.rows.get(usize::from(shape)));
+        let mut rows = rows
+            .into_iter()
+            .flatten()
+            .filter(|row| row.dialect.is_none_or(|it| it == self.dialect));
+        let matched = |row: &Row| shapes().zip(&row.lines).take_while(|(a, b)| a == *b).count();
+        let Some(row) = rows.clone().find(|row| matched(row) == row.lines.len()) else {
+            let furthest = rows.by_ref().map(matched).max().unwrap_or(0);
+            return Err(self.refuse(self.ahead.get(furthest).unwrap_or(first)));
+        };
+        let range = first.range.start..self.ahead[row.lines.len() - 1].range.end;
+        let comment = first.comment.clone();
+        let operand = self.ahead.drain(..row.lines.len()).find_map(|line| line.recognised?.1);
+        Ok(Some(Match { row, operand, range, comment }))
+    }
+
+    fn refuse(&self, line: &Line) -> Error {
+        let reader = self.reader;
+        let problem =
+            reader.mistake(line.range.clone(), "no Postfix instruction expands to this x86 code");
+        let mut words = reader.file.text.split(u8::is_ascii_whitespace);
+        let problem = match words.find(|word| is_ternary(word)) {
+            Some(name) => problem
+                .note(format!("the file uses `{}`", String::from_utf8_lossy(name)))
+                .help(NO_TERNARY),
+            None => problem.help("cairn reads only the assembly that the course's emitters write"),
+        };
+        problem.error(ErrorKind::Unsupported)
+    }
+}
+
+/// `DOUBLE v` puts `v` in `RODATA`, and loads it from there. As a constant it runs faster.
+fn recover_double(reader: Reader, statements: &mut Vec<Statement>) {
+    let Some([switch, _, label, datum, back, address, load]) = statements.last_chunk() else {
+        return;
+    };
+    let (Argument::Text(name), &Argument::Real(value)) = (&label.argument, &datum.argument) else {
+        return;
+    };
+    let is_expansion = matches!(
+        [switch, label, datum, back, address, load].map(|it| it.mnemonic),
+        [
+            Mnemonic::Segment(Segment::ReadOnly),
+            Mnemonic::Label,
+            Mnemonic::Real(Size::B8),
+            Mnemonic::Segment(Segment::Text),
+            Mnemonic::WithLabel(Op::Address(_)),
+            Mnemonic::Plain(Op::Load(Datum::Double)),
+        ]
+    );
+    if is_expansion
+        && name.ends_with(b"_cdk_emitter_internal")
+        && matches!(&address.argument, Argument::Text(loaded) if loaded == name)
+    {
+        let is_comment = reader.sources.text(switch.span)[0].is_ascii_uppercase();
+        let span = if is_comment { switch.span } else { datum.span };
+        statements.truncate(statements.len() - 2);
+        let mnemonic = Mnemonic::PushReal(Size::B8);
+        statements.push(Statement { mnemonic, argument: Argument::Real(value), span });
+    }
+}
+
+/// The Postfix for the x86 code at `span`, if that is what is there.
+pub(in crate::front::postfix) fn postfix_for(
+    sources: &Sources,
+    span: Span,
+    dialect: Dialect,
+) -> Option<String> {
+    let code = Sources::single("", sources.text(span));
+    let reader = Reader { sources: &code, file: &code.files()[0] };
+    let Match { row, operand, .. } =
+        Matcher::new(reader, dialect, reader.lines()).next().ok()??;
+    let name = if row.name == "SDOUBLE" { "DOUBLE" } else { row.name };
+    Some(match operand {
+        None | Some(Operand::String(_)) => name.into(),
+        Some(Operand::Integer(value)) => format!("{name} {value}"),
+        Some(Operand::Real(value)) => format!("{name} {value:?}"),
+        Some(Operand::Label(label)) => format!("{name} {}", String::from_utf8_lossy(&label)),
     })
 }

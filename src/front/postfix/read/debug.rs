@@ -1,13 +1,14 @@
-//! The form that the CDK's debug emitter writes: one mnemonic per line, and nothing quoted.
+//! The form that the debug emitters write: one mnemonic per line, and nothing escaped.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
-use super::{Argument, Reader, Statement, Takes};
+use super::{Argument, Dialect, Listing, Reader, Statement, Takes};
 use crate::front::postfix::names::{self, Mnemonic};
 use crate::ir::Size;
 use crate::source::Error;
 
-pub(super) fn read(reader: Reader<'_>) -> Result<Vec<Statement<'_>>, Error> {
+pub(super) fn read(reader: Reader<'_>) -> Result<Listing<'_>, Error> {
     let (mut statements, mut lines) = (Vec::new(), reader.lines().peekable());
     while let Some(line) = lines.next() {
         let name = reader.word(line.clone());
@@ -20,8 +21,13 @@ pub(super) fn read(reader: Reader<'_>) -> Result<Vec<Statement<'_>>, Error> {
         let argument = match (mnemonic, reader.text(raw.clone())) {
             (Mnemonic::String, _) => {
                 // A newline in a string is written raw, so the string runs on to the next instruction.
-                while let Some(more) = lines
-                    .next_if(|next| !is_instruction(reader, next.clone(), name.start > line.start))
+                let is_closed = |raw| {
+                    reader.text(name.clone()) == b"STR" && unquoted(reader.text(raw)).is_some()
+                };
+                while !is_closed(raw.clone())
+                    && let Some(more) = lines.next_if(|next| {
+                        !is_instruction(reader, next.clone(), name.start > line.start)
+                    })
                 {
                     raw.end = more.end;
                 }
@@ -42,7 +48,21 @@ pub(super) fn read(reader: Reader<'_>) -> Result<Vec<Statement<'_>>, Error> {
             span: reader.file.span(name.start..line.end),
         });
     }
-    Ok(statements)
+    let mut listing = reader.listing(statements);
+    for Statement { mnemonic, argument, span } in &mut listing.statements {
+        if let (Dialect::Macro, Mnemonic::String, Argument::Text(Cow::Borrowed(text))) =
+            (listing.dialect, mnemonic, argument)
+            && reader.sources.text(*span).starts_with(b"STR")
+        {
+            *text = unquoted(text).unwrap_or(text);
+        }
+    }
+    Ok(listing)
+}
+
+/// The macros put a `STR` in quotes.
+fn unquoted(text: &[u8]) -> Option<&[u8]> {
+    text.strip_prefix(b"\"")?.strip_suffix(b"\"")
 }
 
 /// Whether a line that follows a string is an instruction, and not more of the string. The emitter
@@ -51,6 +71,8 @@ fn is_instruction(reader: Reader, line: Range<usize>, may_be_indented: bool) -> 
     let name = reader.word(line.clone());
     let mnemonic = names::mnemonic(reader.text(name.clone()))
         .filter(|_| may_be_indented || name.start == line.start);
+    // Words such as `END` are more likely to be text.
+    let mnemonic = mnemonic.filter(|it| !matches!(it, Mnemonic::Remark));
     mnemonic.is_some_and(|mnemonic| {
         let is_raw =
             Takes::of(mnemonic) == Takes::String || matches!(mnemonic, Mnemonic::Integer(Size::B1));

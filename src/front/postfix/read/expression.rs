@@ -1,4 +1,4 @@
-//! pf2asm's constant expressions, with C's operators and precedence.
+//! pf2asm's constant expressions, with C's operators and precedence. They wrap at 32 bits.
 
 use super::pf2asm::Tokens;
 use crate::front::parse_unsigned;
@@ -11,7 +11,7 @@ const LEVELS: [&[&[u8]]; 4] =
     [&[b"==", b"!="], &[b"<", b">", b"<=", b">="], &[b"+", b"-"], &[b"*", b"/", b"%"]];
 
 impl Tokens<'_> {
-    pub fn expression(&mut self, depth: usize) -> Result<i64, Diagnostic> {
+    pub fn expression(&mut self, depth: usize) -> Result<i32, Diagnostic> {
         let condition = self.binary(0, depth)?;
         if !self.eat(b"?")? {
             return Ok(condition);
@@ -31,18 +31,18 @@ impl Tokens<'_> {
         }
     }
 
-    fn binary(&mut self, level: usize, depth: usize) -> Result<i64, Diagnostic> {
+    fn binary(&mut self, level: usize, depth: usize) -> Result<i32, Diagnostic> {
         let Some(operators) = LEVELS.get(level) else { return self.operand(depth) };
         let mut a = self.binary(level + 1, depth)?;
         while operators.contains(&self.peek()) {
             let (operator, at) = (self.peek(), self.advance()?);
             let b = self.binary(level + 1, depth)?;
             let result = match operator {
-                b"+" => a.checked_add(b),
-                b"-" => a.checked_sub(b),
-                b"*" => a.checked_mul(b),
-                b"/" => a.checked_div(b),
-                b"%" => a.checked_rem(b),
+                b"+" => Some(a.wrapping_add(b)),
+                b"-" => Some(a.wrapping_sub(b)),
+                b"*" => Some(a.wrapping_mul(b)),
+                b"/" => (b != 0).then(|| a.wrapping_div(b)),
+                b"%" => (b != 0).then(|| a.wrapping_rem(b)),
                 b"==" => Some((a == b).into()),
                 b"!=" => Some((a != b).into()),
                 b"<" => Some((a < b).into()),
@@ -50,28 +50,26 @@ impl Tokens<'_> {
                 b"<=" => Some((a <= b).into()),
                 _ => Some((a >= b).into()),
             };
-            a = result.ok_or_else(|| {
-                self.reader
-                    .mistake(at, if b == 0 { "division by zero" } else { "the constant overflows" })
-            })?;
+            a = result.ok_or_else(|| self.reader.mistake(at, "division by zero"))?;
         }
         Ok(a)
     }
 
-    fn operand(&mut self, depth: usize) -> Result<i64, Diagnostic> {
+    fn operand(&mut self, depth: usize) -> Result<i32, Diagnostic> {
         let (text, at) = (self.peek(), self.advance()?);
         match text {
             _ if depth > DEEPEST => Err(self
                 .reader
                 .mistake(at, format!("the expression nests more than {DEEPEST} deep"))),
-            b"-" => self.operand(depth + 1).map(i64::wrapping_neg),
+            b"-" => self.operand(depth + 1).map(i32::wrapping_neg),
             b"+" => self.operand(depth + 1),
+            b"!" => self.operand(depth + 1).map(|value| (value == 0).into()),
             b"(" => {
                 let inner = self.expression(depth + 1)?;
                 self.expect(")").map(|()| inner)
             }
             _ => parse_unsigned(text)
-                .and_then(|value| value.try_into().ok())
+                .map(|value| value as i32)
                 .ok_or_else(|| self.reader.mistake(at, "expected an integer")),
         }
     }

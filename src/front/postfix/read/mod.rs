@@ -1,20 +1,41 @@
-//! The three text forms, each read into the same list of statements.
+//! The text forms, each read into the same list of statements.
 
 mod assembly;
+mod comments;
 mod debug;
+mod expansions;
 mod expression;
 mod pf2asm;
+mod x86_line;
 
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::names::{self, Mnemonic, Segment};
+pub(super) use assembly::postfix_for;
+
+use super::names::{self, MACRO_DIALECT, Mnemonic, Segment};
 use crate::front::parse_unsigned;
 use crate::source::{Diagnostic, Error, ErrorKind, SourceFile, Sources, Span, nearest};
+
+/// Whose Postfix a file is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Dialect {
+    /// That of the CDK, the course's kit for compilers in C++.
+    Cdk,
+    /// That of the macros with which compilers in C print it. `INCR` and `DECR` pop their address,
+    /// `D2I` truncates, and the library is another.
+    Macro,
+}
+
+pub(super) struct Listing<'a> {
+    pub statements: Vec<Statement<'a>>,
+    pub dialect: Dialect,
+}
 
 pub(super) enum Argument<'a> {
     None,
     Integer(i32),
+    Long(i64),
     Real(f64),
     /// A name, or a string's contents.
     Text(Cow<'a, [u8]>),
@@ -33,8 +54,11 @@ enum Takes {
     OptionalName,
     Name,
     Integer,
+    Long,
     Real,
     String,
+    /// The rest of the line, which is ignored.
+    Anything,
 }
 
 impl Takes {
@@ -52,12 +76,15 @@ impl Takes {
             Mnemonic::Integer(_) | Mnemonic::Reserve | Mnemonic::WithNumber(_) => Self::Integer,
             Mnemonic::Real(_) | Mnemonic::PushReal(_) => Self::Real,
             Mnemonic::String => Self::String,
+            Mnemonic::Long => Self::Long,
+            Mnemonic::Remark => Self::Anything,
         }
     }
 
     fn describe(self) -> &'static str {
         match self {
-            Self::Nothing => "no operand",
+            Self::Nothing | Self::Anything => "no operand",
+            Self::Long => "an integer of 64 bits",
             Self::OptionalName | Self::Name => "one name",
             Self::Integer => "an integer of 32 bits",
             Self::Real => "a real number",
@@ -74,10 +101,7 @@ struct Reader<'a> {
 }
 
 /// Reads `file` in whichever form its contents show it to be.
-pub(super) fn read<'a>(
-    sources: &'a Sources,
-    file: &'a SourceFile,
-) -> Result<Vec<Statement<'a>>, Error> {
+pub(super) fn read<'a>(sources: &'a Sources, file: &'a SourceFile) -> Result<Listing<'a>, Error> {
     let reader = Reader { sources, file };
     let lines = || reader.lines().map(|line| &file.text[line]);
     // A string of the debug form can hold anything, so its own `GLOBAL` lines are looked for first.
@@ -99,7 +123,10 @@ pub(super) fn read<'a>(
     if lines().any(|line| line.trim_ascii_start().starts_with(b"GLOB") && is_debug_global(line)) {
         debug::read(reader)
     } else if lines().any(is_assembly) {
-        assembly::read(reader)
+        match assembly::dialect(reader) {
+            Dialect::Cdk if comments::lacks_code(reader) => comments::read(reader),
+            dialect => assembly::read(reader, dialect),
+        }
     } else if lines().any(has_comma_global) {
         pf2asm::read(reader)
     } else {
@@ -115,6 +142,16 @@ impl<'a> Reader<'a> {
         memchr::memchr_iter(b'\n', text)
             .chain(unfinished)
             .scan(0, |start, end| Some(std::mem::replace(start, end + 1)..end))
+    }
+
+    /// Tells the dialect from the mnemonics that `statements` are written with.
+    fn listing(self, statements: Vec<Statement<'a>>) -> Listing<'a> {
+        let is_macro = |statement: &Statement| {
+            let name = self.sources.text(statement.span).split(u8::is_ascii_whitespace).next();
+            MACRO_DIALECT.iter().any(|old| Some(old.as_bytes()) == name)
+        };
+        let dialect = if statements.iter().any(is_macro) { Dialect::Macro } else { Dialect::Cdk };
+        Listing { statements, dialect }
     }
 
     fn text(self, range: Range<usize>) -> &'a [u8] {
@@ -182,12 +219,14 @@ impl<'a> Reader<'a> {
                 .split(|byte| b",:".contains(byte))
                 .next()
                 .map(|name| Argument::Text(name.into())),
+            Takes::Anything => Some(Argument::None),
             _ if !rest.is_empty() => None,
             Takes::Nothing | Takes::OptionalName if text.is_empty() => Some(Argument::None),
             Takes::Name | Takes::OptionalName if !text.is_empty() => {
                 Some(Argument::Text(text.into()))
             }
-            Takes::Integer => integer(text).map(Argument::Integer),
+            Takes::Integer => long(text).and_then(narrow).map(Argument::Integer),
+            Takes::Long => long(text).map(Argument::Long),
             Takes::Real => real(text).map(Argument::Real),
             _ => None,
         };
@@ -204,12 +243,12 @@ fn narrow(value: i64) -> Option<i32> {
     (i64::from(i32::MIN)..=u32::MAX.into()).contains(&value).then_some(value as i32)
 }
 
-fn integer(text: &[u8]) -> Option<i32> {
+fn long(text: &[u8]) -> Option<i64> {
     let (digits, sign) = match text {
         [b'-', digits @ ..] => (digits, -1),
         [b'+', digits @ ..] | digits => (digits, 1),
     };
-    narrow(sign * i64::try_from(parse_unsigned(digits)?).ok()?)
+    (sign * i128::from(parse_unsigned(digits)?)).try_into().ok()
 }
 
 fn real(text: &[u8]) -> Option<f64> {

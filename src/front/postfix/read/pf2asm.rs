@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::{Argument, Reader, Statement, Takes, narrow, real};
+use super::{Argument, Listing, Reader, Statement, Takes, real};
 use crate::front::postfix::names::{self, Mnemonic};
 use crate::source::{Diagnostic, Error};
 
@@ -14,7 +14,7 @@ pub(super) struct Tokens<'a> {
     last_end: usize,
 }
 
-pub(super) fn read(reader: Reader<'_>) -> Result<Vec<Statement<'_>>, Error> {
+pub(super) fn read(reader: Reader<'_>) -> Result<Listing<'_>, Error> {
     let (mut statements, mut tokens) = (Vec::new(), Tokens { reader, ahead: 0..0, last_end: 0 });
     tokens.advance()?;
     while !tokens.ahead.is_empty() {
@@ -28,8 +28,10 @@ pub(super) fn read(reader: Reader<'_>) -> Result<Vec<Statement<'_>>, Error> {
             argument.ok_or_else(|| reader.wrong_operand(name.clone(), operand, takes))?;
         if matches!(mnemonic, Mnemonic::Global) && tokens.eat(b",")? {
             let kind = tokens.advance()?;
-            if !matches!(reader.text(kind.clone()), b"FUNC" | b"OBJ" | b"NONE") {
-                return Err(reader.mistake(kind, "expected `FUNC` or `OBJ`").into());
+            if !is_name(reader.text(kind.clone())) {
+                return Err(reader
+                    .mistake(kind, "expected a type, such as `FUNC` or `OBJ`")
+                    .into());
             }
         }
         statements.push(Statement {
@@ -38,11 +40,15 @@ pub(super) fn read(reader: Reader<'_>) -> Result<Vec<Statement<'_>>, Error> {
             span: reader.file.span(name.start..tokens.last_end),
         });
     }
-    Ok(statements)
+    Ok(reader.listing(statements))
 }
 
 fn is_name_byte(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'.' | b'$' | b'@' | 0x80..)
+}
+
+fn is_name(token: &[u8]) -> bool {
+    matches!(*token, [first, ..] if is_name_byte(first)) || matches!(token, [b':', _, ..])
 }
 
 impl<'a> Tokens<'a> {
@@ -88,7 +94,7 @@ impl<'a> Tokens<'a> {
     /// `None` if what follows is not of the right kind.
     fn argument(&mut self, takes: Takes) -> Result<Option<Argument<'a>>, Diagnostic> {
         let text = self.peek();
-        let is_name = text.first().is_some_and(|&byte| is_name_byte(byte));
+        let is_name = is_name(text);
         let on_same_line = !self.reader.text(self.last_end..self.ahead.start).contains(&b'\n');
         let argument = match (takes, text) {
             (Takes::OptionalName, _)
@@ -96,13 +102,16 @@ impl<'a> Tokens<'a> {
             {
                 Some(Argument::Text(text.into()))
             }
-            (Takes::Nothing | Takes::OptionalName, _) => return Ok(Some(Argument::None)),
+            (Takes::Nothing | Takes::OptionalName | Takes::Anything, _) => {
+                return Ok(Some(Argument::None));
+            }
             (Takes::Name, _) if is_name => Some(Argument::Text(text.into())),
-            (Takes::String, [b'"', ..]) => Some(Argument::Text(self.unescape()?.into())),
-            (Takes::Integer, [b'"', ..]) => <[u8; 1]>::try_from(self.unescape()?)
-                .ok()
-                .map(|[byte]| Argument::Integer(byte.into())),
-            (Takes::Integer, _) => return Ok(narrow(self.expression(0)?).map(Argument::Integer)),
+            (Takes::String, [b'"', ..]) => Some(Argument::Text(self.unescape().into())),
+            (Takes::Integer, [b'"', ..]) => {
+                Some(Argument::Integer(self.unescape().first().map_or(0, |&byte| byte.into())))
+            }
+            (Takes::Integer, _) => return Ok(Some(Argument::Integer(self.expression(0)?))),
+            (Takes::Long, _) => return Ok(Some(Argument::Long(self.expression(0)?.into()))),
             (Takes::Real, _) => {
                 let negative = self.eat(b"-")?;
                 real(self.peek()).map(|value| Argument::Real(if negative { -value } else { value }))
@@ -113,36 +122,27 @@ impl<'a> Tokens<'a> {
     }
 
     /// The contents of the string ahead.
-    fn unescape(&self) -> Result<Vec<u8>, Diagnostic> {
-        let (text, mut bytes) = (&self.reader.file.text, Vec::new());
-        let mut positions = self.ahead.start + 1..self.ahead.end - 1;
-        while let Some(at) = positions.next() {
-            bytes.push(
-                match (text[at] == b'\\').then(|| positions.next()).flatten().map(|next| text[next])
-                {
-                    None => text[at],
-                    Some(b'n') => b'\n',
-                    Some(b'r') => b'\r',
-                    Some(b't') => b'\t',
-                    Some(b'0') => 0,
-                    Some(same @ (b'"' | b'\\')) => same,
-                    Some(_) => {
-                        return Err(self
-                            .reader
-                            .mistake(at..at + 2, "unknown escape")
-                            .help(r#"the escapes are \n \r \t \0 \" \\"#));
-                    }
-                },
-            );
-        }
-        Ok(bytes)
+    fn unescape(&self) -> Vec<u8> {
+        let mut bytes = self.reader.text(self.ahead.start + 1..self.ahead.end - 1).iter().copied();
+        let next = || match bytes.next()? {
+            b'\\' => bytes.next().map(|escaped| match escaped {
+                b'n' => b'\n',
+                b'r' => b'\r',
+                b't' => b'\t',
+                same => same,
+            }),
+            plain => Some(plain),
+        };
+        std::iter::from_fn(next).collect()
     }
 }
 
 /// The length of a name or a number. A real's exponent may have a sign.
 fn word_length(text: &[u8]) -> usize {
-    let run =
-        |from: usize| from + text[from..].iter().take_while(|&&byte| is_name_byte(byte)).count();
+    // A name may have colons, but the one in `1 ? 2:3` is an operator.
+    let has_colons = !matches!(text, [b'0'..=b'9', ..] | [b':', b'0'..=b'9', ..]);
+    let is_part = |&&byte: &&u8| is_name_byte(byte) || byte == b':' && has_colons;
+    let run = |from: usize| from + text[from..].iter().take_while(is_part).count();
     let len = run(0);
     let awaits_exponent =
         matches!(text[..len], [.., b'e' | b'E']) && real(&text[..len - 1]).is_some();
