@@ -66,7 +66,8 @@ fn every_example_prints_what_its_page_says() {
                 "{}: `{command}` printed\n{printed}",
                 page.display()
             );
-            let shows_failure = ["error", "trap"].iter().any(|word| expected.starts_with(word));
+            let shows_failure =
+                ["error", "trap", "warning["].iter().any(|word| expected.starts_with(word));
             assert_eq!(ran.status.success(), !shows_failure, "{}: `{command}`", page.display());
             count += 1;
         }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use cairn::elf::{Command, Mode};
-use cairn::{Engine, Error, Input, Options, Program, TrapKind, Width};
+use cairn::{Engine, Input, Options, Program, TrapKind, Width};
 
 pub fn options(engine: Engine, width: Width) -> Options {
     let mut options = Options::default();
@@ -16,15 +16,18 @@ pub fn options(engine: Engine, width: Width) -> Options {
 }
 
 /// Rendering is fuzzed too, and must not pass on the input's control characters.
-pub fn message(error: Error) -> String {
+pub fn message(error: impl ToString) -> String {
     let text = error.to_string();
     assert!(text.chars().all(|c| c == '\n' || !c.is_control()), "{text:?}");
     text
 }
 
-/// Runs `bytes` as the file `name`.
+/// Checks and runs `bytes` as the file `name`.
 pub fn program(name: &str, bytes: &[u8], width: Width) {
     let inputs = [Input::new(name, bytes)];
+    if let Ok(findings) = cairn::check(&inputs, &options(Engine::Interp, width)) {
+        findings.into_iter().for_each(|finding| _ = message(finding));
+    }
     let observe = |engine| {
         let (program, mut output) =
             (Program::load(&inputs, &options(engine, width)).map_err(message).ok()?, Vec::new());
