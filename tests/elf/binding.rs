@@ -216,3 +216,30 @@ fn no_mutation_of_a_library_causes_a_panic() {
     });
     assert!((100..2900).contains(&refused.count()));
 }
+
+#[test]
+fn a_cxx_name_in_a_version_script_is_spelt_as_nm_spells_it() {
+    let shop = Workshop::new();
+    shop.write(
+        "a.cc",
+        "#include <iosfwd>
+         template <unsigned N, long M> int sized() { return N; } template int sized<16, -2>();
+         int parse(std::istream &, unsigned long) { return 0; }
+         template <class T, class... Rest> struct Tuple {}; int first(Tuple<Tuple<int>>) { return 0; }",
+    );
+    let names = shop.run("g++ -fPIC -c a.cc && nm -gC a.o | cut -c20-");
+    let quoted: String = names.lines().map(|name| format!("\"{name}\";")).collect();
+    shop.write("script", format!("{{ global: extern \"C++\" {{ {quoted} }}; local: *; }};"));
+    shop.run("$ld -shared a.o --version-script script -o a.so");
+    assert_eq!(shop.run("nm -DC a.so | cut -c20-"), names);
+}
+
+#[test]
+fn a_library_exports_the_bounds_of_its_sections() {
+    let shop = Workshop::new();
+    let source = r#"int one __attribute__((section("list"))); extern int __start_list[];
+                    int *first(void) { return __start_list; }"#;
+    shop.compile("a -fPIC", source);
+    shop.run("$ld -shared a.o -o a.so");
+    assert!(exports(&shop, "a.so").contains("__start_list"));
+}

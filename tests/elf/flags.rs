@@ -248,3 +248,33 @@ fn install_ld_replaces_only_its_own_links() {
     shop.run("mkdir other && echo mine > other/ld && ! $cairn install-ld other");
     assert_eq!(shop.run("cat other/*"), "mine\n");
 }
+
+#[test]
+fn a_dependency_file_names_what_was_read() {
+    let shop = workshop();
+    let map = shop.run("cp a.o 'a b.o'; $ld 'a b.o' /dev/null -L. -lf -M --dependency-file=a.d");
+    assert!(map.contains("a b.o:(.text)"), "{map}");
+    let rule = "a.out: \\\n  ./libf.so \\\n  /dev/null \\\n  a\\ b.o\n\n./libf.so:\n";
+    assert!(shop.read("a.d").starts_with(rule.as_bytes()));
+}
+
+#[test]
+fn a_stripped_program_with_large_pages_still_runs() {
+    let shop = Workshop::new();
+    shop.compile("a", "int puts(const char *); int main(void) { return puts(\"a\") < 0; }");
+    assert_eq!(
+        shop.run("gcc $ours a.o -Wl,-z,max-page-size=65536 && strip a.out && ./a.out"),
+        "a\n"
+    );
+}
+
+#[test]
+fn a_type_unit_is_stored_once() {
+    let shop = Workshop::new();
+    shop.write("a.cc", "struct Point { int x; }; static Point point; void *NAME = &point;");
+    shop.run(
+        "for n in a b; do g++ -g3 -fdebug-types-section -fPIC -DNAME=$n -c a.cc -o $n.o; done",
+    );
+    let units = "$ld -shared a.o b.o && readelf -w a.out 2>&1 | grep -c 'DW_UT_type\\|Warning'";
+    assert_eq!(shop.run(units), "1\n");
+}

@@ -181,3 +181,10 @@ fn zlib_static_and_shared() {
         assert_eq!(run("gcc", source, library), "round trip\n0\n");
     }
 }
+
+#[test]
+fn the_start_of_the_data_has_its_usual_names() {
+    let source = "extern char __data_start[], data_start[]; char mine = 1;
+                  int main(void) { return &mine > __data_start && &mine > data_start ? 7 : 0; }";
+    assert_eq!(run("gcc", source, ""), "7\n");
+}

@@ -2,13 +2,14 @@
 
 use std::ffi::OsString;
 use std::io::Write;
+use std::mem::take;
 use std::path::{Path, PathBuf};
 
 use super::args::{self, Arguments, InputSpec, Kind, Linker, Mode, Wanted};
 use super::host;
 use super::pipeline::{with_plan, with_writer, write_files};
 use super::support::Log;
-use super::write::Writer;
+use super::write::{self, Writer};
 use crate::source::Diagnostic;
 use crate::{Error, ErrorKind, Input, Options, Output, Stats};
 
@@ -95,11 +96,23 @@ impl Command {
     }
 
     fn write_files(&self, writer: &Writer) -> Result<(), Error> {
-        let Arguments { map, formulas, response_files, .. } = &self.arguments;
+        let image = writer.patcher.image;
+        let Arguments { map, prints_map, dependency_file, formulas, response_files, .. } =
+            &self.arguments;
         let named = formulas.iter().chain(response_files).map(PathBuf::as_path);
-        let read: Vec<_> = writer.patcher.image.cx.arena.paths().chain(named).collect();
-        let map = map.as_ref().map(|path| Output::new(path, &read)).transpose()?;
-        write_files(writer, &Output::new(self.output(), &read)?, map.as_ref())
+        let read: Vec<_> = image.cx.arena.paths().chain(named).collect();
+        let mut reports = Vec::new();
+        if let Some(path) = map {
+            reports.push((Output::new(path, &read)?, write::map(image)));
+        }
+        if let Some(path) = dependency_file {
+            reports.push((Output::new(path, &read)?, write::make_rule(self.output(), &read)));
+        }
+        if *prints_map {
+            write::map(image).lines().for_each(|line| image.cx.log.report(line));
+        }
+        let reports: Vec<_> = reports.iter_mut().map(|(file, text)| (&*file, take(text))).collect();
+        write_files(writer, &Output::new(self.output(), &read)?, &reports)
     }
 
     fn link_with<T>(

@@ -5,7 +5,7 @@ use super::host::{Loaded, with_hosted_plan};
 use super::pipeline::{with_plan, with_writer, write_files};
 use super::scan::Plan;
 use super::support::Log;
-use super::write::Writer;
+use super::write::{self, Writer};
 use crate::{Error, Input, Output, Stats};
 
 impl Linker {
@@ -30,7 +30,10 @@ impl Linker {
         output: &Output,
         map: Option<&Output>,
     ) -> Result<Stats, Error> {
-        let write = |writer: &Writer| write_files(writer, output, map);
+        let write = |writer: &Writer| {
+            let map = map.map(|file| (file, write::map(writer.patcher.image)));
+            write_files(writer, output, map.as_slice())
+        };
         self.link_with(inputs, write).map(|((), stats)| stats)
     }
 

@@ -56,14 +56,19 @@ pub fn with_writer<T>(
     Ok((written, compiled.kernel.stats()))
 }
 
-/// If the link fails, neither file changes.
-pub fn write_files(writer: &Writer, output: &Output, map: Option<&Output>) -> Result<(), Error> {
-    if map.is_some_and(|map| map.is_same_file(output)) {
-        let problem = Diagnostic::new("the map and the output are the same file");
+/// Writes the output, and reports such as its map. If the link fails, no file changes.
+pub fn write_files(
+    writer: &Writer,
+    output: &Output,
+    reports: &[(&Output, String)],
+) -> Result<(), Error> {
+    if reports.iter().any(|(report, _)| report.is_same_file(output)) {
+        let problem =
+            Diagnostic::new("a report, such as the map, and the output are the same file");
         return Err(problem.error(ErrorKind::Io(std::io::ErrorKind::InvalidInput)));
     }
     output.replace(0o777, |opened| {
         writer.to_file(opened, output)?;
-        map.map_or(Ok(()), |map| map.write(write::map(writer.patcher.image).as_bytes()))
+        reports.iter().try_for_each(|(report, text)| report.write(text.as_bytes()))
     })
 }

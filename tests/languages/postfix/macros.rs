@@ -18,7 +18,7 @@ fn program(body: &str, rest: &str) -> Case {
 #[test]
 fn the_debug_form_has_its_own_data_and_remarks() {
     let data =
-        "RODATA|LABEL s|CHAR 0x41|STR \"b \\n;\"|LABEL d|DOUBLE 2.750000e+00|LABEL l|LONG -2";
+        "RODATA|LABEL s|CHAR 0x41|STR \"b \\n;\" \r|LABEL d|DOUBLE 2.750000e+00|LABEL l|LONG -2";
     let code = "COMM any text|BEGIN f|BB|ADDR s|CALL _prints|ADDR d|LOAD2|CALL _printd|\
                 ADDR l|IMM 4|ADD|LD64|CALL _printi|END";
     program(code, data).prints("Ab \\n;2.75-1");

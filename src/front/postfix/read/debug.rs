@@ -62,7 +62,7 @@ pub(super) fn read(reader: Reader<'_>) -> Result<Listing<'_>, Error> {
 
 /// The macros put a `STR` in quotes.
 fn unquoted(text: &[u8]) -> Option<&[u8]> {
-    text.strip_prefix(b"\"")?.strip_suffix(b"\"")
+    text.trim_ascii_end().strip_prefix(b"\"")?.strip_suffix(b"\"")
 }
 
 /// Whether a line that follows a string is an instruction, and not more of the string. The emitter

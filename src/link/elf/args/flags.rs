@@ -171,7 +171,10 @@ const SYMBOLS: &[Flag] = &[
 #[rustfmt::skip]
 const REPORTS: &[Flag] = &[
     flag("Map", "FILE", "Write where each section and symbol went", Value(|a, path| a.map = Some(path.into()))),
-    flag("t trace", "", "Print each file that is used", Setting(|s| s.traces = true)),
+    flag("M print-map", "", "Print that", Switch(|a| a.prints_map = true)),
+    flag("dependency-file", "FILE", "Write a rule for make that names every file read",
+        Value(|a, path| a.dependency_file = Some(path.into()))),
+    flag("t trace verbose", "", "Print each file that is used", Setting(|s| s.traces = true)),
     flag("print-gc-sections", "", "Print each section that is dropped", Setting(|s| s.prints_garbage = true)),
     flag("fatal-warnings", "", "Make warnings errors", Setting(|s| s.warnings_are_fatal = true)),
     flag("no-fatal-warnings", "", "", Setting(|s| s.warnings_are_fatal = false)),
@@ -202,11 +205,12 @@ const ENGINE: &[Flag] = &[
 const OTHERS: &[Flag] = &[
     // Archives may always refer to each other.
     flag("start-group end-group ( )", "", "", Ignore),
-    flag("plugin plugin-opt O rpath-link compress-debug-sections", "VALUE", "", Ignore),
+    flag("plugin plugin-opt O rpath-link compress-debug-sections sort-section", "VALUE", "", Ignore),
     flag("sort-common color-diagnostics demangle", "[VALUE]", "", Ignore),
     flag("X discard-locals EL EB relax no-relax undefined-version no-undefined-version", "", "", Ignore),
     flag("fix-cortex-a53-843419 fix-cortex-a53-835769 no-copy-dt-needed-entries", "", "", Ignore),
     flag("warn-common warn-once no-warn-rwx-segments no-color-diagnostics", "", "", Ignore),
+    flag("g no-demangle no-keep-memory reduce-memory-overheads", "", "", Ignore),
     flag("r relocatable i Ur", "", "", Refuse("partial linking", "put the objects in an archive, or use `ld.bfd -r`")),
 ];
 
@@ -262,6 +266,7 @@ fn keyword(arguments: &mut Arguments, text: &OsStr) -> Parsed<()> {
         ("nodlopen", "") => settings.loader_flags |= elf::DF_1_NOOPEN.0,
         ("initfirst", "") => settings.loader_flags |= elf::DF_1_INITFIRST.0,
         ("interpose", "") => settings.loader_flags |= elf::DF_1_INTERPOSE.0,
+        ("global", "") => settings.loader_flags |= elf::DF_1_GLOBAL.0,
         ("stack-size", size) => settings.stack_size = number(size)?,
         ("max-page-size", size) => {
             let size = Some(number(size)?).filter(|it| it.is_power_of_two() && *it <= 1 << 30);
@@ -269,7 +274,10 @@ fn keyword(arguments: &mut Arguments, text: &OsStr) -> Parsed<()> {
         }
         // Symbols are always bound at start-up, and code always has pages of its own.
         ("now" | "lazy" | "separate-code" | "noseparate-code", "") => {}
-        ("combreloc" | "pack-relative-relocs" | "nopack-relative-relocs", "") => {}
+        (
+            "nostart-stop-gc" | "combreloc" | "pack-relative-relocs" | "nopack-relative-relocs",
+            "",
+        ) => {}
         ("common-page-size", size) => _ = number(size)?,
         _ => return Err("cairn has no such keyword; leave it out, or link with ld.bfd".into()),
     }

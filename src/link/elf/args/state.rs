@@ -11,6 +11,8 @@ pub struct Arguments {
     pub inputs: Vec<InputSpec>,
     pub output: Option<PathBuf>,
     pub map: Option<PathBuf>,
+    pub prints_map: bool,
+    pub dependency_file: Option<PathBuf>,
     pub formulas: Vec<PathBuf>,
     pub response_files: Vec<PathBuf>,
     pub image_base: Option<u64>,

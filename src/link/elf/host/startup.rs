@@ -79,6 +79,10 @@ const NOT_SHARED: &[Piece] = &[
     Relative(JUMP, "__stack_chk_fail"),
 ];
 
+/// Garbage collectors find the program's variables by the first two names.
+const DATA: &[Piece] =
+    &[Label("__data_start"), Label("data_start"), Label("_IO_stdin_used"), Code(&[1, 0, 2, 0])];
+
 /// `.init` and `.fini` are each one function, made of a piece from every object. These are its two
 /// ends, which keep the stack aligned: `sub $8, %rsp`, and `add $8, %rsp; ret`.
 const PROLOGUE: Piece = Code(&[0x48, 0x83, 0xec, 0x08]);
@@ -91,6 +95,7 @@ pub fn surround(inputs: Vec<InputSpec>, main: Option<&str>) -> Result<Vec<InputS
         (".init", &[Label("_init"), PROLOGUE]),
         (".fini", &[Label("_fini"), PROLOGUE]),
         (".text", &main.map(start).unwrap_or_default()),
+        (".data", if main.is_some() { DATA } else { &[] }),
     ]);
     let not_shared = if main.is_some() { NOT_SHARED } else { &[] };
     let last = assemble(&[(".init", &[EPILOGUE]), (".fini", &[EPILOGUE]), (".text", not_shared)]);
@@ -125,16 +130,20 @@ fn assemble(sections: &[(&str, &[Piece])]) -> InputSpec {
     };
     let mut references = Vec::new();
     for &(name, pieces) in sections {
-        let section = object.add_section(Vec::new(), name.into(), SectionKind::Text);
+        let is_data = name == ".data";
+        let kind = if is_data { SectionKind::Data } else { SectionKind::Text };
+        let section = object.add_section(Vec::new(), name.into(), kind);
         let mut code = Vec::new();
         for &piece in pieces {
             match piece {
                 Label(name) => {
-                    _ = object.add_symbol(symbol(
-                        name,
-                        SymbolSection::Section(section),
-                        code.len() as u64,
-                    ))
+                    let mut label =
+                        symbol(name, SymbolSection::Section(section), code.len() as u64);
+                    if is_data {
+                        label.kind = SymbolKind::Data;
+                        label.scope = SymbolScope::Dynamic;
+                    }
+                    object.add_symbol(label);
                 }
                 Code(bytes) => code.extend(bytes),
                 Relative(opcode, target) | Load(opcode, target) => {

@@ -17,6 +17,7 @@ pub enum FileKind {
     Shared,
     Archive,
     Bitcode,
+    /// A linker script, perhaps an empty one.
     Text,
     Unknown,
 }
@@ -31,9 +32,7 @@ impl FileKind {
             Self::Archive
         } else if starts([b"BC\xc0\xde", b"\xde\xc0\x17\x0b"]) {
             Self::Bitcode
-        } else if starts([b"\xff\xfe", b"\xfe\xff"])
-            || !bytes.is_empty() && bytes.iter().take(64).all(is_text)
-        {
+        } else if starts([b"\xff\xfe", b"\xfe\xff"]) || bytes.iter().take(64).all(is_text) {
             Self::Text
         } else {
             Self::Unknown

@@ -5,7 +5,7 @@ use std::cell::LazyCell;
 use rustc_hash::FxHashMap;
 
 use super::lexer::{Lexer, Token};
-use crate::link::elf::support::{demangled, text};
+use crate::link::elf::support::{canonical_cxx, demangled, text};
 use crate::source::{Diagnostic, Error, ErrorKind, Input, Sources};
 
 /// A symbol's version index has 15 bits, which the versions of other modules need too.
@@ -36,7 +36,8 @@ impl<T: Copy> PatternSet<T> {
     pub fn find(&self, name: &[u8]) -> Option<T> {
         let readable = LazyCell::new(|| demangled(name));
         let exact_demangled = || {
-            self.exact_demangled.get(if self.exact_demangled.is_empty() { "" } else { &readable })
+            let has_any = !self.exact_demangled.is_empty();
+            self.exact_demangled.get(&has_any.then(|| canonical_cxx(&readable))?)
         };
         let wildcard = || {
             let plain = text(name);
@@ -53,7 +54,7 @@ impl<T: Copy> PatternSet<T> {
     pub fn add(&mut self, pattern: &[u8], style: Style, value: T) -> Result<(), String> {
         if style.is_literal || !pattern.iter().any(|byte| b"*?[".contains(byte)) {
             if style.is_cxx {
-                self.exact_demangled.entry(text(pattern).into()).or_insert(value);
+                self.exact_demangled.entry(canonical_cxx(&text(pattern))).or_insert(value);
             } else {
                 self.exact.entry(pattern.into()).or_insert(value);
             }

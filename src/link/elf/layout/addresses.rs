@@ -41,6 +41,9 @@ pub fn assign(
         first.align = tls_align.unwrap_or(1);
     }
 
+    // It may have grown in an earlier attempt, with other addresses.
+    sections.iter_mut().filter(|it| it.is_relro_padding()).for_each(|it| it.size = 1);
+
     let mut next = base.saturating_add(header_size);
     // The sections since the last pinned one start here.
     let mut run_start = base;

@@ -5,7 +5,8 @@ use rustc_hash::FxHashMap;
 
 use super::dynamic_section::{self, Operand};
 use super::merge::{Pool, Split, merge};
-use super::section::{Member, OutputSection, Synthetic};
+use super::section::{Member, OutputSection, RELRO_PADDING, Synthetic};
+use super::segments::SMALLEST_PAGE;
 use super::synthetic;
 use crate::link::elf::args::Format;
 use crate::link::elf::input::{ADDRESS_SPACE, Context, NO_SECTION, Section};
@@ -43,7 +44,7 @@ const LINK_ONCE: [(&str, &str); 5] = [
 ];
 
 /// The sections that only the loader writes, besides thread-local ones.
-const RELRO: [&str; 9] = [
+const RELRO: [&str; 10] = [
     ".preinit_array",
     ".init_array",
     ".fini_array",
@@ -53,6 +54,7 @@ const RELRO: [&str; 9] = [
     ".data.rel.ro",
     ".dynamic",
     ".got",
+    RELRO_PADDING,
 ];
 
 /// Output sections with their sizes, in the order that they get addresses.
@@ -138,6 +140,11 @@ pub fn gather<'a>(plan: &Plan<'a>) -> Result<Gathered<'a>, Error> {
         let is_listed = RELRO.iter().any(|name| name.as_bytes() == section.name);
         section.is_relro =
             has_relro && section.flags.contains(elf::SHF_WRITE) && (is_listed || section.is_tls());
+    }
+    let takes_room = |it: &OutputSection| it.members.iter().any(|member| extent(member.0).0 > 0);
+    let protects_any = sections.iter().any(|it| it.is_relro && !it.is_zeros() && takes_room(it));
+    if protects_any && link.cx.page_size() > SMALLEST_PAGE {
+        sections.push(OutputSection::relro_padding());
     }
     sections.sort_by_key(|section| rank(link.cx, section));
     sections.iter_mut().for_each(|section| sort_by_priority(link, section));
@@ -247,7 +254,9 @@ fn rank(cx: Context, section: &OutputSection) -> (bool, bool, u8, u64) {
         () if section.flags.contains(elf::SHF_EXECINSTR) => (3, unless_named(b".text")),
         () if section.is_tls() => (5, section.is_zeros().into()),
         () if !section.flags.contains(elf::SHF_WRITE) => (4, section.is_zeros().into()),
-        () if RELRO.iter().any(|name| name.as_bytes() == section.name) => (6, 0),
+        () if RELRO.iter().any(|name| name.as_bytes() == section.name) => {
+            (6, section.is_zeros().into())
+        }
         () if !section.is_zeros() => (7, unless_named(b".data")),
         () => (8, unless_named(b".bss")),
     };

@@ -74,7 +74,7 @@ impl<'a> Layout<'a> {
             if !is_elf {
                 break (headers, loads, end);
             }
-            let all = segments::program_headers(link, &sections, &mut loads, headers);
+            let all = segments::program_headers(link, &mut sections, &mut loads, headers);
             if all.len() <= room {
                 break (headers, all, end);
             }

@@ -4,6 +4,9 @@ use object::elf::{self, ProgramFlags, SectionFlags, SectionType};
 
 use crate::link::elf::resolve::SectionId;
 
+/// `strip` sizes segments by their sections, so one must reach the end of the protected pages.
+pub const RELRO_PADDING: &str = ".relro_padding";
+
 /// Contents that no input brings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Synthetic {
@@ -57,6 +60,23 @@ pub struct OutputSection<'a> {
 }
 
 impl OutputSection<'_> {
+    /// It grows once its address is known.
+    pub fn relro_padding() -> Self {
+        Self {
+            name: RELRO_PADDING.as_bytes(),
+            kind: elf::SHT_NOBITS,
+            flags: elf::SHF_ALLOC | elf::SHF_WRITE,
+            align: 1,
+            size: 1,
+            is_relro: true,
+            ..Self::default()
+        }
+    }
+
+    pub fn is_relro_padding(&self) -> bool {
+        self.name == RELRO_PADDING.as_bytes() && self.members.is_empty()
+    }
+
     pub fn is_loaded(&self) -> bool {
         self.flags.contains(elf::SHF_ALLOC)
     }

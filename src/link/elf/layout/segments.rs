@@ -9,7 +9,7 @@ use crate::link::elf::resolve::Resolved;
 use crate::link::elf::support::text;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
-const SMALLEST_PAGE: u64 = 4 << 10;
+pub const SMALLEST_PAGE: u64 = 4 << 10;
 
 /// What a program header says.
 #[derive(Clone, Copy, Default)]
@@ -154,11 +154,13 @@ pub fn tls(sections: &[OutputSection]) -> Option<Segment> {
 /// All program headers. The segment that becomes read-only is extended to the end of its page.
 pub fn program_headers(
     link: &Resolved,
-    sections: &[OutputSection],
+    sections: &mut [OutputSection],
     loads: &mut [Segment],
     headers: Headers,
 ) -> Vec<Segment> {
     let cx = link.cx;
+    let relro = relro(cx, sections, loads);
+    let sections = &*sections;
     let present = || sections.iter().filter(|it| it.takes_memory());
     let named =
         |kind, name: &[u8]| Segment::covering(kind, &[present().find(|it| it.name == name)?]);
@@ -179,7 +181,6 @@ pub fn program_headers(
         });
     }
     all.extend(named(elf::PT_INTERP, b".interp"));
-    let relro = relro(cx, sections, loads);
     all.extend(&*loads);
     all.extend(named(elf::PT_DYNAMIC, b".dynamic"));
     let notes: Vec<_> = present().filter(|it| it.kind == elf::SHT_NOTE).collect();
@@ -193,7 +194,7 @@ pub fn program_headers(
 }
 
 /// The loader protects whole pages, so the last one must be mapped and hold nothing else.
-fn relro(cx: Context, sections: &[OutputSection], loads: &mut [Segment]) -> Option<Segment> {
+fn relro(cx: Context, sections: &mut [OutputSection], loads: &mut [Segment]) -> Option<Segment> {
     let page = cx.page_size();
     let first = sections.iter().find(|it| it.takes_memory() && it.is_relro)?;
     let index = loads.iter().position(|it| (it.address..it.end()).contains(&first.address))?;
@@ -203,6 +204,11 @@ fn relro(cx: Context, sections: &[OutputSection], loads: &mut [Segment]) -> Opti
         |(other, it): (usize, &Segment)| other == index || it.end() <= start || it.address >= end;
     if !loads.iter().enumerate().all(is_alone) {
         return None;
+    }
+    let is_padding =
+        |it: &&mut OutputSection| it.is_relro_padding() && it.end() == loads[index].end();
+    if let Some(padding) = sections.iter_mut().find(is_padding) {
+        padding.size = end - padding.address;
     }
     loads[index].size = end - loads[index].address;
     Some(Segment { kind: elf::PT_GNU_RELRO, permissions: elf::PF_R, align: 1, ..loads[index] })

@@ -91,7 +91,7 @@ impl<'a> Exports<'a, '_> {
         }
         let is_listed = self.listed.find(link.name(id)).is_some();
         let is_boundary = matches!(global.definition, Definition::Boundary(_));
-        let exports_all = settings.exports_all || is_shared && !is_boundary;
+        let exports_all = settings.exports_all || is_shared;
         if !(exports_all || is_listed || global.flags.contains(GlobalFlags::IN_LIBRARY)) {
             return (GlobalFlags::empty(), version);
         }

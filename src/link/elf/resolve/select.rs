@@ -442,13 +442,13 @@ impl<'a> Selector<'a, '_> {
     }
 }
 
-/// Debug data stays, since the object's other debug sections point into it.
+/// A `.debug_macro` stays, since the object's other debug sections point into it.
 fn discard_groups(object: &mut Object, repeats: &[bool]) {
     for (group, _) in object.groups.iter().zip(repeats).filter(|(_, is_repeat)| **is_repeat) {
         let mut member = group.section;
         loop {
             let section = &mut object.sections[member as usize];
-            if section.is_loaded() {
+            if section.name != b".debug_macro" {
                 section.fate = Fate::Discarded;
             }
             member = section.next_in_group;

@@ -181,8 +181,11 @@ impl Problem {
                     "the symbol is absolute, so its distance depends on where the output is loaded",
                 )
                 .help(format!("{recompile}, and reach it through the GOT")),
-            (Fault::CannotPreempt, _) => with_home(cannot())
-                .note("it is protected or has no size, so the executable cannot stand in for it")
+            (Fault::CannotPreempt, Key::Global(id)) => with_home(cannot())
+                .note(match link.shared_symbol(id).is_some_and(|(_, it)| it.is_protected) {
+                    true => "it is protected, so the executable cannot stand in for it",
+                    false => "it has no size, so the executable cannot hold a copy of it",
+                })
                 .help(recompile),
             _ if link.is_preemptible(key) => with_home(cannot()).help(recompile),
             _ => cannot().help(recompile),

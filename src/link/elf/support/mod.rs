@@ -7,5 +7,5 @@ mod workers;
 
 pub use arena::Arena;
 pub use log::Log;
-pub use symbol_name::{demangled, text};
+pub use symbol_name::{canonical_cxx, demangled, text};
 pub use workers::Workers;

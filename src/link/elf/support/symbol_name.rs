@@ -25,6 +25,41 @@ pub fn demangled(name: &[u8]) -> Cow<'_, str> {
     if is_done { readable.0.into() } else { text(name) }
 }
 
+/// One spelling for a C++ name, whether ours or GNU's demangler wrote it.
+pub fn canonical_cxx(name: &str) -> String {
+    const ABBREVIATIONS: [(&str, &str); 4] = [
+        ("std::basic_string<char,std::char_traits<char>,std::allocator<char>>", "std::string"),
+        ("std::basic_istream<char,std::char_traits<char>>", "std::istream"),
+        ("std::basic_ostream<char,std::char_traits<char>>", "std::ostream"),
+        ("std::basic_iostream<char,std::char_traits<char>>", "std::iostream"),
+    ];
+    /// The type of a template's constant is a cast to us, and a suffix to GNU.
+    const SUFFIXES: [(&str, &str); 5] = [
+        ("(unsignedint)", "u"),
+        ("(long)", "l"),
+        ("(unsignedlong)", "ul"),
+        ("(longlong)", "ll"),
+        ("(unsignedlonglong)", "ull"),
+    ];
+    // An empty parameter pack leaves its comma behind.
+    let mut name = name.replace(' ', "").replace(",>", ">").replace(",)", ")");
+    for (long, short) in ABBREVIATIONS {
+        name = name.replace(long, short);
+    }
+    for (cast, suffix) in SUFFIXES {
+        let mut parts = name.split(cast);
+        let head = parts.next().unwrap_or_default().to_owned();
+        name = parts.fold(head, |done, part| {
+            let rest = part.trim_start_matches(|c: char| c == '-' || c.is_ascii_digit());
+            match &part[..part.len() - rest.len()] {
+                "" => done + cast + rest,
+                number => done + number + suffix + rest,
+            }
+        });
+    }
+    name
+}
+
 struct Bounded(String);
 
 impl Write for Bounded {
