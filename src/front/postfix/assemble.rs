@@ -56,6 +56,10 @@ pub(super) struct Unit<'a> {
     pub sections: Vec<Section>,
     pub labels: Vec<Mention<'a>>,
     pub uses: Vec<Mention<'a>>,
+    /// Where each `SDOUBLE` is.
+    pub doubles: Vec<Place>,
+    /// Where a function's instructions go on in a data segment, and so are ignored.
+    pub strays: Vec<Span>,
     pub exports: FxHashSet<Name<'a>>,
     pub imports: FxHashSet<Name<'a>>,
 }
@@ -67,6 +71,8 @@ struct Assembler<'a> {
     named: FxHashMap<Name<'a>, usize>,
     /// The last label without a dot, to which those with one belong.
     scope: Name<'a>,
+    /// Whether the last instruction was in code, and goes on to a next one.
+    awaits_next: bool,
 }
 
 pub(super) fn assemble<'a>(
@@ -78,6 +84,8 @@ pub(super) fn assemble<'a>(
         sections: (0..=TEXT).map(|_| Section::default()).collect(),
         labels: Vec::new(),
         uses: Vec::new(),
+        doubles: Vec::new(),
+        strays: Vec::new(),
         exports: FxHashSet::default(),
         imports: FxHashSet::default(),
     };
@@ -87,6 +95,7 @@ pub(super) fn assemble<'a>(
         current: TEXT,
         named: FxHashMap::default(),
         scope: Name::default(),
+        awaits_next: false,
     };
     statements.into_iter().try_for_each(|statement| assembler.statement(statement))?;
     Ok(assembler.unit)
@@ -135,7 +144,8 @@ impl<'a> Assembler<'a> {
                 } else {
                     value.to_bits()
                 };
-                self.data(&bits.to_le_bytes()[..size.bytes() as usize], 0, span)?;
+                let place = self.data(&bits.to_le_bytes()[..size.bytes() as usize], 0, span)?;
+                self.unit.doubles.extend((size == Size::B8).then_some(place));
             }
             (Mnemonic::Integer(size), Argument::Integer(value)) => {
                 _ = self.data(&value.to_le_bytes()[..size.bytes() as usize], 0, span)?
@@ -153,7 +163,10 @@ impl<'a> Assembler<'a> {
                 self.unit.uses.push(self.mention(name, place, span)?);
             }
             // One compiler leaves a jump in its data, where nothing reaches it.
-            _ if !in_code => {}
+            (Mnemonic::WithLabel(Op::Jump(_)) | Mnemonic::Plain(Op::Nop), _) if !in_code => {}
+            _ if !in_code => {
+                self.unit.strays.extend(std::mem::take(&mut self.awaits_next).then_some(span))
+            }
             (Mnemonic::Plain(Op::Unary(UnaryOp::FloatToInt)), _) if is_macro => {
                 self.instruction(Op::Unary(UnaryOp::TruncToInt), span)
             }
@@ -196,6 +209,7 @@ impl<'a> Assembler<'a> {
         section.code.push((op, span));
         section.len += 1;
         section.fresh_labels.clear();
+        self.awaits_next = !matches!(op, Op::Return(_) | Op::Jump(_) | Op::Leap);
     }
 
     /// Adds `bytes` and then `zeros` zeros, and gives their place.

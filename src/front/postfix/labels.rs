@@ -35,11 +35,6 @@ impl Labels {
         self.before(address).filter(|&(_, distance)| distance == 0).map(|(name, _)| name)
     }
 
-    /// How far the next label is.
-    pub fn room_after(&self, address: u32) -> Option<u32> {
-        self.labels.get(self.count_up_to(address)).map(|(next, _)| next - address)
-    }
-
     /// Compilers number their functions, so the global that holds one is the better name.
     pub fn function_name(&self, entry: usize) -> String {
         let address = CODE_START + entry as u32;

@@ -11,6 +11,7 @@ use super::assemble::{
     AMONG_CODE, BSS, DATA, LARGEST_IMAGE, Mention, PADDING, READ_ONLY, TEXT, Unit, too_large,
 };
 use super::code::{CODE_START, Code};
+use super::declared::Declared;
 use super::image::{Image, SLACK_AFTER_BSS};
 use super::labels::Labels;
 use super::library::{self, is_of_rts_6, why_refused};
@@ -26,6 +27,7 @@ pub(super) struct Layout {
     /// Or why there is none.
     pub main: Result<usize, Error>,
     pub labels: Labels,
+    pub declared: Declared,
     pub library: Library,
 }
 
@@ -138,7 +140,20 @@ pub(super) fn lay_out(
         .collect();
     labels.extend(runtime.iter().map(|(name, &(address, _))| (address, shown(name))));
     let labels = Labels::new(labels, image.pointers());
-    Ok(Layout { code, image, main, labels, library })
+    let declared = declarations(units, &bases, &image);
+    Ok(Layout { code, image, main, labels, declared, library })
+}
+
+fn declarations(units: &[Unit], bases: &[Vec<usize>], image: &Image) -> Declared {
+    let (doubles, segment_ends, strays) = Default::default();
+    let mut declared = Declared { doubles, segment_ends, strays };
+    for (unit, bases) in units.iter().zip(bases) {
+        let address = |section: usize, offset| image.address(bases[section] + offset);
+        declared.doubles.extend(unit.doubles.iter().map(|it| address(it.section, it.offset)));
+        declared.segment_ends.extend((0..TEXT).map(|it| address(it, unit.sections[it].len)));
+        declared.strays.extend(&unit.strays);
+    }
+    declared
 }
 
 /// Gives each data section its base, after `code_len` addresses of code.

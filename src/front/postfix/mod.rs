@@ -9,6 +9,7 @@ mod assemble;
 mod callees;
 mod check;
 mod code;
+mod declared;
 mod frames;
 mod image;
 mod labels;
@@ -25,6 +26,7 @@ use std::io;
 use cairn_runtime::{Library, Memory};
 use callees::Callees;
 use code::{CODE_START, Code};
+use declared::Declared;
 use frames::Frames;
 pub(crate) use image::Image;
 use labels::Labels;
@@ -46,6 +48,7 @@ pub(crate) struct Program {
     pub image: Image,
     main: usize,
     labels: Labels,
+    declared: Declared,
     library: Library,
     frames: Frames,
     callees: Callees,
@@ -61,9 +64,9 @@ fn lay_out(sources: &Sources, options: &Options, may_be_partial: bool) -> Result
 /// The likely mistakes in a program, or in some of its modules.
 pub(crate) fn check(inputs: &[Input], options: &Options) -> Result<Vec<Finding>, Error> {
     let sources = Sources::decode(inputs)?;
-    let Layout { code, image, main, labels, library } = lay_out(&sources, options, true)?;
+    let Layout { code, image, main, labels, declared, library } = lay_out(&sources, options, true)?;
     let text = Text { sources: &sources, code: &code, library };
-    Ok(check::check(text, &image, &labels, main.ok())
+    Ok(check::check(text, &image, &labels, &declared, main.ok())
         .into_iter()
         .map(|(_, finding)| finding)
         .collect())
@@ -72,12 +75,24 @@ pub(crate) fn check(inputs: &[Input], options: &Options) -> Result<Vec<Finding>,
 impl Program {
     pub fn load(inputs: &[Input], options: &Options) -> Result<Self, Error> {
         let sources = Sources::decode(inputs)?;
-        let Layout { code, image, main, labels, library } = lay_out(&sources, options, false)?;
+        let Layout { code, image, main, labels, declared, library } =
+            lay_out(&sources, options, false)?;
         let main = main?;
         let frames = Frames::analyse(&code, main);
         let callees = Callees::new(&code, &frames, &image);
         let reads_r64 = code.ops().any(|op| op == Op::GetResult(Datum::Double));
-        Ok(Self { sources, code, image, main, labels, library, frames, callees, reads_r64 })
+        Ok(Self {
+            sources,
+            code,
+            image,
+            main,
+            labels,
+            declared,
+            library,
+            frames,
+            callees,
+            reads_r64,
+        })
     }
 
     fn text(&self) -> Text<'_> {
@@ -194,7 +209,8 @@ impl Guest for Program {
     }
 
     fn findings(&self) -> Vec<(FuncId, Finding)> {
-        let findings = check::check(self.text(), &self.image, &self.labels, Some(self.main));
+        let findings =
+            check::check(self.text(), &self.image, &self.labels, &self.declared, Some(self.main));
         findings.into_iter().map(|(entry, finding)| (in_memory(entry), finding)).collect()
     }
 

@@ -46,6 +46,14 @@ fn mistakes_of_kind() {
         ("number-as-address", "LOCAL -4|*INT 5|STINT"),
         ("number-as-address", "DOUBLE 1|*ADDR pointer|BRANCH"),
         ("address-as-number", "*LOCAL -4|INT 2|MUL|LOCA -8"),
+        ("address-as-number", "*LOCAL -4|CALL printi|TRASH 4"),
+        ("double-as-word", "DOUBLE 2|LOCAL -8|STDOUBLE|INT 3|*LOCA -8|LOCAL -8|LDDOUBLE|TRASH 8"),
+        ("double-as-word", "DATA|LABEL g|SDOUBLE 2.5|TEXT|*ADDRV g|LOCA -4"),
+        ("word-as-double", "BSS|LABEL g|SALLOC 4|TEXT|DOUBLE 1|ADDR g|*STDOUBLE"),
+        ("bad-address", "ADDR sum|*LDINT|BRANCH"),
+        ("bad-address", "*CALL pointer"),
+        ("bad-address", "RODATA|LABEL g|SINT 1|TEXT|INT 2|*ADDRA g"),
+        ("code-in-data", "RODATA|LABEL s|SSTRING hi|ALIGN|*ADDR s|CALL prints|TRASH 4|TEXT"),
     ] {
         blames(kind, body, "NOP");
     }
@@ -57,6 +65,13 @@ fn mistakes_in_a_function() {
     for (kind, function) in [
         ("local-outside-frame", "*ENTER 4|INT 1|LOCA -8|INT 1|STFVAL32|LEAVE|RET"),
         ("local-outside-frame", "ENTER 4|DOUBLE 1|LOCAL -4|*STDOUBLE|INT 1|STFVAL32|LEAVE|RET"),
+        ("local-outside-frame", "*START|INT 1|DUP32|LOCA -4|STFVAL32|LEAVE|RET"),
+        ("local-outside-frame", "START|*LOCV 4|STFVAL32|LEAVE|RET"),
+        ("result-overwritten", "START|INT 1|STFVAL32|*CALL println|LEAVE|RET"),
+        (
+            "result-size",
+            "START|CALL readi|LDFVAL32|JZ x|INT 1|STFVAL32|LEAVE|RET|LABEL x|DOUBLE 1|*STFVAL64|LEAVE|RET",
+        ),
         ("missing-enter", "*INT 1|STFVAL32|LEAVE|RET"),
         ("bad-return", "START|INT 1|STFVAL32|*RET"),
         ("bad-return", "INT 1|INT 1|STFVAL32|*RET"),
@@ -75,6 +90,8 @@ fn mistakes_with_a_result() {
     blames("result-size", "DOUBLE 1|CALL half|TRASH 8|*LDFVAL32|LOCA -4", "NOP");
     blames("result-size", "CALL readi|*LDFVAL64|LOCAL -8|STDOUBLE", "NOP");
     blames("result-overwritten", "CALL readi|*LOCAL -4|LDFVAL32|SWAP32|STINT", "NOP");
+    blames("result-not-set", "CALL readd|LDFVAL64|*LDFVAL64|DADD|TRASH 8", "NOP");
+    blames("result-overwritten", "INT 3|STFVAL32|INT 1|*LOCA -4|LEAVE|RET", "NOP");
     blames("result-unread", &format!("{}*CALL readd", "CALL readd|".repeat(6)), "NOP");
 }
 
@@ -90,6 +107,13 @@ fn the_habits_of_working_compilers_are_at_most_notes() {
         ("INT 1|INT 2|CALL sum|TRASH 8", &[]),
         ("DOUBLE 2|SWAP32|CALL printi|TRASH 4|CALL printi|TRASH 4", &[]),
         ("LOCV -4|INT 0|DOUBLE 1|CALL tensor_put|TRASH 12|LOCA -4", &[]),
+        (
+            "INT 0|LABEL top|LOCV -4|DUP32|JZ end|INT 1|AND|LABEL end|LOCA -4|\
+             INT 8|ALLOC|SP|LOCA -8|LOCV -4|JNZ top",
+            &[],
+        ),
+        ("INT 0|INT 0|LOCAL -8|STDOUBLE|LOCV -4|LOCV -8|CALL printd|TRASH 8", &[]),
+        ("DATA|JMP end|TEXT|LABEL end", &[]),
         ("JMP end|ADD|LABEL end", &[]),
     ] {
         let findings = program(body, &format!("{FUNCTIONS}|EXTERN tensor_put")).findings();

@@ -33,13 +33,14 @@ fn crlf_line_ends_are_not_part_of_a_string() {
 #[test]
 fn the_compilers_own_comments_are_skipped() {
     program("        ;; before|INT 1|  ;; INT 2|CALL printi", "").prints("1");
+    printing_string("SSTRING x|    ;; after").prints("x");
 }
 
 #[test]
 fn pf2asm_has_free_form_tokens_escapes_and_constant_expressions() {
     let text = r#"EXTERN prints EXTERN printi EXTERN printd ; a comment
         RODATA LABEL s SBYTE "x" SSTRING "a\t\"b\"\\;\r\n" /* another,
-        over two lines */ TEXT GLOBAL _main, FUNC LABEL _main START
+global variables, over two lines */ TEXT GLOBAL _main, FUNC LABEL _main START
         ADDR s CALL prints INT (1 + 2) * 0x10 - 7 % 4 CALL printi
         INT 2 < 1 ? 5 : -9 / 2 CALL printi DOUBLE 2.5 CALL printd
         INT 0 STFVAL32 LEAVE RET"#;

@@ -66,7 +66,13 @@ impl<'a> Walk<'a> {
             None if self.summaries.is_none() && self.trashed_after(call).is_some() => {}
             None => self.state.trust = Trust::OpenEnded,
         }
-        self.state.r32 = Register::Called(call);
+        let gives_nothing = builtin.is_some_and(|it| it.gives != Gives::Word);
+        self.state.r32 = match self.state.r32 {
+            Register::Set(source) if gives_nothing && !matches!(next, Op::GetResult(_)) => {
+                Register::Overwritten { has_branched: false, source, by: call }
+            }
+            _ => Register::Called(call),
+        };
         if builtin.is_none_or(|it| it.gives == Gives::Double) {
             self.state.r64 = Register::Called(call);
         }
@@ -89,6 +95,9 @@ impl<'a> Walk<'a> {
     /// Gives the number of words that the callee is known to use.
     fn check_arguments(&mut self, call: usize, body: Option<Body>) -> usize {
         let Some(first) = self.callees(call).next() else { return 0 };
+        if body == Some(Body::Host(Service::PrintInteger)) {
+            self.expect_number();
+        }
         for (&above, &param) in &first.params {
             if self.agreed(call, |it| it.params.get(&above)).is_some() {
                 match param {
@@ -151,7 +160,8 @@ impl<'a> Walk<'a> {
         if self.code().op(self.at + 1) == Op::Leave {
             return self.state.stack.clear();
         }
-        let operand_bytes = 4 * self.state.stack.len() as i64;
+        let operands = self.state.stack.iter().filter(|word| word.doubt != Some(Doubt::Buried));
+        let operand_bytes = 4 * operands.count() as i64;
         if self
             .state
             .block_bytes
@@ -220,6 +230,12 @@ impl<'a> Walk<'a> {
             Register::Overwritten { source, by, .. } if is_used => {
                 self.report(by, Mistake::ResultOverwritten { source })
             }
+            Register::Scratch if is_used && is_double => self.report(self.at, Mistake::NoDouble),
+            Register::Inherited
+                if is_used && is_double && self.subject.main == Some(self.found.entry) =>
+            {
+                self.report(self.at, Mistake::NoDouble)
+            }
             _ => {}
         }
         self.state.suspect.take_if(|it| matches!(*it, Suspect::UnreadResult { call, .. } if register == Register::Called(call)));
@@ -280,14 +296,17 @@ impl<'a> Walk<'a> {
                     && (!exit.is_value_left
                         || matches!(self.code().op(exit.last), Op::GetResult(_)) && !is_double) => {
             }
+            _ if let (Some(reader), Op::SetResult(_)) = (reader, self.code().op(exit.last)) => {
+                self.report_in(function, exit.last, Mistake::ReturnSize { reader })
+            }
             _ if exit.is_value_left => self.report_in(function, exit.last, not_set),
-            _ if reader.is_none() => self.report_in(function, exit.last, Mistake::StatusNotSet),
             Register::Overwritten { has_branched, source, by }
                 if matches!(self.code().op(source), Op::SetResult(_))
                     && !(has_branched && others_have_one) =>
             {
                 self.report_in(function, by, Mistake::ResultOverwritten { source })
             }
+            _ if reader.is_none() => self.report_in(function, exit.last, Mistake::StatusNotSet),
             _ if !others_have_one => self.report_in(function, exit.last, not_set),
             _ => {}
         }

@@ -1,7 +1,7 @@
 //! What each instruction takes, and what it leaves.
 
 use super::mistake::Mistake;
-use super::state::{Cell, Frame, Kind, Register, Trust, Word};
+use super::state::{Cell, Doubt, Frame, Kind, Register, Trust, Word};
 use super::summaries::Access;
 use super::walk::{Flow, Walk};
 use crate::front::postfix::op::{Datum, Op, WORD};
@@ -59,11 +59,13 @@ impl Walk<'_> {
             Op::Int(value) => self.push(Kind::Constant(value)),
             Op::Double(_) => self.push_value(true, None),
             Op::Address(address) => {
+                self.note_escape(Cell::Global(address));
                 let source = self.code().index(address).map(Cell::Function);
                 self.push_word(Word { source, ..Word::new(Kind::Label(address), self.at) });
             }
             Op::Local(offset) => {
-                self.check_local(offset);
+                self.check_local(offset, false);
+                self.note_escape(Cell::Local(self.found.entry, offset));
                 self.push(Kind::Local(offset));
             }
             Op::Sp => self.push(Kind::Top),
@@ -103,22 +105,33 @@ impl Walk<'_> {
             Op::Binary(_) | Op::Divide(_) | Op::Compare(_) => self.compute(&[false, false], false),
             Op::Unary(op) => {
                 let (from, to) = op.types();
-                let operand = if op == UnaryOp::IntToFloat {
+                let is_returned = matches!(self.code().op(self.at + 1), Op::SetResult(_));
+                let operand = if op == UnaryOp::IntToFloat && !is_returned {
                     self.pop_number()
                 } else {
                     self.pop_value(from == Type::F64)
                 };
-                // Some compilers return even a function as a double.
+                // Some compilers return even a string or a function as a double.
                 self.push_value(to == Type::F64, operand.source);
             }
             Op::Enter(bytes) => self.enter(bytes),
             Op::Leave => self.leave(),
-            Op::Call(address) => return self.call(self.code().index(address).map(Cell::Function)),
+            Op::Call(address) => {
+                let callee = self.code().index(address);
+                // The address of a name that another module defines is 0.
+                if callee.is_none() && address != 0 {
+                    self.report(self.at, Mistake::CallOfVariable);
+                }
+                return self.call(callee.map(Cell::Function));
+            }
             Op::Branch => {
                 if let Some(word) = self.peek(0).filter(|&word| self.is_variable(word)) {
                     self.fault(word.origin, Mistake::NumberAsAddress { user: self.at });
                 }
-                let callee = self.pop_address().source;
+                let Word { source: callee, origin, .. } = self.pop_address();
+                if matches!(callee, Some(Cell::Global(it)) if self.code().index(it).is_some()) {
+                    self.report(origin, Mistake::LoadOfFunction);
+                }
                 return self.call(callee);
             }
             Op::SetResult(datum) => self.set_result(datum == Datum::Double),
@@ -205,19 +218,26 @@ impl Walk<'_> {
             Kind::Constant(bytes) => Some(bytes),
             _ => None,
         };
-        self.state.stack.clear();
+        self.state.stack.iter_mut().for_each(|word| word.doubt = Some(Doubt::Buried));
         // Without an `SP` to take its address, the block must be meant as operands.
         if self.code().op(self.at + 1) != Op::Sp {
             self.state.trust = Trust::OpenEnded;
         }
     }
 
-    /// A function without locals may keep a variable among its operands.
-    fn check_local(&mut self, offset: i32) {
+    /// Once its address is put to another use than an access, a variable may be accessed unseen.
+    fn note_escape(&mut self, variable: Cell) {
+        if !matches!(self.code().op(self.at + 1), Op::Load(_) | Op::Store(_)) {
+            self.found.escaped.insert(variable);
+        }
+    }
+
+    /// A function without locals may read one of its operands as if it were one.
+    fn check_local(&mut self, offset: i32, is_store: bool) {
         if let Frame::Open { enter, local_bytes } = self.state.frame
             && self.state.trust != Trust::OpenEnded
         {
-            let room = if local_bytes == 0 {
+            let room = if local_bytes == 0 && !is_store {
                 4 * self.state.stack.len() as i64
             } else {
                 local_bytes.into()
@@ -233,16 +253,21 @@ impl Walk<'_> {
     fn access(&mut self, address: Kind, datum: Datum, is_store: bool) -> Option<Cell> {
         let cell = match address {
             Kind::Local(offset) if matches!(self.state.frame, Frame::Open { .. }) => {
-                self.check_local(offset);
+                self.check_local(offset, is_store);
                 let overlaps =
                     offset < 8 && i64::from(offset) + i64::from(datum.size().bytes()) > 0;
                 // Loading the saved frame pointer is a way to reach an outer function's locals.
-                if overlaps && (is_store || datum != WORD) {
+                if overlaps && (is_store || datum != WORD || offset != 0) {
                     self.report(self.at, Mistake::LocalOverlapsLinkage);
                 }
                 Cell::Local(self.found.entry, offset)
             }
-            Kind::Label(address) if address != 0 => Cell::Global(address),
+            Kind::Label(address) if address != 0 => {
+                if is_store && self.subject.read_only.contains(&address) {
+                    self.report(self.at, Mistake::StoreToConstant);
+                }
+                Cell::Global(address)
+            }
             _ => return None,
         };
         self.found.accesses.insert(self.at, Access { cell, datum, is_store });

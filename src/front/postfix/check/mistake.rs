@@ -51,11 +51,15 @@ pub(super) enum Mistake {
     AddressAsNumber {
         user: usize,
     },
-    /// A variable is loaded in the other size than it is stored in, at `store`, or defined in.
+    /// A variable has the other size at `other`, or else in its definition.
     VariableSize {
-        is_loaded_as_double: bool,
-        store: Option<usize>,
+        is_double: bool,
+        is_store: bool,
+        other: Option<usize>,
     },
+    CallOfVariable,
+    LoadOfFunction,
+    StoreToConstant,
 
     // Frames.
     LocalOutsideFrame {
@@ -82,6 +86,11 @@ pub(super) enum Mistake {
         call: usize,
         gives_double: bool,
     },
+    /// The function's other returns give the size that `reader` loads.
+    ReturnSize {
+        reader: usize,
+    },
+    NoDouble,
     ResultOverwritten {
         source: usize,
     },
@@ -115,21 +124,23 @@ impl Mistake {
                 "trash-mismatch"
             }
             Self::UnevenDepth { .. } => "uneven-depth",
-            Self::WordAsDouble { .. } | Self::VariableSize { is_loaded_as_double: true, .. } => {
+            Self::WordAsDouble { .. } | Self::VariableSize { is_double: true, .. } => {
                 "word-as-double"
             }
             Self::DoubleAsWord { .. } | Self::VariableSize { .. } => "double-as-word",
             Self::UnevenKind { .. } => "uneven-kind",
             Self::NumberAsAddress { .. } => "number-as-address",
+            Self::CallOfVariable | Self::LoadOfFunction | Self::StoreToConstant => "bad-address",
             Self::AddressAsNumber { .. } => "address-as-number",
             Self::LocalOutsideFrame { .. } | Self::LocalOverlapsLinkage => "local-outside-frame",
             Self::MissingEnter => "missing-enter",
             Self::MissingLeave | Self::OperandsAtReturn => "bad-return",
             Self::MissingReturn { .. } => "missing-ret",
-            Self::ResultNotSet { .. } | Self::NoResult { .. } | Self::StatusNotSet => {
-                "result-not-set"
-            }
-            Self::ResultSize { .. } => "result-size",
+            Self::ResultNotSet { .. }
+            | Self::NoResult { .. }
+            | Self::NoDouble
+            | Self::StatusNotSet => "result-not-set",
+            Self::ResultSize { .. } | Self::ReturnSize { .. } => "result-size",
             Self::ResultOverwritten { .. } => "result-overwritten",
             Self::DoubleUnread { .. } => "result-unread",
             Self::TooComplex => "not-checked",

@@ -19,13 +19,14 @@ mod walk;
 mod wording;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
-use mistake::Report;
 use summaries::Summaries;
 use walk::{Effort, Walk};
 use wording::Wording;
 
 use super::code::{CODE_START, Code};
+use super::declared::Declared;
 use super::image::Image;
 use super::labels::Labels;
 use super::op::Op;
@@ -36,6 +37,9 @@ use crate::source::Finding;
 struct Subject<'a> {
     code: &'a Code,
     labels: &'a Labels,
+    declared: &'a Declared,
+    /// The addresses of code and `RODATA`.
+    read_only: Range<u32>,
     main: Option<usize>,
     /// Where each function starts.
     entries: BTreeSet<usize>,
@@ -46,10 +50,12 @@ pub(super) fn check(
     text: Text,
     image: &Image,
     labels: &Labels,
+    declared: &Declared,
     main: Option<usize>,
 ) -> Vec<(usize, Finding)> {
-    let subject =
-        Subject { code: text.code, labels, main, entries: entries(text.code, labels, main) };
+    let read_only = CODE_START..image.stack_addresses().start;
+    let entries = entries(text.code, labels, main);
+    let subject = Subject { code: text.code, labels, declared, read_only, main, entries };
     let walk_all = |summaries: Option<&Summaries>| {
         let mut effort = Effort::for_code(subject.code);
         let walks =
@@ -59,7 +65,7 @@ pub(super) fn check(
     let summaries = Summaries::new(&subject, image, walk_all(None));
     let mut reports: Vec<_> =
         walk_all(Some(&summaries)).into_iter().flat_map(|it| it.reports).collect();
-    reports.extend(variables::check(&subject, summaries.accesses()));
+    reports.extend(variables::check(&subject, summaries.accesses(), &summaries.escaped()));
 
     // One finding for each instruction is enough, and the first that is not a note is the best.
     let mut by_place = BTreeMap::new();
@@ -70,10 +76,10 @@ pub(super) fn check(
             .or_insert(report);
     }
     let wording = Wording { text, labels };
-    by_place
-        .into_values()
-        .map(|Report { function, at, mistake }| (function, wording.finding(at, mistake)))
-        .collect()
+    // These come first, since the instructions that are left make no sense without them.
+    let strays = declared.strays.iter().map(|&span| (main.unwrap_or(0), wording.stray(span)));
+    let reports = by_place.into_values();
+    strays.chain(reports.map(|it| (it.function, wording.finding(it.at, it.mistake)))).collect()
 }
 
 /// What is called or could be, and what has a label and makes a frame. The library is left out.

@@ -92,7 +92,12 @@ impl Walk<'_> {
                 self.fault(label, Mistake::UnevenDepth { user: Some(user) })
             }
             Some(Doubt::UnevenKind(label)) => self.fault(label, Mistake::UnevenKind { user }),
-            None => {}
+            Some(Doubt::Buried) if self.state.trust != Trust::OpenEnded => match self.state.suspect
+            {
+                Some(suspect) => self.accuse(suspect),
+                None => self.fault(user, Mistake::PopIntoFrame { missing_bytes: 4 }),
+            },
+            Some(Doubt::Buried) | None => {}
         }
     }
 
@@ -131,7 +136,14 @@ impl Walk<'_> {
         let is_double = match (low, high) {
             (Kind::Low | Kind::Unknown, Kind::High | Kind::Unknown) | (Kind::Unknown, _) => true,
             // A double can be written as its bits. Then the high word has an exponent in it.
-            (Kind::Constant(_), Kind::Constant(high)) => (high as i32).unsigned_abs() >= 1 << 20,
+            (Kind::Constant(low), Kind::Constant(high)) => {
+                (high as i32).unsigned_abs() >= 1 << 20 || (low, high) == (0, 0)
+            }
+            // It can be copied a word at a time.
+            (Kind::Word, Kind::Word) => {
+                let [low, high] = [above, above + 1].map(|it| self.peek(it)?.source);
+                low.is_some_and(|low| low.next_word().is_some_and(|next| Some(next) == high))
+            }
             _ => false,
         };
         if is_double {
@@ -158,11 +170,15 @@ impl Walk<'_> {
         self.state.stack.split_off(self.state.stack.len() - 2)[1]
     }
 
-    /// A word for which a variable's address would make no sense.
-    pub fn pop_number(&mut self) -> Word {
+    /// Checks the top word, for which a variable's address would make no sense.
+    pub fn expect_number(&mut self) {
         if self.peek(0).is_some_and(|word| self.is_variable(word)) {
             self.blame(0, Mistake::AddressAsNumber { user: self.at });
         }
+    }
+
+    pub fn pop_number(&mut self) -> Word {
+        self.expect_number();
         self.pop_word()
     }
 

@@ -40,6 +40,17 @@ pub(super) enum Cell {
     ResultOfCall(usize),
 }
 
+impl Cell {
+    /// The variable four bytes further up, which would be a double's high half.
+    pub fn next_word(self) -> Option<Self> {
+        match self {
+            Self::Local(function, offset) => Some(Self::Local(function, offset.wrapping_add(4))),
+            Self::Global(address) => Some(Self::Global(address.wrapping_add(4))),
+            _ => None,
+        }
+    }
+}
+
 /// Why it would be a mistake to use a word.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Doubt {
@@ -49,6 +60,8 @@ pub(super) enum Doubt {
     UnevenKind(usize),
     /// It is an argument of a call that has returned.
     Spent { call: usize, argument_bytes: usize },
+    /// It is under the block of an `ALLOC`.
+    Buried,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -66,7 +79,7 @@ impl Word {
     }
 
     pub fn is_spent(&self) -> bool {
-        matches!(self.doubt, Some(Doubt::Spent { .. }))
+        matches!(self.doubt, Some(Doubt::Spent { .. } | Doubt::Buried))
     }
 
     fn merge(&mut self, other: Self, label: usize) {

@@ -27,6 +27,8 @@ pub(super) struct Findings {
     pub reports: Vec<Report>,
     /// By instruction.
     pub accesses: BTreeMap<usize, Access>,
+    /// The variables whose address is put to some other use.
+    pub escaped: FxHashSet<Cell>,
     pub calls: BTreeMap<usize, CallSite>,
     /// Each is a cell, and one whose value it may get.
     pub flows: BTreeSet<(Cell, Cell)>,
@@ -258,6 +260,10 @@ impl Summaries {
             entries => entries,
         };
         entries.iter().map(|&entry| self.of(entry))
+    }
+
+    pub fn escaped(&self) -> FxHashSet<Cell> {
+        self.walks.iter().flat_map(|walk| &walk.escaped).copied().collect()
     }
 
     /// Each with its function and its instruction.

@@ -1,6 +1,6 @@
 //! Finds variables that are stored in one size and loaded in the other.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Subject;
 use super::mistake::{Mistake, Report};
@@ -8,19 +8,11 @@ use super::state::Cell;
 use super::summaries::Access;
 use crate::front::postfix::op::{Datum, WORD};
 
-/// The variable four bytes further up, which would be a double's high half.
-fn next_word(cell: Cell) -> Cell {
-    match cell {
-        Cell::Local(function, offset) => Cell::Local(function, offset.wrapping_add(4)),
-        Cell::Global(address) => Cell::Global(address.wrapping_add(4)),
-        other => other,
-    }
-}
-
 /// Each access comes with its function and its instruction.
 pub(super) fn check(
     subject: &Subject,
     accesses: impl Iterator<Item = (usize, usize, Access)> + Clone,
+    escaped: &FxHashSet<Cell>,
 ) -> Vec<Report> {
     // By cell, whether it is of a double, and whether it is a store: the first such access.
     let mut first = FxHashMap::default();
@@ -28,23 +20,39 @@ pub(super) fn check(
         first.entry((cell, datum == Datum::Double, is_store)).or_insert(at);
     }
     let find = |cell, is_double, is_store| first.get(&(cell, is_double, is_store)).copied();
-    let report = |(function, at, Access { cell, datum, is_store })| {
-        let is_loaded_as_double = datum == Datum::Double;
+    let mistake = |at, Access { cell, datum, is_store }| {
+        let is_double = datum == Datum::Double;
+        if find(cell, is_double, is_store) != Some(at) || !is_double && datum != WORD {
+            return None;
+        }
         // A program may take a double apart, or put one together, on purpose.
-        let uses_high_half = find(next_word(cell), false, is_loaded_as_double).is_some();
-        let is_first_load = !is_store && find(cell, is_loaded_as_double, false) == Some(at);
-        let is_stored_alike = find(cell, is_loaded_as_double, true).is_some();
-        let room = match cell {
-            Cell::Global(address) => subject.labels.room_after(address),
-            _ => None,
+        let uses_high_half =
+            |is_store| cell.next_word().and_then(|high| find(high, false, is_store)).is_some();
+        let is_misdeclared = match cell {
+            Cell::Global(address) if is_double => is_one_word(subject, address),
+            Cell::Global(address) => {
+                subject.declared.doubles.contains(&address) && !uses_high_half(is_store)
+            }
+            _ => false,
         };
-        let store = match find(cell, !is_loaded_as_double, true) {
-            _ if !is_first_load || !is_loaded_as_double && datum != WORD => return None,
-            _ if is_loaded_as_double && room == Some(4) => None,
-            Some(store) if !is_stored_alike && !uses_high_half => Some(store),
-            _ => return None,
-        };
-        Some(Report { function, at, mistake: Mistake::VariableSize { is_loaded_as_double, store } })
+        if is_misdeclared {
+            return Some(Mistake::VariableSize { is_double, is_store, other: None });
+        }
+        // Scopes may share a slot, and then each size has both loads and stores.
+        let other = find(cell, !is_double, !is_store)?;
+        let is_unmatched = find(cell, is_double, !is_store).is_none() && !escaped.contains(&cell);
+        // If the loads have no store of their size either, they get the finding.
+        let is_first_choice = !is_store || find(cell, !is_double, true).is_some();
+        (is_unmatched && is_first_choice && !uses_high_half(is_store != is_double))
+            .then_some(Mistake::VariableSize { is_double, is_store, other: Some(other) })
     };
+    let report =
+        |(function, at, access)| Some(Report { function, at, mistake: mistake(at, access)? });
     accesses.filter_map(report).collect()
+}
+
+fn is_one_word(subject: &Subject, address: u32) -> bool {
+    let end = address.wrapping_add(4);
+    let is_last = subject.labels.at(end).is_some() || subject.declared.segment_ends.contains(&end);
+    is_last && subject.labels.at(address).is_some()
 }

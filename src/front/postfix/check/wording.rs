@@ -4,7 +4,7 @@ use super::mistake::Mistake;
 use crate::front::postfix::labels::Labels;
 use crate::front::postfix::op::{Datum, Op};
 use crate::front::postfix::text::Text;
-use crate::source::Finding;
+use crate::source::{Finding, Span};
 
 pub(super) struct Wording<'a> {
     pub text: Text<'a>,
@@ -24,6 +24,15 @@ impl Wording<'_> {
             self.text.diagnostic(code.pos(at), message).with("natively", natively).help(help);
         let line = sources.file_and_line(code.span(code.pos(at)).start);
         Finding::new(mistake.kind(), line, diagnostic).noted_if(mistake.is_note())
+    }
+
+    /// For an instruction that is not in a code segment.
+    pub fn stray(&self, span: Span) -> Finding {
+        let sources = self.text.sources;
+        let diagnostic = (sources.diagnostic(span, "this instruction is in a data segment"))
+            .with("natively", "it never runs, and nor do those after it")
+            .help("a `TEXT` is missing before this");
+        Finding::new("code-in-data", sources.file_and_line(span.start), diagnostic)
     }
 
     /// Such as "`ADD` on line 27".
@@ -47,6 +56,11 @@ impl Wording<'_> {
         let op = self.text.code.op(at);
         let size = |is_double| if is_double { "64" } else { "32" };
         match mistake {
+            Mistake::PopIntoFrame { missing_bytes } if matches!(op, Op::Call(_)) => (
+                format!("{} reads {missing_bytes} bytes more of arguments than have been pushed", self.callee(at)),
+                GARBAGE,
+                "an argument is missing here, or the function has it at the wrong offset; the first is at 8".into(),
+            ),
             Mistake::PopIntoFrame { missing_bytes } => (
                 format!("this takes {missing_bytes} bytes more than have been pushed"),
                 "it reaches into the frame, where later pushes overwrite a local or the saved frame pointer",
@@ -158,18 +172,35 @@ impl Wording<'_> {
                 GARBAGE,
                 "a `LDINT` is probably missing after this".into(),
             ),
-            Mistake::VariableSize { is_loaded_as_double, store } => {
-                let [loaded, held] =
-                    if is_loaded_as_double { ["double", "word"] } else { ["word", "double"] };
-                let cause = store.map_or("is defined as".into(), |store| {
-                    format!("{} sets to", self.named(store))
-                });
+            Mistake::VariableSize { is_double, is_store, other } => {
+                let [here, there] = if is_double { ["double", "word"] } else { ["word", "double"] };
+                let access = if is_store { format!("stores a {here} in") } else { format!("loads a {here} from") };
+                let cause = match other {
+                    Some(load) if is_store => format!("{} takes for", self.named(load)),
+                    Some(store) => format!("{} sets to", self.named(store)),
+                    None => "is defined as".into(),
+                };
                 (
-                    format!("this loads a {loaded} from a variable that {cause} a {held}"),
+                    format!("this {access} a variable that {cause} a {there}"),
                     GARBAGE,
-                    "convert the value to the variable's type before it is stored".into(),
+                    "convert the value to the variable's type, and give a double 8 bytes".into(),
                 )
             }
+            Mistake::CallOfVariable => (
+                "this calls a variable, and not the function that it holds".into(),
+                "a segmentation fault",
+                "call it with `ADDR`, `LDINT` and `BRANCH`".into(),
+            ),
+            Mistake::LoadOfFunction => (
+                "this loads a word of a function's code, which is then called".into(),
+                "a segmentation fault",
+                "a function's label is its address already, so leave this out".into(),
+            ),
+            Mistake::StoreToConstant => (
+                "this stores into `RODATA` or code".into(),
+                "a segmentation fault",
+                "a variable belongs in `DATA` or `BSS`".into(),
+            ),
             Mistake::LocalOutsideFrame { access, offset } => (
                 format!(
                     "this frame is too small for the local at {offset}, which {} uses",
@@ -205,13 +236,15 @@ impl Wording<'_> {
                         "control runs on from here into `{}`",
                         self.labels.function_name(at + 1)
                     ),
-                    false => "control runs on from here, past the end of its function".into(),
+                    false => "control runs on from here, into data or past the end of its function".into(),
                 },
                 "whatever comes next in the segment is executed",
-                format!(
-                    "{} missing after this",
-                    if op == Op::Leave { "a `RET` is" } else { "`LEAVE` and `RET` are" }
-                ),
+                match (op, is_into_function) {
+                    (Op::Leave, _) => "a `RET` is missing after this",
+                    (_, true) => "`LEAVE` and `RET` are missing after this, or the next `TEXT` names the wrong segment",
+                    _ => "`LEAVE` and `RET` are missing after this, or the next `RODATA` or `TEXT` is missing or wrong",
+                }
+                .into(),
             ),
             Mistake::ResultNotSet { reader, is_left_on_stack } => {
                 let is_double =
@@ -247,6 +280,16 @@ impl Wording<'_> {
                 ),
                 "the two sizes are in different registers, so the value is garbage",
                 format!("load it with `LDFVAL{}`, and convert it if need be", size(gives_double)),
+            ),
+            Mistake::ReturnSize { reader } => (
+                format!("this sets a result of the other size than {} loads", self.named(reader)),
+                "the two sizes are in different registers, so the value is garbage",
+                "convert the value to the function's type, as its other returns do".into(),
+            ),
+            Mistake::NoDouble => (
+                "no call has left a double to load".into(),
+                "the value is NaN",
+                "a result can be loaded once, after its call; copy it with `DUP64`".into(),
             ),
             Mistake::ResultOverwritten { source } => (
                 format!("this overwrites the result of {} before it is read", self.named(source)),

@@ -69,6 +69,10 @@ fn unquoted(text: &[u8]) -> Option<&[u8]> {
 /// does not indent, so an indented line counts only after a string that was indented too.
 fn is_instruction(reader: Reader, line: Range<usize>, may_be_indented: bool) -> bool {
     let name = reader.word(line.clone());
+    // A compiler's own comment.
+    if name.start > line.start && reader.text(name.clone()).starts_with(b";;") {
+        return true;
+    }
     let mnemonic = names::mnemonic(reader.text(name.clone()))
         .filter(|_| may_be_indented || name.start == line.start);
     // Words such as `END` are more likely to be text.

@@ -118,17 +118,21 @@ pub(super) fn read<'a>(sources: &'a Sources, file: &'a SourceFile) -> Result<Lis
             .any(|word| line.starts_with(word))
     };
     let has_comma_global = |line: &[u8]| {
-        memchr::memmem::find(line, b"GLOB").is_some_and(|at| line[at..].contains(&b','))
+        memchr::memmem::find(line, b"GLOB").is_some_and(|at| {
+            let is_in_code = !line[..at].iter().any(|byte| b";\"'".contains(byte));
+            let is_word = line[..at].last().is_none_or(u8::is_ascii_whitespace);
+            is_in_code && is_word && line[at..].contains(&b',')
+        })
     };
     if lines().any(|line| line.trim_ascii_start().starts_with(b"GLOB") && is_debug_global(line)) {
         debug::read(reader)
+    } else if lines().any(has_comma_global) {
+        pf2asm::read(reader)
     } else if lines().any(is_assembly) {
         match assembly::dialect(reader) {
             Dialect::Cdk if comments::lacks_code(reader) => comments::read(reader),
             dialect => assembly::read(reader, dialect),
         }
-    } else if lines().any(has_comma_global) {
-        pf2asm::read(reader)
     } else {
         debug::read(reader).or_else(|error| pf2asm::read(reader).map_err(|_| error))
     }
