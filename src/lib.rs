@@ -26,6 +26,8 @@ mod source;
 pub use cairn_runtime::TrapKind;
 pub use engine::{Compilation, Stats};
 pub use link::elf;
+#[doc(hidden)]
+pub use opt::step_names as optimizer_step_names;
 pub use options::{Endian, Engine, Language, Options, Rts, Width};
 pub use output::Output;
 pub use program::{Frame, Outcome, Program, Run, Stage, TraceStep, Trap, check};

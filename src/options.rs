@@ -125,6 +125,10 @@ pub struct Options {
     pub timeout: Option<Duration>,
     /// Whether output is flushed after each line, as suits a terminal.
     pub flush_lines: bool,
+    /// For `cairn compare` and `cairn dump`, and not a part of the API: take only so many of the
+    /// optimiser's steps, and evaluate the result in the place of machine code.
+    #[doc(hidden)]
+    pub optimizer_steps: Option<usize>,
 }
 
 impl Default for Options {
@@ -144,6 +148,7 @@ impl Default for Options {
             heap_bytes: 1 << 30,
             timeout: None,
             flush_lines: false,
+            optimizer_steps: None,
         }
     }
 }

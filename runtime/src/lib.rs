@@ -17,5 +17,7 @@ pub use heap::Heap;
 pub use io::Io;
 pub use mapping::{Mapping, affordable};
 pub use memory::{Memory, STACK_SLACK, STACK_TOP, Size, Space, Window};
-pub use primitives::{Elementwise, INTEGER_BUFFER, Library, Primitive, Service, TensorFunction};
+pub use primitives::{
+    CopyLoop, Elementwise, INTEGER_BUFFER, Library, Primitive, Service, TensorFunction,
+};
 pub use trap::{Stop, TrapKind};

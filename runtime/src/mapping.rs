@@ -1,20 +1,52 @@
 //! Zeroed memory that costs nothing until it is touched.
 
-use std::io;
 use std::ops::{Deref, DerefMut};
-
-use memmap2::{MmapMut, MmapOptions};
+use std::{io, ptr, slice};
 
 const HUGE_PAGE: usize = 2 << 20;
 
 /// A private, zero-filled reservation of address space.
 #[derive(Debug)]
-pub struct Mapping(MmapMut);
+pub struct Mapping {
+    start: *mut u8,
+    len: usize,
+}
+
+// SAFETY: it owns its bytes as a `Box` does.
+unsafe impl Send for Mapping {}
+// SAFETY: as above.
+unsafe impl Sync for Mapping {}
 
 impl Mapping {
     /// Reserves `len` bytes.
     pub fn new(len: usize) -> io::Result<Self> {
-        MmapOptions::new().len(len).no_reserve_swap().map_anon().map(Self)
+        Self::near(0, len)
+    }
+
+    /// The kernel takes `hint` as the address if that is free, and otherwise chooses one.
+    fn near(hint: usize, len: usize) -> io::Result<Self> {
+        let rights = libc::PROT_READ | libc::PROT_WRITE;
+        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+        // SAFETY: without `MAP_FIXED`, this replaces no other mapping.
+        match unsafe {
+            libc::mmap(ptr::without_provenance_mut(hint), len.max(1), rights, flags, -1, 0)
+        } {
+            libc::MAP_FAILED => Err(io::Error::last_os_error()),
+            start => Ok(Self { start: start.cast(), len }),
+        }
+    }
+
+    /// Reserves `len` bytes that start below 2 GiB, if there is room. x86 code can then have the
+    /// address as a displacement, which leaves one more register for the program.
+    pub fn low(len: usize) -> io::Result<Self> {
+        const STEP: usize = 256 << 20;
+        for hint in (STEP..1 << 31).step_by(STEP) {
+            let mapping = Self::near(hint, len)?;
+            if mapping.start.addr() == hint {
+                return Ok(mapping);
+            }
+        }
+        Self::new(len)
     }
 
     /// Reserves `len` bytes that are all about to be written. Huge pages make that several times
@@ -23,10 +55,17 @@ impl Mapping {
         let mapping = Self::new(len)?;
         #[cfg(target_os = "linux")]
         if len >= HUGE_PAGE {
-            // Only a hint: a kernel without huge pages refuses it, and nothing is lost.
-            let _ = mapping.0.advise(memmap2::Advice::HugePage);
+            // SAFETY: the advice changes no contents. A kernel without huge pages just refuses it.
+            unsafe { libc::madvise(mapping.start.cast(), len, libc::MADV_HUGEPAGE) };
         }
         Ok(mapping)
+    }
+}
+
+impl Drop for Mapping {
+    fn drop(&mut self) {
+        // SAFETY: this is the mapping that `near` made, and nothing borrows it any more.
+        unsafe { libc::munmap(self.start.cast(), self.len.max(1)) };
     }
 }
 
@@ -34,13 +73,15 @@ impl Deref for Mapping {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        &self.0
+        // SAFETY: the bytes are mapped and initialised for as long as `self` lives.
+        unsafe { slice::from_raw_parts(self.start, self.len) }
     }
 }
 
 impl DerefMut for Mapping {
     fn deref_mut(&mut self) -> &mut [u8] {
-        &mut self.0
+        // SAFETY: as for `deref`, and the borrow is exclusive.
+        unsafe { slice::from_raw_parts_mut(self.start, self.len) }
     }
 }
 

@@ -54,6 +54,9 @@ pub enum Size {
 }
 
 impl Size {
+    /// The narrowest first.
+    pub const ALL: [Self; 4] = [Self::B1, Self::B2, Self::B4, Self::B8];
+
     /// The width in bytes.
     pub const fn bytes(self) -> u32 {
         1 << self as u32
@@ -126,7 +129,7 @@ impl<'a> Memory<'a> {
         let mut memory = Self::default();
         let stack_bytes = stack_bytes.min(STACK_TOP as usize / 2) & !7;
         let len = stack_bytes + STACK_SLACK as usize;
-        let base = memory.own(Mapping::new(len)?);
+        let base = memory.own(Mapping::low(len)?);
         memory.windows[Space::Stack as usize] =
             Window::new(base, u64::from(STACK_TOP) - stack_bytes as u64, len);
         Ok(memory)
@@ -154,7 +157,7 @@ impl<'a> Memory<'a> {
     pub fn map_heap(&mut self, start: u32, contents: &[u8], spare: usize) -> io::Result<()> {
         let room = (u32::MAX - start) as usize;
         let capacity = contents.len().saturating_add(spare).min(room);
-        let mut mapping = Mapping::new(capacity)?;
+        let mut mapping = Mapping::low(capacity)?;
         mapping
             .get_mut(..contents.len())
             .ok_or(io::ErrorKind::OutOfMemory)?
@@ -205,6 +208,42 @@ impl<'a> Memory<'a> {
     /// Whether the window of `space` can get longer while the guest runs.
     pub fn can_grow(&self, space: Space) -> bool {
         space == Space::Data && self.heap_capacity != 0
+    }
+
+    /// The most bytes that the window of `space` will ever have.
+    pub fn largest_size(&self, space: Space) -> u64 {
+        if self.can_grow(space) { self.heap_capacity } else { self.window(space).size() }
+    }
+
+    /// Whether all these bytes are inside `space`.
+    pub fn holds(&self, space: Space, address: u64, bytes: u64) -> bool {
+        let window = self.window(space);
+        address
+            .wrapping_sub(window.start)
+            .checked_add(bytes)
+            .is_some_and(|end| end <= window.size())
+    }
+
+    /// The host's bytes behind a part of a writable space, if it is inside.
+    pub(crate) fn cells(&self, space: Space, address: u64, bytes: u64) -> Option<&[Cell<u8>]> {
+        let window = self.window(space);
+        let start = window.base.wrapping_add(address.wrapping_sub(window.start) as usize);
+        // SAFETY: the bytes are inside a window, which lives as long as `self`, and all other access
+        // to them is through raw pointers on this thread.
+        let cells = || unsafe { std::slice::from_raw_parts(start.cast(), bytes as usize) };
+        (space.is_writable() && bytes > 0 && self.holds(space, address, bytes)).then(cells)
+    }
+
+    /// Copies bytes as `memmove` does, if both sides are inside their spaces.
+    pub(crate) fn copy(&self, to: (Space, u64), from: (Space, u64), bytes: u64) -> Option<()> {
+        let target = self.cells(to.0, to.1, bytes)?;
+        let source = self
+            .window(from.0)
+            .locate(from.1, Size::B1)
+            .filter(|_| self.holds(from.0, from.1, bytes))?;
+        // SAFETY: both sides are inside windows, the target's is writable, and `copy` allows an overlap.
+        unsafe { ptr::copy(source, target.as_ptr().cast_mut().cast(), target.len()) };
+        Some(())
     }
 
     /// The window of `space`. It ends at or below 2^32, unless it starts at 0.

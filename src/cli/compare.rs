@@ -5,6 +5,7 @@ use std::io::{self, BufRead};
 use cairn::elf::Command;
 use cairn::{Engine, Input};
 
+use crate::blame::culprit;
 use crate::failure::{DIFFERENCE, Failure, Status, print};
 use crate::flags::Launch;
 use crate::observation::Observation;
@@ -18,17 +19,44 @@ pub struct Args {
     pub launch: Launch,
 }
 
-/// What to say, and the exit status.
-type Verdict = (String, u8);
+/// What to say, and the first engine that differs from the interpreter.
+type Verdict = (String, Option<Engine>);
 
 pub fn execute(Args { launch }: Args) -> Status {
     let inputs = launch.files.open()?;
-    let (report, status) = if launch.files.are_elf(&inputs)? {
-        link_verdict(&mut launch.linking.any_command(launch.options(Engine::Interp), &inputs)?)?
+    if launch.files.are_elf(&inputs)? {
+        compare_links(&mut launch.linking.any_command(launch.options(Engine::Interp), &inputs)?)
     } else {
-        program_verdict(&inputs, &launch, &mut Replay::new(io::stdin().lock()))?
+        compare_runs(&inputs, &launch, &mut Replay::new(io::stdin().lock()))
+    }
+}
+
+fn compare_runs(inputs: &[Input], launch: &Launch, stdin: &mut Replay<impl BufRead>) -> Status {
+    let (report, wrong) = program_verdict(inputs, launch, stdin)?;
+    print(report)?;
+    let Some(engine) = wrong else { return Ok(0) };
+    let mut observe = |engine, steps| {
+        let mut options = launch.options(engine);
+        options.optimizer_steps = steps;
+        Observation::take(&options, inputs, launch, stdin.rewound())
     };
-    print(report).map(|()| status)
+    let yardstick = observe(Engine::Interp, None)?;
+    print(culprit(|steps| Ok(yardstick.difference(&observe(engine, Some(steps))?).is_some()))?)?;
+    Ok(DIFFERENCE)
+}
+
+fn compare_links(command: &mut Command) -> Status {
+    let (report, wrong) = link_verdict(command)?;
+    print(report)?;
+    let Some(engine) = wrong else { return Ok(0) };
+    command.options().engine = Engine::Interp;
+    let (yardstick, _) = command.link()?;
+    command.options().engine = engine;
+    print(culprit(|steps| {
+        command.options().optimizer_steps = Some(steps);
+        Ok(!command.link().is_ok_and(|(image, _)| *image == *yardstick))
+    })?)?;
+    Ok(DIFFERENCE)
 }
 
 pub fn program_verdict(
@@ -36,7 +64,8 @@ pub fn program_verdict(
     launch: &Launch,
     stdin: &mut Replay<impl BufRead>,
 ) -> Result<Verdict, Failure> {
-    let observe = |&engine| Observation::take(engine, inputs, launch, stdin.rewound());
+    let observe =
+        |&engine| Observation::take(&launch.options(engine), inputs, launch, stdin.rewound());
     Ok(verdict(&Engine::ALL.iter().map(observe).collect::<Result<Vec<_>, _>>()?))
 }
 
@@ -50,11 +79,11 @@ pub fn link_verdict(command: &mut Command) -> Result<Verdict, Failure> {
             Err(refusal) => Some(format!("interp links this and {engine} does not\n{refusal}")),
         };
         if let Some(difference) = difference {
-            return Ok((difference, DIFFERENCE));
+            return Ok((difference, Some(engine)));
         }
     }
     let (bytes, relocations) = (yardstick.len(), stats.relocations);
-    Ok((format!("all engines agree: an image of {bytes} bytes, {relocations} relocations"), 0))
+    Ok((format!("all engines agree: an image of {bytes} bytes, {relocations} relocations"), None))
 }
 
 /// Where an engine's image first departs from the interpreter's.
@@ -70,15 +99,15 @@ fn image_difference(yardstick: &[u8], engine: Engine, image: &[u8]) -> Option<St
 /// The first observation is the yardstick.
 fn verdict(observations: &[Observation]) -> Verdict {
     let yardstick = &observations[0];
-    match observations[1..].iter().find_map(|other| yardstick.difference(other)) {
-        Some(difference) => (difference, DIFFERENCE),
+    match observations[1..].iter().find_map(|it| Some((yardstick.difference(it)?, it.engine))) {
+        Some((difference, engine)) => (difference, Some(engine)),
         None => (
             format!(
                 "all engines agree: {} bytes of output, {}",
                 yardstick.stdout.len(),
                 yardstick.ending()
             ),
-            0,
+            None,
         ),
     }
 }
@@ -105,10 +134,10 @@ mod tests {
             .collect();
         assert_eq!(
             verdict(&observations),
-            ("all engines agree: 7 bytes of output, status 0".into(), 0)
+            ("all engines agree: 7 bytes of output, status 0".into(), None)
         );
         observations[2].stdout[4] = b'9';
         let report = "interp and tiered differ in output, at byte 4 (line 2)\n  interp  \"345\\n\"\n  tiered  \"395\\n\"";
-        assert_eq!(verdict(&observations), (report.into(), 1));
+        assert_eq!(verdict(&observations), (report.into(), Some(Engine::Tiered)));
     }
 }

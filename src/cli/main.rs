@@ -3,6 +3,7 @@
 mod allocator;
 mod asm;
 mod bench;
+mod blame;
 mod check;
 mod compare;
 mod dump;

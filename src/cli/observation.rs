@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, Write};
 
-use cairn::{Engine, Input, Outcome, Program, Trap, TrapKind};
+use cairn::{Engine, Input, Options, Outcome, Program, Trap, TrapKind};
 
 use crate::failure::Failure;
 use crate::flags::Launch;
@@ -40,15 +40,19 @@ impl Write for Capture {
 impl Observation {
     /// Loads and runs the program, so that linking is on this engine too.
     pub fn take(
-        engine: Engine,
+        options: &Options,
         inputs: &[Input],
         launch: &Launch,
         stdin: impl BufRead,
     ) -> Result<Self, Failure> {
-        let (program, mut stdout) =
-            (Program::load(inputs, &launch.options(engine))?, Capture(Vec::new()));
+        let program = Program::load(inputs, options)?;
+        let mut stdout = Capture(Vec::new());
         let outcome = launch.prepare(&program).stdin(stdin).stdout(&mut stdout).finish();
-        Ok(Self { engine, outcome: outcome.map_err(Failure::Interrupted)?, stdout: stdout.0 })
+        Ok(Self {
+            engine: options.engine,
+            outcome: outcome.map_err(Failure::Interrupted)?,
+            stdout: stdout.0,
+        })
     }
 
     fn trap_kind(&self) -> Option<TrapKind> {
@@ -119,7 +123,7 @@ pub mod tests {
     use super::*;
 
     pub fn observe(engine: Engine, source: &str) -> Observation {
-        let mut options = cairn::Options::default();
+        let mut options = Options::default();
         (options.engine, options.stack_bytes) = (engine, 1 << 20);
         let (program, mut stdout) =
             (Program::load(&[Input::new("a.st", source)], &options).unwrap(), Vec::new());

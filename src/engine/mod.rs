@@ -4,6 +4,7 @@
 //! compiled with its callees. A hot loop is cut out of its routine and compiled alone, so that a
 //! program which spends its life in one call of `main` gets there too.
 
+mod backend;
 mod deadline;
 mod perf_map;
 mod pieces;

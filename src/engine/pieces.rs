@@ -5,9 +5,9 @@
 
 use std::cell::OnceCell;
 
+use super::backend::Entry;
 use super::regions::{Analysis, RETURNED, Region};
-use crate::ir::{Block, BlockId, Exit, Function, Stopped};
-use crate::jit::Native;
+use crate::ir::{Block, BlockId, Function, Stopped};
 
 /// Functions up to this size are compiled whole.
 pub(super) const LARGEST_WHOLE: usize = 3000;
@@ -22,7 +22,7 @@ struct Piece {
 }
 
 struct CompiledPiece {
-    native: Native,
+    entry: Entry,
     /// How many values it takes or gives.
     values: usize,
     /// The piece that each exit leads to, and the number of the entry.
@@ -61,7 +61,7 @@ impl Pieces {
     }
 
     /// Compiles every piece now, so that none can fail in mid-run.
-    pub fn compile_all<E>(&self, compile: impl Fn(Function) -> Result<Native, E>) -> Result<(), E> {
+    pub fn compile_all<E>(&self, compile: impl Fn(Function) -> Result<Entry, E>) -> Result<(), E> {
         self.pieces.iter().try_for_each(|piece| self.compiled(piece, &compile).map(drop))
     }
 
@@ -69,14 +69,14 @@ impl Pieces {
     pub fn run(
         &self,
         values: &mut [u64],
-        compile: impl Fn(Function) -> Result<Native, Stopped>,
-        enter: impl Fn(Native, &mut [u64]) -> Result<(), Stopped>,
+        compile: impl Fn(Function) -> Result<Entry, Stopped>,
+        enter: impl Fn(&Entry, &mut [u64]) -> Result<(), Stopped>,
     ) -> Result<(), Stopped> {
         let (mut carried, mut at) = ([&[0], &*values].concat(), 0);
         loop {
             let piece = self.compiled(&self.pieces[at], &compile)?;
             carried.resize(piece.values, 0);
-            enter(piece.native, &mut carried)?;
+            enter(&piece.entry, &mut carried)?;
             if carried[0] == RETURNED {
                 values.iter_mut().zip(&carried[1..]).for_each(|(result, &value)| *result = value);
                 return Ok(());
@@ -89,7 +89,7 @@ impl Pieces {
     fn compiled<'a, E>(
         &self,
         piece: &'a Piece,
-        compile: impl Fn(Function) -> Result<Native, E>,
+        compile: impl Fn(Function) -> Result<Entry, E>,
     ) -> Result<&'a CompiledPiece, E> {
         if let Some(compiled) = piece.compiled.get() {
             return Ok(compiled);
@@ -101,7 +101,7 @@ impl Pieces {
             (owner, self.pieces[owner].entries.partition_point(|&entry| entry < target))
         });
         let values = function.params.len().max(function.results.len());
-        let compiled = CompiledPiece { native: compile(function)?, values, exits: exits.collect() };
+        let compiled = CompiledPiece { entry: compile(function)?, values, exits: exits.collect() };
         Ok(piece.compiled.get_or_init(|| compiled))
     }
 }
@@ -112,14 +112,7 @@ fn split_long_blocks(function: &mut Function) {
         while let Some(keep) =
             function[id].insts.len().checked_sub(PIECE_SIZE).filter(|&keep| keep > 0)
         {
-            let after = BlockId(function.blocks.len() as u32);
-            let block = &mut function[id];
-            let (insts, exit) = (
-                block.insts.split_off(keep),
-                std::mem::replace(&mut block.exit, Exit::Jump(after)),
-            );
-            let tail = Block { insts, exit, exit_origin: block.exit_origin.clone() };
-            function.push_block(tail);
+            function.split_block(id, keep);
         }
     }
     function.remove_unreachable_blocks();

@@ -6,7 +6,7 @@ use std::ops::Range;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ir::{
-    Block, BlockId, Cfg, Cond, Exit, Function, Inst, Liveness, Op, Operand, Reg, Test, Type,
+    Block, BlockId, Cfg, Cond, Exit, Function, Inst, Liveness, Loops, Op, Operand, Reg, Test, Type,
     UnaryOp,
 };
 
@@ -23,6 +23,7 @@ pub(super) struct Region {
 /// What cutting needs to know of a function. One with many regions is analysed only once.
 pub(super) struct Analysis {
     pub cfg: Cfg,
+    loops: Loops,
     liveness: Liveness,
     constants: FxHashMap<Reg, Operand>,
 }
@@ -38,7 +39,8 @@ impl Analysis {
                 _ => None,
             }
         });
-        Self { liveness: Liveness::new(function, &cfg), cfg, constants: constants.collect() }
+        let liveness = Liveness::new(function, &cfg);
+        Self { loops: Loops::new(&cfg), cfg, liveness, constants: constants.collect() }
     }
 
     /// The registers that a region which starts at `block` takes.
@@ -50,21 +52,31 @@ impl Analysis {
 
     /// Cuts out the loop at `header`. An enclosing loop is not taken along: entering it in the
     /// middle would make irreducible code, and if it matters it will get hot in its turn.
-    pub fn cut_loop(&self, whole: &Function, header: BlockId) -> Region {
-        let body = self.cfg.loop_body(header);
+    pub fn cut_loop(
+        &self,
+        whole: &Function,
+        header: BlockId,
+        odds: impl Fn(BlockId) -> Option<f32>,
+    ) -> Region {
+        let body =
+            self.loops.body(self.loops.headed_by(header).expect("it is a header"), &self.cfg);
         let written: FxHashSet<_> = body
             .iter()
             .flat_map(|&id| &whole[id].insts)
             .flat_map(|inst| inst.op.writes())
             .collect();
-        self.cut(whole, &body, &[header], |target| {
+        let mut region = self.cut(whole, &body, &[header], |target| {
             self.liveness
                 .live_in(target)
                 .iter()
                 .filter(|reg| written.contains(reg))
                 .copied()
                 .collect()
-        })
+        });
+        for (copy, &id) in region.function.blocks[1..].iter_mut().zip(&body) {
+            copy.exit.set_odds(|| odds(id));
+        }
+        region
     }
 
     /// Cuts out `body` so that each exit gives just what a region that starts there takes.
@@ -108,10 +120,9 @@ impl Analysis {
                 .chain(known)
                 .map(|(dst, src)| Inst::made_up(Op::Move { dst, src }))
                 .collect();
-            blocks.push(Block { insts, ..Block::ending(Exit::Jump(places[&entry])) });
+            blocks.push(Block { insts, ..Block::ending(Exit::jump(places[&entry])) });
         }
-        let (params, results, reg_types) = Default::default();
-        let mut function = Function { id: whole.id, params, results, reg_types, blocks };
+        let mut function = Function { blocks, ..Function::new(whole.id, Vec::new()) };
         function.renumber_registers(&whole.reg_types);
         box_results(&mut function, body.len() + 1);
         unbox_inputs(&mut function, first_entry);
@@ -143,7 +154,7 @@ fn unbox_inputs(function: &mut Function, first_entry: usize) {
 /// Goes to the entry that the first parameter names, which is one of `among`.
 fn choose_entry(function: &mut Function, first_entry: usize, among: Range<usize>) -> Exit {
     if among.len() == 1 {
-        return Exit::Jump(BlockId((first_entry + among.start) as u32));
+        return Exit::jump(BlockId((first_entry + among.start) as u32));
     }
     let middle = among.start.midpoint(among.end);
     let [then, otherwise] = [among.start..middle, middle..among.end].map(|half| {
@@ -158,6 +169,7 @@ fn choose_entry(function: &mut Function, first_entry: usize, among: Range<usize>
         },
         then,
         otherwise,
+        odds: None,
     }
 }
 

@@ -10,7 +10,7 @@ use cairn_runtime::Context;
 
 use super::{Compilation, Interruption, Stats, cannot_compile, perf_map};
 use crate::interp::{Compiled, HotLoop, Interpreter, Tiers};
-use crate::ir::{BlockId, FuncId, Function, Stopped, Unwind, verify};
+use crate::ir::{BlockId, Evaluator, FuncId, Function, Layout, Stopped, Unwind, confirm, verify};
 use crate::jit::{self, Leaf};
 use crate::opt;
 use crate::options::{Engine, Options};
@@ -19,6 +19,8 @@ use crate::source::Error;
 pub(crate) struct Standalone {
     function: Function,
     native: Option<Leaf>,
+    /// In the place of native code, to check the optimiser.
+    optimized: Option<Function>,
     /// Interpreters that no thread is using.
     idle: Mutex<Vec<Interpreter>>,
     runs: AtomicU64,
@@ -39,6 +41,7 @@ impl Standalone {
         let mut this = Self {
             function,
             native: None,
+            optimized: None,
             idle: Mutex::default(),
             runs: AtomicU64::new(0),
             stats: Stats::default(),
@@ -49,8 +52,13 @@ impl Standalone {
             Engine::Interp => None,
         };
         let Some(reason) = reason else { return Ok(this) };
-        let (started, mut optimized) = (Instant::now(), this.function.clone());
-        opt::optimize_alone(&mut optimized);
+        let started = Instant::now();
+        let steps = options.optimizer_steps.unwrap_or(opt::ALL_STEPS);
+        let mut optimized = opt::optimize_alone(this.function.clone(), &Layout::unknown(), steps);
+        if options.optimizer_steps.is_some() {
+            confirm(&mut optimized, &Layout::unknown());
+            return Ok(Self { optimized: Some(optimized), ..this });
+        }
         match Leaf::new(optimized) {
             Ok((leaf, code)) => {
                 if options.perf_map {
@@ -84,6 +92,11 @@ impl Standalone {
             let _stopped = leaf.run(context, &unwind, values);
             return Ok(unwind.finish());
         }
+        if let Some(function) = &self.optimized {
+            let _stopped =
+                Evaluator::new(context, &unwind, 0).run(function, &Layout::unknown(), None, values);
+            return Ok(unwind.finish());
+        }
         let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
         let spare = idle().pop();
         let interpreter =
@@ -96,9 +109,9 @@ impl Standalone {
 
     /// What was compiled, and how it has been run so far.
     pub fn stats(&self) -> Stats {
-        match (self.runs.load(Relaxed), &self.native) {
-            (runs, Some(_)) => Stats { native_entries: runs, ..self.stats.clone() },
-            (runs, None) => Stats { interpreted: runs.min(1), ..self.stats.clone() },
+        match (self.runs.load(Relaxed), self.native.is_some() || self.optimized.is_some()) {
+            (runs, true) => Stats { native_entries: runs, ..self.stats.clone() },
+            (runs, false) => Stats { interpreted: runs.min(1), ..self.stats.clone() },
         }
     }
 }

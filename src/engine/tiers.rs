@@ -7,14 +7,17 @@ use std::time::Instant;
 use cairn_runtime::Context;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::backend::{Backend, Entry};
 use super::deadline::insert_polls;
 use super::pieces::{LARGEST_WHOLE, Pieces};
 use super::regions::{Analysis, Region};
 use super::{Compilation, Stats, cannot_compile, perf_map};
 use crate::interp::{Compiled, HotLoop, Interpreter, Tiers};
-use crate::ir::{Block, BlockId, FuncId, Function, Module, Stopped, Unwind, verify};
-use crate::jit::{self, Callbacks, Failure, Jit, Native};
-use crate::opt::{Library, Optimizer};
+use crate::ir::{
+    Block, BlockId, Callbacks, FuncId, Function, Layout, Module, Stopped, Unwind, verify,
+};
+use crate::jit::{self, Failure};
+use crate::opt::{ALL_STEPS, Library, Optimizer};
 use crate::options::{Engine, Options};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -27,7 +30,7 @@ const MOST_TRANSLATED: usize = 30_000_000;
 /// A compiled routine or loop.
 #[derive(Clone)]
 enum Code {
-    Whole(Native),
+    Whole(Entry),
     InPieces(Rc<Pieces>),
 }
 
@@ -43,7 +46,7 @@ pub(super) struct Tiered<'a, 'io> {
     interpreter: Option<Interpreter>,
     optimizer: RefCell<Optimizer>,
     /// Made on first use, so that a short program never pays for it.
-    jit: OnceCell<Result<Jit<'a, 'io>, Failure>>,
+    backend: OnceCell<Result<Backend<'a, 'io>, Failure>>,
     /// The routines that the host has entered.
     routines: RefCell<FxHashMap<FuncId, Compiled>>,
     compiled: RefCell<Vec<Code>>,
@@ -74,8 +77,9 @@ impl<'a, 'io> Tiered<'a, 'io> {
             functions: RefCell::default(),
             analyses: RefCell::default(),
             interpreter: interpreter.map_err(|cause| Error::io("reserve a call stack", &cause))?,
-            optimizer: Optimizer::new(options.inline).into(),
-            jit: OnceCell::new(),
+            optimizer: Optimizer::new(options.inline, options.optimizer_steps.unwrap_or(ALL_STEPS))
+                .into(),
+            backend: OnceCell::new(),
             routines: RefCell::default(),
             compiled: RefCell::default(),
             stats: RefCell::default(),
@@ -104,9 +108,9 @@ impl<'a, 'io> Tiered<'a, 'io> {
         }
     }
 
-    fn jit(&self) -> Result<&Jit<'a, 'io>, Failure> {
-        self.jit
-            .get_or_init(|| Jit::new(self.context, self.unwind, self.stack_limit))
+    fn backend(&self) -> Result<&Backend<'a, 'io>, Failure> {
+        self.backend
+            .get_or_init(|| Backend::new(self.context, self.unwind, self.stack_limit, self.options))
             .as_ref()
             .map_err(Clone::clone)
     }
@@ -123,29 +127,39 @@ impl<'a, 'io> Tiered<'a, 'io> {
             return Ok(code);
         }
         let code = self.timed(|| {
-            let (jit, function) = (self.jit()?, Library::function(self, id));
-            if function.size() > LARGEST_WHOLE {
-                return self.in_pieces((*function).clone(), self.module.name(id));
+            let backend = self.backend()?;
+            if self.size(id) > LARGEST_WHOLE {
+                return self.in_pieces(Library::function(self, id), self.module.name(id));
             }
-            if !jit.is_compiled(id) {
-                let root = self.optimizer.borrow_mut().routine(self, id);
-                self.compile_batch(root, false, self.module.name(id), reason)?;
+            if !backend.is_compiled(id) {
+                self.compile_batch(self.optimize(id), false, self.module.name(id), reason)?;
             }
-            jit.entry(id).map(|native| self.register(Code::Whole(native)))
+            backend.entry(id).map(|native| self.register(Code::Whole(native)))
         })?;
         self.routines.borrow_mut().insert(id, code);
         Ok(code)
     }
 
+    fn optimize(&self, id: FuncId) -> Vec<Function> {
+        self.optimizer.borrow_mut().routine(self, &Layout::of(&self.context.memory), id)
+    }
+
+    fn odds(&self, id: FuncId, block: BlockId) -> Option<f32> {
+        self.interpreter.as_ref()?.odds(id, block)
+    }
+
     /// Compiles a loop or a piece.
     fn compile_region(
         &self,
-        mut function: Function,
+        function: Function,
         name: String,
         reason: &str,
-    ) -> Result<Native, Failure> {
-        self.optimizer.borrow_mut().fragment(self, &mut function);
-        Ok(self.compile_batch(function, true, name, reason)?.expect("a boxed root has an entry"))
+    ) -> Result<Entry, Failure> {
+        let layout = Layout::of(&self.context.memory);
+        let function = self.optimizer.borrow_mut().fragment(self, &layout, function);
+        Ok(self
+            .compile_batch(vec![function], true, name, reason)?
+            .expect("a boxed root has an entry"))
     }
 
     fn in_pieces(&self, function: Function, name: String) -> Result<Compiled, Failure> {
@@ -162,7 +176,7 @@ impl<'a, 'io> Tiered<'a, 'io> {
         whole: &Pieces,
         piece: Function,
         reason: &str,
-    ) -> Result<Native, Failure> {
+    ) -> Result<Entry, Failure> {
         self.compile_region(piece, format!("a piece of {}", whole.name), reason)
     }
 
@@ -172,45 +186,47 @@ impl<'a, 'io> Tiered<'a, 'io> {
         Compiled(compiled.len() - 1)
     }
 
-    fn enter_native(&self, native: Native, values: &mut [u64]) -> Result<(), Stopped> {
+    fn enter_native(&self, entry: &Entry, values: &mut [u64]) -> Result<(), Stopped> {
         self.native_entries.set(self.native_entries.get() + 1);
-        let Some(Ok(jit)) = self.jit.get() else { unreachable!("native code without a compiler") };
-        jit.enter(native, self, values)
+        let Some(Ok(backend)) = self.backend.get() else { unreachable!("code without a compiler") };
+        backend.enter(entry, self, values)
     }
 
-    /// Compiles `root`, a routine or a `boxed` loop, with the callees that are likely to run.
+    /// Compiles a routine and its worker, or a `boxed` loop, with the callees that are likely to run.
     fn compile_batch(
         &self,
-        root: Function,
+        mut batch: Vec<Function>,
         boxed: bool,
         name: String,
         reason: &str,
-    ) -> Result<Option<Native>, Failure> {
-        let jit = self.jit()?;
-        let mut seen: FxHashSet<_> = (!boxed).then_some(root.id).into_iter().collect();
-        let (mut size, mut batch) = (0, vec![root]);
+    ) -> Result<Option<Entry>, Failure> {
+        let backend = self.backend()?;
+        let mut seen: FxHashSet<_> = (!boxed).then_some(batch[0].id).into_iter().collect();
+        let mut size = 0;
         let mut next = 0;
         while let Some(caller) = batch.get(next) {
             let callees: Vec<_> =
                 caller.calls().filter(|call| !call.cold).map(|call| call.callee).collect();
             for id in callees {
                 let is_wanted = size < BATCH_SIZE
-                    && !jit.is_compiled(id)
-                    && self.may_be_hot(id)
+                    && !id.is_worker()
+                    && !backend.is_compiled(id)
+                    && self.calls(id) != Some(0)
                     && seen.insert(id);
-                if is_wanted && Library::function(self, id).size() <= LARGEST_WHOLE {
-                    let callee = self.optimizer.borrow_mut().routine(self, id);
-                    size += callee.size();
-                    batch.push(callee);
+                if is_wanted && self.size(id) <= LARGEST_WHOLE {
+                    let callee = self.optimize(id);
+                    size += callee.iter().map(Function::size).sum::<usize>();
+                    batch.extend(callee);
                 }
             }
             next += 1;
         }
-        let (codes, native) = jit.compile(&batch, boxed)?;
-        for (index, (function, code)) in batch.iter().zip(codes).enumerate() {
+        let ids: Vec<_> = batch.iter().map(|function| function.id.original()).collect();
+        let (codes, entry) = backend.compile(batch, boxed)?;
+        for (index, (id, code)) in ids.into_iter().zip(codes).enumerate() {
             let (name, reason) = match index {
                 0 => (name.clone(), reason.to_owned()),
-                _ => (self.module.name(function.id), format!("reached from {name}")),
+                _ => (self.module.name(id), format!("reached from {name}")),
             };
             if self.options.perf_map
                 && let Err(error) = perf_map::record(&code, &name)
@@ -223,7 +239,7 @@ impl<'a, 'io> Tiered<'a, 'io> {
                 code_bytes: code.len(),
             });
         }
-        Ok(native)
+        Ok(entry)
     }
 
     /// Ends the run, where there is no interpreter to fall back on.
@@ -245,6 +261,24 @@ impl<'a, 'io> Tiered<'a, 'io> {
 }
 
 impl Library for Tiered<'_, '_> {
+    fn function(&self, id: FuncId) -> Function {
+        let mut function = (*Tiers::function(self, id)).clone();
+        for block in function.block_ids() {
+            function[block].exit.set_odds(|| self.odds(id, block));
+        }
+        function
+    }
+
+    fn size(&self, id: FuncId) -> usize {
+        Tiers::function(self, id).size()
+    }
+
+    fn calls(&self, id: FuncId) -> Option<u64> {
+        Some(self.interpreter.as_ref()?.calls(id, self.options.hot_threshold))
+    }
+}
+
+impl Tiers for Tiered<'_, '_> {
     fn function(&self, id: FuncId) -> Rc<Function> {
         let translate = || {
             let mut function = self.module.function(id);
@@ -269,16 +303,6 @@ impl Library for Tiered<'_, '_> {
         self.functions.borrow_mut().entry(id).or_insert_with(translate).clone()
     }
 
-    fn may_be_hot(&self, id: FuncId) -> bool {
-        self.interpreter.as_ref().is_none_or(|interpreter| interpreter.has_seen(id))
-    }
-}
-
-impl Tiers for Tiered<'_, '_> {
-    fn function(&self, id: FuncId) -> Rc<Function> {
-        Library::function(self, id)
-    }
-
     fn threshold(&self) -> Option<u32> {
         (self.options.engine == Engine::Tiered && jit::is_supported())
             .then_some(self.options.hot_threshold)
@@ -290,10 +314,12 @@ impl Tiers for Tiered<'_, '_> {
 
     fn hot_loop(&self, id: FuncId, header: BlockId) -> Option<HotLoop> {
         self.timed(|| {
-            let (whole, mut analyses) = (Library::function(self, id), self.analyses.borrow_mut());
+            let whole = Tiers::function(self, id);
+            let mut analyses = self.analyses.borrow_mut();
             let analysis = analyses.entry(id).or_insert_with(|| Analysis::new(&whole));
-            let (Region { function, exits }, inputs) =
-                (analysis.cut_loop(&whole, header), analysis.inputs(&whole, header));
+            let Region { function, exits } =
+                analysis.cut_loop(&whole, header, |block| self.odds(id, block));
+            let inputs = analysis.inputs(&whole, header);
             let name = format!("loop {header} of {}", self.module.name(id));
             let code = if function.size() > LARGEST_WHOLE {
                 self.or_refuse(id, self.in_pieces(function, name))
@@ -311,7 +337,7 @@ impl Tiers for Tiered<'_, '_> {
     fn enter(&self, Compiled(index): Compiled, values: &mut [u64]) -> Result<(), Stopped> {
         let code = self.compiled.borrow()[index].clone();
         match code {
-            Code::Whole(native) => self.enter_native(native, values),
+            Code::Whole(entry) => self.enter_native(&entry, values),
             Code::InPieces(pieces) => {
                 let compile = |piece: Function| {
                     self.or_fail(
@@ -319,7 +345,7 @@ impl Tiers for Tiered<'_, '_> {
                         self.timed(|| self.compile_piece(&pieces, piece, "reached")),
                     )
                 };
-                pieces.run(values, compile, |native, values| self.enter_native(native, values))
+                pieces.run(values, compile, |entry, values| self.enter_native(entry, values))
             }
         }
     }

@@ -65,7 +65,7 @@ fn link<'a>(at: Cursor, run: &Run<'a, '_>) -> &'a Code {
         (word.a as usize, results),
         "a call must match its callee"
     );
-    word.callee.set(code);
+    word.state.set(std::ptr::from_ref(code).expose_provenance() as u64);
     code
 }
 

@@ -17,13 +17,14 @@ pub(super) struct Instr {
     pub d: u32,
     pub a: u32,
     pub b: u64,
-    /// Of a call: the callee's code once it has been called, and until then null.
-    pub callee: Cell<*const Code>,
+    /// Of a call: the address of the callee's code, once it has been called. Of a branch that
+    /// counts: in the high half how often it has jumped, and in the low half how often not.
+    pub state: Cell<u64>,
 }
 
 impl Instr {
     pub fn new(handler: Handler, d: u32, a: u32, b: u64) -> Self {
-        Self { handler, d, a, b, callee: Cell::new(std::ptr::null()) }
+        Self { handler, d, a, b, state: Cell::new(0) }
     }
 
     /// The `b` of an access: its offset, and above that its space.
@@ -46,6 +47,14 @@ pub(super) struct Site {
     pub fault: (TrapKind, Source),
 }
 
+/// The instruction that ends a block with a branch.
+pub(super) struct CountedBranch {
+    pub block: BlockId,
+    pub at: u32,
+    /// Whether it jumps when the block's test fails.
+    pub is_negated: bool,
+}
+
 /// Counts down to the moment when code is handed to the compiler, and holds the answer.
 pub(super) struct Heat<T> {
     remaining: Cell<u64>,
@@ -64,6 +73,10 @@ impl<T> Heat<T> {
     /// the caller of something hot is likely to follow it.
     pub fn hurry(&self) {
         self.remaining.set(self.remaining.get().saturating_sub(16));
+    }
+
+    pub fn remaining(&self) -> u64 {
+        self.remaining.get()
     }
 
     /// Counts one run, unless the code is hot.
@@ -99,9 +112,25 @@ pub(super) struct Code {
     /// With the type of the result.
     pub primitives: Vec<(Primitive, Type)>,
     pub loops: Vec<(BlockId, Heat<HotLoop>)>,
+    /// In order of `block`. A loop's test may have been encoded more than once.
+    pub branches: Vec<CountedBranch>,
     /// In order of `at`.
     pub sites: Vec<Site>,
     /// By register and by block, for handing a loop over and taking it back.
     pub slots: Vec<u32>,
     pub block_starts: Vec<u32>,
+}
+
+impl Code {
+    /// How often the test that ends `block` has held, and how often it has failed.
+    pub fn outcomes(&self, block: BlockId) -> [u64; 2] {
+        let first = self.branches.partition_point(|it| it.block < block);
+        let mut outcomes = [0; 2];
+        for branch in self.branches[first..].iter().take_while(|it| it.block == block) {
+            let counts = self.instrs[branch.at as usize].state.get();
+            outcomes[usize::from(branch.is_negated)] += counts >> 32;
+            outcomes[usize::from(!branch.is_negated)] += u64::from(counts as u32);
+        }
+        outcomes
+    }
 }

@@ -84,8 +84,9 @@ impl Cursor {
     /// At a call: the callee's code, if it has been looked up.
     #[inline(always)]
     pub fn linked_callee<'a>(self) -> Option<&'a Code> {
+        let callee = std::ptr::with_exposed_provenance::<Code>(self.word(0).state.get() as usize);
         // SAFETY: the pointer is null or was set to code in the interpreter's library.
-        unsafe { self.word(0).callee.get().as_ref() }
+        unsafe { callee.as_ref() }
     }
 
     #[inline(always)]

@@ -1,6 +1,6 @@
 //! From IR to threaded code.
 
-use super::code::{Code, Heat, Instr, Site, Source};
+use super::code::{Code, CountedBranch, Heat, Instr, Site, Source};
 use super::cursor::{Handler, LINK_SLOTS, LONGEST_STRETCH};
 use super::{calls, handlers, slots};
 use crate::ir::{
@@ -11,7 +11,7 @@ use crate::ir::{
 /// Slots at the end of the frame for constants that are not in an immediate's place.
 const SCRATCH_SLOTS: usize = 2;
 
-/// Encodes a verified function. With a `threshold`, its calls and loops count heat.
+/// Encodes a verified function. With a `threshold`, its calls, loops and branches are counted.
 pub(super) fn encode(function: &Function, threshold: Option<u32>) -> Code {
     let cfg = Cfg::new(function);
     let (slots, used) = slots::assign(function, &cfg);
@@ -25,6 +25,7 @@ pub(super) fn encode(function: &Function, threshold: Option<u32>) -> Code {
         result_counts: Vec::new(),
         primitives: Vec::new(),
         loops: Vec::new(),
+        branches: Vec::new(),
         sites: Vec::new(),
         slots,
         block_starts: vec![0; function.blocks.len()],
@@ -35,6 +36,7 @@ pub(super) fn encode(function: &Function, threshold: Option<u32>) -> Code {
         function,
         code,
         counted,
+        counts_branches: threshold.is_some(),
         instrs: Vec::new(),
         stretch_start: 0,
         jumps: Vec::new(),
@@ -62,6 +64,7 @@ struct Encoder<'a> {
     code: Code,
     /// By block: whether it starts by counting heat.
     counted: Vec<bool>,
+    counts_branches: bool,
     instrs: Vec<Instr>,
     /// Where the code last used fuel.
     stretch_start: usize,
@@ -83,6 +86,7 @@ impl<'a> Encoder<'a> {
             self.aim(at, self.instrs.len());
             self.trap(fault, origin);
         }
+        self.code.branches.sort_by_key(|branch| branch.block);
         Code { instrs: self.instrs.into(), ..self.code }
     }
 
@@ -169,8 +173,9 @@ impl<'a> Encoder<'a> {
     }
 
     /// Emits a branch that is still to be aimed.
-    fn branch(&mut self, Test { cond, a, b }: Test) -> usize {
-        self.pair(|ty, immediate| handlers::branch(cond, ty, immediate), 0, a, b)
+    fn branch(&mut self, Test { cond, a, b }: Test, is_counted: bool) -> usize {
+        let handler = if is_counted { handlers::counted_branch } else { handlers::branch };
+        self.pair(|ty, immediate| handler(cond, ty, immediate), 0, a, b)
     }
 
     fn access(&mut self, handler: Handler, value: u32, access: Access, origin: &Origin) {
@@ -215,7 +220,7 @@ impl<'a> Encoder<'a> {
                 self.operands([then, otherwise]);
             }
             Op::Check { test, fault } => {
-                let at = self.branch(test.negated());
+                let at = self.branch(test.negated(), false);
                 self.checks.push((at, fault, origin));
             }
             Op::Load { dst, access, signed } => {
@@ -255,6 +260,7 @@ impl<'a> Encoder<'a> {
                 self.code.primitives.push((primitive, result.1));
                 self.operands(args.iter().copied().chain([Operand::i64(0); 3]).take(3));
             }
+            Op::Probe(_) | Op::Fits(_) => unreachable!("verified: it is not in SSA form"),
         }
     }
 
@@ -267,7 +273,7 @@ impl<'a> Encoder<'a> {
     /// Whether a block only jumps to one that does more, so that jumps can skip it.
     fn is_detour(&self, id: BlockId) -> bool {
         let only_jumps =
-            |id: BlockId| matches!(self.function[id].exit, Exit::Jump(_)) && self.is_bare(id);
+            |id: BlockId| matches!(self.function[id].exit, Exit::Jump(..)) && self.is_bare(id);
         id != BlockId::ENTRY
             && only_jumps(id)
             && !self.function[id].exit.successors().any(only_jumps)
@@ -275,7 +281,7 @@ impl<'a> Encoder<'a> {
 
     fn destination(&self, id: BlockId) -> BlockId {
         match self.function[id].exit {
-            Exit::Jump(target) if self.is_detour(id) => target,
+            Exit::Jump(target, _) if self.is_detour(id) => target,
             _ => id,
         }
     }
@@ -292,21 +298,25 @@ impl<'a> Encoder<'a> {
         let block = &self.function[id];
         match block.exit {
             // Copying a loop's test to its bottom saves a dispatch per iteration.
-            Exit::Jump(target)
+            Exit::Jump(target, _)
                 if Some(target) != next
                     && self.is_bare(target)
-                    && !matches!(self.function[target].exit, Exit::Jump(_)) =>
+                    && !matches!(self.function[target].exit, Exit::Jump(..)) =>
             {
                 self.exit(target, next);
             }
-            Exit::Jump(target) => self.jump(target, next),
-            Exit::Branch { test, then, otherwise } => {
-                let (test, taken, other) = if Some(self.destination(then)) == next {
+            Exit::Jump(target, _) => self.jump(target, next),
+            Exit::Branch { test, then, otherwise, .. } => {
+                let is_negated = Some(self.destination(then)) == next;
+                let (test, taken, other) = if is_negated {
                     (test.negated(), otherwise, then)
                 } else {
                     (test, then, otherwise)
                 };
-                let at = self.branch(test);
+                let at = self.branch(test, self.counts_branches);
+                if self.counts_branches {
+                    self.code.branches.push(CountedBranch { block: id, at: at as u32, is_negated });
+                }
                 self.jumps.push((at, taken));
                 self.jump(other, next);
             }
@@ -315,6 +325,7 @@ impl<'a> Encoder<'a> {
                 self.operands(values.iter().copied());
             }
             Exit::Trap(fault) => self.trap(fault, &block.exit_origin),
+            Exit::Switch { .. } => unreachable!("verified: it is not in SSA form"),
         }
     }
 }

@@ -61,7 +61,7 @@ pub(super) fn unary(op: UnaryOp) -> Handler {
 }
 
 pub(super) fn binary(op: BinaryOp, ty: Type, immediate: bool) -> Handler {
-    specialise!(OP: BinaryOp = op, [Add Sub Mul And Or Xor Shl ShrU ShrS Rotl Rotr FAdd FSub FMul FDiv] => {
+    specialise!(OP: BinaryOp = op, [Add Sub Mul MulHighS MulHighU And Or Xor Shl ShrU ShrS Rotl Rotr FAdd FSub FMul FDiv] => {
         with_operands!(ty, immediate, |at, run, fuel, a, b| give(at, run, fuel, OP.apply(TYPE, a, b)))
     })
 }
@@ -79,6 +79,22 @@ pub(super) fn branch(cond: Cond, ty: Type, immediate: bool) -> Handler {
     specialise!(COND: Cond = cond, [Eq Ne Lt Ge Gt Le LtU GeU GtU LeU] => {
         with_operands!(ty, immediate, |at, run, fuel, a, b| {
             if COND.apply(TYPE, a, b) { jump(at, run, fuel) } else { at.skip(1, run, fuel) }
+        })
+    })
+}
+
+/// A branch that also counts which way it goes, for the optimiser.
+pub(super) fn counted_branch(cond: Cond, ty: Type, immediate: bool) -> Handler {
+    specialise!(COND: Cond = cond, [Eq Ne Lt Ge Gt Le LtU GeU GtU LeU] => {
+        with_operands!(ty, immediate, |at, run, fuel, a, b| {
+            let count = |by: u64| at.word(0).state.update(|counts| counts.wrapping_add(by));
+            if COND.apply(TYPE, a, b) {
+                count(1 << 32);
+                jump(at, run, fuel)
+            } else {
+                count(1);
+                at.skip(1, run, fuel)
+            }
         })
     })
 }

@@ -84,9 +84,18 @@ impl Interpreter {
         self.library.borrow().len()
     }
 
-    /// Whether anything has called `id` through the interpreter.
-    pub fn has_seen(&self, id: FuncId) -> bool {
-        self.library.borrow().contains_key(&id)
+    /// About how often `id` has been called through the interpreter, up to the `threshold`.
+    pub fn calls(&self, id: FuncId, threshold: u32) -> u64 {
+        let count =
+            |code: &Rc<Code>| u64::from(threshold).saturating_sub(code.heat.remaining()).max(1);
+        self.library.borrow().get(&id).map_or(0, count)
+    }
+
+    /// The share of runs in which the test that ends `block` can be expected to hold, if it has been
+    /// counted. The start of a run does not show all that can happen, so it is never 0 or 1.
+    pub fn odds(&self, id: FuncId, block: BlockId) -> Option<f32> {
+        let [held, failed] = self.library.borrow().get(&id)?.outcomes(block).map(|it| it as f32);
+        (held + failed > 0.0).then(|| ((held + 0.5) / (held + failed + 1.0)).clamp(0.002, 0.998))
     }
 
     fn code(&self, tiers: &dyn Tiers, id: FuncId) -> &Code {

@@ -4,8 +4,8 @@
 //! becomes that comparison, so front ends can translate word by word and still get tight code.
 
 use super::{
-    Access, BinaryOp, Block, BlockId, Call, Cond, DivideOp, Exit, Fault, FuncId, Function, Inst,
-    Op, Operand, Origin, Primitive, Reg, Test, Type, UnaryOp, remove_dead_code,
+    Access, BinaryOp, Block, BlockId, Call, Cond, DivideOp, Exit, Expr, Fault, FuncId, Function,
+    Inst, Op, Operand, Origin, Primitive, Reg, Test, Type, UnaryOp, remove_dead_code,
 };
 use crate::source::Pos;
 
@@ -26,20 +26,37 @@ pub(crate) struct Builder {
 
 impl Builder {
     pub fn new(id: FuncId, results: Vec<Type>) -> Self {
-        let function = Function {
-            id,
-            params: Vec::new(),
-            results,
-            reg_types: Vec::new(),
-            blocks: vec![Block::empty()],
-        };
-        Self {
-            function,
-            current: Some(BlockId::ENTRY),
-            pos: Pos::NONE,
-            cold: false,
-            fault_detail: None,
+        let mut function = Function::new(id, results);
+        let entry = function.push_block(Block::empty());
+        Self::at(function, entry)
+    }
+
+    fn at(function: Function, block: BlockId) -> Self {
+        Self { function, current: Some(block), pos: Pos::NONE, cold: false, fault_detail: None }
+    }
+
+    /// Lets `build` append to a block of a function that is finished.
+    pub fn append<T>(
+        function: &mut Function,
+        block: BlockId,
+        build: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let placeholder = Function::new(function.id, Vec::new());
+        let mut builder = Self::at(std::mem::replace(function, placeholder), block);
+        let built = build(&mut builder);
+        *function = builder.function;
+        built
+    }
+
+    /// Adds an instruction as it is.
+    pub fn keep(&mut self, inst: Inst) {
+        if let Some(block) = self.current {
+            self.function[block].insts.push(inst);
         }
+    }
+
+    pub fn compute(&mut self, expr: Expr) -> Operand {
+        self.define(expr.result_type(|it| self.type_of(it)), |dst| expr.assigned_to(dst))
     }
 
     pub fn finish(mut self) -> Function {
@@ -97,12 +114,10 @@ impl Builder {
         {
             fault.detail = self.fault_detail.unwrap_or(fault.detail);
         }
-        if let Some(block) = self.current {
-            self.function[block].insts.push(Inst { op, origin: Origin::new(self.pos) });
-        }
+        self.keep(Inst { op, origin: Origin::new(self.pos) });
     }
 
-    fn define(&mut self, ty: Type, op: impl FnOnce(Reg) -> Op) -> Operand {
+    pub fn define(&mut self, ty: Type, op: impl FnOnce(Reg) -> Op) -> Operand {
         let dst = self.reg(ty);
         self.push(op(dst));
         dst.into()
@@ -289,13 +304,13 @@ impl Builder {
     }
 
     pub fn jump(&mut self, target: BlockId) {
-        self.end(Exit::Jump(target));
+        self.end(Exit::jump(target));
     }
 
     pub fn branch(&mut self, test: Test, then: BlockId, otherwise: BlockId) {
         match test.outcome() {
             Some(holds) => self.jump(if holds { then } else { otherwise }),
-            None => self.end(Exit::Branch { test, then, otherwise }),
+            None => self.end(Exit::Branch { test, then, otherwise, odds: None }),
         }
     }
 
@@ -331,9 +346,6 @@ impl Builder {
     }
 
     /// Goes to the block paired with `value` among `cases`, which are sorted, or else to `default`.
-    ///
-    /// A tree of comparisons and not a table: hosts that defend against Spectre make an indirect
-    /// branch cost as much as a dozen predicted ones.
     pub fn switch(&mut self, value: Operand, cases: &[(u64, BlockId)], default: BlockId) {
         let ty = self.type_of(value);
         let against = |cond, key| Test { cond, a: value, b: Operand::Const(ty, key) };

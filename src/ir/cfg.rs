@@ -1,4 +1,4 @@
-//! The shape of a function's control flow: order, predecessors and loops.
+//! The shape of a function's control flow: its order and its predecessors.
 
 use smallvec::SmallVec;
 
@@ -61,21 +61,6 @@ impl Cfg {
 
     pub fn is_loop_header(&self, block: BlockId) -> bool {
         self.predecessors(block).iter().any(|&from| self.is_back_edge(from, block))
-    }
-
-    /// The blocks of the loop at `header`, in order, so the header is first.
-    pub fn loop_body(&self, header: BlockId) -> Vec<BlockId> {
-        let mut seen: rustc_hash::FxHashSet<_> = [header].into_iter().collect();
-        let mut body = vec![header];
-        let mut next = 0;
-        while let Some(&block) = body.get(next) {
-            let inside =
-                self.predecessors(block).iter().filter(|&&from| self.is_back_edge(from, header));
-            body.extend(inside.filter(|&&from| seen.insert(from)));
-            next += 1;
-        }
-        body.sort_unstable_by_key(|block| self.rank[block.index()]);
-        body
     }
 }
 

@@ -1,73 +1,44 @@
-//! Which blocks every path must pass through, and how loops nest.
+//! The dominator tree: a block dominates another if every path to that passes through it.
 
 use super::{BlockId, Cfg};
 
 pub(crate) struct Dominators {
     /// The entry block is its own.
     parent: Vec<BlockId>,
-    /// A block dominates those whose first number lies within its own two.
-    extent: Vec<(u32, u32)>,
-    /// The header of the innermost loop. A cycle with several ways in does not count as one.
-    innermost: Vec<Option<BlockId>>,
+    /// Preorder intervals of the tree: `a` dominates `b` if its interval contains the start of `b`'s.
+    interval: Vec<(u32, u32)>,
+    /// The reachable blocks in that order. Siblings are in reverse postorder, so a block comes after
+    /// all of its predecessors but those that reach it by a back edge.
+    pub preorder: Vec<BlockId>,
 }
 
 impl Dominators {
     pub fn new(cfg: &Cfg) -> Self {
         let parent = immediate_dominators(cfg);
-        let mut extent = vec![(0, 1); parent.len()];
+        let mut sizes = vec![1; parent.len()];
         for &id in cfg.order[1..].iter().rev() {
-            extent[parent[id.index()].index()].1 += extent[id.index()].1;
+            sizes[parent[id.index()].index()] += sizes[id.index()];
         }
-        // Each block's second number turns from its subtree's size into the subtree's end so far.
-        extent[0] = (0, 1);
+        // An interval starts as just its own block, and grows by each child's subtree.
+        let mut interval = vec![(u32::MAX, u32::MAX); parent.len()];
+        let mut preorder = vec![BlockId::ENTRY; cfg.order.len()];
+        interval[0] = (0, 1);
         for &id in &cfg.order[1..] {
-            let (above, size) = (parent[id.index()].index(), extent[id.index()].1);
-            let start = extent[above].1;
-            extent[above].1 += size;
-            extent[id.index()] = (start, start + 1);
+            let end = &mut interval[parent[id.index()].index()].1;
+            let start = std::mem::replace(end, *end + sizes[id.index()]);
+            interval[id.index()] = (start, start + 1);
+            preorder[start as usize] = id;
         }
-        let mut this = Self { innermost: vec![None; parent.len()], parent, extent };
-        this.find_loops(cfg);
-        this
+        Self { parent, interval, preorder }
     }
 
     pub fn dominates(&self, above: BlockId, below: BlockId) -> bool {
-        let (start, end) = self.extent[above.index()];
-        (start..end).contains(&self.extent[below.index()].0)
+        let (start, end) = self.interval[above.index()];
+        (start..end).contains(&self.interval[below.index()].0)
     }
 
     pub fn parent(&self, block: BlockId) -> BlockId {
         self.parent[block.index()]
-    }
-
-    /// The header of the innermost loop that `block` is in.
-    pub fn innermost_loop(&self, block: BlockId) -> Option<BlockId> {
-        self.innermost[block.index()]
-    }
-
-    /// Inner loops first, each walked backwards from its back edges and then shrunk to its header.
-    fn find_loops(&mut self, cfg: &Cfg) {
-        let mut shrunk_to: Vec<_> = (0..self.parent.len() as u32).map(BlockId).collect();
-        for &header in cfg.order.iter().rev() {
-            let mut pending: Vec<_> = cfg
-                .predecessors(header)
-                .iter()
-                .copied()
-                .filter(|&from| self.dominates(header, from))
-                .collect();
-            self.innermost[header.index()] = pending.first().map(|_| header);
-            while let Some(mut block) = pending.pop() {
-                while shrunk_to[block.index()] != block {
-                    shrunk_to[block.index()] = shrunk_to[shrunk_to[block.index()].index()];
-                    block = shrunk_to[block.index()];
-                }
-                if block != header {
-                    shrunk_to[block.index()] = header;
-                    self.innermost[block.index()].get_or_insert(header);
-                    pending.extend(cfg.predecessors(block));
-                }
-            }
-        }
     }
 }
 

@@ -1,8 +1,8 @@
-//! Instructions and block exits, with the registers that each reads and writes.
+//! Instructions, with the registers that each reads and writes.
 
 use super::{
-    BinaryOp, BlockId, Cond, DivideOp, FuncId, Origin, Primitive, Reg, Size, Space, TrapKind, Type,
-    UnaryOp,
+    BinaryOp, Cond, DivideOp, Fits, FuncId, Origin, Primitive, Probe, Reg, Size, Space, TrapKind,
+    Type, UnaryOp,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -83,13 +83,37 @@ pub(crate) struct Access {
     pub address: Operand,
     pub offset: i32,
     pub fault: Fault,
+    pub guard: Guard,
+}
+
+/// What keeps an access inside its space.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Guard {
+    /// It makes its own bounds check.
+    Checked,
+    /// It cannot fail, because a [`Probe`] or a [`Fits`] before it has made the check.
+    Probed,
+    /// The same, and [`confirm`](super::confirm) has found the proof. Only then is the check left out.
+    Proved,
 }
 
 impl Access {
     /// An access at `address`, which a trap of this kind also shows.
     pub fn new(space: Space, size: Size, address: impl Into<Operand>, kind: TrapKind) -> Self {
         let address = address.into();
-        Self { space, size, address, offset: 0, fault: Fault { kind, detail: address } }
+        Self { fault: Fault { kind, detail: address }, ..Self::at(space, size, address, 0, kind) }
+    }
+
+    /// An access whose trap shows no address.
+    pub fn at(space: Space, size: Size, address: Operand, offset: i32, kind: TrapKind) -> Self {
+        Self { space, size, address, offset, fault: kind.into(), guard: Guard::Checked }
+    }
+
+    pub fn probed(space: Space, size: Size, address: Operand, offset: i32) -> Self {
+        Self {
+            guard: Guard::Probed,
+            ..Self::at(space, size, address, offset, TrapKind::Unsupported)
+        }
     }
 }
 
@@ -153,6 +177,8 @@ pub(crate) enum Op {
         dst: Option<Reg>,
         args: Vec<Operand>,
     },
+    Probe(Box<Probe>),
+    Fits(Box<Fits>),
 }
 
 #[derive(Clone, Debug)]
@@ -166,14 +192,6 @@ impl Inst {
     pub fn made_up(op: Op) -> Self {
         Self { op, origin: Origin::new(crate::source::Pos::NONE) }
     }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Exit {
-    Jump(BlockId),
-    Branch { test: Test, then: BlockId, otherwise: BlockId },
-    Return(Vec<Operand>),
-    Trap(Fault),
 }
 
 /// Writes a visitor twice, over shared and over mutable operands, so that the two cannot drift.
@@ -198,17 +216,14 @@ macro_rules! operand_visitors {
                     }
                     Self::Call(call) => ($($borrow)+ call.args).into_iter().for_each(visit),
                     Self::Primitive { args, .. } => args.into_iter().for_each(visit),
-                }
-            }
-        }
-
-        impl Exit {
-            pub fn $visit($($borrow)+ self, mut visit: impl FnMut($($borrow)+ Operand)) {
-                match self {
-                    Self::Jump(_) => {}
-                    Self::Branch { test: Test { a, b, .. }, .. } => [a, b].into_iter().for_each(visit),
-                    Self::Return(values) => values.into_iter().for_each(visit),
-                    Self::Trap(Fault { detail, .. }) => visit(detail),
+                    Self::Probe(probe) => {
+                        let Probe { address, detail, .. } = $($borrow)+ **probe;
+                        [address].into_iter().chain(detail).for_each(visit);
+                    }
+                    Self::Fits(fits) => {
+                        let Fits { address, stride, count, .. } = $($borrow)+ **fits;
+                        [address, stride, count].into_iter().for_each(visit);
+                    }
                 }
             }
         }
@@ -240,7 +255,8 @@ impl Op {
             single_result!(dst) => std::slice::from_ref(dst),
             Self::Call(call) => &call.results,
             Self::Primitive { dst, .. } => dst.as_slice(),
-            Self::Check { .. } | Self::Store { .. } => &[],
+            Self::Fits(fits) => std::slice::from_ref(&fits.dst),
+            Self::Check { .. } | Self::Store { .. } | Self::Probe(_) => &[],
         }
     }
 
@@ -249,7 +265,40 @@ impl Op {
             single_result!(dst) => std::slice::from_mut(dst),
             Self::Call(call) => &mut call.results,
             Self::Primitive { dst, .. } => dst.as_mut_slice(),
-            Self::Check { .. } | Self::Store { .. } => &mut [],
+            Self::Fits(fits) => std::slice::from_mut(&mut fits.dst),
+            Self::Check { .. } | Self::Store { .. } | Self::Probe(_) => &mut [],
+        }
+    }
+
+    pub fn access(&self) -> Option<&Access> {
+        match self {
+            Self::Load { access, .. } | Self::Store { access, .. } => Some(access),
+            _ => None,
+        }
+    }
+
+    pub fn access_mut(&mut self) -> Option<&mut Access> {
+        match self {
+            Self::Load { access, .. } | Self::Store { access, .. } => Some(access),
+            _ => None,
+        }
+    }
+
+    /// Whether nothing is lost with the operation but its result.
+    pub fn is_removable(&self) -> bool {
+        match self {
+            Self::Load { access, .. } => access.guard != Guard::Checked,
+            Self::Fits(_) => true,
+            _ => self.is_pure(),
+        }
+    }
+
+    /// Whether it may write to memory that it does not name.
+    pub fn clobbers_memory(&self) -> bool {
+        match self {
+            Self::Primitive { primitive, .. } => primitive.writes_memory(),
+            Self::Store { access, .. } => access.guard == Guard::Checked,
+            _ => matches!(self, Self::Call(_)),
         }
     }
 
@@ -261,32 +310,6 @@ impl Op {
             }
             Self::Divide { b, .. } => b.constant().is_some_and(|divisor| divisor != 0),
             _ => false,
-        }
-    }
-}
-
-impl Exit {
-    pub fn reads(&self, mut visit: impl FnMut(Reg)) {
-        self.operands(|operand| operand.reg().into_iter().for_each(&mut visit));
-    }
-
-    pub fn successors(&self) -> impl DoubleEndedIterator<Item = BlockId> + use<> {
-        match *self {
-            Self::Jump(target) => [Some(target), None],
-            Self::Branch { then, otherwise, .. } => [Some(then), Some(otherwise)],
-            Self::Return(_) | Self::Trap(_) => [None, None],
-        }
-        .into_iter()
-        .flatten()
-    }
-
-    pub fn retarget(&mut self, mut map: impl FnMut(BlockId) -> BlockId) {
-        match self {
-            Self::Jump(target) => *target = map(*target),
-            Self::Branch { then, otherwise, .. } => {
-                (*then, *otherwise) = (map(*then), map(*otherwise))
-            }
-            Self::Return(_) | Self::Trap(_) => {}
         }
     }
 }

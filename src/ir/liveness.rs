@@ -93,8 +93,7 @@ impl Function {
     /// read before it is written, such a register behaves as an SSA value.
     pub fn written_once(&self) -> Vec<bool> {
         let mut writes = vec![0u8; self.reg_types.len()];
-        let written =
-            self.blocks.iter().flat_map(|block| &block.insts).flat_map(|inst| inst.op.writes());
+        let written = self.ops().flat_map(Op::writes);
         for reg in written.chain(&self.params) {
             writes[reg.index()] = writes[reg.index()].saturating_add(1);
         }

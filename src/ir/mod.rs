@@ -1,36 +1,58 @@
 //! The one intermediate representation: typed registers, basic blocks, calls and checked memory.
 //!
-//! Registers are mutable, not SSA values. That makes inlining, duplicating a block and entering a
-//! loop in mid-run plain copying, and Cranelift rebuilds SSA anyway. No instruction is unsafe:
-//! whatever could fault says which trap it raises instead.
+//! Front ends write it with mutable registers, which suit lifting, interpreting and cutting out a
+//! loop. The optimiser converts it to SSA form, in which each register has one definition and blocks
+//! have parameters. No instruction is unsafe: whatever could fault says which trap it raises instead,
+//! unless [`confirm`] has proved that it cannot.
 
+mod bounds;
 mod builder;
 mod cfg;
+mod confirm;
 mod dominators;
+mod evaluator;
+mod exit;
+mod expr;
+mod facts;
 mod inst;
 mod liveness;
+mod loops;
 mod ops;
+#[cfg(test)]
+mod parse;
 mod print;
+mod range;
 mod unwind;
 mod verify;
 
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
+pub(crate) use bounds::{Extent, Fits, Layout, NEAR, Part, Probe};
 pub(crate) use builder::Builder;
 pub(crate) use cairn_runtime::{Primitive, Size, Space, TrapKind};
 pub(crate) use cfg::Cfg;
+pub(crate) use confirm::confirm;
 pub(crate) use dominators::Dominators;
-pub(crate) use inst::{Access, Call, Exit, Fault, Inst, Op, Operand, Test};
+pub(crate) use evaluator::Evaluator;
+pub(crate) use exit::Exit;
+pub(crate) use expr::{Definitions, Expr, Place};
+pub(crate) use facts::Facts;
+pub(crate) use inst::{Access, Call, Fault, Guard, Inst, Op, Operand, Test};
 pub(crate) use liveness::{Liveness, remove_dead_code};
+pub(crate) use loops::{LoopId, Loops};
 pub(crate) use ops::{BinaryOp, CANONICAL_NAN, CANONICAL_NAN_32, Cond, DivideOp, Type, UnaryOp};
+#[cfg(test)]
+pub(crate) use parse::parse;
 pub(crate) use print::Listing;
+pub(crate) use range::Range;
 pub(crate) use unwind::{KEPT_FRAMES, Stopped, Unwind};
-pub(crate) use verify::verify;
+pub(crate) use verify::{verify, verify_ssa};
 
 use crate::source::Pos;
 
-/// A function's identity. The number is the front end's to choose, and need not be dense.
+/// A function's identity. The number is the front end's to choose. It need not be dense, but its top
+/// two bits must be equal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct FuncId(pub u64);
 
@@ -39,6 +61,24 @@ pub(crate) struct Reg(pub u32);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct BlockId(pub u32);
+
+impl FuncId {
+    const WORKER: u64 = 1 << 62;
+
+    /// The optimiser's version of this function that has a signature of its own.
+    pub fn worker(self) -> Self {
+        Self(self.original().0 ^ Self::WORKER)
+    }
+
+    pub fn is_worker(self) -> bool {
+        self != self.original()
+    }
+
+    /// The front end's function that this is, or is the worker of.
+    pub fn original(self) -> Self {
+        Self(self.0 & !Self::WORKER | self.0 >> 1 & Self::WORKER)
+    }
+}
 
 impl Reg {
     pub fn index(self) -> usize {
@@ -65,6 +105,13 @@ pub(crate) trait Module {
     fn routines(&self) -> Vec<FuncId>;
 }
 
+/// What optimised code asks of the engine above it.
+pub(crate) trait Callbacks {
+    /// Calls a routine that had no code when its caller was compiled. The arguments are at the
+    /// start of `values`, where the results go too.
+    fn call(&self, id: FuncId, values: &mut [u64]) -> Result<(), Stopped>;
+}
+
 /// Where an instruction came from. Inlining wraps the callee's origins in that of the call, so a
 /// trap in optimised code can still name every frame.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -83,7 +130,12 @@ impl Origin {
         std::iter::successors(Some((function, self)), |(_, origin)| {
             origin.inlined.as_deref().map(|(callee, inner)| (*callee, inner))
         })
-        .map(|(function, origin)| (function, origin.pos))
+        .map(|(function, origin)| (function.original(), origin.pos))
+    }
+
+    /// The position in the innermost inlined callee.
+    pub fn innermost(&self) -> Pos {
+        self.inlined.as_deref().map_or(self.pos, |(_, inner)| inner.innermost())
     }
 }
 
@@ -95,9 +147,13 @@ pub(crate) struct Signature {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Block {
+    /// Only in SSA form.
+    pub params: Vec<Reg>,
     pub insts: Vec<Inst>,
     pub exit: Exit,
     pub exit_origin: Origin,
+    /// Whether its machine code goes out of line.
+    pub is_cold: bool,
 }
 
 impl Block {
@@ -107,7 +163,33 @@ impl Block {
     }
 
     pub fn ending(exit: Exit) -> Self {
-        Self { insts: Vec::new(), exit, exit_origin: Origin::new(Pos::NONE) }
+        let exit_origin = Origin::new(Pos::NONE);
+        Self { params: Vec::new(), insts: Vec::new(), exit, exit_origin, is_cold: false }
+    }
+
+    /// Its parameters, and the results of its instructions.
+    pub fn definitions(&self) -> impl Iterator<Item = Reg> {
+        self.params.iter().chain(self.insts.iter().flat_map(|inst| inst.op.writes())).copied()
+    }
+
+    pub fn operands_mut(&mut self, mut visit: impl FnMut(&mut Operand)) {
+        self.insts.iter_mut().for_each(|inst| inst.op.operands_mut(&mut visit));
+        self.exit.operands_mut(visit);
+    }
+
+    pub fn origins_mut(&mut self, mut visit: impl FnMut(&mut Origin)) {
+        for inst in &mut self.insts {
+            visit(&mut inst.origin);
+            if let Op::Probe(probe) = &mut inst.op {
+                probe.parts.iter_mut().for_each(|part| visit(&mut part.origin));
+            }
+        }
+        visit(&mut self.exit_origin);
+    }
+
+    /// Instructions and the exit. Probes belong to their accesses, and do not count.
+    pub fn size(&self) -> usize {
+        1 + self.insts.iter().filter(|inst| !matches!(inst.op, Op::Probe(_))).count()
     }
 
     pub fn rename_registers(&mut self, mut rename: impl FnMut(&mut Reg)) {
@@ -116,6 +198,7 @@ impl Block {
                 rename(reg);
             }
         };
+        self.params.iter_mut().for_each(&mut rename);
         for inst in &mut self.insts {
             inst.op.operands_mut(|operand| rename_operand(operand, &mut rename));
             inst.op.writes_mut().iter_mut().for_each(&mut rename);
@@ -123,10 +206,9 @@ impl Block {
         self.exit.operands_mut(|operand| rename_operand(operand, &mut rename));
     }
 
-    /// Whether the block is not expected to run.
-    pub fn is_cold(&self) -> bool {
-        matches!(self.exit, Exit::Trap(_))
-            || self.insts.iter().any(|inst| matches!(&inst.op, Op::Call(call) if call.cold))
+    /// Whether the block is a fallback, which is not expected to run.
+    pub fn is_fallback(&self) -> bool {
+        self.insts.iter().any(|inst| matches!(&inst.op, Op::Call(call) if call.cold))
     }
 }
 
@@ -140,6 +222,11 @@ pub(crate) struct Function {
 }
 
 impl Function {
+    /// One without parameters or blocks.
+    pub fn new(id: FuncId, results: Vec<Type>) -> Self {
+        Self { id, params: Vec::new(), results, reg_types: Vec::new(), blocks: Vec::new() }
+    }
+
     pub fn new_reg(&mut self, ty: Type) -> Reg {
         self.reg_types.push(ty);
         Reg(self.reg_types.len() as u32 - 1)
@@ -147,7 +234,8 @@ impl Function {
 
     /// Numbers the registers in use from 0. `old_types` gives their types by their present numbers.
     pub fn renumber_registers(&mut self, old_types: &[Type]) {
-        let (mut new_names, mut types) = (rustc_hash::FxHashMap::default(), Vec::new());
+        let mut new_names = rustc_hash::FxHashMap::default();
+        let mut types = Vec::new();
         let mut rename = |reg: &mut Reg| {
             *reg = *new_names.entry(*reg).or_insert_with(|| {
                 types.push(old_types[reg.index()]);
@@ -188,16 +276,30 @@ impl Function {
         }
     }
 
+    pub fn ops(&self) -> impl Iterator<Item = &Op> + Clone {
+        self.blocks.iter().flat_map(|block| &block.insts).map(|inst| &inst.op)
+    }
+
+    /// Moves the instructions of `id` from `at` on to a new block, to which it then jumps.
+    pub fn split_block(&mut self, id: BlockId, at: usize) -> BlockId {
+        let tail = BlockId(self.blocks.len() as u32);
+        let block = &mut self[id];
+        let insts = block.insts.split_off(at);
+        let exit = std::mem::replace(&mut block.exit, Exit::jump(tail));
+        let exit_origin = block.exit_origin.clone();
+        self.push_block(Block { insts, exit_origin, ..Block::ending(exit) })
+    }
+
     pub fn calls(&self) -> impl Iterator<Item = &Call> {
-        self.blocks.iter().flat_map(|block| &block.insts).filter_map(|inst| match &inst.op {
+        self.ops().filter_map(|op| match op {
             Op::Call(call) => Some(&**call),
             _ => None,
         })
     }
 
-    /// Instructions and exits: the measure that size budgets use.
+    /// The measure that size budgets use.
     pub fn size(&self) -> usize {
-        self.blocks.iter().map(|block| block.insts.len() + 1).sum()
+        self.blocks.iter().map(Block::size).sum()
     }
 }
 

@@ -35,6 +35,9 @@ pub(crate) enum BinaryOp {
     Add,
     Sub,
     Mul,
+    /// The high half of the whole product.
+    MulHighS,
+    MulHighU,
     And,
     Or,
     Xor,
@@ -51,6 +54,13 @@ pub(crate) enum BinaryOp {
 }
 
 impl BinaryOp {
+    #[cfg(test)]
+    #[rustfmt::skip]
+    pub const ALL: [Self; 17] = {
+        use BinaryOp::*;
+        [Add, Sub, Mul, MulHighS, MulHighU, And, Or, Xor, Shl, ShrU, ShrS, Rotl, Rotr, FAdd, FSub, FMul, FDiv]
+    };
+
     pub fn is_float(self) -> bool {
         matches!(self, Self::FAdd | Self::FSub | Self::FMul | Self::FDiv)
     }
@@ -67,6 +77,10 @@ impl BinaryOp {
             Self::Add => a.wrapping_add(b),
             Self::Sub => a.wrapping_sub(b),
             Self::Mul => a.wrapping_mul(b),
+            Self::MulHighS => {
+                ((i128::from(ty.signed(a)) * i128::from(ty.signed(b))) >> ty.bits()) as u64
+            }
+            Self::MulHighU => ((u128::from(a) * u128::from(b)) >> ty.bits()) as u64,
             Self::And => a & b,
             Self::Or => a | b,
             Self::Xor => a ^ b,
@@ -95,6 +109,13 @@ pub(crate) enum DivideOp {
 }
 
 impl DivideOp {
+    #[cfg(test)]
+    #[rustfmt::skip]
+    pub const ALL: [Self; 4] = {
+        use DivideOp::*;
+        [DivS, DivU, RemS, RemU]
+    };
+
     /// `None` for a zero divisor.
     #[inline(always)]
     pub fn apply(self, ty: Type, a: u64, b: u64) -> Option<u64> {
@@ -149,6 +170,13 @@ fn int_or_minimum(whole: f64) -> u64 {
 }
 
 impl UnaryOp {
+    #[cfg(test)]
+    #[rustfmt::skip]
+    pub const ALL: [Self; 12] = {
+        use UnaryOp::*;
+        [ZeroExtend, SignExtend, Truncate, SwapBytes, FNeg, FloatToBits, BitsToFloat, IntToFloat, FloatToInt, TruncToInt, Promote, Demote]
+    };
+
     /// The types of the operand and the result.
     pub fn types(self) -> (Type, Type) {
         use Type::{F64, I32, I64};
@@ -200,6 +228,13 @@ pub(crate) enum Cond {
 }
 
 impl Cond {
+    #[cfg(test)]
+    #[rustfmt::skip]
+    pub const ALL: [Self; 10] = {
+        use Cond::*;
+        [Eq, Ne, Lt, Ge, Gt, Le, LtU, GeU, GtU, LeU]
+    };
+
     pub fn negated(self) -> Self {
         use Cond::*;
         [Ne, Eq, Ge, Lt, Le, Gt, GeU, LtU, LeU, GtU][self as usize]
@@ -209,6 +244,15 @@ impl Cond {
     pub fn swapped(self) -> Self {
         use Cond::*;
         [Eq, Ne, Gt, Le, Lt, Ge, GtU, LeU, LtU, GeU][self as usize]
+    }
+
+    /// The outcomes for which it holds, as bits: 1 for less, 2 for equal and 4 for greater.
+    pub fn outcomes(self) -> u8 {
+        [2, 5, 1, 6, 4, 3, 1, 6, 4, 3][self as usize]
+    }
+
+    pub fn is_equality(self) -> bool {
+        matches!(self, Self::Eq | Self::Ne)
     }
 
     pub fn is_unsigned(self) -> bool {

@@ -13,7 +13,7 @@ use cranelift_module::Module;
 
 use super::compiler::Target;
 use super::host::{self, Env, Request};
-use super::translate::{Translator, clif_type};
+use super::lower::{Lowering, clif_type};
 use crate::ir::{Call, Operand, Origin, Primitive, Reg, Signature, TrapKind, Type};
 use crate::source::Pos;
 
@@ -90,7 +90,7 @@ fn call_address(
     b.inst_results(call).to_vec()
 }
 
-impl Translator<'_, '_> {
+impl Lowering<'_, '_> {
     /// Only a function that calls can recurse; the reserve below the limit holds any one frame.
     pub fn check_stack_depth(&mut self) {
         let limit = match self.target {
@@ -108,7 +108,8 @@ impl Translator<'_, '_> {
     pub fn call_host(&mut self, function: *const (), args: &[Value]) -> Value {
         let signature = host_signature(self.links.module.target_config(), 1 + args.len());
         let target = self.address(function.expose_provenance());
-        call_address(&mut self.b, signature, target, &[&[self.env], args].concat())[0]
+        let args = [&[self.env()], args].concat();
+        call_address(&mut self.b, signature, target, &args)[0]
     }
 
     fn leave_if_stopped(&mut self, status: Value, origin: &Origin) {
@@ -127,21 +128,22 @@ impl Translator<'_, '_> {
     ) {
         let mut args = vec![self.site(Request::Primitive(primitive), origin)];
         for at in 0..3 {
-            let value = self.get(operands.get(at).copied().unwrap_or(Operand::i64(0)));
+            let value = self.exact(operands.get(at).copied().unwrap_or(Operand::i64(0)));
             args.push(to_bits(&mut self.b, value));
         }
         let status = self.call_host(host::primitive as *const (), &args);
         self.leave_if_stopped(status, origin);
         if let Some(dst) = dst {
-            let (ty, field) =
-                (clif_type(self.function.type_of(dst)), offset_of!(Env, result) as i32);
-            let result = self.b.ins().load(ty, MemFlagsData::trusted(), self.env, field);
+            let ty = clif_type(self.function.type_of(dst));
+            let env = self.env();
+            let field = offset_of!(Env, result) as i32;
+            let result = self.b.ins().load(ty, MemFlagsData::trusted(), env, field);
             self.set(dst, result);
         }
     }
 
     pub fn call(&mut self, call: &Call, origin: &Origin) {
-        let args: Vec<_> = call.args.iter().map(|&arg| self.get(arg)).collect();
+        let args: Vec<_> = call.args.iter().map(|&arg| self.exact(arg)).collect();
         let signature = self.function.signature_of(call);
         let returned = match self.links.routines.get(&call.callee) {
             Some((id, declared)) => {

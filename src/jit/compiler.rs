@@ -14,9 +14,9 @@ use rustc_hash::FxHashMap;
 use target_lexicon::{Architecture, Triple};
 
 use super::host::{Entry, Env, Site};
-use super::translate::{Abi, translate};
+use super::lower::{Abi, lower};
 use super::{STACK_RESERVE, calls};
-use crate::ir::{FuncId, Function, Signature, verify};
+use crate::ir::{FuncId, Function, Layout, Signature, confirm, verify_ssa};
 
 /// Why something could not be compiled.
 #[derive(Clone, Debug)]
@@ -49,7 +49,8 @@ fn isa() -> Option<&'static OwnedTargetIsa> {
         let mut flags = settings::builder();
         let verify = if cfg!(debug_assertions) { "true" } else { "false" };
         for (name, value) in [
-            // See `placement` for why.
+            // `opt` has done that work, and Cranelift's own optimiser would undo some of it: it places
+            // a value where it is first used, and cannot hoist it again past a bounds check's exit.
             ("opt_level", "none"),
             ("enable_verifier", verify),
             ("unwind_info", "false"),
@@ -142,12 +143,13 @@ impl Compiler {
     pub fn compile(
         &mut self,
         target: Target,
-        batch: &[Function],
+        mut batch: Vec<Function>,
         boxed: bool,
     ) -> Result<(Vec<CodeRange>, Option<Entry>), Failure> {
-        let (root, routines) = (&batch[0], &batch[usize::from(boxed)..]);
+        let root = batch[0].signature();
+        let (regions, routines) = batch.split_at_mut(usize::from(boxed));
         let defined = self.batch(|this| {
-            for routine in routines {
+            for routine in &*routines {
                 let signature = routine.signature();
                 let id = this
                     .links
@@ -156,15 +158,15 @@ impl Compiler {
                 this.links.routines.insert(routine.id, (id, signature));
             }
             let mut defined = Vec::new();
-            if boxed {
-                this.translate(target, root, Abi::Boxed)?;
+            if let [region] = regions {
+                this.lower(target, region, Abi::Boxed)?;
                 defined.push(this.define_boxed()?);
             } else {
                 // The host is about to enter the root, and a batch for this alone would cost a page.
-                this.trampoline(&root.signature())?;
+                this.trampoline(&root)?;
             }
-            for routine in routines {
-                this.translate(target, routine, Abi::Routine)?;
+            for routine in &mut *routines {
+                this.lower(target, routine, Abi::Routine)?;
                 defined.push(this.define(this.links.routines[&routine.id].0)?);
             }
             Ok(defined)
@@ -211,19 +213,24 @@ impl Compiler {
         Ok(id)
     }
 
-    pub fn translate(
+    pub fn lower(
         &mut self,
         target: Target,
-        function: &Function,
+        function: &mut Function,
         abi: Abi,
     ) -> Result<(), Failure> {
-        verify(function).map_err(|broken| Failure(format!("invalid IR: {broken}")))?;
+        verify_ssa(function).map_err(|broken| Failure(format!("invalid IR: {broken}")))?;
+        let layout = match target {
+            Target::Program(env) => Layout::of(&env.context.memory),
+            Target::AnyMemory => Layout::unknown(),
+        };
+        confirm(function, &layout);
         self.context.clear();
-        translate(
+        lower(
             &mut self.context.func,
             &mut self.scratch,
             &mut self.links,
-            target,
+            (target, &layout),
             function,
             abi,
         );

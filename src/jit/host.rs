@@ -6,14 +6,9 @@ use std::panic::{self, AssertUnwindSafe};
 
 use cairn_runtime::{Context, Stop, Window};
 
-use crate::ir::{FuncId, Origin, Primitive, Space, Stopped, TrapKind, Type, Unwind};
-
-/// What compiled code asks of the engine above it.
-pub(crate) trait Callbacks {
-    /// Calls a routine that had no code when its caller was compiled. The arguments are at the
-    /// start of `values`, where the results go too.
-    fn call(&self, id: FuncId, values: &mut [u64]) -> Result<(), Stopped>;
-}
+use crate::ir::{
+    Callbacks, FuncId, Operand, Origin, Primitive, Probe, Space, Stopped, TrapKind, Type, Unwind,
+};
 
 /// What a boxed function is: `(env, values, target) -> status`. A trampoline calls `target`.
 type Boxed = unsafe extern "C" fn(*const Env, *mut u64, usize) -> u32;
@@ -33,12 +28,10 @@ pub(super) struct Site {
     pub request: Request,
 }
 
-#[derive(Clone, Copy)]
 pub(super) enum Request {
     Trap(TrapKind),
-    /// A trap that shows an address. The code passes its distance from this one, in this type,
-    /// because that is what it has at hand.
-    TrapBeyond(TrapKind, u64, Type),
+    /// A probe has failed. The code passes the index that it tested, which is of this type.
+    Probe(Box<Probe>, Type),
     /// A callee or a primitive has stopped, and this frame only joins the call chain.
     Leave,
     Primitive(Primitive),
@@ -86,7 +79,7 @@ impl<'a, 'io> Env<'a, 'io> {
         };
         let outer = self.callbacks.replace(callbacks);
         // SAFETY: the caller vouches for the code, which has this signature and stays within
-        // `values`. It was made from verified IR, in which every access is checked.
+        // `values`. It was made from verified IR, in which every access is checked or proved.
         let status = unsafe {
             std::mem::transmute::<usize, Boxed>(entry.boxed)(
                 self,
@@ -113,14 +106,20 @@ impl<'a, 'io> Env<'a, 'io> {
 /// The exit of a function that stops. Gives the status to return.
 pub(super) extern "C" fn stop(env: &Env, site: &Site, detail: u64) -> u32 {
     env.guard(|| {
+        let mut origin = &site.origin;
         match site.request {
             Request::Trap(kind) => env.unwind.begin(Stop::Trap(kind, detail)),
-            Request::TrapBeyond(kind, start, ty) => {
-                env.unwind.begin(Stop::Trap(kind, ty.wrap(start.wrapping_add(detail))))
+            Request::Probe(ref probe, ty) => {
+                let memory = &env.context.memory;
+                let start = memory.window(probe.space).start.wrapping_add(detail);
+                let (part, address) = probe.failure(memory, ty, start);
+                let shown = probe.detail.and_then(Operand::constant).unwrap_or(address);
+                env.unwind.begin(Stop::Trap(part.kind, shown));
+                origin = &part.origin;
             }
             _ => {}
         }
-        Err(env.unwind.leave(site.function, &site.origin))
+        Err(env.unwind.leave(site.function, origin))
     })
 }
 
@@ -140,7 +139,7 @@ pub(super) extern "C" fn primitive(env: &Env, site: &Site, a: u64, b: u64, c: u6
 /// `values` must point to as many values as `site` says, all initialised.
 pub(super) unsafe extern "C" fn call(env: &Env, site: &Site, values: *mut u64) -> u32 {
     env.guard(|| {
-        let (Request::Call(callee, count), Some(callbacks)) = (site.request, env.callbacks.get())
+        let (&Request::Call(callee, count), Some(callbacks)) = (&site.request, env.callbacks.get())
         else {
             unreachable!("not a call's site")
         };

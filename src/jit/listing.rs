@@ -8,7 +8,7 @@ use iced_x86::{Decoder, DecoderOptions, Formatter, IntelFormatter};
 
 use super::calls::routine_signature;
 use super::compiler::{Compiler, Failure, Target};
-use super::translate::Abi;
+use super::lower::Abi;
 use crate::ir::Function;
 use crate::source::Pos;
 
@@ -23,7 +23,7 @@ impl Compiler {
     pub fn listing(
         &mut self,
         target: Target,
-        function: &Function,
+        mut function: Function,
         format: Format,
         describe: &dyn Fn(Pos) -> String,
     ) -> Result<String, Failure> {
@@ -34,7 +34,7 @@ impl Compiler {
                 self.links.module.declare_anonymous_function(&routine_signature(&signature))?;
             self.links.routines.insert(call.callee, (id, signature));
         }
-        let translated = self.translate(target, function, Abi::Routine);
+        let translated = self.lower(target, &mut function, Abi::Routine);
         self.links.routines = compiled;
         translated?;
         if format == Format::Clif {

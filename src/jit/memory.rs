@@ -1,8 +1,7 @@
-//! Loads and stores. Each makes the same test as `Window::locate`, one subtraction and one compare,
-//! unless an earlier test on every path here has covered it. Windows never shrink or move.
+//! Loads, stores and their checks. A check is the test that `Window::locate` makes: the index of the
+//! first byte, which is its address less the start of the space, is compared with a limit.
 
 use std::mem::offset_of;
-use std::ops::Range;
 
 use cairn_runtime::Window;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -11,77 +10,71 @@ use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value, types};
 use super::calls::to_bits;
 use super::compiler::Target;
 use super::host::{Env, Request};
-use super::translate::{Translator, clif_type};
+use super::lower::{Lowering, clif_type};
 use crate::ir::{
-    Access, BlockId, Fault, Function, Op, Operand, Origin, Primitive, Size, Space, Type,
+    Access, Fault, Fits, Guard, Op, Operand, Origin, Primitive, Probe, Size, Space, Type,
 };
 
-/// Two offsets from one address that are both inside a window, and no further apart than this,
-/// have everything between them inside it too: the sum cannot have wrapped.
-const WIDEST_SPAN: i64 = 4096;
-
-/// How many spans are remembered for one address.
-const MOST_SPANS: usize = 8;
-
-/// Offsets from an address that were found to be inside a space.
-#[derive(Clone)]
-pub(super) struct Checked {
-    block: BlockId,
-    space: Space,
-    span: Range<i64>,
-    /// The host address of the offset `anchor`.
-    host: Value,
-    anchor: i64,
-}
-
-/// The window of a space, as far as it is known only at run time.
-#[derive(Clone, Copy)]
+/// The parts of a window that are in registers. The others are constants, or are read when needed.
+#[derive(Clone, Copy, Default)]
 pub(super) struct Bounds {
-    base: Value,
-    start: Value,
-    limits: [Value; 4],
+    base: Option<Value>,
+    start: Option<Value>,
+    limits: Option<[Value; 4]>,
 }
 
-/// Whether the heap can grow during a call of `function`.
-pub(super) fn allocates(function: &Function) -> bool {
-    function.blocks.iter().flat_map(|block| &block.insts).any(|inst| match inst.op {
-        Op::Primitive { primitive, .. } => primitive != Primitive::Poll,
-        Op::Call(_) => true,
-        _ => false,
-    })
+/// Whether the heap can grow while `op` runs.
+fn may_allocate(op: &Op) -> bool {
+    match *op {
+        Op::Primitive { primitive, .. } => {
+            !matches!(primitive, Primitive::Poll | Primitive::Fill(..) | Primitive::Copy(_))
+        }
+        _ => matches!(op, Op::Call(_)),
+    }
 }
 
 fn narrow_type(size: Size) -> types::Type {
     [types::I8, types::I16, types::I32, types::I64][size as usize]
 }
 
-impl Translator<'_, '_> {
-    /// Reads, at the function's entry, the bounds that cannot change while it runs.
+impl Lowering<'_, '_> {
+    /// Reads, at the function's entry, what cannot change while it runs. Cranelift drops what is not used.
     pub fn read_bounds(&mut self) {
-        let mut is_used = [false; Space::ALL.len()];
-        for inst in self.function.blocks.iter().flat_map(|block| &block.insts) {
-            if let Op::Load { access, .. } | Op::Store { access, .. } = inst.op {
-                is_used[access.space as usize] = true;
-            }
-        }
-        for space in Space::ALL.into_iter().filter(|&space| is_used[space as usize]) {
-            let window = match self.target {
-                Target::AnyMemory => self.load_field(
-                    self.env,
-                    offset_of!(Env, windows) + space as usize * size_of::<usize>(),
-                ),
-                Target::Program(env) if env.context.memory.can_grow(space) && !self.allocates => {
-                    self.address(
-                        std::ptr::from_ref(env.windows[space as usize]).expose_provenance(),
-                    )
+        let allocates = self.function.ops().any(may_allocate);
+        let is_used = |space: &Space| {
+            self.function.ops().any(|op| match op {
+                Op::Probe(probe) => probe.space == *space,
+                Op::Fits(fits) => fits.space == *space,
+                _ => op.access().is_some_and(|access| access.space == *space),
+            })
+        };
+        let used: Vec<_> = Space::ALL.into_iter().filter(is_used).collect();
+        for space in used {
+            self.bounds[space as usize] = match self.target {
+                Target::AnyMemory => {
+                    let env = self.env();
+                    let field = offset_of!(Env, windows) + space as usize * size_of::<usize>();
+                    let window = self.load_field(env, field);
+                    let is_start_known = self.layout.knows(space);
+                    Bounds {
+                        base: Some(self.load_field(window, offset_of!(Window, base))),
+                        start: (!is_start_known)
+                            .then(|| self.load_field(window, offset_of!(Window, start))),
+                        limits: Some(self.load_limits(window)),
+                    }
                 }
-                Target::Program(_) => continue,
+                Target::Program(env) => {
+                    let window = env.windows[space as usize];
+                    let base = window.base.expose_provenance();
+                    let is_displacement = cfg!(target_arch = "x86_64") && base < 1 << 31;
+                    let limits = (env.context.memory.can_grow(space) && !allocates).then(|| {
+                        let window = self.address(std::ptr::from_ref(window).expose_provenance());
+                        self.load_limits(window)
+                    });
+                    let base = (!is_displacement).then(|| self.address(base));
+                    Bounds { base, start: None, limits }
+                }
             };
-            let [base, start] = [offset_of!(Window, base), offset_of!(Window, start)]
-                .map(|field| self.load_field(window, field));
-            let limits = [0, 1, 2, 3]
-                .map(|size| self.load_field(window, offset_of!(Window, limits) + 8 * size));
-            self.bounds[space as usize] = Some(Bounds { base, start, limits });
         }
     }
 
@@ -89,142 +82,182 @@ impl Translator<'_, '_> {
         self.b.ins().load(types::I64, MemFlagsData::trusted(), from, offset as i32)
     }
 
+    fn load_limits(&mut self, window: Value) -> [Value; 4] {
+        [0, 1, 2, 3].map(|size| self.load_field(window, offset_of!(Window, limits) + 8 * size))
+    }
+
     pub fn load(&mut self, ty: Type, access: Access, signed: bool, origin: &Origin) -> Value {
-        let ((host, offset), flags) =
-            (self.locate(access, origin), MemFlagsData::new().with_notrap());
-        if access.size == ty.size() {
-            return self.b.ins().load(clif_type(ty), flags, host, offset);
-        }
-        let (ty, ins) = (clif_type(ty), self.b.ins());
+        let (host, offset) = self.locate(access, origin);
+        let flags = MemFlagsData::new().with_notrap();
+        let ins = self.b.ins();
         match (access.size, signed) {
-            (Size::B1, false) => ins.uload8(ty, flags, host, offset),
-            (Size::B1, true) => ins.sload8(ty, flags, host, offset),
-            (Size::B2, false) => ins.uload16(ty, flags, host, offset),
-            (Size::B2, true) => ins.sload16(ty, flags, host, offset),
+            (size, _) if size == ty.size() => ins.load(clif_type(ty), flags, host, offset),
+            (Size::B1, false) => ins.uload8(clif_type(ty), flags, host, offset),
+            (Size::B1, true) => ins.sload8(clif_type(ty), flags, host, offset),
+            (Size::B2, false) => ins.uload16(clif_type(ty), flags, host, offset),
+            (Size::B2, true) => ins.sload16(clif_type(ty), flags, host, offset),
             (_, false) => ins.uload32(flags, host, offset),
             (_, true) => ins.sload32(flags, host, offset),
         }
     }
 
     pub fn store(&mut self, src: Operand, access: Access, origin: &Origin) {
-        let ((host, offset), mut value) = (self.locate(access, origin), self.get(src));
-        if access.size != self.function.type_of(src).size() {
-            value = match src.constant() {
-                Some(bits) => self.b.ins().iconst(
-                    narrow_type(access.size),
-                    (bits & u64::MAX >> (64 - 8 * access.size.bytes())) as i64,
-                ),
-                None => self.b.ins().ireduce(narrow_type(access.size), value),
-            };
-        }
+        let narrow = narrow_type(access.size);
+        let value = match src.constant() {
+            _ if access.size == self.function.type_of(src).size() => self.exact(src),
+            Some(bits) => {
+                self.b.ins().iconst(narrow, (bits & u64::MAX >> (64 - narrow.bits())) as i64)
+            }
+            None => {
+                let whole = self.get(src);
+                self.b.ins().ireduce(narrow, whole)
+            }
+        };
+        let (host, offset) = self.locate(access, origin);
         self.b.ins().store(MemFlagsData::new().with_notrap(), value, host, offset);
     }
 
-    /// Checks an access, and gives its host address as a value and an offset.
+    /// Checks an access unless it has been proved, and gives its host address as a value and an offset.
     fn locate(&mut self, access: Access, origin: &Origin) -> (Value, i32) {
-        let Access { space, size, offset, .. } = access;
-        if let (Target::Program(env), Operand::Const(ty, base)) = (self.target, access.address)
-            && let Some(host) = env.windows[space as usize]
-                .locate(ty.wrap(base.wrapping_add_signed(offset.into())), size)
-        {
-            let window = env.windows[space as usize];
-            let (base, distance) = (self.host_base(window), host.addr() - window.base.addr());
-            if let Ok(distance) = i32::try_from(distance) {
-                return (base, distance);
+        let Access { space, size, address, offset, fault, guard } = access;
+        if guard != Guard::Proved {
+            let index = self.index(space, address, offset);
+            let is_outside = self.is_outside(space, index, size.bytes());
+            self.divert_if(is_outside, |this| this.trap(fault, origin));
+            return self.host_address(space, Some(index), 0);
+        }
+        let ty = self.function.type_of(address);
+        if let Some(constant) = address.constant() {
+            let address = ty.wrap(constant.wrapping_add_signed(offset.into()));
+            return self.host_address(space, None, (address - self.layout[space].start) as i64);
+        }
+        let address = self.get(address);
+        self.host_address(space, Some(address), self.layout.displacement(space, ty, offset))
+    }
+
+    /// Of the byte whose index is `variable`, zero-extended, plus `constant`.
+    fn host_address(
+        &mut self,
+        space: Space,
+        variable: Option<Value>,
+        mut constant: i64,
+    ) -> (Value, i32) {
+        let base = self.bounds[space as usize].base;
+        if let (None, Target::Program(env)) = (base, self.target) {
+            constant += env.windows[space as usize].base.expose_provenance() as i64;
+        }
+        let variable = variable.map(|it| to_bits(&mut self.b, it));
+        let sum = match (base, variable) {
+            (Some(base), Some(variable)) => self.b.ins().iadd(base, variable),
+            (Some(only), None) | (None, Some(only)) => only,
+            (None, None) => return (self.address(constant as usize), 0),
+        };
+        match i32::try_from(constant) {
+            Ok(offset) => (sum, offset),
+            Err(_) => (self.b.ins().iadd_imm_s(sum, constant), 0),
+        }
+    }
+
+    /// A 32-bit address below the start wraps to at least `2^32 - start`, and no window is so long.
+    fn index(&mut self, space: Space, address: Operand, offset: i32) -> Value {
+        let ty = self.function.type_of(address);
+        let start = self.bounds[space as usize].start;
+        let shift = if start.is_none() {
+            self.layout.displacement(space, ty, offset)
+        } else {
+            offset.into()
+        };
+        let mut index = self.get(address);
+        if shift != 0 {
+            let shift = self.get(Operand::int(ty, shift));
+            index = self.b.ins().iadd(index, shift);
+        }
+        let Some(start) = start else { return index };
+        let wide = to_bits(&mut self.b, index);
+        self.b.ins().isub(wide, start)
+    }
+
+    /// Whether any of so many bytes from `index` on is outside the space.
+    fn is_outside(&mut self, space: Space, index: Value, bytes: u32) -> Value {
+        let at_or_above = IntCC::UnsignedGreaterThanOrEqual;
+        let is_narrow = self.b.func.dfg.value_type(index) == types::I32;
+        // A window has a limit for each size of access.
+        let size = if bytes <= 8 && bytes.is_power_of_two() { bytes.ilog2() as usize } else { 0 };
+        let limit = match (self.bounds[space as usize].limits, self.target) {
+            (Some(limits), _) => limits[size],
+            (None, Target::AnyMemory) => unreachable!("they were read at the entry"),
+            (None, Target::Program(env)) if env.context.memory.can_grow(space) => {
+                let field = env.windows[space as usize].limits[size].as_ptr();
+                let field = self.address(field.expose_provenance());
+                self.load_field(field, 0)
             }
-        }
-        let (address, wanted) = (
-            self.get(access.address),
-            i64::from(offset)..i64::from(offset) + i64::from(size.bytes()),
-        );
-        let earlier = self.checked.get(&address).into_iter().flatten().rev();
-        let earlier: Vec<_> = earlier
-            .filter(|seen| {
-                self.placement.reaches_here(seen.block) && self.is_within(seen.space, space)
-            })
-            .collect();
-        if let Some(seen) = earlier
-            .iter()
-            .find(|seen| seen.span.start <= wanted.start && wanted.end <= seen.span.end)
-        {
-            return (seen.host, (wanted.start - seen.anchor) as i32);
-        }
-        let joined = earlier
-            .iter()
-            .map(|seen| seen.span.start.min(wanted.start)..seen.span.end.max(wanted.end));
-        let span =
-            joined.into_iter().find(|span| span.end - span.start <= WIDEST_SPAN).unwrap_or(wanted);
-        let host = self.check(access, address, origin);
-        let spans = self.checked.entry(address).or_default();
-        if spans.len() == MOST_SPANS {
-            spans.remove(MOST_SPANS / 2);
-        }
-        spans.push(Checked {
-            block: self.placement.current(),
-            space,
-            span,
-            host,
-            anchor: offset.into(),
-        });
-        (host, 0)
-    }
-
-    /// Whether every address of `inner` is one of `outer` too, with the same bytes behind it.
-    fn is_within(&self, inner: Space, outer: Space) -> bool {
-        inner == outer
-            || matches!(self.target, Target::Program(env) if env.context.memory.is_within(inner, outer))
-    }
-
-    fn host_base(&mut self, window: &Window) -> Value {
-        let base = self.address(window.base.expose_provenance());
-        self.place(base)
-    }
-
-    fn check(&mut self, access: Access, address: Value, origin: &Origin) -> Value {
-        let (ty, bounds) =
-            (self.function.type_of(access.address), self.bounds[access.space as usize]);
-        let (base, start, limit) = match (self.target, bounds) {
-            (Target::Program(env), _) => {
-                let window = env.windows[access.space as usize];
-                let limit = &window.limits[access.size as usize];
-                let limit = match bounds {
-                    Some(bounds) => bounds.limits[access.size as usize],
-                    None if env.context.memory.can_grow(access.space) => {
-                        let field = self.address(limit.as_ptr().expose_provenance());
-                        self.load_field(field, 0)
-                    }
-                    None => self.get(Operand::i64(limit.get())),
-                };
-                (self.host_base(window), window.start, limit)
-            }
-            (Target::AnyMemory, bounds) => {
-                let bounds = bounds.expect("read at the entry");
-                (bounds.base, 0, bounds.limits[access.size as usize])
+            (None, Target::Program(_)) => {
+                let limit = self.layout[space].size.saturating_sub(u64::from(bytes) - 1);
+                let index = if limit >> 32 == 0 { index } else { to_bits(&mut self.b, index) };
+                return self.b.ins().icmp_imm_u(at_or_above, index, limit as i64);
             }
         };
-        // A 32-bit address below `start` wraps to at least `2^32 - start`, and no window is so long.
-        let shift = Operand::int(ty, i64::from(access.offset) - start as i64);
-        let mut distance = address;
-        if shift.constant() != Some(0) {
-            let shift = self.get(shift);
-            distance = self.b.ins().iadd(address, shift);
+        let index = to_bits(&mut self.b, index);
+        let beyond = i64::from(bytes) - (1 << size);
+        if beyond == 0 {
+            return self.b.ins().icmp(at_or_above, index, limit);
         }
-        distance = to_bits(&mut self.b, distance);
-        if let (Target::AnyMemory, Space::Stack, Some(bounds)) = (self.target, access.space, bounds)
-        {
-            distance = self.b.ins().isub(distance, bounds.start);
+        let mut last = self.b.ins().iadd_imm_u(index, beyond);
+        if !is_narrow {
+            // The sum may have wrapped.
+            last = self.b.ins().umax(last, index);
         }
-        let distance = self.place(distance);
-        let outside = self.b.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, distance, limit);
-        self.divert_if(outside, |this| match access.fault {
-            // Starting from the distance, the address itself need never be computed.
-            Fault { kind, detail }
-                if detail == access.address && access.offset == 0 && start != 0 =>
-            {
-                this.stop(Request::TrapBeyond(kind, start, ty), distance, origin);
+        self.b.ins().icmp(at_or_above, last, limit)
+    }
+
+    pub fn probe(&mut self, probe: &Probe) {
+        let index = self.index(probe.space, probe.address, probe.offset);
+        let is_outside = self.is_outside(probe.space, index, probe.bytes);
+        let first = &probe.parts[0];
+        self.divert_if(is_outside, |this| match probe.detail {
+            // Its parts are all alike.
+            Some(detail @ Operand::Reg(_)) => {
+                this.trap(Fault { kind: first.kind, detail }, &first.origin)
             }
-            fault => this.trap(fault, origin),
+            _ => {
+                let request =
+                    Request::Probe(probe.clone().into(), this.function.type_of(probe.address));
+                this.stop(request, index, &first.origin);
+            }
         });
-        self.b.ins().iadd(base, distance)
+    }
+
+    pub fn fits(&mut self, fits: &Fits) -> Value {
+        let misfits = if fits.is_certain(self.layout) { Vec::new() } else { self.misfits_of(fits) };
+        let none = self.b.ins().iconst(types::I8, 0);
+        let any = misfits.iter().fold(none, |any, &misfit| self.b.ins().bor(any, misfit));
+        let all_hold = self.b.ins().bxor_imm_u(any, 1);
+        self.misfits.insert(fits.dst, misfits);
+        self.b.ins().uextend(types::I32, all_hold)
+    }
+
+    fn misfits_of(&mut self, fits: &Fits) -> Vec<Value> {
+        let Fits { space, address, offset, bytes, stride, count, .. } = *fits;
+        let first = self.index(space, address, offset);
+        let mut misfits = vec![self.is_outside(space, first, bytes)];
+        if (stride.constant(), count.constant()) == (Some(0), Some(1)) {
+            return misfits;
+        }
+        let is_short_stride = stride.constant().is_some_and(|it| i32::try_from(it as i64).is_ok());
+        let stride = self.get(stride);
+        if !is_short_stride {
+            let low = self.b.ins().ireduce(types::I32, stride);
+            let extended = self.b.ins().sextend(types::I64, low);
+            misfits.push(self.b.ins().icmp(IntCC::NotEqual, extended, stride));
+        }
+        let count = self.get(count);
+        let steps = self.b.ins().iadd_imm_s(count, -1);
+        let high = self.b.ins().ushr_imm_u(steps, 32);
+        misfits.push(self.b.ins().icmp_imm_u(IntCC::NotEqual, high, 0));
+        let distance = self.b.ins().imul(steps, stride);
+        let first = to_bits(&mut self.b, first);
+        let last = self.b.ins().iadd(first, distance);
+        misfits.push(self.is_outside(space, last, bytes));
+        misfits
     }
 }

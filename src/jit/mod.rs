@@ -1,4 +1,4 @@
-//! IR to native code, through Cranelift. Nothing outside this module knows Cranelift.
+//! Optimised IR to native code, through Cranelift. Nothing outside this module knows Cranelift.
 //!
 //! Compiled code uses no signals. It tests bounds, divisors and the depth of the host's stack
 //! itself, and every routine returns a status beside its results. A failed test leaves through
@@ -9,26 +9,22 @@
 
 mod calls;
 mod compiler;
-mod constants;
 mod host;
 mod listing;
+mod lower;
 mod memory;
 mod nan;
-mod placement;
 mod scalar;
-mod ssa;
-mod translate;
 
 use std::cell::RefCell;
 
 use cairn_runtime::Context;
 pub(crate) use compiler::{CodeRange, Failure, is_supported};
 use compiler::{Compiler, Target};
-pub(crate) use host::Callbacks;
 use host::{Entry, Env};
 pub(crate) use listing::Format;
 
-use crate::ir::{FuncId, Function, Stopped, Unwind};
+use crate::ir::{Callbacks, FuncId, Function, Stopped, Unwind};
 use crate::source::Pos;
 
 /// How much of the host's stack must lie below the limit that compiled code tests against: room
@@ -62,7 +58,7 @@ impl<'a, 'io> Jit<'a, 'io> {
     /// instead, gives the way into it.
     pub fn compile(
         &self,
-        batch: &[Function],
+        batch: Vec<Function>,
         boxed: bool,
     ) -> Result<(Vec<CodeRange>, Option<Native>), Failure> {
         let (report, entry) =
@@ -99,7 +95,7 @@ impl<'a, 'io> Jit<'a, 'io> {
     /// What `function` compiles to, with a comment from `describe` at each new source position.
     pub fn listing(
         &self,
-        function: &Function,
+        function: Function,
         format: Format,
         describe: &dyn Fn(Pos) -> String,
     ) -> Result<String, Failure> {
@@ -120,7 +116,7 @@ impl Leaf {
     pub fn new(function: Function) -> Result<(Self, CodeRange), Failure> {
         assert!(function.calls().next().is_none(), "a leaf makes no calls");
         let mut compiler = Compiler::new((function.size() << 9) + (1 << 16))?;
-        let (mut report, entry) = compiler.compile(Target::AnyMemory, &[function], true)?;
+        let (mut report, entry) = compiler.compile(Target::AnyMemory, vec![function], true)?;
         Ok((
             Self { _compiler: compiler, entry: entry.expect("one was asked for") },
             report.remove(0),

@@ -1,40 +1,101 @@
-//! Finds the float results whose NaN must be made canonical.
+//! Makes a NaN canonical where its bits get out.
 //!
 //! In the IR, arithmetic only ever gives one NaN; hardware gives many. More arithmetic or a
-//! comparison cannot tell them apart, so only a value whose bits get out has to be tested.
+//! comparison cannot tell them apart, so a result is tested only when it is stored, split, passed or
+//! returned. A NaN that was loaded keeps its bits, so a result is also tested before it shares a
+//! register with such a value.
 
-use crate::ir::{Exit, Function, Op, Reg, Type, UnaryOp};
+use cranelift_codegen::ir::condcodes::FloatCC;
+use cranelift_codegen::ir::{InstBuilder, Value};
 
-/// By register: whether its bits may be stored, split, passed on or returned.
-pub(super) fn observed(function: &Function) -> Vec<bool> {
-    let mut copies: Vec<(Reg, Reg)> = Vec::new();
-    let mut shown = Vec::new();
-    if !function.reg_types.contains(&Type::F64) {
-        return Vec::new();
-    }
-    for block in &function.blocks {
-        for inst in &block.insts {
-            match inst.op {
-                Op::Move { dst, src } | Op::Unary { op: UnaryOp::FNeg, dst, src } => {
-                    copies.extend(src.reg().map(|src| (dst, src)));
+use super::lower::Lowering;
+use crate::ir::{CANONICAL_NAN, Exit, Function, Op, Operand, Reg, Type, UnaryOp};
+
+/// By register. Both are empty for a function without floats.
+#[derive(Default)]
+pub(super) struct Nans {
+    /// Whether it may hold the hardware's NaN, and any NaN in it stands for the canonical one.
+    is_loose: Vec<bool>,
+    /// Whether its bits may get out and cannot be mended then.
+    must_be_exact: Vec<bool>,
+}
+
+impl Nans {
+    pub fn new(function: &Function) -> Self {
+        if !function.reg_types.contains(&Type::F64) {
+            return Self::default();
+        }
+        let mut copies: Vec<(Reg, Operand)> = Vec::new();
+        let mut computed = Vec::new();
+        // Registers that may hold a NaN of their own, and registers whose bits get out.
+        let mut foreign = function.params.clone();
+        let mut shown = Vec::new();
+        for block in &function.blocks {
+            for inst in &block.insts {
+                match inst.op {
+                    Op::Move { dst, src } => copies.push((dst, src)),
+                    Op::Unary { op: UnaryOp::FNeg, dst, src } => {
+                        foreign.push(dst);
+                        copies.push((dst, src));
+                    }
+                    Op::Select { dst, then, otherwise, .. } => {
+                        copies.extend([(dst, then), (dst, otherwise)]);
+                    }
+                    Op::Binary { dst, .. } | Op::Unary { op: UnaryOp::Promote, dst, .. } => {
+                        computed.push(dst);
+                    }
+                    Op::Unary { op: UnaryOp::BitsToFloat, dst, .. } => foreign.push(dst),
+                    Op::Unary { op, .. } if op != UnaryOp::FloatToBits => {}
+                    Op::Check { .. } => {}
+                    ref op => {
+                        op.reads(|reg| shown.push(reg));
+                        foreign.extend(op.writes());
+                    }
                 }
-                Op::Select { dst, then, otherwise, .. } => {
-                    copies.extend(
-                        [then, otherwise].into_iter().filter_map(|arm| Some((dst, arm.reg()?))),
-                    );
+            }
+            match &block.exit {
+                Exit::Jump(target, args) => {
+                    copies
+                        .extend(function[*target].params.iter().copied().zip(args.iter().copied()));
                 }
-                Op::Unary {
-                    op: UnaryOp::FloatToInt | UnaryOp::TruncToInt | UnaryOp::Demote,
-                    ..
-                }
-                | Op::Binary { .. }
-                | Op::Check { .. } => {}
-                _ => inst.op.reads(|reg| shown.push(reg)),
+                Exit::Return(_) => block.exit.reads(|reg| shown.push(reg)),
+                _ => {}
             }
         }
-        if let Exit::Return(_) = block.exit {
-            block.exit.reads(|reg| shown.push(reg));
+        let is_float = |reg: &Reg| function.type_of(*reg) == Type::F64;
+        computed.retain(is_float);
+        copies.retain(|(dst, _)| is_float(dst));
+        let is_nan = |src: Operand| src.constant().is_some_and(|it| f64::from_bits(it).is_nan());
+        foreign.extend(copies.iter().filter(|&&(_, src)| is_nan(src)).map(|&(dst, _)| dst));
+
+        let backwards: Vec<_> =
+            copies.iter().filter_map(|&(dst, src)| Some((dst, src.reg()?))).collect();
+        let forwards: Vec<_> = backwards.iter().map(|&(dst, src)| (src, dst)).collect();
+        let is_computed = function.trace_back(computed, forwards.clone());
+        let is_foreign = function.trace_back(foreign, forwards);
+        let is_shown = function.trace_back(shown, backwards);
+        Self {
+            is_loose: is_computed.iter().zip(&is_foreign).map(|(&a, &b)| a && !b).collect(),
+            must_be_exact: is_shown.iter().zip(&is_foreign).map(|(&a, &b)| a && b).collect(),
         }
     }
-    function.trace_back(shown, copies)
+}
+
+impl Lowering<'_, '_> {
+    /// An operand with the very bits that it has in the IR. A branch keeps the test out of the chain
+    /// of dependent arithmetic, which a select would lengthen.
+    pub fn exact(&mut self, operand: Operand) -> Value {
+        let value = self.get(operand);
+        if operand.reg().is_none_or(|reg| self.nans.is_loose.get(reg.index()) != Some(&true)) {
+            return value;
+        }
+        let is_nan = self.b.ins().fcmp(FloatCC::Unordered, value, value);
+        self.either(is_nan, |this| this.get(Operand::Const(Type::F64, CANONICAL_NAN)), |_| value)
+    }
+
+    /// `src`, as exact as `dst` needs it to be.
+    pub fn copied(&mut self, dst: Reg, src: Operand) -> Value {
+        let must_be_exact = self.nans.must_be_exact.get(dst.index()) == Some(&true);
+        if must_be_exact { self.exact(src) } else { self.get(src) }
+    }
 }

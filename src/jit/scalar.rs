@@ -3,14 +3,12 @@
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value, types};
 
-use super::constants;
-use super::translate::{Translator, clif_type};
+use super::lower::{Lowering, clif_type};
 use crate::ir::{
-    BinaryOp, CANONICAL_NAN, CANONICAL_NAN_32, Cond, DivideOp, Operand, Origin, Reg, Test,
-    TrapKind, Type, UnaryOp,
+    BinaryOp, CANONICAL_NAN_32, Cond, DivideOp, Operand, Origin, Reg, Test, TrapKind, Type, UnaryOp,
 };
 
-impl Translator<'_, '_> {
+impl Lowering<'_, '_> {
     pub fn test(&mut self, Test { cond, a, b }: Test) -> Value {
         let (is_float, a, b) = (self.function.type_of(a) == Type::F64, self.get(a), self.get(b));
         let (integer, float) = match cond {
@@ -42,33 +40,37 @@ impl Translator<'_, '_> {
         }
     }
 
-    pub fn select(&mut self, test: Test, then: Operand, otherwise: Operand) -> Value {
-        let (holds, ty) = (self.test(test), self.function.type_of(then));
+    pub fn select(&mut self, dst: Reg, test: Test, then: Operand, otherwise: Operand) -> Value {
+        let ty = self.function.type_of(then);
         match (then, otherwise.constant()) {
             (Operand::Const(Type::I32 | Type::I64, flag), Some(0))
                 if ty.signed(flag).unsigned_abs() == 1 =>
             {
+                let holds = self.test(test);
                 let bit = self.b.ins().uextend(clif_type(ty), holds);
                 if flag == 1 { bit } else { self.b.ins().ineg(bit) }
             }
             _ => {
-                let (then, otherwise) = (self.get(then), self.get(otherwise));
+                let [then, otherwise] = [then, otherwise].map(|arm| self.copied(dst, arm));
+                let holds = self.test(test);
                 self.b.ins().select(holds, then, otherwise)
             }
         }
     }
 
-    pub fn binary(&mut self, op: BinaryOp, dst: Reg, a: Operand, b: Operand) -> Value {
+    pub fn binary(&mut self, op: BinaryOp, a: Operand, b: Operand) -> Value {
         let (ty, factor, a) = (self.function.type_of(a), b.constant(), self.get(a));
         if let (BinaryOp::Mul, Some(factor)) = (op, factor) {
-            return constants::multiply(&mut self.b, ty, a, factor);
+            return self.multiply(ty, a, factor);
         }
         let b = self.get(b);
         let ins = self.b.ins();
-        let result = match op {
+        match op {
             BinaryOp::Add => ins.iadd(a, b),
             BinaryOp::Sub => ins.isub(a, b),
             BinaryOp::Mul => ins.imul(a, b),
+            BinaryOp::MulHighS => ins.smulhi(a, b),
+            BinaryOp::MulHighU => ins.umulhi(a, b),
             BinaryOp::And => ins.band(a, b),
             BinaryOp::Or => ins.bor(a, b),
             BinaryOp::Xor => ins.bxor(a, b),
@@ -81,27 +83,37 @@ impl Translator<'_, '_> {
             BinaryOp::FSub => ins.fsub(a, b),
             BinaryOp::FMul => ins.fmul(a, b),
             BinaryOp::FDiv => ins.fdiv(a, b),
-        };
-        if op.is_float() { self.canonical(dst, result) } else { result }
+        }
     }
 
-    /// `value` with any NaN made canonical, where the program could tell. A branch keeps the test
-    /// out of the chain of dependent arithmetic, which a select would lengthen.
-    fn canonical(&mut self, dst: Reg, value: Value) -> Value {
-        if !self.shows_nan[dst.index()] {
-            return value;
+    fn multiply(&mut self, ty: Type, x: Value, factor: u64) -> Value {
+        let mut shifted =
+            |power: u64| self.b.ins().ishl_imm_u(x, i64::from(power.trailing_zeros()));
+        match factor {
+            _ if factor.is_power_of_two() => shifted(factor),
+            _ if ty.signed(factor) == -1 => self.b.ins().ineg(x),
+            3 | 5 | 9 => {
+                let most = shifted(factor - 1);
+                self.b.ins().iadd(x, most)
+            }
+            7..=0xffff if (factor + 1).is_power_of_two() => {
+                let more = shifted(factor + 1);
+                self.b.ins().isub(more, x)
+            }
+            _ => {
+                let factor = self.get(Operand::Const(ty, factor));
+                self.b.ins().imul(x, factor)
+            }
         }
-        let value = self.place(value);
-        let is_nan = self.b.ins().fcmp(FloatCC::Unordered, value, value);
-        self.either(
-            is_nan,
-            |this| Some(this.get(Operand::Const(Type::F64, CANONICAL_NAN))),
-            |_| value,
-        )
     }
 
     pub fn unary(&mut self, op: UnaryOp, dst: Reg, src: Operand) -> Value {
-        let (x, plain) = (self.get(src), MemFlagsData::new());
+        let x = match op {
+            UnaryOp::FloatToBits => self.exact(src),
+            UnaryOp::FNeg => self.copied(dst, src),
+            _ => self.get(src),
+        };
+        let plain = MemFlagsData::new();
         match op {
             UnaryOp::ZeroExtend => self.b.ins().uextend(types::I64, x),
             UnaryOp::SignExtend => self.b.ins().sextend(types::I64, x),
@@ -134,8 +146,7 @@ impl Translator<'_, '_> {
             }
             UnaryOp::Promote => {
                 let single = self.b.ins().bitcast(types::F32, plain, x);
-                let double = self.b.ins().fpromote(types::F64, single);
-                self.canonical(dst, double)
+                self.b.ins().fpromote(types::F64, single)
             }
             UnaryOp::Demote => {
                 let single = self.b.ins().fdemote(types::F32, x);
@@ -162,10 +173,6 @@ impl Translator<'_, '_> {
             let is_zero = this.b.ins().icmp_imm_u(IntCC::Equal, y, 0);
             this.divert_if(is_zero, |this| this.trap(TrapKind::DivisionByZero.into(), origin));
         };
-        if let Some(divisor) = b.constant().filter(|&divisor| !matches!(ty.signed(divisor), 0 | -1))
-        {
-            return constants::divide(&mut self.b, op, ty, x, divisor);
-        }
         if matches!(op, DivideOp::DivU | DivideOp::RemU) {
             check_zero(self);
             return plain(self);
@@ -174,11 +181,11 @@ impl Translator<'_, '_> {
         let is_zero_or_minus_one = self.b.ins().icmp_imm_u(IntCC::UnsignedLessThan, successor, 2);
         let by_minus_one = |this: &mut Self| {
             check_zero(this);
-            Some(if op == DivideOp::DivS {
+            if op == DivideOp::DivS {
                 this.b.ins().ineg(x)
             } else {
                 this.get(Operand::Const(ty, 0))
-            })
+            }
         };
         self.either(is_zero_or_minus_one, by_minus_one, plain)
     }

@@ -328,11 +328,5 @@ impl Lifter {
 
 /// An access to a value of type `ty` on the stack.
 pub(crate) fn stack_access(at: Address, ty: Type, trap: TrapKind) -> Access {
-    Access {
-        space: Space::Stack,
-        size: ty.size(),
-        address: at.base,
-        offset: at.offset,
-        fault: trap.into(),
-    }
+    Access::at(Space::Stack, ty.size(), at.base, at.offset, trap)
 }

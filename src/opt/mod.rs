@@ -1,94 +1,74 @@
-//! IR to IR: inlining, folding, and reshaping control flow. Sharing and hoisting values is easier
-//! in SSA form, and is left to the code generator.
+//! The optimiser: converts a function to SSA form, and runs the passes that `pipeline` lists.
+//!
+//! No pass changes what a program prints or where it traps. A trap ends the run, so what memory holds
+//! by then cannot be seen, and stores may move past one.
 
 mod branches;
-mod flatten;
-mod inline;
-mod linear;
-mod recursion;
-mod select;
+mod calls;
+mod cleanup;
+mod flow;
+mod loops;
+mod memory;
+mod pipeline;
+mod scalar;
 mod simplify;
+mod ssa;
+#[cfg(test)]
+mod tests;
 
-use inline::Inliner;
-pub(crate) use inline::Library;
+use calls::inline::Inliner;
+pub(crate) use calls::inline::Library;
+pub(crate) use pipeline::ALL_STEPS;
+pub use pipeline::step_names;
+use pipeline::{Pipeline, Stage};
 
-use crate::ir::{FuncId, Function, remove_dead_code};
+use crate::ir::{FuncId, Function, Layout};
 
 /// Prepares the functions of one program for code generation.
 pub(crate) struct Optimizer {
     inliner: Option<Inliner>,
+    steps: usize,
 }
 
 impl Optimizer {
-    pub fn new(inline: bool) -> Self {
-        Self { inliner: inline.then(Inliner::default) }
+    /// It takes only the first `steps` of those in [`step_names`].
+    pub fn new(inline: bool, steps: usize) -> Self {
+        Self { inliner: inline.then(Inliner::default), steps }
     }
 
-    pub fn routine(&mut self, library: &dyn Library, id: FuncId) -> Function {
+    /// Gives the routine, and after it its worker if it has one.
+    pub fn routine(&mut self, library: &dyn Library, layout: &Layout, id: FuncId) -> Vec<Function> {
+        let pipeline = Pipeline { layout, steps: self.steps };
         let Some(inliner) = &mut self.inliner else {
-            let mut function = (*library.function(id)).clone();
-            optimize_alone(&mut function);
-            return function;
+            return vec![optimize_alone(library.function(id), layout, self.steps)];
         };
-        let mut function = inliner.routine(library, id);
-        finish(&mut function);
-        function
+        let mut functions =
+            calls::recursion::improve(&pipeline, inliner.routine(library, &pipeline, id));
+        functions.iter_mut().for_each(|function| pipeline.run(Stage::Late, function));
+        functions
     }
 
     /// Optimises a part cut out of a routine.
-    pub fn fragment(&mut self, library: &dyn Library, function: &mut Function) {
-        let Some(inliner) = &mut self.inliner else { return optimize_alone(function) };
-        inliner.fragment(library, function);
-        finish(function);
+    pub fn fragment(
+        &mut self,
+        library: &dyn Library,
+        layout: &Layout,
+        mut function: Function,
+    ) -> Function {
+        let pipeline = Pipeline { layout, steps: self.steps };
+        let Some(inliner) = &mut self.inliner else {
+            return optimize_alone(function, layout, self.steps);
+        };
+        inliner.fragment(library, &pipeline, &mut function);
+        pipeline.run(Stage::Late, &mut function);
+        function
     }
 }
 
 /// Everything but inlining.
-pub(crate) fn optimize_alone(function: &mut Function) {
-    improve(function);
-    finish(function);
-}
-
-fn improve(function: &mut Function) {
-    tidy(function);
-    thread(function);
-    if select::convert(function) {
-        tidy(function);
+pub(crate) fn optimize_alone(mut function: Function, layout: &Layout, steps: usize) -> Function {
+    for stage in [Stage::Ssa, Stage::Early, Stage::Late] {
+        Pipeline { layout, steps }.run(stage, &mut function);
     }
-    linear::collapse(function);
-}
-
-/// The last step before code generation. It undoes shapes that `improve` looks for, so it is not
-/// applied to a function that is still to be inlined.
-fn finish(function: &mut Function) {
-    if branches::rotate_loops(function) {
-        tidy(function);
-        thread(function);
-    }
-    branches::add_preheaders(function);
-}
-
-fn thread(function: &mut Function) {
-    // Once for each level of `and` and `or` that is nested in a condition.
-    for _ in 0..3 {
-        if !branches::thread(function) {
-            break;
-        }
-        tidy(function);
-    }
-}
-
-fn tidy(function: &mut Function) {
-    // Folding a branch joins blocks, which can show more to fold.
-    for _ in 0..3 {
-        flatten::merge_blocks(function);
-        if !simplify::simplify(function) {
-            break;
-        }
-    }
-    function.remove_unreachable_blocks();
-    remove_dead_code(function);
-    flatten::merge_blocks(function);
-    let types = std::mem::take(&mut function.reg_types);
-    function.renumber_registers(&types);
+    function
 }

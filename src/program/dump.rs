@@ -1,16 +1,15 @@
 //! A program at each stage of its translation.
 
 use std::io::Write;
-use std::rc::Rc;
 
 use cairn_runtime::Context;
 
 use super::Program;
 use crate::engine::cannot_compile;
 use crate::front::{Invocation, Start};
-use crate::ir::{FuncId, Function, Listing, Module, Unwind};
+use crate::ir::{FuncId, Function, Layout, Listing, Module, Unwind, confirm};
 use crate::jit::{Format, Jit};
-use crate::opt::{Library, Optimizer};
+use crate::opt::{ALL_STEPS, Library, Optimizer};
 use crate::source::{Diagnostic, Error, ErrorKind, nearest, printable};
 
 /// How far a program has been translated. Apart from `Source`, these are for people to read, and
@@ -34,12 +33,16 @@ pub enum Stage {
 struct Unprofiled<'a>(&'a dyn Module);
 
 impl Library for Unprofiled<'_> {
-    fn function(&self, id: FuncId) -> Rc<Function> {
-        Rc::new(self.0.function(id))
+    fn function(&self, id: FuncId) -> Function {
+        self.0.function(id)
     }
 
-    fn may_be_hot(&self, _: FuncId) -> bool {
-        true
+    fn size(&self, id: FuncId) -> usize {
+        self.0.function(id).size()
+    }
+
+    fn calls(&self, _: FuncId) -> Option<u64> {
+        None
     }
 }
 
@@ -65,31 +68,34 @@ impl Program {
         let describe =
             |pos| printable(&format!("{}  {}", self.guest.place(pos), self.guest.excerpt(pos)));
         let (context, unwind) = (Context { memory, ..Context::default() }, Unwind::default());
-        let (mut optimizer, mut jit) = (Optimizer::new(self.options.inline), None);
+        let layout = Layout::of(&context.memory);
+        let steps = self.options.optimizer_steps.unwrap_or(ALL_STEPS);
+        let mut optimizer = Optimizer::new(self.options.inline, steps);
+        let mut jit = None;
         for id in selected.map_or_else(|| module.routines(), |id| vec![id]) {
-            let name = printable(&module.name(id));
-            let function = if stage == Stage::Ir {
-                module.function(id)
-            } else {
-                optimizer.routine(&Unprofiled(&*module), id)
+            let functions = match stage {
+                Stage::Ir => vec![module.function(id)],
+                _ => optimizer.routine(&Unprofiled(&*module), &layout, id),
             };
-            let text = match stage {
-                Stage::Clif | Stage::Asm => {
-                    let jit = jit
-                        .get_or_insert_with(|| Jit::new(&context, &unwind, 0))
-                        .as_ref()
-                        .map_err(Clone::clone);
+            for mut function in functions {
+                let name = |id| printable(&module.name(id));
+                let text = if matches!(stage, Stage::Clif | Stage::Asm) {
+                    let name = Listing::name_of(function.id, &name);
+                    let jit = jit.get_or_insert_with(|| Jit::new(&context, &unwind, 0));
                     let format = if stage == Stage::Clif { Format::Clif } else { Format::Assembly };
-                    let code = jit.and_then(|jit| jit.listing(&function, format, &describe));
-                    format!(
-                        "{name}:\n{}",
-                        code.map_err(|failure| cannot_compile(&format!("`{name}`"), failure))?
-                    )
-                }
-                _ => Listing { function: &function, module: &*module, describe: &describe }
-                    .to_string(),
-            };
-            writeln!(out, "{text}").map_err(failed)?;
+                    let code = (jit.as_ref().map_err(Clone::clone))
+                        .and_then(|jit| jit.listing(function, format, &describe))
+                        .map_err(|failure| cannot_compile(&format!("`{name}`"), failure))?;
+                    format!("{name}:\n{code}")
+                } else {
+                    if steps == ALL_STEPS {
+                        confirm(&mut function, &layout);
+                    }
+                    Listing { function: &function, name: &name, describe: Some(&describe) }
+                        .to_string()
+                };
+                writeln!(out, "{text}").map_err(failed)?;
+            }
         }
         out.flush().map_err(failed)
     }

@@ -1,10 +1,12 @@
 //! Operations that guest code leaves to the host: input, output and allocation.
 
+mod bulk;
 mod postfix;
 mod stacker;
 
 use std::time::Instant;
 
+pub use bulk::CopyLoop;
 pub use postfix::{Elementwise, INTEGER_BUFFER, Library, Service, TensorFunction};
 
 use crate::{Context, Size, Space, Stop, TrapKind};
@@ -44,9 +46,29 @@ pub enum Primitive {
     DumpStack(Size),
     /// A function of a Postfix runtime library.
     Postfix(Service, Library),
+    /// `(address, count, value)`: stores the value in that many elements.
+    Fill(Space, Size),
+    /// `(to, from, count)`
+    Copy(CopyLoop),
 }
 
 impl Primitive {
+    /// Whether the guest's memory may hold something else afterwards.
+    pub fn writes_memory(self) -> bool {
+        match self {
+            Self::Allocate | Self::Free | Self::ScanWord | Self::Fill(..) | Self::Copy(_) => true,
+            Self::Postfix(service, library) => {
+                use Service::{PrintDouble, PrintInteger, PrintLine, PrintString};
+                // The macro library prints from a buffer that the program can see.
+                library == Library::Macro
+                    || !matches!(service, PrintInteger | PrintString | PrintLine | PrintDouble)
+            }
+            Self::Exit | Self::Poll | Self::Trace(_) | Self::DumpStack(_) => false,
+            Self::PutByte | Self::PutSigned | Self::PutUnsigned | Self::PutString(_) => false,
+            Self::ScanNumber | Self::ScanByte => false,
+        }
+    }
+
     /// Performs the operation. Those without a result give 0.
     pub fn call(self, context: &Context, [a, b, c]: [u64; 3]) -> Result<u64, Stop> {
         if matches!(
@@ -57,6 +79,7 @@ impl Primitive {
             check_deadline(context)?;
         }
         let io = || context.io.borrow_mut();
+        let outside = Stop::Trap(TrapKind::BadStore, a);
         match self {
             Self::Exit => return Err(Stop::Exit(a as u8)),
             Self::Poll => poll(context)?,
@@ -71,6 +94,10 @@ impl Primitive {
             Self::ScanByte => return stacker::scan_byte(&mut io()),
             Self::ScanWord => return stacker::scan_word(context),
             Self::Postfix(service, library) => return service.call(library, context, [a, b, c]),
+            Self::Fill(space, size) => {
+                bulk::fill(&context.memory, space, size, [a, b, c]).ok_or(outside)?
+            }
+            Self::Copy(copy) => copy.run(&context.memory, [a, b, c]).ok_or(outside)?,
             Self::DumpStack(cell) => stacker::dump(context, a, cell)?,
         }
         Ok(0)

@@ -12,7 +12,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use report::{Report, Sample};
 
 use crate::compare::{link_verdict, program_verdict};
-use crate::failure::{Failure, Status, print, tell};
+use crate::failure::{DIFFERENCE, Failure, Status, print, tell};
 use crate::flags::Launch;
 use crate::replay::Replay;
 
@@ -51,13 +51,13 @@ pub fn execute(Args { repeat, json, svg, launch }: Args) -> Status {
         .then(|| launch.linking.any_command(launch.options(Engine::Interp), &inputs))
         .transpose()?;
 
-    let (verdict, status) = match &mut linker {
+    let (verdict, wrong) = match &mut linker {
         Some(linker) => link_verdict(linker)?,
         None => program_verdict(&inputs, &launch, &mut stdin)?,
     };
-    if status != 0 {
+    if wrong.is_some() {
         progress.suspend(|| tell(verdict));
-        return Ok(status);
+        return Ok(DIFFERENCE);
     }
     progress.inc(Engine::ALL.len() as u64);
 

@@ -164,7 +164,7 @@ impl Lowering<'_> {
 
     fn at_cursor(&self, size: Size, offset: i32) -> Access {
         let Address { base: address, offset } = self.cursor.plus(offset);
-        Access { space: Space::Data, size, address, offset, fault: TrapKind::OutsideBuffer.into() }
+        Access::at(Space::Data, size, address, offset, TrapKind::OutsideBuffer)
     }
 
     /// Converts the low `size` bytes of a 64-bit value between the formula's byte order and the IR's.

@@ -64,7 +64,7 @@ impl Image {
 
     pub(super) fn map(&self) -> io::Result<Memory<'static>> {
         let room = (u32::MAX - CODE_START) as usize - self.len;
-        let mut mapping = Mapping::new(self.len + self.heap_bytes.min(room))?;
+        let mut mapping = Mapping::low(self.len + self.heap_bytes.min(room))?;
         let (constants, data) = self.bytes.split_at(self.stack.start);
         mapping[..constants.len()].copy_from_slice(constants);
         mapping[self.stack.end..][..data.len()].copy_from_slice(data);

@@ -1,0 +1,334 @@
+//! Lowers a function in SSA form to Cranelift's IR, one instruction at a time.
+
+use cranelift_codegen::ir::{
+    self as clif, BlockArg, InstBuilder, JumpTableData, SourceLoc, Value, types,
+};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_module::Module;
+use rustc_hash::FxHashMap;
+
+use super::calls;
+use super::compiler::{Links, Target};
+use super::host::{self, Request, Site};
+use super::memory::Bounds;
+use super::nan::Nans;
+use crate::ir::{
+    BlockId, Cfg, Cond, Exit, Fault, Function, Inst, Layout, Op, Operand, Origin, Reg, Space, Test,
+    Type,
+};
+
+/// Register allocation is quadratic in the edges into one block.
+const STOPS_PER_EXIT: usize = 64;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Abi {
+    /// `(arguments...) -> (status, results...)`
+    Routine,
+    /// See [`host::Entry`].
+    Boxed,
+}
+
+pub(super) fn clif_type(ty: Type) -> clif::Type {
+    match ty {
+        Type::I32 => types::I32,
+        Type::I64 => types::I64,
+        Type::F64 => types::F64,
+    }
+}
+
+pub(super) struct Lowering<'t, 'io> {
+    pub b: FunctionBuilder<'t>,
+    pub links: &'t mut Links,
+    pub target: Target<'t, 'io>,
+    pub layout: &'t Layout,
+    pub function: &'t Function,
+    first_param: Option<Value>,
+    /// By space: what has been read of its window at the function's entry.
+    pub bounds: [Bounds; Space::ALL.len()],
+    pub nans: Nans,
+    /// By the result of a `fits`: the comparisons, any of which makes it 0.
+    pub misfits: FxHashMap<Reg, Vec<Value>>,
+    /// Whether the code being emitted goes out of line.
+    is_cold: bool,
+    /// The array of a boxed function.
+    boxed_values: Option<Value>,
+    values: Vec<Option<Value>>,
+    blocks: Vec<clif::Block>,
+    /// The blocks through which the function stops. Each takes a site and a detail.
+    exits: Vec<clif::Block>,
+    stops: usize,
+}
+
+/// Fills `out` from a function that has been verified, and whose accesses have been confirmed for
+/// `layout`, which is that of `target`.
+pub(super) fn lower(
+    out: &mut clif::Function,
+    scratch: &mut FunctionBuilderContext,
+    links: &mut Links,
+    (target, layout): (Target, &Layout),
+    function: &Function,
+    abi: Abi,
+) {
+    let config = links.module.target_config();
+    out.signature = match abi {
+        Abi::Routine => calls::routine_signature(&function.signature()),
+        Abi::Boxed => calls::host_signature(config, 3),
+    };
+    let mut b = FunctionBuilder::new(out, scratch);
+    let blocks: Vec<_> = function.blocks.iter().map(|_| b.create_block()).collect();
+    b.append_block_params_for_function_params(blocks[0]);
+    b.switch_to_block(blocks[0]);
+    let mut args = b.block_params(blocks[0]).to_vec();
+    let first_param = args.first().copied();
+    let boxed_values = (abi == Abi::Boxed).then(|| args[1]);
+    if let Some(array) = boxed_values {
+        args = calls::load_values(&mut b, array, &function.signature().params);
+    }
+
+    let mut lowering = Lowering {
+        b,
+        links,
+        target,
+        layout,
+        function,
+        first_param,
+        bounds: Default::default(),
+        nans: Nans::new(function),
+        misfits: FxHashMap::default(),
+        is_cold: false,
+        boxed_values,
+        values: vec![None; function.reg_types.len()],
+        blocks,
+        exits: Vec::new(),
+        stops: 0,
+    };
+    function.params.iter().zip(args).for_each(|(&reg, value)| lowering.set(reg, value));
+    lowering.body();
+    lowering.b.seal_all_blocks();
+    lowering.b.finalize(config);
+}
+
+impl Lowering<'_, '_> {
+    fn body(&mut self) {
+        let function = self.function;
+        for id in function.block_ids() {
+            for &reg in &function[id].params {
+                let ty = clif_type(function.type_of(reg));
+                let value = self.b.append_block_param(self.blocks[id.index()], ty);
+                self.set(reg, value);
+            }
+        }
+        self.read_bounds();
+        if function.calls().next().is_some() {
+            self.check_stack_depth();
+        }
+        let cfg = Cfg::new(function);
+        for &id in &cfg.order {
+            if id != BlockId::ENTRY {
+                self.is_cold = function[id].is_cold;
+                self.continue_in(self.blocks[id.index()]);
+            }
+            for inst in &function[id].insts {
+                self.b.set_srcloc(SourceLoc::new(inst.origin.innermost().0));
+                self.inst(inst);
+            }
+            self.b.set_srcloc(SourceLoc::new(function[id].exit_origin.innermost().0));
+            self.exit(id);
+        }
+        std::mem::take(&mut self.exits).into_iter().for_each(|exit| self.emit_exit(exit));
+    }
+
+    pub fn continue_in(&mut self, block: clif::Block) {
+        self.b.switch_to_block(block);
+        if self.is_cold {
+            self.b.set_cold_block(block);
+        }
+    }
+
+    fn exit(&mut self, id: BlockId) {
+        let block = &self.function[id];
+        match block.exit {
+            Exit::Jump(target, ref args) => {
+                let passed = self.function[target].params.iter().zip(args);
+                let args: Vec<BlockArg> =
+                    passed.map(|(&param, &arg)| self.copied(param, arg).into()).collect();
+                self.b.ins().jump(self.blocks[target.index()], &args);
+            }
+            Exit::Branch { test, then, otherwise, .. } => {
+                self.branch(test, self.blocks[then.index()], self.blocks[otherwise.index()]);
+            }
+            Exit::Switch { value, ref cases, default } => {
+                let mut edge =
+                    |to: BlockId| self.b.func.dfg.block_call(self.blocks[to.index()], &[]);
+                let mut entries = Vec::new();
+                for &(key, target) in cases {
+                    entries.resize_with(key as usize, || edge(default));
+                    entries.push(edge(target));
+                }
+                let table = JumpTableData::new(edge(default), &entries);
+                let table = self.b.create_jump_table(table);
+                let value = self.get(value);
+                self.b.ins().br_table(value, table);
+            }
+            Exit::Return(ref results) => {
+                let results: Vec<_> = results.iter().map(|&result| self.exact(result)).collect();
+                let status = self.b.ins().iconst(types::I32, 0);
+                self.ret(status, results);
+            }
+            Exit::Trap(fault) => self.trap(fault, &block.exit_origin),
+        }
+    }
+
+    /// Cranelift lays out the second target of a `brif` next, so that is `then`.
+    fn branch(&mut self, test: Test, then: clif::Block, otherwise: clif::Block) {
+        let is_flag_test = test.cond == Cond::Ne && test.b.constant() == Some(0);
+        let misfits = test.a.reg().filter(|_| is_flag_test).and_then(|reg| self.misfits.get(&reg));
+        let Some(misfits) = misfits.cloned() else {
+            let fails = self.test(test.negated());
+            self.b.ins().brif(fails, otherwise, &[], then, &[]);
+            return;
+        };
+        for fails in misfits {
+            let next = self.b.create_block();
+            self.b.ins().brif(fails, otherwise, &[], next, &[]);
+            self.continue_in(next);
+        }
+        self.b.ins().jump(then, &[]);
+    }
+
+    fn ret(&mut self, status: Value, mut results: Vec<Value>) {
+        if let Some(array) = self.boxed_values {
+            calls::store_values(&mut self.b, array, &std::mem::take(&mut results));
+        }
+        results.insert(0, status);
+        self.b.ins().return_(&results);
+    }
+
+    fn inst(&mut self, Inst { op, origin }: &Inst) {
+        let (dst, value) = match *op {
+            Op::Move { dst, src } => (dst, self.copied(dst, src)),
+            Op::Unary { op, dst, src } => (dst, self.unary(op, dst, src)),
+            Op::Binary { op, dst, a, b } => (dst, self.binary(op, a, b)),
+            Op::Divide { op, dst, a, b } => (dst, self.divide(op, a, b, origin)),
+            Op::Select { dst, test, then, otherwise } => {
+                (dst, self.select(dst, test, then, otherwise))
+            }
+            Op::Load { dst, access, signed } => {
+                (dst, self.load(self.function.type_of(dst), access, signed, origin))
+            }
+            Op::Fits(ref fits) => (fits.dst, self.fits(fits)),
+            Op::Store { src, access } => return self.store(src, access, origin),
+            Op::Probe(ref probe) => return self.probe(probe),
+            Op::Check { test, fault } => {
+                let [next, failed] = [(); 2].map(|()| self.b.create_block());
+                self.branch(test, next, failed);
+                self.out_of_line(failed, |this| this.trap(fault, origin));
+                return self.continue_in(next);
+            }
+            Op::Call(ref call) => return self.call(call, origin),
+            Op::Primitive { primitive, dst, ref args } => {
+                return self.primitive(primitive, dst, args, origin);
+            }
+        };
+        self.set(dst, value);
+    }
+
+    /// If it is a float, it may be another NaN than the IR's. See [`exact`](Self::exact).
+    pub fn get(&mut self, operand: Operand) -> Value {
+        match operand {
+            Operand::Reg(reg) => self.values[reg.index()].expect("its definition dominates"),
+            Operand::Const(Type::F64, bits) => {
+                self.b.ins().f64const(clif::immediates::Ieee64::with_bits(bits))
+            }
+            Operand::Const(ty, bits) => self.b.ins().iconst(clif_type(ty), bits as i64),
+        }
+    }
+
+    pub fn set(&mut self, reg: Reg, value: Value) {
+        self.values[reg.index()] = Some(value);
+    }
+
+    pub fn address(&mut self, address: usize) -> Value {
+        self.b.ins().iconst(types::I64, address as i64)
+    }
+
+    pub fn env(&mut self) -> Value {
+        match self.target {
+            Target::Program(env) => self.address(std::ptr::from_ref(env).expose_provenance()),
+            Target::AnyMemory => self.first_param.expect("such a function is boxed"),
+        }
+    }
+
+    /// Fills a cold block. `fill` must end it.
+    fn out_of_line(&mut self, block: clif::Block, fill: impl FnOnce(&mut Self)) {
+        let was_cold = std::mem::replace(&mut self.is_cold, true);
+        self.continue_in(block);
+        fill(self);
+        self.is_cold = was_cold;
+    }
+
+    /// If `condition` is not zero, runs `side` out of line. It must end its block.
+    pub fn divert_if(&mut self, condition: Value, side: impl FnOnce(&mut Self)) {
+        let [cold, next] = [(); 2].map(|()| self.b.create_block());
+        self.b.ins().brif(condition, cold, &[], next, &[]);
+        self.out_of_line(cold, side);
+        self.continue_in(next);
+    }
+
+    /// `if rare { exception } else { usual }`, with the exception out of line.
+    pub fn either(
+        &mut self,
+        rare: Value,
+        exception: impl FnOnce(&mut Self) -> Value,
+        usual: impl FnOnce(&mut Self) -> Value,
+    ) -> Value {
+        let join = self.b.create_block();
+        self.divert_if(rare, |this| {
+            let value = exception(this);
+            this.b.ins().jump(join, &[value.into()]);
+        });
+        let value = usual(self);
+        self.b.ins().jump(join, &[value.into()]);
+        let result = self.b.append_block_param(join, self.b.func.dfg.value_type(value));
+        self.continue_in(join);
+        result
+    }
+
+    pub fn site(&mut self, request: Request, origin: &Origin) -> Value {
+        let site = Box::new(Site { function: self.function.id, origin: origin.clone(), request });
+        self.links.sites.push(site);
+        let address = std::ptr::from_ref::<Site>(&self.links.sites[self.links.sites.len() - 1]);
+        self.address(address.expose_provenance())
+    }
+
+    pub fn trap(&mut self, Fault { kind, detail }: Fault, origin: &Origin) {
+        let detail = self.get(detail);
+        self.stop(Request::Trap(kind), detail, origin);
+    }
+
+    /// Ends the block by going to a shared exit.
+    pub fn stop(&mut self, request: Request, detail: Value, origin: &Origin) {
+        if self.stops.is_multiple_of(STOPS_PER_EXIT) {
+            let exit = self.b.create_block();
+            self.b.append_block_param(exit, types::I64);
+            self.b.append_block_param(exit, types::I64);
+            self.exits.push(exit);
+        }
+        let exit = self.exits[self.stops / STOPS_PER_EXIT];
+        self.stops += 1;
+        let site = self.site(request, origin);
+        let detail = calls::to_bits(&mut self.b, detail);
+        self.b.ins().jump(exit, &[site.into(), detail.into()]);
+    }
+
+    fn emit_exit(&mut self, exit: clif::Block) {
+        self.b.set_srcloc(SourceLoc::default());
+        self.is_cold = true;
+        self.continue_in(exit);
+        let args = self.b.block_params(exit).to_vec();
+        let status = self.call_host(host::stop as *const (), &args);
+        let results =
+            self.function.results.iter().map(|&ty| self.get(Operand::Const(ty, 0))).collect();
+        self.ret(status, results);
+    }
+}

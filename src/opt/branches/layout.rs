@@ -1,0 +1,35 @@
+//! Orders the blocks for the code generator: a branch's likelier side becomes its `then`, which is laid
+//! out next, and unlikely blocks are marked to go out of line.
+
+use crate::ir::{Exit, Function, Layout};
+use crate::opt::flow::Flow;
+
+/// Out of line, a side costs two taken jumps and the other none. In line, each costs one.
+const UNLIKELY: f32 = 0.25;
+
+pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
+    if function.blocks.len() == 1 {
+        return false;
+    }
+    let flow = Flow::new(function);
+    let mut is_warm = vec![false; function.blocks.len()];
+    is_warm[0] = true;
+    for &id in &flow.cfg.order {
+        function[id].is_cold = !is_warm[id.index()];
+        let is_branch = matches!(function[id].exit, Exit::Branch { .. });
+        let crosses_loop = function[id].exit.successors().any(|next| flow.leaves_loop(id, next));
+        for next in function[id].exit.successors() {
+            let least = if is_branch && !crosses_loop { UNLIKELY } else { 0.0 };
+            is_warm[next.index()] |= is_warm[id.index()] && flow.odds(function, id, next) > least;
+        }
+        let Exit::Branch { test, then, otherwise, odds } = function[id].exit else { continue };
+        // A loop's blocks stay together, however soon it is left.
+        let appeal = |side| (!flow.leaves_loop(id, side), flow.odds(function, id, side));
+        if appeal(otherwise) > appeal(then) {
+            let odds = odds.map(|odds| 1.0 - odds);
+            function[id].exit =
+                Exit::Branch { test: test.negated(), then: otherwise, otherwise: then, odds };
+        }
+    }
+    true
+}

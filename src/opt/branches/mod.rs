@@ -1,0 +1,6 @@
+//! Passes that reshape choices.
+
+pub(super) mod layout;
+pub(super) mod select;
+pub(super) mod switch;
+pub(super) mod thread;

@@ -1,0 +1,77 @@
+//! If-conversion: turns a branch over a little arithmetic into selects, which cannot be mispredicted.
+
+use crate::ir::{Block, BlockId, Builder, Exit, Function, Guard, Layout, Op, Operand, Type};
+use crate::opt::cleanup;
+
+/// How much may be computed in vain and selected: when a branch goes either way, and when it nearly
+/// always goes one way, and so is likely to be predicted.
+const MOST_WASTE: usize = 10;
+const MOST_WASTE_IF_BIASED: usize = 2;
+const BIASED: f32 = 0.06;
+/// One for each level of nesting.
+const MOST_ROUNDS: usize = 3;
+
+pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
+    let mut has_changed = false;
+    for _ in 0..MOST_ROUNDS {
+        if function.block_ids().filter(|&id| convert(function, layout, id).is_some()).count() == 0 {
+            break;
+        }
+        cleanup::run(function);
+        has_changed = true;
+    }
+    has_changed
+}
+
+fn convert(function: &mut Function, layout: &Layout, id: BlockId) -> Option<()> {
+    let Exit::Branch { test, then, otherwise, odds } = function[id].exit else { return None };
+    let (Exit::Jump(join, then_args), Exit::Jump(same, other_args)) =
+        (&function[then].exit, &function[otherwise].exit)
+    else {
+        return None;
+    };
+    let pairs: Vec<_> = then_args.iter().copied().zip(other_args.iter().copied()).collect();
+    let choices = || pairs.iter().filter(|(a, b)| a != b);
+    // Cranelift makes a branch of a float select anyway.
+    if join != same || choices().any(|&(a, _)| function.type_of(a) == Type::F64) {
+        return None;
+    }
+    let waste =
+        cost(&function[then], layout)? + cost(&function[otherwise], layout)? + choices().count();
+    let most = match odds.map(|odds| odds.min(1.0 - odds)) {
+        Some(0.0) => 0,
+        Some(..BIASED) => MOST_WASTE_IF_BIASED,
+        _ => MOST_WASTE,
+    };
+    if waste > most {
+        return None;
+    }
+    let join = *join;
+    for arm in [then, otherwise] {
+        let mut arm = std::mem::replace(&mut function[arm], Block::empty());
+        function[id].insts.append(&mut arm.insts);
+    }
+    let pos = function[id].exit_origin.innermost();
+    let args = Builder::append(function, id, |b| {
+        b.pos = pos;
+        let choose = |(x, y)| if x == y { x } else { b.select(test, x, y) };
+        pairs.into_iter().map(choose).collect()
+    });
+    function[id].exit = Exit::Jump(join, args);
+    Some(())
+}
+
+/// `None` if the block cannot be run in vain.
+fn cost(block: &Block, layout: &Layout) -> Option<usize> {
+    let cost = |op: &Op| match *op {
+        Op::Unary { .. } | Op::Move { .. } => Some(1),
+        Op::Binary { op, .. } if !op.is_float() => Some(1),
+        Op::Select { .. } => Some(2),
+        Op::Divide { b: Operand::Const(_, 1..), .. } => Some(4),
+        Op::Load { access, .. } if access.guard == Guard::Probed && access.offset == 0 => layout
+            .holds(access.space, access.address.constant()?, access.size.bytes().into())
+            .then_some(1),
+        _ => None,
+    };
+    block.insts.iter().map(|inst| cost(&inst.op)).sum()
+}

@@ -1,0 +1,152 @@
+//! Makes a recursive routine call itself less often.
+
+use super::inline::inline_calls;
+use super::signature;
+use crate::ir::{
+    BinaryOp, Block, BlockId, Builder, Cond, Exit, Function, Inst, Op, Operand, Test, TrapKind,
+    Type,
+};
+use crate::opt::pipeline::{Pipeline, Stage};
+use crate::opt::{loops, ssa};
+
+/// A routine is unrolled into itself while it stays below this size.
+const UNROLLED_SIZE: usize = 130;
+const MOST_UNROLLINGS: usize = 4;
+const LARGEST_BASE_CASE: usize = 8;
+
+/// How many tail calls in a row are a stack overflow: more frames than the largest stack holds.
+const MOST_TAIL_CALLS: u32 = 1 << 27;
+
+pub(super) fn is_recursive(function: &Function) -> bool {
+    own_calls(function) > 0
+}
+
+fn own_calls(function: &Function) -> usize {
+    function.calls().filter(|call| call.callee == function.id && !call.cold).count()
+}
+
+/// Gives the routine, and after it its worker if it has one.
+pub(in crate::opt) fn improve(pipeline: &Pipeline, mut function: Function) -> Vec<Function> {
+    if !is_recursive(&function) {
+        return vec![function];
+    }
+    let mut wrapper = None;
+    pipeline.run_as("signature", &mut function, |function| {
+        wrapper = signature::trim(function);
+        wrapper.is_some()
+    });
+    if wrapper.is_some() {
+        pipeline.run(Stage::Early, &mut function);
+    }
+    if pipeline.run_as("recursion", &mut function, unroll) {
+        pipeline.run(Stage::Early, &mut function);
+    }
+    wrapper.into_iter().chain([function]).collect()
+}
+
+pub(in crate::opt) fn unroll(function: &mut Function) -> bool {
+    // A loop does enough work per call already.
+    let levels = if loops::has_any(function) { 0 } else { MOST_UNROLLINGS };
+    let shortcut = base_case(function);
+    loop_tail_calls(function);
+    let inline = |function: &mut Function, body: &Function| {
+        inline_calls(function, |call, _| (call.callee == body.id).then_some(body))
+    };
+    let body = function.clone();
+    for _ in 0..levels {
+        if function.size() + own_calls(function) * body.size() <= UNROLLED_SIZE {
+            inline(function, &body);
+        }
+    }
+    if let Some(shortcut) = shortcut {
+        inline(function, &shortcut);
+    }
+    true
+}
+
+/// Turns calls whose results are returned at once into jumps to the start.
+///
+/// That loses frames from the call chain, so it is done only where the one possible trap is a
+/// stack overflow, whose depth engines need not agree on. A counter still raises that.
+fn loop_tail_calls(function: &mut Function) {
+    let is_harmless =
+        |op: &Op| op.is_pure() || matches!(op, Op::Call(call) if call.callee == function.id);
+    let can_trap = !function.ops().all(is_harmless)
+        || function.blocks.iter().any(|it| matches!(it.exit, Exit::Trap(_)));
+    if can_trap || !function.block_ids().any(|id| ends_in_tail_call(function, id)) {
+        return;
+    }
+    let start = function.split_block(BlockId::ENTRY, 0);
+    let remaining = function.new_reg(Type::I32);
+    function[start].params = function.params.iter().copied().chain([remaining]).collect();
+    let args = function.params.iter().map(|&reg| reg.into()).chain([Operand::i32(MOST_TAIL_CALLS)]);
+    function[BlockId::ENTRY].exit = Exit::Jump(start, args.collect());
+    for id in function.block_ids() {
+        if ends_in_tail_call(function, id)
+            && let Some(Inst { op: Op::Call(call), origin }) = function[id].insts.pop()
+        {
+            let fewer =
+                Builder::append(function, id, |b| b.binary_imm(BinaryOp::Sub, remaining, 1));
+            let test = Test { cond: Cond::Ne, a: fewer, b: Operand::i32(0) };
+            function[id].insts.push(Inst {
+                op: Op::Check { test, fault: TrapKind::StackOverflow.into() },
+                origin,
+            });
+            function[id].exit = Exit::Jump(start, call.args.into_iter().chain([fewer]).collect());
+        }
+    }
+    ssa::repair(function);
+}
+
+fn ends_in_tail_call(function: &Function, id: BlockId) -> bool {
+    let Some(Op::Call(call)) = function[id].insts.last().map(|inst| &inst.op) else { return false };
+    let is_results = |values: &[Operand]| {
+        values.iter().map(|it| it.reg()).eq(call.results.iter().copied().map(Some))
+    };
+    match &function[id].exit {
+        Exit::Return(values) => is_results(values),
+        Exit::Jump(next, args) => match &function[*next] {
+            Block { params, insts, exit: Exit::Return(values), .. } if insts.is_empty() => {
+                let passed = |&value: &Operand| {
+                    params.iter().position(|&it| value == it.into()).map_or(value, |at| args[at])
+                };
+                is_results(&values.iter().map(passed).collect::<Vec<_>>())
+            }
+            _ => false,
+        },
+        _ => false,
+    }
+}
+
+/// For a function that starts `if test { return something simple }`, one that does just that and
+/// otherwise calls it. Half the calls of a recursion are such leaves.
+fn base_case(function: &Function) -> Option<Function> {
+    // A load of a global has no effect, and may be done again by the call.
+    let is_simple = |block: &Block| {
+        block.size() <= LARGEST_BASE_CASE && block.insts.iter().all(|inst| inst.op.is_removable())
+    };
+    let returns_soon = |side: BlockId| {
+        let next = |block: &&Block| {
+            if let Exit::Jump(next, _) = block.exit { Some(&function[next]) } else { None }
+        };
+        let mut path = std::iter::successors(Some(&function[side]), next).take(3);
+        path.clone().all(|block| {
+            block.size() <= LARGEST_BASE_CASE
+                && !block.insts.iter().any(|inst| matches!(inst.op, Op::Call(_)))
+        }) && path.any(|block| matches!(block.exit, Exit::Return(_)))
+    };
+    let entry = &function[BlockId::ENTRY];
+    let is_choice = is_simple(entry) && matches!(entry.exit, Exit::Branch { .. });
+    let quick = entry.exit.successors().find(|&side| is_choice && returns_soon(side))?;
+
+    let mut shortcut = function.clone();
+    let slow = shortcut.push_block(Block::empty());
+    Builder::append(&mut shortcut, slow, |b| {
+        let args = function.params.iter().map(|&reg| reg.into()).collect();
+        let results = b.call(function.id, args, &function.results);
+        b.ret(results);
+    });
+    shortcut[BlockId::ENTRY].exit.retarget(|side| if side == quick { side } else { slow });
+    shortcut.remove_unreachable_blocks();
+    Some(shortcut)
+}

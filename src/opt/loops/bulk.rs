@@ -1,0 +1,156 @@
+//! Hands a loop that fills or copies memory to the host's `memset` or `memmove`.
+//!
+//! It looks at the loops that `version` has made, whose accesses are known to fit. The host does all
+//! iterations but the last, which then runs as before, and leaves the variables as the loop would.
+
+use cairn_runtime::CopyLoop;
+
+use super::induction::{Affine, Inductions};
+use super::{Natural, Nest};
+use crate::ir::{
+    Access, BinaryOp, Block, BlockId, Builder, Cond, Exit, Expr, Function, Guard, Layout, Op,
+    Operand, Primitive, Test, Type,
+};
+use crate::opt::ssa;
+
+/// Below this many iterations, the call costs more than the loop.
+const FEWEST_ITERATIONS: u64 = 48;
+
+/// An access that moves on by its own size in each iteration.
+#[derive(Clone, Copy)]
+struct Sweep {
+    access: Access,
+    first: Operand,
+    is_descending: bool,
+}
+
+enum Source {
+    Value(Operand),
+    Memory(Sweep),
+}
+
+struct Idiom {
+    count: Operand,
+    target: Sweep,
+    source: Source,
+    /// One for each of the header's parameters.
+    variables: Vec<Affine>,
+}
+
+pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
+    if !function.ops().any(|op| matches!(op, Op::Fits(_))) {
+        return false;
+    }
+    let Some(nest) = Nest::prepare(function) else { return false };
+    let mut has_changed = false;
+    for &natural in &nest.naturals {
+        if let Some(idiom) = recognise(function, &nest, natural) {
+            add_shortcut(function, natural, &idiom);
+            has_changed = true;
+        }
+    }
+    if has_changed {
+        ssa::repair(function);
+    }
+    has_changed
+}
+
+fn recognise(function: &Function, nest: &Nest, natural: Natural) -> Option<Idiom> {
+    let (tester, goes_on) = nest.bottom_test(function, natural)?;
+    if tester != natural.header || !function[natural.latch].insts.is_empty() {
+        return None;
+    }
+    let inductions = Inductions::new(function, nest, natural);
+    let minus_one = Operand::i64(u64::MAX);
+    let count = match nest.definitions.expr(goes_on.a)? {
+        Expr::Binary(BinaryOp::Add, left, step)
+            if step == minus_one && (goes_on.cond, goes_on.b) == (Cond::Ne, Operand::i64(0)) =>
+        {
+            inductions.known(left).filter(|it| it.stride == minus_one)?.first
+        }
+        _ => return None,
+    };
+    let sweep = |access: Access| {
+        let Affine { first, stride } = inductions.known(access.address)?;
+        let Operand::Const(Type::I64, stride) = stride else { return None };
+        let is_dense = (stride as i64).unsigned_abs() == access.size.bytes().into();
+        (is_dense && access.guard == Guard::Probed).then_some(Sweep {
+            access,
+            first,
+            is_descending: (stride as i64) < 0,
+        })
+    };
+    let header = &function[natural.header];
+    let effects: Vec<_> =
+        header.insts.iter().map(|inst| &inst.op).filter(|op| !op.is_pure()).collect();
+    let (target, source) = match effects[..] {
+        [&Op::Store { src, access }] if nest.is_invariant(natural, src) => {
+            (sweep(access)?, Source::Value(src))
+        }
+        [&Op::Load { dst, access: from, .. }, &Op::Store { src, access: to }]
+            if src == dst.into() && from.size == to.size =>
+        {
+            let (from, to) =
+                sweep(from).zip(sweep(to)).filter(|(a, b)| a.is_descending == b.is_descending)?;
+            (to, Source::Memory(from))
+        }
+        _ => return None,
+    };
+    let variables =
+        header.params.iter().map(|&param| inductions.known(param.into())).collect::<Option<_>>()?;
+    Some(Idiom { count, target, source, variables })
+}
+
+fn add_shortcut(function: &mut Function, natural: Natural, idiom: &Idiom) {
+    let mut last = function[natural.header].clone();
+    let after =
+        last.exit.successors().find(|&side| side != natural.latch).unwrap_or(BlockId::ENTRY);
+    last.exit = Exit::jump(after);
+    let last = function.push_block(last);
+
+    let shortcut = function.push_block(Block::empty());
+    let args = Builder::append(function, shortcut, |b| {
+        let done = b.binary_imm(BinaryOp::Sub, idiom.count, 1);
+        let to = idiom.target.lowest_address(b, done);
+        let Access { space, size, .. } = idiom.target.access;
+        match idiom.source {
+            Source::Value(value) => b.perform(Primitive::Fill(space, size), &[to, done, value]),
+            Source::Memory(source) => {
+                let from = source.lowest_address(b, done);
+                let copy = CopyLoop {
+                    to: space,
+                    from: source.access.space,
+                    size,
+                    is_descending: source.is_descending,
+                };
+                b.perform(Primitive::Copy(copy), &[to, from, done]);
+            }
+        }
+        let advance = |&Affine { first, stride }: &Affine| {
+            let done = b.resize(done, b.type_of(first));
+            let distance = b.binary(BinaryOp::Mul, done, stride);
+            b.binary(BinaryOp::Add, first, distance)
+        };
+        idiom.variables.iter().map(advance).collect()
+    });
+    function[shortcut].exit = Exit::Jump(last, args);
+
+    let otherwise =
+        function.split_block(natural.preheader, function[natural.preheader].insts.len());
+    let test = Test { cond: Cond::GeU, a: idiom.count, b: Operand::i64(FEWEST_ITERATIONS) };
+    function[natural.preheader].exit = Exit::Branch { test, then: shortcut, otherwise, odds: None };
+}
+
+impl Sweep {
+    /// Of the first `count` accesses.
+    fn lowest_address(self, b: &mut Builder, count: Operand) -> Operand {
+        let first = b.binary_imm(BinaryOp::Add, self.first, self.access.offset.into());
+        let steps = if self.is_descending {
+            b.binary_imm(BinaryOp::Sub, count, 1)
+        } else {
+            Operand::i64(0)
+        };
+        let below = b.binary_imm(BinaryOp::Mul, steps, self.access.size.bytes().into());
+        b.binary(BinaryOp::Sub, first, below)
+    }
+}

@@ -1,0 +1,129 @@
+//! Induction variables: values that change by the same amount in each iteration of a loop.
+
+use rustc_hash::FxHashMap;
+
+use super::{Natural, Nest};
+use crate::ir::{
+    BinaryOp, Builder, Cond, DivideOp, Expr, Function, Operand, Range, Test, Type, UnaryOp,
+};
+
+/// How many operators are looked through.
+const DEEPEST: usize = 8;
+
+/// `first + stride * iteration`, with wrapping. Both are known before the loop.
+#[derive(Clone, Copy)]
+pub(super) struct Affine {
+    pub first: Operand,
+    pub stride: Operand,
+}
+
+impl Affine {
+    pub fn is_constant(self) -> bool {
+        self.stride.constant() == Some(0)
+    }
+}
+
+pub(super) struct Inductions<'a> {
+    nest: &'a Nest,
+    natural: Natural,
+    found: FxHashMap<Operand, Option<Affine>>,
+}
+
+impl<'a> Inductions<'a> {
+    pub fn new(function: &Function, nest: &'a Nest, natural: Natural) -> Self {
+        let [firsts, nexts] = [natural.preheader, natural.latch].map(|id| function[id].exit.args());
+        let variables = function[natural.header].params.iter().zip(firsts).zip(nexts);
+        let basic = variables.map(|((&param, &first), &next)| {
+            let stride = match nest.definitions.expr(next) {
+                Some(Expr::Binary(BinaryOp::Add, a, b)) if a == param.into() => Some(b),
+                Some(Expr::Binary(BinaryOp::Add, a, b)) if b == param.into() => Some(a),
+                _ => None,
+            };
+            let stride = stride.filter(|&it| nest.is_invariant(natural, it));
+            (param.into(), stride.map(|stride| Affine { first, stride }))
+        });
+        Self { nest, natural, found: basic.collect() }
+    }
+
+    /// What has been found of a value. The header's parameters always have been.
+    pub fn known(&self, value: Operand) -> Option<Affine> {
+        *self.found.get(&value)?
+    }
+
+    /// `b` appends to the preheader.
+    pub fn affine(&mut self, b: &mut Builder, value: Operand) -> Option<Affine> {
+        self.follow(b, value, DEEPEST)
+    }
+
+    fn follow(&mut self, b: &mut Builder, value: Operand, depth: usize) -> Option<Affine> {
+        if let Some(&known) = self.found.get(&value) {
+            return known;
+        }
+        let ty = b.type_of(value);
+        let affine = match self.nest.definitions.expr(value) {
+            _ if ty == Type::F64 => None,
+            _ if self.nest.is_invariant(self.natural, value) => {
+                Some(Affine { first: value, stride: Operand::int(ty, 0) })
+            }
+            Some(Expr::Binary(op, x, y)) if depth > 0 => {
+                let [x, y] = [x, y].map(|it| self.follow(b, it, depth - 1));
+                x.zip(y).and_then(|(x, y)| combine(b, op, x, y))
+            }
+            _ => None,
+        };
+        self.found.insert(value, affine);
+        affine
+    }
+
+    /// How many times the body runs if only `goes_on` ends it, in 64 bits. If the tested variable would
+    /// wrap first, or is past its bound at the start, the count may be 0 or less instead.
+    pub fn count(&mut self, b: &mut Builder, goes_on: Test) -> Option<Operand> {
+        let [x, y] = [goes_on.a, goes_on.b].map(|it| self.affine(b, it));
+        let (cond, variable, bound) = match (x?, y?) {
+            (x, y) if y.is_constant() => (goes_on.cond, x, y.first),
+            (x, y) if x.is_constant() => (goes_on.cond.swapped(), y, x.first),
+            _ => return None,
+        };
+        let Operand::Const(Type::I32, stride) = variable.stride else { return None };
+        let stride = Type::I32.signed(stride);
+        if cond == Cond::Ne && stride.abs() == 1 {
+            let (low, high) =
+                if stride > 0 { (variable.first, bound) } else { (bound, variable.first) };
+            let distance = b.binary(BinaryOp::Sub, high, low);
+            let distance = b.unary(UnaryOp::ZeroExtend, distance);
+            return Some(b.binary_imm(BinaryOp::Add, distance, 1));
+        }
+        let is_inclusive = match (cond, stride.signum()) {
+            (Cond::Lt | Cond::LtU, 1) | (Cond::Gt | Cond::GtU, -1) => false,
+            (Cond::Le | Cond::LeU, 1) | (Cond::Ge | Cond::GeU, -1) => true,
+            _ => return None,
+        };
+        let (extend, all) = match cond.is_unsigned() {
+            true => (UnaryOp::ZeroExtend, Range::up_to(u32::MAX.into())),
+            false => (UnaryOp::SignExtend, Range::full(Type::I32)),
+        };
+        let [first, bound] = [variable.first, bound].map(|it| b.unary(extend, it));
+        let (low, high) = if stride > 0 { (first, bound) } else { (bound, first) };
+        let distance = b.binary(BinaryOp::Sub, high, low);
+        // The test fails for the first time in the last iteration.
+        let overshoot = stride.abs() + i64::from(is_inclusive) - 1;
+        let rounded = b.binary_imm(BinaryOp::Add, distance, overshoot + stride.abs());
+        let count = b.divide(DivideOp::DivS, rounded, Operand::i64(stride.unsigned_abs()));
+        let cannot_wrap = match stride > 0 {
+            true => b.test_imm(Cond::Le, bound, all.most - overshoot),
+            false => b.test_imm(Cond::Ge, bound, all.least + overshoot),
+        };
+        Some(b.select(cannot_wrap, count, Operand::i64(0)))
+    }
+}
+
+fn combine(b: &mut Builder, op: BinaryOp, x: Affine, y: Affine) -> Option<Affine> {
+    let stride = match op {
+        _ if x.is_constant() && y.is_constant() => x.stride,
+        BinaryOp::Add | BinaryOp::Sub => b.binary(op, x.stride, y.stride),
+        BinaryOp::Mul if y.is_constant() => b.binary(op, x.stride, y.first),
+        BinaryOp::Mul if x.is_constant() => b.binary(op, y.stride, x.first),
+        _ => return None,
+    };
+    Some(Affine { first: b.binary(op, x.first, y.first), stride })
+}

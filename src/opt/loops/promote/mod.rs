@@ -1,0 +1,229 @@
+//! Keeps variables that live in memory, such as globals, in registers while a loop runs.
+//!
+//! They are loaded before the loop. A store to one still goes to memory too, so that a load through a
+//! pointer, a call or a trap needs no care. What needs care is a store through a pointer, which might
+//! hit one, and a rare call, which might change any. Before either, the loop is left for a copy of it
+//! that is not optimised. That finishes the iteration, and starts over:
+//!
+//! ```text
+//! start:  test that the variables are inside their space; load them
+//! fast:   ...  if the pointer is at a variable, go to the same place in `slow`  ...  repeat `fast`
+//! slow:   ...  the iteration as it was  ...  go to `start`
+//! ```
+//!
+//! So inside the fast loop there are no calls, and a global that it does not set is invariant.
+
+mod plan;
+
+use plan::{Hazard, Plan};
+
+use super::{Natural, Nest, guard};
+use crate::ir::{
+    Access, BinaryOp, Block, BlockId, Builder, Cond, Exit, Fits, Function, Inst, Layout, LoopId,
+    Op, Operand, Place, Reg, Test, Type,
+};
+use crate::opt::flow::copy_blocks;
+use crate::opt::memory::Location;
+use crate::opt::ssa;
+
+/// The outermost loops that have no frequent call.
+pub(in crate::opt) fn in_outer_loops(function: &mut Function, layout: &Layout) -> bool {
+    promote(function, layout, false)
+}
+
+/// Innermost loops, for what has become invariant since, such as the `c[i][j]` that one adds to.
+pub(in crate::opt) fn in_inner_loops(function: &mut Function, layout: &Layout) -> bool {
+    promote(function, layout, true)
+}
+
+fn promote(function: &mut Function, layout: &Layout, is_for_elements: bool) -> bool {
+    if !function.ops().any(|op| op.access().is_some()) {
+        return false;
+    }
+    let Some(nest) = Nest::prepare(function) else { return false };
+    let loops = &nest.flow.loops;
+    let mut last_promoted: Option<LoopId> = None;
+    for &natural in &nest.naturals {
+        let is_wanted = !last_promoted.is_some_and(|outer| loops.encloses(outer, natural.id))
+            && (!is_for_elements || loops.is_innermost(natural.id));
+        if is_wanted
+            && let Some(plan) = Plan::new(function, layout, &nest, natural, is_for_elements)
+        {
+            Promotion { function, layout, nest: &nest, natural, plan: &plan }.apply();
+            last_promoted = Some(natural.id);
+        }
+    }
+    if last_promoted.is_some() {
+        ssa::repair(function);
+    }
+    last_promoted.is_some()
+}
+
+struct Promotion<'a> {
+    function: &'a mut Function,
+    layout: &'a Layout,
+    nest: &'a Nest,
+    natural: Natural,
+    plan: &'a Plan,
+}
+
+impl Promotion<'_> {
+    fn apply(mut self) {
+        let Self { natural, plan, .. } = self;
+        let mut fast = plan.fast.clone();
+        // Each hazard starts a block, so that the copy can be entered there. Later ones go first.
+        let mut splits = Vec::new();
+        for hazard in plan.hazards.iter().rev().filter(|it| !it.is_invariant) {
+            let tail = self.function.split_block(hazard.block, hazard.at);
+            fast.push(tail);
+            splits.push((hazard, tail));
+        }
+        let slow = copy_blocks(self.function, &[&fast[..], &plan.rare].concat());
+
+        let params = self.function[natural.header].params.clone();
+        let args: Vec<_> = params.iter().map(|&reg| reg.into()).collect();
+        let start = self.function.push_block(Block {
+            params,
+            ..Block::ending(Exit::Jump(natural.header, args.clone()))
+        });
+        for &from in slow.values().chain([&natural.preheader]) {
+            self.function[from].exit.retarget(|to| {
+                if to == natural.header || to == slow[&natural.header] { start } else { to }
+            });
+        }
+        let registers = self.load_variables(start, &Exit::Jump(slow[&natural.header], args));
+
+        for &id in &fast {
+            self.use_registers(id, &registers);
+            let exit = &mut self.function[id].exit;
+            if let Exit::Branch { test, then, otherwise, .. } = *exit {
+                let sides = [(test, then, otherwise), (test.negated(), otherwise, then)];
+                if let Some((test, then, otherwise)) =
+                    sides.into_iter().find(|side| plan.rare.contains(&side.2))
+                {
+                    let is_settled = plan.assumptions.iter().any(|it| it.block == id);
+                    *exit = if is_settled {
+                        Exit::jump(then)
+                    } else {
+                        Exit::Branch { test, then, otherwise, odds: Some(1.0) }
+                    };
+                }
+            }
+            exit.retarget(|to| if plan.rare.contains(&to) { slow[&to] } else { to });
+        }
+        for (hazard, tail) in splits {
+            let head = fast.iter().copied().find(|&id| self.function[id].exit == Exit::jump(tail));
+            self.avoid(head.expect("it was split from one"), hazard, &Exit::jump(slow[&tail]));
+        }
+    }
+
+    /// Fills the start block, and gives each variable's register.
+    fn load_variables(&mut self, mut block: BlockId, fallback: &Exit) -> Vec<Reg> {
+        let Self { plan, .. } = *self;
+        for &Location { space, place, bytes } in &plan.records {
+            let dst = self.function.new_reg(Type::I32);
+            let address = Builder::append(self.function, block, |b| address_of(b, place));
+            let fits = Fits {
+                dst,
+                space,
+                address,
+                offset: 0,
+                bytes,
+                stride: Operand::i64(0),
+                count: Operand::i64(1),
+            };
+            let test = fits.succeeds();
+            self.function[block].insts.push(Inst::made_up(Op::Fits(Box::new(fits))));
+            block = guard(self.function, block, test, fallback.clone());
+        }
+        for hazard in plan.hazards.iter().filter(|it| it.is_invariant) {
+            block = self.avoid(block, hazard, fallback);
+        }
+        let registers: Vec<_> =
+            plan.variables.iter().map(|it| self.function.new_reg(it.ty)).collect();
+        Builder::append(self.function, block, |b| {
+            plan.variables
+                .iter()
+                .zip(&registers)
+                .for_each(|(variable, &reg)| variable.load(b, reg));
+        });
+        for assumption in &plan.assumptions {
+            let test = Test { a: registers[assumption.variable].into(), ..assumption.test };
+            block = guard(self.function, block, test, fallback.clone());
+        }
+        registers
+    }
+
+    /// Ends `block` with the tests that a store misses the variables, and gives the block after them.
+    fn avoid(&mut self, mut block: BlockId, hazard: &Hazard, fallback: &Exit) -> BlockId {
+        for zone in &hazard.zones {
+            let test = Builder::append(self.function, block, |b| {
+                let mut distance =
+                    address_of(b, hazard.store.plus(zone.start.offset.wrapping_neg() as i64));
+                if let Some(root) = zone.start.root {
+                    distance = b.binary(BinaryOp::Sub, distance, root);
+                }
+                b.test_imm(
+                    if zone.is_safe { Cond::LtU } else { Cond::GeU },
+                    distance,
+                    zone.length as i64,
+                )
+            });
+            block = guard(self.function, block, test, fallback.clone());
+        }
+        block
+    }
+
+    fn use_registers(&mut self, id: BlockId, registers: &[Reg]) {
+        let Self { layout, plan, nest, .. } = *self;
+        let insts = std::mem::take(&mut self.function[id].insts);
+        Builder::append(self.function, id, |b| {
+            for mut inst in insts {
+                let Some(location) = Location::touched_by(&inst.op, &nest.definitions) else {
+                    b.keep(inst);
+                    continue;
+                };
+                match inst.op {
+                    Op::Probe(_)
+                        if plan
+                            .records
+                            .iter()
+                            .any(|it| it.offset_of(location, layout).is_some()) =>
+                    {
+                        continue;
+                    }
+                    Op::Load { dst, signed, .. }
+                        if let Some(index) =
+                            plan.find(location, b.type_of(dst), signed, layout) =>
+                    {
+                        inst.op = Op::Move { dst, src: registers[index].into() };
+                    }
+                    _ => {}
+                }
+                let is_store = matches!(inst.op, Op::Store { .. });
+                b.keep(inst);
+                // `forward` turns such a load into the value that was stored.
+                for (variable, &reg) in plan.variables.iter().zip(registers) {
+                    if is_store && variable.is_set_by(location, layout) {
+                        variable.load(b, reg);
+                    }
+                }
+            }
+        });
+    }
+}
+
+impl plan::Variable {
+    fn load(&self, b: &mut Builder, reg: Reg) {
+        let address = address_of(b, self.location.place);
+        let access = Access::probed(self.location.space, self.size, address, 0);
+        let value =
+            if self.signed { b.load_signed(self.ty, access) } else { b.load(self.ty, access) };
+        b.assign(reg, value);
+    }
+}
+
+fn address_of(b: &mut Builder, Place { root, ty, offset }: Place) -> Operand {
+    let offset = Operand::Const(ty, offset);
+    root.map_or(offset, |root| b.binary(BinaryOp::Add, root, offset))
+}

@@ -1,0 +1,406 @@
+//! Chooses what a loop keeps in registers, and finds the stores that could hit it.
+
+use crate::ir::{
+    BinaryOp, BlockId, Exit, Expr, Function, Layout, Op, Place, Reg, Size, Space, Test, Type,
+};
+use crate::opt::loops::{Natural, Nest, size_of};
+use crate::opt::memory::Location;
+
+const LARGEST_COPIED: usize = 1200;
+/// A call counts as rare if it is made in fewer than this share of iterations.
+const RARE: f64 = 0.03;
+/// A load must run this many times for each time that the loop is entered.
+const LEAST_GAIN: f64 = 2.0;
+const MOST_VARIABLES: usize = 24;
+/// Variables this close together are tested for as one, and a store gets at most so many such tests.
+const SAME_CLUSTER: i64 = 32;
+const MOST_CLUSTERS: usize = 3;
+/// A location this close to the start of an array that the loop stores to is taken for an element.
+const FIRST_ELEMENTS: i64 = 64;
+/// With no more than this outside the stack, pointers are taken to point into the stack.
+const FEW_GLOBALS: u64 = 12 << 10;
+
+pub(super) struct Variable {
+    pub location: Location,
+    pub size: Size,
+    pub ty: Type,
+    pub signed: bool,
+    /// How often it is loaded.
+    frequency: f64,
+}
+
+impl Variable {
+    /// Whether a store is known to change it.
+    pub fn is_set_by(&self, store: Location, layout: &Layout) -> bool {
+        store.place.minus(self.location.place).is_some() && store.may_overlap(self.location, layout)
+    }
+
+    fn may_be_hit_by(&self, store: Location, layout: &Layout) -> bool {
+        store.place.minus(self.location.place).is_none() && store.may_overlap(self.location, layout)
+    }
+}
+
+/// `length` addresses from `start` on, where a store must be if they are safe, and must not be if not.
+pub(super) struct Zone {
+    pub start: Place,
+    pub length: u64,
+    pub is_safe: bool,
+}
+
+/// A store that may hit a variable.
+pub(super) struct Hazard {
+    /// Where it is, or where its probe is if that comes just before.
+    pub block: BlockId,
+    pub at: usize,
+    pub store: Place,
+    pub is_invariant: bool,
+    pub zones: Vec<Zone>,
+}
+
+/// A test of a variable that the loop does not set, which leads to a rare block if it fails.
+pub(super) struct Assumption {
+    pub block: BlockId,
+    pub variable: usize,
+    pub test: Test,
+}
+
+struct Store {
+    block: BlockId,
+    at: usize,
+    location: Location,
+}
+
+#[derive(Default)]
+pub(super) struct Plan {
+    /// The loop's blocks: those that stay in the fast version, and those that it leaves for.
+    pub fast: Vec<BlockId>,
+    pub rare: Vec<BlockId>,
+    /// What is checked once, before the loop: all that is accessed near each invariant address.
+    pub records: Vec<Location>,
+    pub variables: Vec<Variable>,
+    /// In the order of their instructions.
+    pub hazards: Vec<Hazard>,
+    pub assumptions: Vec<Assumption>,
+}
+
+struct Planner<'a> {
+    function: &'a Function,
+    layout: &'a Layout,
+    nest: &'a Nest,
+    natural: Natural,
+    stores: Vec<Store>,
+    plan: Plan,
+}
+
+impl Plan {
+    pub fn new(
+        function: &Function,
+        layout: &Layout,
+        nest: &Nest,
+        natural: Natural,
+        is_for_elements: bool,
+    ) -> Option<Self> {
+        if nest.flow.loops.block_count(natural.id) > LARGEST_COPIED {
+            return None;
+        }
+        let body = nest.body(natural);
+        let clobbers =
+            |id: BlockId| function[id].insts.iter().any(|inst| inst.op.clobbers_memory());
+        let (rare, fast): (Vec<_>, Vec<_>) =
+            body.iter().partition(|&&id| nest.frequency(id) == 0.0 || clobbers(id));
+        let rare_runs: f64 = rare.iter().map(|&id| nest.frequency(id)).sum();
+        if rare_runs > RARE * nest.frequency(natural.header)
+            || size_of(function, &body) > LARGEST_COPIED
+        {
+            return None;
+        }
+        let plan = Self { fast, rare, ..Self::default() };
+        let mut planner = Planner { function, layout, nest, natural, stores: Vec::new(), plan };
+        planner.survey();
+        planner.choose_variables(is_for_elements);
+        planner.find_hazards();
+        planner.find_assumptions();
+        Some(planner.plan).filter(|plan| {
+            !plan.variables.is_empty() || !is_for_elements && !plan.records.is_empty()
+        })
+    }
+
+    /// The variable that a load reads.
+    pub fn find(
+        &self,
+        location: Location,
+        ty: Type,
+        signed: bool,
+        layout: &Layout,
+    ) -> Option<usize> {
+        let is_whole = location.bytes == ty.size().bytes();
+        let is_it = |it: &Variable| {
+            it.location.is_same(location, layout)
+                && it.ty == ty
+                && (is_whole || it.signed == signed)
+        };
+        self.variables.iter().position(is_it)
+    }
+}
+
+impl Planner<'_> {
+    fn is_invariant(&self, root: Option<Reg>) -> bool {
+        root.is_none_or(|root| self.nest.is_invariant(self.natural, root.into()))
+    }
+
+    fn is_certain(&self, Location { space, place, bytes }: Location) -> bool {
+        place.root.is_none() && self.layout.holds(space, place.offset, bytes.into())
+    }
+
+    fn survey(&mut self) {
+        let Self { function, layout, nest, natural, .. } = *self;
+        let mut records: Vec<(Location, f64)> = Vec::new();
+        for block in self.plan.fast.clone() {
+            let frequency = nest.frequency(block);
+            for (at, inst) in function[block].insts.iter().enumerate() {
+                let Some(location) = Location::touched_by(&inst.op, &nest.definitions) else {
+                    continue;
+                };
+                if let Op::Store { .. } = inst.op {
+                    let follows_probe =
+                        at > 0 && matches!(function[block].insts[at - 1].op, Op::Probe(_));
+                    self.stores.push(Store {
+                        block,
+                        at: at - usize::from(follows_probe),
+                        location,
+                    });
+                }
+                if !self.is_invariant(location.place.root) {
+                    continue;
+                }
+                if let Op::Load { dst, access, signed } = inst.op {
+                    let ty = function.type_of(dst);
+                    match self.plan.find(location, ty, signed, layout) {
+                        Some(index) => self.plan.variables[index].frequency += frequency,
+                        None => self.plan.variables.push(Variable {
+                            location,
+                            size: access.size,
+                            ty,
+                            signed,
+                            frequency,
+                        }),
+                    }
+                }
+                if !self.is_certain(location) {
+                    match records.iter_mut().find_map(|it| Some((it.0.hull(location, layout)?, it)))
+                    {
+                        Some((hull, record)) => *record = (hull, record.1 + frequency),
+                        None => records.push((location, frequency)),
+                    }
+                }
+            }
+        }
+        let is_hot = |frequency| frequency > LEAST_GAIN * nest.frequency(natural.preheader);
+        self.plan.records = records
+            .into_iter()
+            .filter(|it| is_hot(it.1))
+            .map(|it| it.0)
+            .take(MOST_VARIABLES)
+            .collect();
+        self.plan.variables.retain(|it| is_hot(it.frequency));
+    }
+
+    fn choose_variables(&mut self, is_for_elements: bool) {
+        let layout = self.layout;
+        let mut variables = std::mem::take(&mut self.plan.variables);
+        variables.retain(|variable| {
+            let stores = || self.stores.iter().map(|store| store.location);
+            let mut threats = stores().filter(|&it| variable.may_be_hit_by(it, layout));
+            let is_checked = self.is_certain(variable.location)
+                || self
+                    .plan
+                    .records
+                    .iter()
+                    .any(|it| it.offset_of(variable.location, layout).is_some());
+            // An element that is only read saves one load, and may well be among those stored to.
+            let is_worth_a_test =
+                !is_for_elements || stores().any(|it| variable.is_set_by(it, layout));
+            let is_tolerable = |store: Location| {
+                is_worth_a_test
+                    && store.place.ty == variable.location.place.ty
+                    && !self.seems_element(variable, store)
+            };
+            is_checked && threats.all(is_tolerable)
+        });
+        variables.sort_by(|a, b| b.frequency.total_cmp(&a.frequency));
+        variables.truncate(MOST_VARIABLES);
+
+        // Each cluster must save more loads than its tests cost.
+        let mut clusters = self.clusters(&variables);
+        let gain = |cluster: &Location| {
+            let members = variables.iter().filter(|it| cluster.holds_part_of(it.location, layout));
+            members.map(|it| it.frequency).sum::<f64>()
+        };
+        let cost = |cluster: &Location| {
+            let tested = self.stores.iter().filter(|it| self.needs_own_test(it.location, *cluster));
+            let varying = tested.filter(|it| !self.is_invariant(it.location.place.root));
+            varying.map(|it| self.nest.frequency(it.block)).sum::<f64>()
+        };
+        clusters.sort_by(|a, b| gain(b).total_cmp(&gain(a)));
+        let mut tested = 0;
+        clusters.retain(|cluster| {
+            let cost = cost(cluster);
+            tested += usize::from(cost > 0.0);
+            cost == 0.0 || tested <= MOST_CLUSTERS && 2.0 * gain(cluster) >= cost
+        });
+        variables.retain(|variable| {
+            clusters.iter().any(|it| it.holds_part_of(variable.location, layout))
+        });
+        self.plan.variables = variables;
+    }
+
+    /// Whether the variable looks like an element of the array that `store` indexes.
+    fn seems_element(&self, variable: &Variable, store: Location) -> bool {
+        let Place { root, ty, offset } = variable.location.place;
+        let beyond_start = ty.signed(offset.wrapping_sub(store.place.offset));
+        let base_is = |root: Reg| {
+            let sum = store.place.root.and_then(|it| self.nest.definitions.expr(it.into()));
+            matches!(sum, Some(Expr::Binary(BinaryOp::Add, a, b)) if a == root.into() || b == root.into())
+        };
+        match root {
+            None => (0..FIRST_ELEMENTS).contains(&beyond_start),
+            Some(root) => base_is(root) && beyond_start >= -8,
+        }
+    }
+
+    fn clusters(&self, variables: &[Variable]) -> Vec<Location> {
+        let region = |it: &Location| self.layout[it.space].region;
+        let mut sorted: Vec<_> = variables
+            .iter()
+            .map(|it| Location { space: region(&it.location), ..it.location })
+            .collect();
+        sorted
+            .sort_by_key(|it| (it.space as u8, it.place.root, it.place.ty.signed(it.place.offset)));
+        sorted.dedup_by(|next, cluster| {
+            let hull = cluster.hull(*next, self.layout);
+            let hull = hull.filter(|it| {
+                i64::from(it.bytes) <= i64::from(cluster.bytes + next.bytes) + SAME_CLUSTER
+            });
+            hull.map(|hull| *cluster = hull).is_some()
+        });
+        sorted
+    }
+
+    /// An address that a store is likely to be at or a little above, if there is a way to tell.
+    fn likely_address(&self, store: Location) -> Option<u64> {
+        let [space, stack] =
+            [store.space, Space::Stack].map(|it| self.layout.knows(it).then(|| self.layout[it]));
+        let space = space?;
+        if store.place.offset.wrapping_sub(space.start) < space.size {
+            // The address is an index plus a label.
+            return Some(store.place.offset);
+        }
+        let stack = stack.filter(|_| self.layout.is_within(Space::Stack, store.space))?;
+        (space.largest - stack.size <= FEW_GLOBALS).then_some(stack.start)
+    }
+
+    fn needs_own_test(&self, store: Location, cluster: Location) -> bool {
+        let shares_one = cluster.place.root.is_none() && self.likely_address(store).is_some();
+        store.place.minus(cluster.place).is_none()
+            && store.may_overlap(cluster, self.layout)
+            && !shares_one
+    }
+
+    /// The stretch between two globals that a store is likely to be in. The test for that makes its
+    /// bounds check unnecessary, and so costs nothing.
+    fn likely_gap(&self, store: Location) -> Option<Zone> {
+        let likely = self.likely_address(store)?;
+        let globals = self.plan.variables.iter().filter(|it| it.may_be_hit_by(store, self.layout));
+        let mut taken: Vec<_> =
+            (globals.map(|it| it.location).filter(|it| it.place.root.is_none()))
+                .map(|it| (it.place.offset, it.place.offset.saturating_add(it.bytes.into())))
+                .collect();
+        taken.first()?;
+        taken.sort_unstable();
+        let space = self.layout[store.space];
+        let mut start = space.start;
+        let gaps = taken.into_iter().chain([(space.start + space.largest, 0)]).map(|(from, to)| {
+            let gap = start..from.max(start);
+            start = start.max(to);
+            gap
+        });
+        // An index may be negative, as in `a[i - 1]`.
+        let near =
+            gaps.filter(|gap| gap.start <= likely + FIRST_ELEMENTS as u64 && gap.end > likely);
+        let gap = near.max_by_key(|gap| gap.end - gap.start).unwrap_or(0..0);
+        let length = (gap.end - gap.start + 1).saturating_sub(store.bytes.into());
+        Some(Zone {
+            start: Place { root: None, ty: store.place.ty, offset: gap.start },
+            length,
+            is_safe: true,
+        })
+    }
+
+    fn find_hazards(&mut self) {
+        let clusters = self.clusters(&self.plan.variables);
+        for &Store { block, at, location } in &self.stores {
+            let around = |cluster: &Location| Zone {
+                start: cluster.place.plus(1 - i64::from(location.bytes)),
+                length: u64::from(cluster.bytes + location.bytes - 1),
+                is_safe: false,
+            };
+            let own = clusters.iter().filter(|&&it| self.needs_own_test(location, it)).map(around);
+            let zones: Vec<_> = self.likely_gap(location).into_iter().chain(own).collect();
+            if !zones.is_empty() {
+                let is_invariant = self.is_invariant(location.place.root);
+                self.plan.hazards.push(Hazard {
+                    block,
+                    at,
+                    store: location.place,
+                    is_invariant,
+                    zones,
+                });
+            }
+        }
+    }
+
+    /// A call through a global is such a test, of a guess at its callee.
+    fn find_assumptions(&mut self) {
+        let Self { function, layout, nest, .. } = *self;
+        let branches = || {
+            self.plan.fast.iter().filter_map(|&id| match function[id].exit {
+                Exit::Branch { test, then, otherwise, .. } => Some((id, test, [then, otherwise])),
+                _ => None,
+            })
+        };
+        let assumption = |(block, test, sides): (BlockId, Test, [BlockId; 2])| {
+            let test =
+                match sides.map(|it| self.plan.rare.contains(&it) && nest.frequency(it) == 0.0) {
+                    [false, true] => test,
+                    [true, false] => test.negated(),
+                    _ => return None,
+                };
+            test.b.constant()?;
+            let home = nest.definitions.block(test.a);
+            let variable = function[home].insts.iter().find_map(|inst| match inst.op {
+                Op::Load { dst, access, signed }
+                    if test.a == dst.into() && self.plan.fast.contains(&home) =>
+                {
+                    let location = Location::touched_by(&inst.op, &nest.definitions)
+                        .filter(|it| it.space == access.space)?;
+                    self.plan.find(location, function.type_of(dst), signed, layout)
+                }
+                _ => None,
+            })?;
+            let is_set = self
+                .stores
+                .iter()
+                .any(|it| self.plan.variables[variable].is_set_by(it.location, layout));
+            // The last of several guesses is no more likely than the others.
+            let is_only_guess = branches().filter(|other| other.1.a == test.a).count() == 1;
+            (!is_set && is_only_guess).then_some(Assumption { block, variable, test })
+        };
+        self.plan.assumptions = branches().filter_map(assumption).collect();
+    }
+}
+
+impl Location {
+    fn holds_part_of(self, other: Self, layout: &Layout) -> bool {
+        self.place.minus(other.place).is_some() && self.may_overlap(other, layout)
+    }
+}

@@ -1,0 +1,97 @@
+//! Passes over loads, stores and their checks, and the one rule for when two accesses may overlap.
+
+pub(super) mod addresses;
+pub(super) mod bytes;
+pub(super) mod checks;
+pub(super) mod forward;
+pub(super) mod probes;
+
+use crate::ir::{
+    Access, Definitions, Extent, Function, Guard, Layout, NEAR, Op, Operand, Place, Space,
+};
+
+/// Some bytes of a space.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Location {
+    pub space: Space,
+    pub place: Place,
+    pub bytes: u32,
+}
+
+impl Location {
+    pub fn of(access: &Access, definitions: &Definitions) -> Self {
+        let place = definitions.place(access.address, access.offset);
+        Self { space: access.space, place, bytes: access.size.bytes() }
+    }
+
+    /// What a probe checks, or what an access that has had one touches.
+    pub fn touched_by(op: &Op, definitions: &Definitions) -> Option<Self> {
+        match op {
+            Op::Probe(it) => Some(Self {
+                space: it.space,
+                place: definitions.place(it.address, it.offset),
+                bytes: it.bytes,
+            }),
+            _ => op
+                .access()
+                .filter(|it| it.guard == Guard::Probed)
+                .map(|it| Self::of(it, definitions)),
+        }
+    }
+
+    /// A location that is inside its space only if both of these are inside theirs.
+    pub fn hull(self, other: Self, layout: &Layout) -> Option<Self> {
+        let distance = other.place.minus(self.place)?;
+        let mut spaces = [self.space, other.space].into_iter();
+        let space = spaces
+            .find(|&it| layout.is_within(it, self.space) && layout.is_within(it, other.space))?;
+        let start = distance.min(0);
+        let bytes = i64::from(self.bytes).max(distance + i64::from(other.bytes)) - start;
+        (bytes <= NEAR).then(|| Self { space, place: self.place.plus(start), bytes: bytes as u32 })
+    }
+
+    /// Where `part` starts in this location, if checking this one checks that too.
+    pub fn offset_of(self, part: Self, layout: &Layout) -> Option<i32> {
+        let distance =
+            part.place.minus(self.place).filter(|_| layout.is_within(self.space, part.space))?;
+        (0..=i64::from(self.bytes) - i64::from(part.bytes))
+            .contains(&distance)
+            .then_some(distance as i32)
+    }
+
+    pub fn is_same(self, other: Self, layout: &Layout) -> bool {
+        layout[self.space].region == layout[other.space].region
+            && self.place.minus(other.place) == Some(0)
+            && self.bytes == other.bytes
+    }
+
+    pub fn may_overlap(self, other: Self, layout: &Layout) -> bool {
+        match self.place.minus(other.place) {
+            _ if layout[self.space].region != layout[other.space].region => false,
+            Some(distance) => -i64::from(self.bytes) < distance && distance < other.bytes.into(),
+            None => self.may_be_in(layout[other.space]) && other.may_be_in(layout[self.space]),
+        }
+    }
+
+    fn may_be_in(self, Extent { start, largest, .. }: Extent) -> bool {
+        let first = self.place.offset;
+        self.place.root.is_some()
+            || first.saturating_add(self.bytes.into()) > start
+                && first < start.saturating_add(largest)
+    }
+}
+
+/// The space, address and offset of a probe, or of an access that has had one.
+pub(super) fn address_mut(op: &mut Op) -> Option<(Space, &mut Operand, &mut i32)> {
+    match op {
+        Op::Probe(probe) => Some((probe.space, &mut probe.address, &mut probe.offset)),
+        op => {
+            let access = op.access_mut().filter(|access| access.guard == Guard::Probed)?;
+            Some((access.space, &mut access.address, &mut access.offset))
+        }
+    }
+}
+
+fn uses_memory(function: &Function) -> bool {
+    function.ops().any(|op| op.access().is_some() || matches!(op, Op::Probe(_)))
+}

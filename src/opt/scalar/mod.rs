@@ -1,0 +1,5 @@
+//! Passes that find cheaper arithmetic.
+
+pub(super) mod divide;
+pub(super) mod linear;
+pub(super) mod narrow;

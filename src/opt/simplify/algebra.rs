@@ -1,0 +1,137 @@
+//! Identities of arithmetic. Each rule gives a value, or else the expression in its canonical form:
+//! a constant is on the right, subtracting one is an addition, and shifting left by one a product.
+
+use super::Simplifier;
+use crate::ir::{BinaryOp, DivideOp, Expr, Operand, Range, Type, UnaryOp};
+
+type Folded = Result<Operand, Expr>;
+
+impl Simplifier<'_> {
+    pub(super) fn fold(&mut self, expr: Expr) -> Folded {
+        match expr {
+            Expr::Unary(op, src) => self.unary(op, src),
+            Expr::Binary(op, a, b) => self.binary(op, a, b),
+            Expr::Divide(op, a, b) => self.divide(op, a, b),
+            Expr::Select(_, then, otherwise) if then == otherwise => Ok(then),
+            Expr::Select(test, then, otherwise) => {
+                let test = self.reduce(test);
+                let chosen =
+                    self.facts.outcome(test).map(|holds| if holds { then } else { otherwise });
+                chosen.ok_or(Expr::Select(test, then, otherwise))
+            }
+        }
+    }
+
+    fn unary(&mut self, op: UnaryOp, src: Operand) -> Folded {
+        use UnaryOp::*;
+        if let Some(bits) = src.constant() {
+            return Ok(Operand::Const(op.types().1, op.apply(bits)));
+        }
+        match (op, self.expr(src)) {
+            (Truncate, Some(Expr::Unary(ZeroExtend | SignExtend, inner)))
+            | (FloatToInt | TruncToInt, Some(Expr::Unary(IntToFloat, inner)))
+            | (FloatToBits, Some(Expr::Unary(BitsToFloat, inner)))
+            | (BitsToFloat, Some(Expr::Unary(FloatToBits, inner))) => Ok(inner),
+            (SignExtend, _) if self.facts.range(src).is_natural() => {
+                Err(Expr::Unary(ZeroExtend, src))
+            }
+            _ => Err(Expr::Unary(op, src)),
+        }
+    }
+
+    fn binary(&mut self, op: BinaryOp, a: Operand, b: Operand) -> Folded {
+        use BinaryOp::{Add, And, Or, Sub, Xor};
+        let ty = self.facts.type_of(a);
+        match (a, b) {
+            (Operand::Const(_, a), Operand::Const(_, b)) => {
+                Ok(Operand::Const(ty, op.apply(ty, a, b)))
+            }
+            _ if op.is_float() => Err(Expr::Binary(op, a, b)),
+            (_, Operand::Const(_, constant)) => self.with_constant(op, a, constant),
+            (Operand::Const(..), _) if op.commutes() => self.binary(op, b, a),
+            (Operand::Reg(x), Operand::Reg(y)) if op.commutes() && x > y => self.binary(op, b, a),
+            _ => match (op, self.expr(a)) {
+                (And | Or, _) if a == b => Ok(a),
+                (Sub | Xor, _) if a == b => Ok(Operand::int(ty, 0)),
+                (Sub, Some(Expr::Binary(Add, x, y))) if x == b || y == b => {
+                    Ok(if x == b { y } else { x })
+                }
+                _ => Err(Expr::Binary(op, a, b)),
+            },
+        }
+    }
+
+    fn with_constant(&mut self, op: BinaryOp, a: Operand, constant: u64) -> Folded {
+        use BinaryOp::{Add, And, Mul, Or, Rotl, Rotr, Shl, ShrS, ShrU, Sub, Xor};
+        let ty = self.facts.type_of(a);
+        let of = |bits: u64| Operand::Const(ty, ty.wrap(bits));
+        let range = self.facts.range(a);
+        // Such a mask keeps every bit below some bit.
+        let is_low_mask = constant & constant.wrapping_add(1) == 0;
+        match (op, ty.signed(constant), self.expr(a)) {
+            (Add | Or | Xor | ShrU | ShrS | Rotl | Rotr, 0, _) | (Mul, 1, _) | (And, -1, _) => {
+                Ok(a)
+            }
+            (And | Mul, 0, _) | (Or, -1, _) => Ok(of(constant)),
+            (And, mask, _) if is_low_mask && Range::up_to(mask).contains(range) => Ok(a),
+            (Sub, ..) => self.binary(Add, a, of(constant.wrapping_neg())),
+            (Shl, ..) => self.binary(Mul, a, of(Shl.apply(ty, 1, constant))),
+            (ShrS, ..) if range.is_natural() => self.binary(ShrU, a, of(constant)),
+            (_, _, Some(Expr::Select(test, Operand::Const(_, x), Operand::Const(_, y)))) => {
+                let [then, otherwise] = [x, y].map(|arm| of(op.apply(ty, arm, constant)));
+                self.fold(Expr::Select(test, then, otherwise))
+            }
+            (
+                Add | Mul | And | Or | Xor,
+                _,
+                Some(Expr::Binary(inner, x, Operand::Const(_, first))),
+            ) if inner == op => self.binary(op, x, of(op.apply(ty, first, constant))),
+            // The sign extension of a narrow value that is one already.
+            (ShrS, count @ 1.., Some(Expr::Binary(Mul, x, Operand::Const(_, factor))))
+                if count < ty.bits().into()
+                    && factor == 1 << count
+                    && Range::signed_bits(ty.bits() - count as u32)
+                        .contains(self.facts.range(x)) =>
+            {
+                Ok(x)
+            }
+            _ => Err(Expr::Binary(op, a, of(constant))),
+        }
+    }
+
+    fn divide(&mut self, op: DivideOp, a: Operand, b: Operand) -> Folded {
+        use DivideOp::{DivS, DivU, RemS, RemU};
+        let ty = self.facts.type_of(a);
+        let [dividend, divisor] = [a, b].map(|it| self.facts.range(it));
+        let are_natural = dividend.is_natural() && divisor.is_natural();
+        match (op, a.constant(), b.constant()) {
+            (_, Some(a), Some(b)) if let Some(bits) = op.apply(ty, a, b) => {
+                Ok(Operand::Const(ty, bits))
+            }
+            (DivS | DivU, _, Some(1)) => Ok(a),
+            (DivS, ..) if are_natural => self.divide(DivU, a, b),
+            (RemS, ..) if are_natural => self.divide(RemU, a, b),
+            (RemU, ..) if are_natural && dividend.most < divisor.least => Ok(a),
+            (DivU, _, Some(power)) if power.is_power_of_two() => {
+                self.binary(BinaryOp::ShrU, a, Operand::Const(ty, power.trailing_zeros().into()))
+            }
+            (RemU, _, Some(power)) if power.is_power_of_two() => {
+                self.binary(BinaryOp::And, a, Operand::Const(ty, power - 1))
+            }
+            _ => Err(Expr::Divide(op, a, b)),
+        }
+    }
+
+    /// The integer that a float is converted from, or that a constant one equals.
+    pub(super) fn as_integer(&self, float: Operand) -> Option<Operand> {
+        match (float, self.expr(float)) {
+            (Operand::Const(Type::F64, bits), _) => {
+                let whole = UnaryOp::TruncToInt.apply(bits);
+                (UnaryOp::IntToFloat.apply(whole) == bits)
+                    .then_some(Operand::Const(Type::I32, whole))
+            }
+            (_, Some(Expr::Unary(UnaryOp::IntToFloat, integer))) => Some(integer),
+            _ => None,
+        }
+    }
+}

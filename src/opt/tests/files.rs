@@ -1,0 +1,78 @@
+//! Runs each pass on the files in `tests/passes`.
+//!
+//! A file has some functions, then a line `; after PASS`, and then the first of them as that pass and
+//! `simplify` leave it. `Data` is 4096 bytes at 0x10000. `CAIRN_BLESS=1` rewrites the second halves.
+
+use std::collections::BTreeSet;
+use std::{env, fs};
+
+use super::flat_memory;
+use crate::ir::{FuncId, Function, Layout, Listing, parse, verify, verify_ssa};
+use crate::opt::calls::inline::Inliner;
+use crate::opt::calls::{recursion, signature};
+use crate::opt::pipeline::{ALL_STEPS, PASSES, Pipeline};
+use crate::opt::simplify;
+
+const MARKER: &str = "; after ";
+
+fn listing(functions: &[Function], names: &[String]) -> String {
+    let name = |id: FuncId| names[id.0 as usize].clone();
+    let show = |function| Listing { function, name: &name, describe: None }.to_string();
+    functions.iter().map(show).collect()
+}
+
+fn apply(pass: &str, functions: &Vec<Function>) -> Vec<Function> {
+    let layout = Layout::of(&flat_memory(&[0; 4096]));
+    let pipeline = Pipeline { layout: &layout, steps: ALL_STEPS };
+    let mut function = functions[0].clone();
+    let is_before_ssa = matches!(pass, "ssa" | "inline");
+    if is_before_ssa { verify(&function) } else { verify_ssa(&function) }.unwrap();
+    let mut wrapper = None;
+    match pass {
+        "simplify" => _ = simplify::run(&mut function, &layout),
+        "inline" => {
+            let pipeline = Pipeline { steps: 4, ..pipeline };
+            function = Inliner::default().routine(functions, &pipeline, function.id);
+        }
+        _ => {
+            let transform = PASSES.iter().find(|it| it.name == pass).unwrap().transform;
+            pipeline.run_as(pass, &mut function, |function| match pass {
+                "signature" => wrapper.insert(signature::trim(function)).is_some(),
+                "recursion" => recursion::unroll(function),
+                _ => transform(function, &layout),
+            });
+        }
+    }
+    let mut results: Vec<_> = wrapper.flatten().into_iter().chain([function]).collect();
+    for function in &mut results {
+        let types = function.reg_types.clone();
+        function.renumber_registers(&types);
+    }
+    results
+}
+
+#[test]
+fn each_pass_gives_what_its_files_expect() {
+    let mut untested: BTreeSet<_> = PASSES.iter().map(|it| it.name).collect();
+    // These are second runs of a pass.
+    untested.retain(|name| !name.ends_with(|c: char| c.is_ascii_digit()));
+    for entry in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/passes")).unwrap() {
+        let path = entry.unwrap().path();
+        println!("{}", path.display());
+        let text = fs::read_to_string(&path).unwrap();
+        let (before, rest) = text.split_once(MARKER).unwrap();
+        let (pass, expected) = rest.split_once('\n').unwrap();
+        untested.remove(pass);
+        let (functions, names) = parse(before);
+        let code = before.lines().filter(|line| !line.is_empty() && !line.starts_with(';'));
+        let code: String = code.map(|line| format!("{line}\n")).collect();
+        assert_eq!(listing(&functions, &names), code, "it does not print as it was written");
+        let actual = listing(&apply(pass, &functions), &names);
+        if env::var_os("CAIRN_BLESS").is_some() {
+            fs::write(&path, format!("{before}{MARKER}{pass}\n{actual}")).unwrap();
+        } else {
+            assert!(actual == expected, "`{pass}` gave\n{actual}");
+        }
+    }
+    assert!(untested.is_empty(), "passes without a file: {untested:?}");
+}

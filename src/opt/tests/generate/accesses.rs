@@ -1,0 +1,255 @@
+//! Loads and stores: of globals, of arrays, and through pointers that may lead to either or outside.
+
+use cairn_runtime::STACK_TOP;
+
+use super::super::{DATA, STACK_BYTES};
+use super::{DATA_BYTES, GLOBALS, Generator, Model, TYPES};
+use crate::ir::{Access, BinaryOp, Fault, Operand, Primitive, Size, Space, TrapKind, Type};
+
+impl Generator<'_> {
+    /// An address in the data: among the globals, in the middle, or close to either end.
+    fn label(&mut self) -> Operand {
+        let offset = match self.rng.u32(..24) {
+            0 => DATA_BYTES - self.rng.u32(..80),
+            1 => DATA_BYTES - 4 * self.rng.u32(..70),
+            2..8 => 4 * self.rng.u32(..2 * GLOBALS),
+            _ => 128 + 4 * self.rng.u32(..6) + 256 * self.rng.u32(..2),
+        };
+        Operand::i32(self.model.data() + offset)
+    }
+
+    pub(super) fn start_pointers(&mut self) {
+        for _ in 0..2 {
+            let (label, unknown) = (self.label(), self.params[0]);
+            let mask = self.pick(&[4, 12, 7, 60]);
+            let little = self.b().binary_imm(BinaryOp::And, unknown, mask);
+            let pointer = self.b().binary(BinaryOp::Add, little, label);
+            self.pointers.push(self.builder.variable(pointer));
+        }
+    }
+
+    pub(super) fn allocation(&mut self) {
+        let block = self.b().request(Type::I32, Primitive::Allocate, &[Operand::i64(64)]);
+        let pointer = self.pick(&self.pointers.clone());
+        self.b().assign(pointer, block);
+    }
+
+    fn base(&mut self) -> Operand {
+        if self.one_in(2) { self.label() } else { self.pick(&self.pointers.clone()).into() }
+    }
+
+    fn element(&mut self, base: Operand, index: Operand, scale: i64) -> Operand {
+        let shift = self.pick(&[0, 0, 1, -1, 2]);
+        let op = if self.one_in(12) { BinaryOp::Sub } else { BinaryOp::Add };
+        let index = self.b().binary_imm(BinaryOp::Add, index, shift);
+        let distance = self.b().binary_imm(BinaryOp::Mul, index, scale);
+        self.b().binary(op, base, distance)
+    }
+
+    fn address(&mut self) -> Operand {
+        let base = self.base();
+        let scale = self.pick(&[1, 4, 4, 8]);
+        match self.rng.u32(..16) {
+            0..7 if !self.counters.is_empty() => {
+                let mut index = self.counter().into();
+                if self.one_in(4) {
+                    let width = self.bounded(Type::I32, 0);
+                    let (op, other) = (self.pick(&[BinaryOp::Mul, BinaryOp::Add]), self.counter());
+                    let row = self.b().binary(op, other, width);
+                    index = if self.one_in(2) {
+                        row
+                    } else {
+                        self.b().binary(BinaryOp::Add, row, index)
+                    };
+                }
+                self.element(base, index, scale)
+            }
+            7..10 => {
+                let index = self.value(Type::I32, 0);
+                let mask = self.pick(&[1, 7, 15]);
+                let index = self.b().binary_imm(BinaryOp::And, index, mask);
+                self.element(base, index, scale)
+            }
+            10 if self.one_in(4) => {
+                let global = self.global();
+                self.b().load(Type::I32, global)
+            }
+            11 => {
+                let (pointer, step) =
+                    (self.pick(&self.pointers.clone()), self.pick(&[1, 4, -4, 8]));
+                self.b().increment(pointer, step);
+                self.builder.variable(pointer).into()
+            }
+            _ => base,
+        }
+    }
+
+    fn at(&mut self, address: Operand, size: Size, is_store: bool) -> Access {
+        let (space, kind) = match self.model {
+            _ if is_store => (Space::Data, TrapKind::BadStore),
+            Model::Flat => (Space::Readable, TrapKind::BadLoad),
+            Model::Borrowed if self.rng.u32(..4) == 0 => (Space::Records, TrapKind::BadLoad),
+            _ => (Space::Data, TrapKind::BadLoad),
+        };
+        if self.model != Model::Borrowed {
+            return Access::new(space, size, address, kind);
+        }
+        let address = self.b().resize(address, Type::I64);
+        let detail = self.pick(&[address, self.params[0].into(), Operand::i64(7)]);
+        Access { fault: Fault { kind, detail }, ..Access::new(space, size, address, kind) }
+    }
+
+    pub(super) fn global(&mut self) -> Access {
+        let address = Operand::i32(self.model.data() + 4 * self.rng.u32(..GLOBALS));
+        self.at(address, Size::B4, false)
+    }
+
+    fn access(&mut self, ty: Type, is_store: bool) -> Access {
+        let size = match ty {
+            Type::F64 => Size::B8,
+            _ if self.one_in(4) => self.pick(&Size::ALL[..=ty.size() as usize]),
+            _ => ty.size(),
+        };
+        let address = match self.rng.u32(..10) {
+            0 => {
+                let top = if self.model == Model::Flat { DATA } else { STACK_TOP };
+                let depth = self.bounded(Type::I32, 0);
+                let address = self.b().binary_imm(
+                    BinaryOp::Add,
+                    depth,
+                    i64::from(top) - STACK_BYTES as i64 / 2,
+                );
+                let offset = self.pick(&[0, 4, -4, 8, 1, 118]);
+                return Access::at(Space::Stack, size, address, offset, TrapKind::StackUnderflow);
+            }
+            1..4 => Operand::i32(self.model.data() + 4 * self.rng.u32(..GLOBALS)),
+            _ => self.address(),
+        };
+        self.at(address, size, is_store)
+    }
+
+    fn load_from(&mut self, ty: Type, access: Access) -> Operand {
+        if ty != Type::F64 && self.one_in(2) {
+            self.b().load_signed(ty, access)
+        } else {
+            self.b().load(ty, access)
+        }
+    }
+
+    pub(super) fn load(&mut self, ty: Type) -> Operand {
+        let access = self.access(ty, false);
+        self.load_from(ty, access)
+    }
+
+    pub(super) fn store(&mut self) {
+        let ty = self.pick(&TYPES);
+        let value = self.value(ty, 2);
+        let access = self.access(ty, true);
+        self.b().store(value, access);
+    }
+
+    /// Reads, changes and writes one location, perhaps with another store before it is read again.
+    pub(super) fn update(&mut self) {
+        let ty = self.pick(&TYPES);
+        let access = self.access(ty, true);
+        let is_readable = self.model == Model::Flat && access.space == Space::Data;
+        let read =
+            Access { space: if is_readable { Space::Readable } else { access.space }, ..access };
+        let old = self.load_from(ty, read);
+        let change = self.value(ty, 1);
+        let new = self.b().binary(
+            if ty == Type::F64 { BinaryOp::FAdd } else { BinaryOp::Add },
+            old,
+            change,
+        );
+        self.b().store(new, access);
+        if self.one_in(2) {
+            self.statement();
+            let again = self.load_from(ty, read);
+            let variable = self.variable(ty);
+            self.b().assign(variable, again);
+        }
+    }
+
+    /// For each byte of a value: its distance from the first in memory, and its shift. Now and then
+    /// one of them is not as it should be.
+    fn byte_order(&mut self, ty: Type) -> Vec<(i64, i64)> {
+        let count = self.pick(&[2, 4, 3, ty.size().bytes().into()]);
+        let (is_reversed, lowest) =
+            (self.one_in(3), if count == 2 { self.pick(&[0, 8]) } else { 0 });
+        let shift = |at| lowest + 8 * if is_reversed { count - 1 - at } else { at };
+        let mut order: Vec<_> = (0..count).map(|at| (at, shift(at))).collect();
+        match self.rng.u32(..10) {
+            0 => order[1].0 += 1,
+            1 => order[1].1 += self.pick(&[8, 4]),
+            2..5 => self.rng.shuffle(&mut order),
+            _ => {}
+        }
+        order
+    }
+
+    pub(super) fn load_bytes(&mut self, ty: Type) -> Operand {
+        let address = self.address();
+        let join = self.pick(&[BinaryOp::Or, BinaryOp::Add, BinaryOp::Xor]);
+        let mut whole = Operand::Const(ty, 0);
+        for (distance, shift) in self.byte_order(ty) {
+            let address = self.b().binary_imm(BinaryOp::Add, address, distance);
+            let access = self.at(address, Size::B1, false);
+            let mut byte = self.load_from(ty, access);
+            if !self.one_in(4) {
+                let mask = if self.one_in(20) { 0x7f } else { 0xff };
+                byte = self.b().binary_imm(BinaryOp::And, byte, mask);
+            }
+            if self.one_in(16) {
+                let access = self.at(address, Size::B1, true);
+                self.b().store(Operand::i32(0x5a), access);
+            }
+            let placed = self.b().binary_imm(BinaryOp::Shl, byte, shift);
+            whole = self.b().binary(join, whole, placed);
+        }
+        whole
+    }
+
+    pub(super) fn store_bytes(&mut self) {
+        let ty = self.pick(&[Type::I32, Type::I64]);
+        let (address, value) = (self.address(), self.value(ty, 1));
+        let op = self.pick(&[BinaryOp::ShrU, BinaryOp::ShrS]);
+        for (distance, shift) in self.byte_order(ty) {
+            let byte = self.b().binary_imm(op, value, shift);
+            let address = self.b().binary_imm(BinaryOp::Add, address, distance);
+            let access = self.at(address, Size::B1, true);
+            self.b().store(byte, access);
+            if self.one_in(16) {
+                let (seen, variable) = (self.b().load(ty, access), self.variable(ty));
+                self.b().assign(variable, seen);
+            }
+        }
+    }
+
+    /// A loop that fills or copies, or nearly does.
+    pub(super) fn bulk_loop(&mut self) {
+        let ty = self.pick(&TYPES);
+        let size =
+            if ty == Type::F64 { Size::B8 } else { self.pick(&Size::ALL[..=ty.size() as usize]) };
+        let (to, value) = (self.base(), self.value(ty, 0));
+        let from = if self.one_in(2) { to } else { self.base() };
+        let stride = self.pick(&[1, 1, 1, -1, -1, 2]);
+        self.loop_of(stride, 63, |this| {
+            let counter = this.counter().into();
+            let element = |this: &mut Self, base, is_store| {
+                let address = this.element(base, counter, size.bytes().into());
+                this.at(address, size, is_store)
+            };
+            let value = match this.rng.u32(..8) {
+                0..4 => {
+                    let source = element(this, from, false);
+                    this.load_from(ty, source)
+                }
+                4 if ty == Type::I32 => counter,
+                _ => value,
+            };
+            let target = element(this, to, true);
+            this.b().store(value, target);
+        });
+    }
+}

@@ -1,0 +1,208 @@
+//! Random IR must print the same, trap alike and leave the same memory after each pass as before any.
+//!
+//! `CAIRN_SEED` and `CAIRN_PROGRAMS` choose the programs, as for `tests/differential`. One in ten also
+//! runs as machine code.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::{env, io};
+
+use cairn_runtime::{Context, Io, Memory, Stop};
+
+use super::generate::{Model, Program};
+use super::{DATA, STACK_BYTES, flat_memory};
+use crate::ir::{
+    Callbacks, Evaluator, FuncId, Function, Layout, Listing, Size, Space, Stopped, TrapKind,
+    Unwind, confirm, verify,
+};
+use crate::jit::{Jit, Leaf};
+use crate::opt::Optimizer;
+use crate::opt::pipeline::{ALL_STEPS, PASSES, Pipeline, Stage};
+use crate::source::Pos;
+
+/// How many blocks a program may run before it counts as endless.
+const FUEL: u64 = 4000;
+const QUICK_SLICE: u64 = 3000;
+const NATIVE_ONE_IN: u64 = 10;
+
+#[derive(Debug, PartialEq)]
+struct Behaviour {
+    output: String,
+    ending: Ending,
+}
+
+#[derive(Debug, PartialEq)]
+enum Ending {
+    Return { results: Vec<u64>, memory: Vec<u64> },
+    Trap(TrapKind, u64, Vec<(FuncId, Pos)>),
+}
+
+struct NoCallees;
+
+impl Callbacks for NoCallees {
+    fn call(&self, id: FuncId, _: &mut [u64]) -> Result<(), Stopped> {
+        unreachable!("{id:?} was not compiled")
+    }
+}
+
+impl Program {
+    fn with_memory<T>(&self, body: impl FnOnce(Memory) -> T) -> T {
+        match self.model {
+            Model::Flat => body(flat_memory(&self.data)),
+            Model::Heap => {
+                let mut memory = Memory::with_stack(STACK_BYTES).unwrap();
+                memory.map_heap(DATA, &self.data, 512).unwrap();
+                body(memory)
+            }
+            Model::Borrowed => {
+                let mut data = self.data.clone();
+                body(Memory::for_relocation(&mut [0; STACK_BYTES], &mut data, &self.data, &[]))
+            }
+        }
+    }
+
+    fn layout(&self) -> Layout {
+        match self.model {
+            Model::Borrowed => Layout::unknown(),
+            _ => self.with_memory(|memory| Layout::of(&memory)),
+        }
+    }
+
+    fn observe(
+        &self,
+        run: impl FnOnce(&Context, &Unwind, &mut [u64]) -> Result<(), Stopped>,
+    ) -> Behaviour {
+        let mut output = Vec::new();
+        let unwind = Unwind::default();
+        let mut values = [&self.args[..], &[0; 3]].concat();
+        let contents = self.with_memory(|memory| {
+            let io = RefCell::new(Io::new(io::empty(), &mut output, false));
+            let context = Context { memory, io, ..Context::default() };
+            let _stopped = run(&context, &unwind, &mut values);
+            context.io.borrow_mut().flush().unwrap();
+            let memory = &context.memory;
+            let words = |space| {
+                let addresses = (memory.window(space).start..).step_by(8).take(300);
+                addresses.map_while(move |address| memory.load(space, address, Size::B8))
+            };
+            words(Space::Data).chain(words(Space::Stack).take(STACK_BYTES / 8)).collect()
+        });
+        values.truncate(self.functions[0].results.len());
+        let ending = match unwind.finish() {
+            None => Ending::Return { results: values, memory: contents },
+            Some((Stop::Trap(kind, detail), frames)) => Ending::Trap(kind, detail, frames),
+            Some((other, _)) => panic!("{other:?}"),
+        };
+        Behaviour { output: String::from_utf8(output).unwrap(), ending }
+    }
+
+    fn evaluate(&self, functions: &[Function], layout: &Layout, fuel: u64) -> Behaviour {
+        self.observe(|context, unwind, values| {
+            let evaluator = Evaluator::new(context, unwind, 0);
+            evaluator.fuel.set(fuel);
+            functions.iter().for_each(|it| evaluator.define(Rc::new(it.clone())));
+            evaluator.run(&functions[0], layout, None, values)
+        })
+    }
+
+    fn run_natively(&self, functions: &[Function]) -> Behaviour {
+        self.observe(|context, unwind, values| {
+            if self.model == Model::Borrowed {
+                return Leaf::new(functions[0].clone()).unwrap().0.run(context, unwind, values);
+            }
+            let jit = Jit::new(context, unwind, 0).unwrap();
+            jit.compile(functions.to_vec(), false).unwrap();
+            jit.enter(jit.entry(functions[0].id).unwrap(), &NoCallees, values)
+        })
+    }
+}
+
+fn listing(functions: &[Function]) -> String {
+    let name = |id: FuncId| format!("f{}", id.0);
+    let show = |function| Listing { function, name: &name, describe: None }.to_string();
+    functions.iter().map(show).collect()
+}
+
+/// Counts, in `tally`, the passes that changed the program and how it ended.
+fn check(seed: u64, tally: &mut BTreeMap<&str, u64>) {
+    let mut count = |what| *tally.entry(what).or_default() += 1;
+    let program = Program::new(seed);
+    program.functions.iter().for_each(|function| verify(function).unwrap());
+    let layout = program.layout();
+    let expected = program.evaluate(&program.functions, &layout, FUEL);
+    match expected.ending {
+        Ending::Trap(TrapKind::Timeout, ..) => return count("endless"),
+        Ending::Trap(..) => count("traps"),
+        Ending::Return { .. } => count("returns"),
+    }
+    let assert_same = |stage: &str, before: &[Function], after: &[Function], actual: Behaviour| {
+        if actual != expected {
+            let [before, after] = [before, after].map(listing);
+            println!("{before}\nafter `{stage}`:\n{after}");
+            panic!("`{stage}` gives\n{actual:x?}\ninstead of\n{expected:x?}");
+        }
+    };
+    let evaluate = |functions: &[Function]| program.evaluate(functions, &layout, 10 * FUEL);
+
+    let mut functions = program.functions.clone();
+    let mut passes = PASSES;
+    if functions.iter().any(|function| function.calls().next().is_some()) {
+        // The early passes run inside the inliner.
+        let first_late = PASSES.iter().position(|it| it.stage == Stage::Late).unwrap();
+        for steps in [4, 2 * first_late - 4, 2 * first_late - 2, 2 * first_late] {
+            let mut optimizer = Optimizer::new(true, steps);
+            let ids = program.functions.iter().map(|it| it.id);
+            let after: Vec<_> =
+                ids.flat_map(|id| optimizer.routine(&program.functions, &layout, id)).collect();
+            let name = PASSES[steps / 2 - 1].name;
+            assert_same(name, &functions, &after, evaluate(&after));
+            let calls = |all: &[Function]| all.iter().flat_map(Function::calls).count();
+            if PASSES[steps / 2 - 1].stage == Stage::Calls && calls(&after) != calls(&functions) {
+                count(name);
+            }
+            functions = after;
+        }
+        passes = &PASSES[first_late..];
+    }
+    let pipeline = Pipeline { layout: &layout, steps: ALL_STEPS };
+    for pass in passes {
+        let before = functions.clone();
+        let apply =
+            |it: &mut Function| pipeline.run_as(pass.name, it, |it| (pass.transform)(it, &layout));
+        if functions.iter_mut().map(apply).filter(|&has_changed| has_changed).count() > 0 {
+            count(pass.name);
+            assert_same(pass.name, &before, &functions, evaluate(&functions));
+        }
+    }
+    let mut confirmed = functions.clone();
+    confirmed.iter_mut().for_each(|function| confirm(function, &layout));
+    assert_same("confirm", &functions, &confirmed, evaluate(&confirmed));
+    if seed.is_multiple_of(NATIVE_ONE_IN) {
+        assert_same("the code generator", &[], &confirmed, program.run_natively(&functions));
+        count("native");
+    }
+}
+
+#[test]
+fn no_pass_changes_what_random_ir_does() {
+    let variable = |name| env::var(name).ok().map(|text| text.parse::<u64>().unwrap());
+    let first = variable("CAIRN_SEED").unwrap_or(0);
+    let programs = variable("CAIRN_PROGRAMS").unwrap_or(QUICK_SLICE);
+    let mut tally = BTreeMap::new();
+    for seed in first..first + programs {
+        let checked =
+            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| check(seed, &mut tally)));
+        assert!(checked.is_ok(), "to repeat: CAIRN_SEED={seed} CAIRN_PROGRAMS=1");
+    }
+    println!("{programs} programs from seed {first}: {tally:?}");
+    if programs >= QUICK_SLICE {
+        for wanted in PASSES.iter().map(|it| it.name).chain(["traps", "returns", "native"]) {
+            let seen = tally.get(wanted).copied().unwrap_or(0);
+            assert!(
+                seen * 500 >= programs,
+                "the generator has gone stale: only {seen} for `{wanted}`"
+            );
+        }
+    }
+}
