@@ -15,8 +15,6 @@ use crate::ir::Type;
 const MOST_SLOTS: usize = 200;
 /// Arguments beyond this offset are not preloaded: they may lie outside the stack.
 pub(super) const FURTHEST_SLOT: i32 = 1024;
-/// How many reloads a mirrored frame may cost, in all.
-const MOST_RELOADS: usize = 600;
 /// How many times over the code may be walked. Functions that share a tail each walk it.
 const EFFORT: usize = 16;
 
@@ -24,8 +22,7 @@ const EFFORT: usize = 16;
 pub(super) enum Storage {
     /// No address in the frame escapes, so its slots are registers and its memory stays untouched.
     Private,
-    /// The frame is in memory. Its slots are mirrored in registers, which are reloaded after
-    /// whatever might have written to it.
+    /// The frame is in memory, and has no slots. Operands are still in registers.
     Shared,
     /// The function meddles with the stack itself, so every push and pop is made in memory.
     Exact,
@@ -173,24 +170,7 @@ impl Frames {
             .filter(|(block, _)| block.is_loop_header)
             .map(|(block, depth)| (block.start, depth))
             .collect();
-        let may_write = |op| match op {
-            Op::Call(label) => {
-                code.index(label).is_some_and(|callee| !matches!(code.op(callee), Op::Builtin(_)))
-            }
-            _ => {
-                matches!(
-                    op,
-                    Op::Store(_)
-                        | Op::StoreExtended
-                        | Op::Increase { .. }
-                        | Op::Branch
-                        | Op::BranchThrough(_)
-                )
-            }
-        };
-        let reloads =
-            blocks.iter().flat_map(|block| &block.ops).filter(|&&(op, _)| may_write(op)).count();
-        if frame.storage == Storage::Shared && reloads * frame.slots.len() > MOST_RELOADS {
+        if frame.storage == Storage::Shared {
             frame.slots.clear();
         }
     }

@@ -31,6 +31,8 @@ pub(super) struct Loop {
     /// How many of the cells that are there at its start it touches.
     pub reach: usize,
     pub may_shrink: bool,
+    /// Whether its flag is always a literal other than 0, so that only `RETURN` or `EXIT` leaves it.
+    pub is_endless: bool,
 }
 
 pub(super) struct Analysis {
@@ -116,6 +118,10 @@ pub(super) fn constant_reach(word: Word, before: &[(Item, Pos)]) -> Option<(usiz
     }
 }
 
+fn ends_true(items: &[(Item, Pos)]) -> bool {
+    matches!(items.last(), Some((Item::Literal(1..) | Item::Word(Word::Constant(-1)), _)))
+}
+
 enum Open {
     /// The depth on the path that will join this one.
     Condition(Option<isize>),
@@ -124,6 +130,7 @@ enum Open {
         depth: Option<isize>,
         lowest: isize,
         surprises: usize,
+        starts_true: bool,
     },
 }
 
@@ -209,10 +216,16 @@ impl<'a> Walk<'a> {
             Word::If => self.open.push(Open::Condition(self.depth)),
             Word::While => {
                 let Self { depth, lowest, surprises, .. } = *self;
-                self.open.push(Open::Loop { pos, depth, lowest, surprises });
+                self.open.push(Open::Loop {
+                    pos,
+                    depth,
+                    lowest,
+                    surprises,
+                    starts_true: ends_true(before),
+                });
                 self.lowest = depth.map_or(lowest, |depth| depth - 1);
             }
-            Word::Else | Word::EndIf | Word::End => self.close(word),
+            Word::Else | Word::EndIf | Word::End => self.close(word, before),
             Word::Return => {
                 let depth = self.depth.take();
                 self.returned = self.join(self.returned, depth);
@@ -222,20 +235,22 @@ impl<'a> Walk<'a> {
         }
     }
 
-    fn close(&mut self, word: Word) {
+    fn close(&mut self, word: Word, before: &[(Item, Pos)]) {
         match self.open.pop().expect("the parser has balanced them") {
             Open::Condition(other) if word == Word::Else => {
                 self.open.push(Open::Condition(std::mem::replace(&mut self.depth, other)));
             }
             Open::Condition(other) => self.depth = self.join(self.depth, other),
-            Open::Loop { pos, depth, lowest, surprises } => {
+            Open::Loop { pos, depth, lowest, surprises, starts_true } => {
                 let reach =
                     depth.map_or(0, |depth| (depth - self.lowest) as usize).min(2 * MOST_CELLS);
                 let may_shrink =
                     self.surprises != surprises || self.depth.is_some_and(|end| Some(end) < depth);
-                self.analysis.loops.insert(pos, Loop { reach, may_shrink });
+                let is_endless = starts_true && ends_true(before);
+                self.analysis.loops.insert(pos, Loop { reach, may_shrink, is_endless });
                 self.join(self.depth, depth);
-                (self.depth, self.lowest) = (depth, self.lowest.min(lowest));
+                self.depth = depth.filter(|_| !is_endless);
+                self.lowest = self.lowest.min(lowest);
             }
         }
     }
@@ -261,6 +276,7 @@ mod tests {
             (": f WHILE TUCK + SWAP -- END DROP ;", 2, Some(1)),
             (": f IF 1 2 3 EXIT ENDIF 5 ;", 1, Some(1)),
             (": f 3 PICK 4 ROLL 3 2 SELECT ;", 4, Some(3)),
+            (": f TRUE WHILE DROP DUP IF RETURN ENDIF ++ 1 END ;", 1, Some(1)),
             (": f 0 EXIT ;", 0, None),
             ("FORWARD f ; : g DUP IF -- f ENDIF ; : f DUP IF -- g ENDIF ;", 1, Some(1)),
         ] {

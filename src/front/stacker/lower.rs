@@ -154,8 +154,9 @@ impl Body<'_> {
                 if !stack.ir.is_reachable() {
                     return;
                 }
-                if word == Word::While {
-                    let Loop { reach, may_shrink } = self.translator.program.analysis.loops[&pos];
+                let found =
+                    (word == Word::While).then(|| self.translator.program.analysis.loops[&pos]);
+                if let Some(Loop { reach, may_shrink, .. }) = found {
                     stack.bind_loop(
                         header,
                         if self.is_static { stack.cached() } else { reach },
@@ -164,7 +165,9 @@ impl Body<'_> {
                 }
                 stack.step(pos);
                 let flag = if word == Word::If { stack.pop() } else { stack.peek(0) };
-                stack.jump_if(stack.ir.test_imm(Cond::Eq, flag, 0), skip);
+                if !found.is_some_and(|it| it.is_endless) {
+                    stack.jump_if(stack.ir.test_imm(Cond::Eq, flag, 0), skip);
+                }
             }
             _ => match self.open.pop().expect("the parser has balanced them") {
                 Open::Condition(pending) => {

@@ -78,12 +78,6 @@ pub enum Service {
 }
 
 impl Service {
-    /// Whether it stores through a pointer that it is given.
-    pub fn writes_memory(self) -> bool {
-        use Service::*;
-        matches!(self, ReadLine | FormatInteger | FormatDouble | FormatFloat | Tensor(_))
-    }
-
     pub(super) fn call(
         self,
         library: Library,

@@ -35,9 +35,6 @@ impl Body<'_> {
         if builtin.gives != Gives::Nothing {
             self.set_result(result);
         }
-        if matches!(builtin.body, library::Body::Host(service) if service.writes_memory()) {
-            self.reload_slots();
-        }
     }
 
     /// With the library's own buffers where it uses them.

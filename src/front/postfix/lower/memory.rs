@@ -44,8 +44,8 @@ impl Body<'_> {
             let ir = &mut self.stack.ir;
             let slot = match offset > 0 {
                 true if self.takes_registers => ir.param(ty),
-                false if !is_shared => ir.variable(Operand::Const(ty, 0)),
-                _ => {
+                false => ir.variable(Operand::Const(ty, 0)),
+                true => {
                     let value = ir.load(
                         ty,
                         stack_access(self.base.plus(offset), ty, TrapKind::StackOverflow),
@@ -110,28 +110,6 @@ impl Body<'_> {
         self.stack
             .ir
             .store(value, Access::new(Space::Data, datum.size(), address, TrapKind::BadStore));
-        let is_global = address
-            .constant()
-            .is_some_and(|address| address >= self.program.image.stack_addresses().end.into());
-        if self.frame.storage != Storage::Shared || self.slots.is_empty() || is_global {
-            return;
-        }
-        // The widest store that can touch a slot starts 7 bytes before the first.
-        let (first, reach) =
-            (-self.local_bytes - 7, i64::from(self.local_bytes) + 15 + self.frame.argument_bytes);
-        let start = self.base.plus(first).value(&mut self.stack.ir);
-        let (distance, done) =
-            (self.stack.ir.binary(BinaryOp::Sub, address, start), self.stack.label());
-        self.stack.jump_if(self.stack.ir.test_imm(Cond::GeU, distance, reach), done);
-        self.reload_slots();
-        self.stack.bind(done);
-    }
-
-    /// Brings a shared frame's registers up to date, after something else may have written to it.
-    pub fn reload_slots(&mut self) {
-        if self.frame.storage == Storage::Shared {
-            self.reload_slots_below(i32::MAX);
-        }
     }
 
     /// Makes a call to a function that uses `argument_bytes`. If it was given fewer, as when an
@@ -154,7 +132,6 @@ impl Body<'_> {
         }
         call(self);
         self.reload_slots_below(end);
-        self.reload_slots();
     }
 
     fn reload_slots_below(&mut self, end: i32) {
@@ -197,7 +174,7 @@ impl Body<'_> {
         }
         let value = self.pop(datum);
         // An argument that came on the stack is the caller's too, and it may look at it afterwards.
-        if self.frame.storage == Storage::Shared || offset > 0 && !self.takes_registers {
+        if offset > 0 && !self.takes_registers {
             let access = stack_access(
                 self.base.plus(offset),
                 self.stack.ir.type_of(value),
