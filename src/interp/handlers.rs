@@ -56,7 +56,7 @@ pub(super) fn trap(at: Cursor, run: &Run, _: u32) -> Flow {
 
 pub(super) fn unary(op: UnaryOp) -> Handler {
     specialise!(OP: UnaryOp = op, [
-        ZeroExtend SignExtend Truncate SwapBytes FNeg FloatToBits BitsToFloat IntToFloat FloatToInt TruncToInt Promote Demote
+        ZeroExtend SignExtend Truncate SwapBytes SwapWord FNeg FloatToBits BitsToFloat IntToFloat FloatToInt TruncToInt Promote Demote
     ] => |at, run, fuel| give(at, run, fuel, OP.apply(at.get(at.word(0).a))))
 }
 

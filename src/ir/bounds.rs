@@ -98,11 +98,15 @@ pub(crate) struct Extent {
 
 /// By space. Without an extent, not even the start is known, and accesses keep their own checks.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Layout([Option<Extent>; Space::ALL.len()]);
+pub(crate) struct Layout {
+    extents: [Option<Extent>; Space::ALL.len()],
+    /// Whether anything looks at the memory after a trap. If not, stores may move past one.
+    pub outlives_traps: bool,
+}
 
 impl Layout {
     pub fn of(memory: &Memory) -> Self {
-        Self(Space::ALL.map(|space| {
+        let extents = Space::ALL.map(|space| {
             let window = memory.window(space);
             let is_readable = memory.is_within(space, Space::Readable);
             Some(Extent {
@@ -111,23 +115,26 @@ impl Layout {
                 largest: memory.largest_size(space),
                 region: if is_readable { Space::Readable } else { space },
             })
-        }))
+        });
+        Self { extents, outlives_traps: false }
     }
 
-    /// For code that runs on any memory in which every space but the stack starts at 0.
+    /// For code that runs on any memory in which every space but the stack starts at 0, and which
+    /// is the caller's.
     pub fn unknown() -> Self {
-        Self(Space::ALL.map(|region| {
+        let extents = Space::ALL.map(|region| {
             (region != Space::Stack).then_some(Extent {
                 start: 0,
                 size: 0,
                 largest: u64::MAX,
                 region,
             })
-        }))
+        });
+        Self { extents, outlives_traps: true }
     }
 
     pub fn knows(&self, space: Space) -> bool {
-        self.0[space as usize].is_some()
+        self.extents[space as usize].is_some()
     }
 
     /// Whether these bytes are certainly inside the space.
@@ -158,6 +165,6 @@ impl std::ops::Index<Space> for Layout {
     type Output = Extent;
 
     fn index(&self, space: Space) -> &Extent {
-        self.0[space as usize].as_ref().expect("only a known space is probed")
+        self.extents[space as usize].as_ref().expect("only a known space is probed")
     }
 }

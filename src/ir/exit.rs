@@ -63,6 +63,14 @@ impl Exit {
         if let Self::Jump(_, args) = self { args } else { &[] }
     }
 
+    /// Adds an argument to a jump.
+    pub fn pass(&mut self, value: Operand) {
+        let Self::Jump(_, args) = self else {
+            unreachable!("only a jump leads to a block with parameters")
+        };
+        args.push(value);
+    }
+
     pub fn successors(&self) -> smallvec::IntoIter<[BlockId; 2]> {
         let all: SmallVec<_> = match *self {
             Self::Jump(target, _) => smallvec![target],

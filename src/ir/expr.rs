@@ -120,6 +120,11 @@ impl Definitions {
         self.blocks[reg.index()] = block;
     }
 
+    /// Whether the register was there when these were found, or has been noted since.
+    pub fn knows(&self, reg: Reg) -> bool {
+        reg.index() < self.types.len()
+    }
+
     pub fn expr(&self, operand: Operand) -> Option<Expr> {
         *self.exprs.get(operand.reg()?.index())?
     }

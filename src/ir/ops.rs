@@ -140,6 +140,8 @@ pub(crate) enum UnaryOp {
     Truncate,
     /// Reverses all eight bytes.
     SwapBytes,
+    /// Reverses all four.
+    SwapWord,
     FNeg,
     FloatToBits,
     BitsToFloat,
@@ -172,9 +174,9 @@ fn int_or_minimum(whole: f64) -> u64 {
 impl UnaryOp {
     #[cfg(test)]
     #[rustfmt::skip]
-    pub const ALL: [Self; 12] = {
+    pub const ALL: [Self; 13] = {
         use UnaryOp::*;
-        [ZeroExtend, SignExtend, Truncate, SwapBytes, FNeg, FloatToBits, BitsToFloat, IntToFloat, FloatToInt, TruncToInt, Promote, Demote]
+        [ZeroExtend, SignExtend, Truncate, SwapBytes, SwapWord, FNeg, FloatToBits, BitsToFloat, IntToFloat, FloatToInt, TruncToInt, Promote, Demote]
     };
 
     /// The types of the operand and the result.
@@ -184,6 +186,7 @@ impl UnaryOp {
             Self::ZeroExtend | Self::SignExtend => (I32, I64),
             Self::Truncate => (I64, I32),
             Self::SwapBytes => (I64, I64),
+            Self::SwapWord => (I32, I32),
             Self::FNeg => (F64, F64),
             Self::FloatToBits => (F64, I64),
             Self::BitsToFloat => (I64, F64),
@@ -200,6 +203,7 @@ impl UnaryOp {
             Self::SignExtend => a as i32 as u64,
             Self::Truncate => a as u32 as u64,
             Self::SwapBytes => a.swap_bytes(),
+            Self::SwapWord => (a as u32).swap_bytes().into(),
             Self::FNeg => a ^ 1 << 63,
             Self::IntToFloat => f64::from(a as i32).to_bits(),
             Self::FloatToInt => int_or_minimum(x.round_ties_even()),

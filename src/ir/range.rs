@@ -66,6 +66,13 @@ impl Range {
         }
     }
 
+    /// With a constant added, unless the sums lie on both sides of the place where they wrap.
+    pub fn shifted(self, constant: u64, ty: Type) -> Option<Self> {
+        let [least, most] =
+            [self.least, self.most].map(|it| ty.signed(constant.wrapping_add_signed(it)));
+        (least <= most && self.least <= self.most).then_some(Self { least, most })
+    }
+
     /// The smallest range with all of `values`, if none of them wraps.
     fn spanning<const N: usize>(ty: Type, values: [i128; N]) -> Option<Self> {
         let least = values.into_iter().min()?.try_into().ok()?;
@@ -174,6 +181,9 @@ impl Range {
             Cond::Le => at_most(other.most),
             Cond::Gt => at_least(other.least.saturating_add(1)),
             Cond::Ge => at_least(other.least),
+            // Among negative numbers, the unsigned order is the signed one.
+            Cond::LtU if self.most < 0 && other.most < 0 => return self.given(Cond::Lt, other),
+            Cond::LeU if self.most < 0 && other.most < 0 => return self.given(Cond::Le, other),
             Cond::LtU if other.is_natural() => Self::up_to(other.most - 1),
             Cond::LeU if other.is_natural() => Self::up_to(other.most),
             Cond::GtU if self.is_natural() => at_least(other.least.saturating_add(1)),

@@ -14,6 +14,7 @@ use cranelift_module::Module;
 use super::compiler::Target;
 use super::host::{self, Env, Request};
 use super::lower::{Lowering, clif_type};
+use super::memory::may_allocate;
 use crate::ir::{Call, Operand, Origin, Primitive, Reg, Signature, TrapKind, Type};
 use crate::source::Pos;
 
@@ -113,10 +114,7 @@ impl Lowering<'_, '_> {
     }
 
     fn leave_if_stopped(&mut self, status: Value, origin: &Origin) {
-        self.divert_if(status, |this| {
-            let nothing = this.get(Operand::i64(0));
-            this.stop(Request::Leave, nothing, origin)
-        });
+        self.divert_if(status, |this| this.stop(Request::Leave, None, origin));
     }
 
     pub fn primitive(
@@ -133,6 +131,9 @@ impl Lowering<'_, '_> {
         }
         let status = self.call_host(host::primitive as *const (), &args);
         self.leave_if_stopped(status, origin);
+        if may_allocate(primitive) {
+            self.read_limits_again();
+        }
         if let Some(dst) = dst {
             let ty = clif_type(self.function.type_of(dst));
             let env = self.env();
@@ -155,6 +156,7 @@ impl Lowering<'_, '_> {
             None => self.call_late(call, signature, &args, origin),
         };
         self.leave_if_stopped(returned[0], origin);
+        self.read_limits_again();
         call.results.iter().zip(&returned[1..]).for_each(|(&reg, &value)| self.set(reg, value));
     }
 

@@ -29,7 +29,8 @@ pub(super) struct Site {
 }
 
 pub(super) enum Request {
-    Trap(TrapKind),
+    /// With the detail, if that is a constant.
+    Trap(TrapKind, Option<u64>),
     /// A probe has failed. The code passes the index that it tested, which is of this type.
     Probe(Box<Probe>, Type),
     /// A callee or a primitive has stopped, and this frame only joins the call chain.
@@ -44,7 +45,7 @@ pub(super) enum Request {
 pub(super) struct Env<'a, 'io> {
     /// By [`Space`].
     pub windows: [&'a Window; 5],
-    /// Where a primitive leaves its result.
+    /// Where a primitive leaves its result, and where code that stops leaves the trap's detail.
     pub result: Cell<u64>,
     pub stack_limit: usize,
     pub context: &'a Context<'io>,
@@ -104,11 +105,14 @@ impl<'a, 'io> Env<'a, 'io> {
 }
 
 /// The exit of a function that stops. Gives the status to return.
-pub(super) extern "C" fn stop(env: &Env, site: &Site, detail: u64) -> u32 {
+pub(super) extern "C" fn stop(env: &Env, site: &Site) -> u32 {
     env.guard(|| {
+        let detail = env.result.get();
         let mut origin = &site.origin;
         match site.request {
-            Request::Trap(kind) => env.unwind.begin(Stop::Trap(kind, detail)),
+            Request::Trap(kind, known) => {
+                env.unwind.begin(Stop::Trap(kind, known.unwrap_or(detail)))
+            }
             Request::Probe(ref probe, ty) => {
                 let memory = &env.context.memory;
                 let start = memory.window(probe.space).start.wrapping_add(detail);

@@ -1,7 +1,9 @@
 //! Lowers a function in SSA form to Cranelift's IR, one instruction at a time.
 
+use std::mem::offset_of;
+
 use cranelift_codegen::ir::{
-    self as clif, BlockArg, InstBuilder, JumpTableData, SourceLoc, Value, types,
+    self as clif, BlockArg, InstBuilder, JumpTableData, MemFlagsData, SourceLoc, Value, types,
 };
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_module::Module;
@@ -9,7 +11,8 @@ use rustc_hash::FxHashMap;
 
 use super::calls;
 use super::compiler::{Links, Target};
-use super::host::{self, Request, Site};
+use super::flags::Flag;
+use super::host::{self, Env, Request, Site};
 use super::memory::Bounds;
 use super::nan::Nans;
 use crate::ir::{
@@ -46,6 +49,10 @@ pub(super) struct Lowering<'t, 'io> {
     /// By space: what has been read of its window at the function's entry.
     pub bounds: [Bounds; Space::ALL.len()],
     pub nans: Nans,
+    /// A host address that is in a register, for accesses at constant addresses to be relative to.
+    pub anchor: Option<Value>,
+    pub flags: FxHashMap<Reg, Flag>,
+    pub has_loops: bool,
     /// By the result of a `fits`: the comparisons, any of which makes it 0.
     pub misfits: FxHashMap<Reg, Vec<Value>>,
     /// Whether the code being emitted goes out of line.
@@ -54,7 +61,7 @@ pub(super) struct Lowering<'t, 'io> {
     boxed_values: Option<Value>,
     values: Vec<Option<Value>>,
     blocks: Vec<clif::Block>,
-    /// The blocks through which the function stops. Each takes a site and a detail.
+    /// The blocks through which the function stops. Each takes a site.
     exits: Vec<clif::Block>,
     stops: usize,
 }
@@ -85,6 +92,7 @@ pub(super) fn lower(
         args = calls::load_values(&mut b, array, &function.signature().params);
     }
 
+    let cfg = Cfg::new(function);
     let mut lowering = Lowering {
         b,
         links,
@@ -94,6 +102,9 @@ pub(super) fn lower(
         first_param,
         bounds: Default::default(),
         nans: Nans::new(function),
+        anchor: None,
+        flags: FxHashMap::default(),
+        has_loops: cfg.order.iter().any(|&id| cfg.is_loop_header(id)),
         misfits: FxHashMap::default(),
         is_cold: false,
         boxed_values,
@@ -102,14 +113,16 @@ pub(super) fn lower(
         exits: Vec::new(),
         stops: 0,
     };
-    function.params.iter().zip(args).for_each(|(&reg, value)| lowering.set(reg, value));
-    lowering.body();
+    for (&reg, value) in function.params.iter().zip(args) {
+        lowering.set(reg, value);
+    }
+    lowering.body(&cfg);
     lowering.b.seal_all_blocks();
     lowering.b.finalize(config);
 }
 
 impl Lowering<'_, '_> {
-    fn body(&mut self) {
+    fn body(&mut self, cfg: &Cfg) {
         let function = self.function;
         for id in function.block_ids() {
             for &reg in &function[id].params {
@@ -122,7 +135,6 @@ impl Lowering<'_, '_> {
         if function.calls().next().is_some() {
             self.check_stack_depth();
         }
-        let cfg = Cfg::new(function);
         for &id in &cfg.order {
             if id != BlockId::ENTRY {
                 self.is_cold = function[id].is_cold;
@@ -181,19 +193,21 @@ impl Lowering<'_, '_> {
 
     /// Cranelift lays out the second target of a `brif` next, so that is `then`.
     fn branch(&mut self, test: Test, then: clif::Block, otherwise: clif::Block) {
-        let is_flag_test = test.cond == Cond::Ne && test.b.constant() == Some(0);
+        let is_flag_test = test.cond.is_equality() && test.b.constant() == Some(0);
         let misfits = test.a.reg().filter(|_| is_flag_test).and_then(|reg| self.misfits.get(&reg));
         let Some(misfits) = misfits.cloned() else {
             let fails = self.test(test.negated());
             self.b.ins().brif(fails, otherwise, &[], then, &[]);
             return;
         };
+        let (fitting, failing) =
+            if test.cond == Cond::Ne { (then, otherwise) } else { (otherwise, then) };
         for fails in misfits {
             let next = self.b.create_block();
-            self.b.ins().brif(fails, otherwise, &[], next, &[]);
+            self.b.ins().brif(fails, failing, &[], next, &[]);
             self.continue_in(next);
         }
-        self.b.ins().jump(then, &[]);
+        self.b.ins().jump(fitting, &[]);
     }
 
     fn ret(&mut self, status: Value, mut results: Vec<Value>) {
@@ -208,7 +222,7 @@ impl Lowering<'_, '_> {
         let (dst, value) = match *op {
             Op::Move { dst, src } => (dst, self.copied(dst, src)),
             Op::Unary { op, dst, src } => (dst, self.unary(op, dst, src)),
-            Op::Binary { op, dst, a, b } => (dst, self.binary(op, a, b)),
+            Op::Binary { op, dst, a, b } => (dst, self.binary(op, dst, a, b)),
             Op::Divide { op, dst, a, b } => (dst, self.divide(op, a, b, origin)),
             Op::Select { dst, test, then, otherwise } => {
                 (dst, self.select(dst, test, then, otherwise))
@@ -302,23 +316,32 @@ impl Lowering<'_, '_> {
     }
 
     pub fn trap(&mut self, Fault { kind, detail }: Fault, origin: &Origin) {
-        let detail = self.get(detail);
-        self.stop(Request::Trap(kind), detail, origin);
+        let variable = detail.reg().map(|reg| self.get(reg.into()));
+        self.stop(Request::Trap(kind, detail.constant()), variable, origin);
     }
 
-    /// Ends the block by going to a shared exit.
-    pub fn stop(&mut self, request: Request, detail: Value, origin: &Origin) {
+    /// Ends the block by going to a shared exit. The detail goes through memory: as an argument, it
+    /// would make the register allocator want every checked index in the same register.
+    pub fn stop(&mut self, request: Request, detail: Option<Value>, origin: &Origin) {
         if self.stops.is_multiple_of(STOPS_PER_EXIT) {
             let exit = self.b.create_block();
-            self.b.append_block_param(exit, types::I64);
             self.b.append_block_param(exit, types::I64);
             self.exits.push(exit);
         }
         let exit = self.exits[self.stops / STOPS_PER_EXIT];
         self.stops += 1;
+        if let Some(detail) = detail {
+            let detail = calls::to_bits(&mut self.b, detail);
+            let env = self.env();
+            self.b.ins().store(
+                MemFlagsData::trusted(),
+                detail,
+                env,
+                offset_of!(Env, result) as i32,
+            );
+        }
         let site = self.site(request, origin);
-        let detail = calls::to_bits(&mut self.b, detail);
-        self.b.ins().jump(exit, &[site.into(), detail.into()]);
+        self.b.ins().jump(exit, &[site.into()]);
     }
 
     fn emit_exit(&mut self, exit: clif::Block) {

@@ -6,6 +6,7 @@ use std::mem::offset_of;
 use cairn_runtime::Window;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value, types};
+use cranelift_frontend::Variable;
 
 use super::calls::to_bits;
 use super::compiler::Target;
@@ -15,75 +16,112 @@ use crate::ir::{
     Access, Fault, Fits, Guard, Op, Operand, Origin, Primitive, Probe, Size, Space, Type,
 };
 
+/// An address that every low one is a 32-bit displacement away from.
+const ANCHOR: i64 = 1 << 28;
+
 /// The parts of a window that are in registers. The others are constants, or are read when needed.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Bounds {
     base: Option<Value>,
     start: Option<Value>,
-    limits: Option<[Value; 4]>,
+    /// By [`Size`].
+    limits: [Option<Variable>; 4],
 }
 
-/// Whether the heap can grow while `op` runs.
-fn may_allocate(op: &Op) -> bool {
-    match *op {
-        Op::Primitive { primitive, .. } => {
-            !matches!(primitive, Primitive::Poll | Primitive::Fill(..) | Primitive::Copy(_))
-        }
-        _ => matches!(op, Op::Call(_)),
-    }
+/// Whether the heap can grow while it runs.
+pub(super) fn may_allocate(primitive: Primitive) -> bool {
+    primitive.writes_memory() && !matches!(primitive, Primitive::Fill(..) | Primitive::Copy(_))
 }
 
 fn narrow_type(size: Size) -> types::Type {
     [types::I8, types::I16, types::I32, types::I64][size as usize]
 }
 
+/// Which of a window's limits a check of so many bytes uses.
+fn limit_for(bytes: u32) -> usize {
+    Size::ALL.iter().position(|size| size.bytes() == bytes).unwrap_or(0)
+}
+
+/// The space that an operation uses, and how many bytes it checks if it does.
+fn use_of_memory(op: &Op) -> Option<(Space, Option<u32>)> {
+    match op {
+        Op::Probe(probe) => Some((probe.space, Some(probe.bytes))),
+        Op::Fits(fits) => Some((fits.space, Some(fits.bytes))),
+        _ => {
+            op.access().map(|it| (it.space, (it.guard != Guard::Proved).then_some(it.size.bytes())))
+        }
+    }
+}
+
 impl Lowering<'_, '_> {
-    /// Reads, at the function's entry, what cannot change while it runs. Cranelift drops what is not used.
+    /// Reads, at the function's entry, what it needs of each window and is not a constant.
     pub fn read_bounds(&mut self) {
-        let allocates = self.function.ops().any(may_allocate);
-        let is_used = |space: &Space| {
-            self.function.ops().any(|op| match op {
-                Op::Probe(probe) => probe.space == *space,
-                Op::Fits(fits) => fits.space == *space,
-                _ => op.access().is_some_and(|access| access.space == *space),
-            })
-        };
-        let used: Vec<_> = Space::ALL.into_iter().filter(is_used).collect();
-        for space in used {
-            self.bounds[space as usize] = match self.target {
-                Target::AnyMemory => {
-                    let env = self.env();
-                    let field = offset_of!(Env, windows) + space as usize * size_of::<usize>();
-                    let window = self.load_field(env, field);
-                    let is_start_known = self.layout.knows(space);
-                    Bounds {
-                        base: Some(self.load_field(window, offset_of!(Window, base))),
-                        start: (!is_start_known)
-                            .then(|| self.load_field(window, offset_of!(Window, start))),
-                        limits: Some(self.load_limits(window)),
-                    }
-                }
-                Target::Program(env) => {
-                    let window = env.windows[space as usize];
-                    let base = window.base.expose_provenance();
-                    let is_displacement = cfg!(target_arch = "x86_64") && base < 1 << 31;
-                    let limits = (env.context.memory.can_grow(space) && !allocates).then(|| {
-                        let window = self.address(std::ptr::from_ref(window).expose_provenance());
-                        self.load_limits(window)
-                    });
-                    let base = (!is_displacement).then(|| self.address(base));
-                    Bounds { base, start: None, limits }
-                }
+        // x86 code would otherwise make each constant address anew. Across calls, that is cheaper.
+        if self.has_loops && self.function.calls().all(|call| call.cold) {
+            self.anchor = Some(self.address(ANCHOR as usize));
+        }
+        let mut is_used = [false; Space::ALL.len()];
+        for (space, checked) in self.function.ops().filter_map(use_of_memory) {
+            if !std::mem::replace(&mut is_used[space as usize], true) {
+                self.read_position(space);
+            }
+            // Without a loop, a limit is better read where it is needed.
+            let is_kept = match self.target {
+                Target::AnyMemory => true,
+                Target::Program(env) => self.has_loops && env.context.memory.can_grow(space),
             };
+            if let Some(size) = checked.map(limit_for).filter(|_| is_kept)
+                && self.bounds[space as usize].limits[size].is_none()
+            {
+                let variable = self.b.declare_var(types::I64);
+                let limit = self.read_limit(space, size);
+                self.b.def_var(variable, limit);
+                self.bounds[space as usize].limits[size] = Some(variable);
+            }
         }
     }
 
-    fn load_field(&mut self, from: Value, offset: usize) -> Value {
-        self.b.ins().load(types::I64, MemFlagsData::trusted(), from, offset as i32)
+    fn read_position(&mut self, space: Space) {
+        let Target::Program(env) = self.target else {
+            self.bounds[space as usize].base =
+                Some(self.read_window(space, offset_of!(Window, base)));
+            if !self.layout.knows(space) {
+                self.bounds[space as usize].start =
+                    Some(self.read_window(space, offset_of!(Window, start)));
+            }
+            return;
+        };
+        let base = env.windows[space as usize].base.expose_provenance();
+        let is_displacement = cfg!(target_arch = "x86_64") && base < 1 << 31;
+        self.bounds[space as usize].base = (!is_displacement).then(|| self.address(base));
     }
 
-    fn load_limits(&mut self, window: Value) -> [Value; 4] {
-        [0, 1, 2, 3].map(|size| self.load_field(window, offset_of!(Window, limits) + 8 * size))
+    /// For after the heap may have grown.
+    pub fn read_limits_again(&mut self) {
+        for (size, variable) in self.bounds[Space::Data as usize].limits.into_iter().enumerate() {
+            if let Some(variable) = variable {
+                let limit = self.read_limit(Space::Data, size);
+                self.b.def_var(variable, limit);
+            }
+        }
+    }
+
+    fn read_limit(&mut self, space: Space, size: usize) -> Value {
+        self.read_window(space, offset_of!(Window, limits) + size * size_of::<u64>())
+    }
+
+    fn read_window(&mut self, space: Space, field: usize) -> Value {
+        let window = match self.target {
+            Target::Program(env) => {
+                self.address(std::ptr::from_ref(env.windows[space as usize]).expose_provenance())
+            }
+            Target::AnyMemory => {
+                let env = self.env();
+                let pointer = offset_of!(Env, windows) + space as usize * size_of::<usize>();
+                self.b.ins().load(types::I64, MemFlagsData::trusted(), env, pointer as i32)
+            }
+        };
+        self.b.ins().load(types::I64, MemFlagsData::trusted(), window, field as i32)
     }
 
     pub fn load(&mut self, ty: Type, access: Access, signed: bool, origin: &Origin) -> Value {
@@ -150,6 +188,10 @@ impl Lowering<'_, '_> {
         let sum = match (base, variable) {
             (Some(base), Some(variable)) => self.b.ins().iadd(base, variable),
             (Some(only), None) | (None, Some(only)) => only,
+            (None, None) if let Some(anchor) = self.anchor => {
+                constant -= ANCHOR;
+                anchor
+            }
             (None, None) => return (self.address(constant as usize), 0),
         };
         match i32::try_from(constant) {
@@ -181,15 +223,12 @@ impl Lowering<'_, '_> {
     fn is_outside(&mut self, space: Space, index: Value, bytes: u32) -> Value {
         let at_or_above = IntCC::UnsignedGreaterThanOrEqual;
         let is_narrow = self.b.func.dfg.value_type(index) == types::I32;
-        // A window has a limit for each size of access.
-        let size = if bytes <= 8 && bytes.is_power_of_two() { bytes.ilog2() as usize } else { 0 };
-        let limit = match (self.bounds[space as usize].limits, self.target) {
-            (Some(limits), _) => limits[size],
-            (None, Target::AnyMemory) => unreachable!("they were read at the entry"),
+        let size = limit_for(bytes);
+        let limit = match (self.bounds[space as usize].limits[size], self.target) {
+            (Some(variable), _) => self.b.use_var(variable),
+            (None, Target::AnyMemory) => unreachable!("it was read at the entry"),
             (None, Target::Program(env)) if env.context.memory.can_grow(space) => {
-                let field = env.windows[space as usize].limits[size].as_ptr();
-                let field = self.address(field.expose_provenance());
-                self.load_field(field, 0)
+                self.read_limit(space, size)
             }
             (None, Target::Program(_)) => {
                 let limit = self.layout[space].size.saturating_sub(u64::from(bytes) - 1);
@@ -222,7 +261,7 @@ impl Lowering<'_, '_> {
             _ => {
                 let request =
                     Request::Probe(probe.clone().into(), this.function.type_of(probe.address));
-                this.stop(request, index, &first.origin);
+                this.stop(request, Some(index), &first.origin);
             }
         });
     }
@@ -240,7 +279,13 @@ impl Lowering<'_, '_> {
         let Fits { space, address, offset, bytes, stride, count, .. } = *fits;
         let first = self.index(space, address, offset);
         let mut misfits = vec![self.is_outside(space, first, bytes)];
-        if (stride.constant(), count.constant()) == (Some(0), Some(1)) {
+        let constants = stride.constant().zip(count.constant());
+        if let Some(distance) = constants.and_then(|(stride, count)| Fits::last(0, stride, count)) {
+            if distance != 0 {
+                let first = to_bits(&mut self.b, first);
+                let last = self.b.ins().iadd_imm_s(first, distance as i64);
+                misfits.push(self.is_outside(space, last, bytes));
+            }
             return misfits;
         }
         let is_short_stride = stride.constant().is_some_and(|it| i32::try_from(it as i64).is_ok());

@@ -9,6 +9,7 @@
 
 mod calls;
 mod compiler;
+mod flags;
 mod host;
 mod listing;
 mod lower;

@@ -3,15 +3,17 @@
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value, types};
 
-use super::lower::{Lowering, clif_type};
+use super::flags::Flag;
+use super::lower::Lowering;
 use crate::ir::{
     BinaryOp, CANONICAL_NAN_32, Cond, DivideOp, Operand, Origin, Reg, Test, TrapKind, Type, UnaryOp,
 };
 
 impl Lowering<'_, '_> {
-    pub fn test(&mut self, Test { cond, a, b }: Test) -> Value {
-        let (is_float, a, b) = (self.function.type_of(a) == Type::F64, self.get(a), self.get(b));
-        let (integer, float) = match cond {
+    pub fn test(&mut self, test: Test) -> Value {
+        let is_float = self.function.type_of(test.a) == Type::F64;
+        let [a, b] = self.compared(test);
+        let (integer, float) = match test.cond {
             Cond::Eq => (IntCC::Equal, Some(FloatCC::Equal)),
             Cond::Ne => (IntCC::NotEqual, Some(FloatCC::NotEqual)),
             Cond::Lt => (IntCC::SignedLessThan, Some(FloatCC::UnorderedOrLessThan)),
@@ -46,9 +48,8 @@ impl Lowering<'_, '_> {
             (Operand::Const(Type::I32 | Type::I64, flag), Some(0))
                 if ty.signed(flag).unsigned_abs() == 1 =>
             {
-                let holds = self.test(test);
-                let bit = self.b.ins().uextend(clif_type(ty), holds);
-                if flag == 1 { bit } else { self.b.ins().ineg(bit) }
+                let bit = self.test(test);
+                self.define_flag(dst, Flag { bit, is_negated: flag != 1 })
             }
             _ => {
                 let [then, otherwise] = [then, otherwise].map(|arm| self.copied(dst, arm));
@@ -58,7 +59,10 @@ impl Lowering<'_, '_> {
         }
     }
 
-    pub fn binary(&mut self, op: BinaryOp, a: Operand, b: Operand) -> Value {
+    pub fn binary(&mut self, op: BinaryOp, dst: Reg, a: Operand, b: Operand) -> Value {
+        if let Some(flag) = self.combine_flags(op, dst, a, b) {
+            return flag;
+        }
         let (ty, factor, a) = (self.function.type_of(a), b.constant(), self.get(a));
         if let (BinaryOp::Mul, Some(factor)) = (op, factor) {
             return self.multiply(ty, a, factor);
@@ -118,7 +122,7 @@ impl Lowering<'_, '_> {
             UnaryOp::ZeroExtend => self.b.ins().uextend(types::I64, x),
             UnaryOp::SignExtend => self.b.ins().sextend(types::I64, x),
             UnaryOp::Truncate => self.b.ins().ireduce(types::I32, x),
-            UnaryOp::SwapBytes => self.b.ins().bswap(x),
+            UnaryOp::SwapBytes | UnaryOp::SwapWord => self.b.ins().bswap(x),
             UnaryOp::FNeg => self.b.ins().fneg(x),
             UnaryOp::FloatToBits => self.b.ins().bitcast(types::I64, plain, x),
             UnaryOp::BitsToFloat => self.b.ins().bitcast(types::F64, plain, x),
@@ -162,7 +166,7 @@ impl Lowering<'_, '_> {
 
     /// The hardware faults on a zero divisor and on the minimum divided by -1, so both are kept from it.
     pub fn divide(&mut self, op: DivideOp, a: Operand, b: Operand, origin: &Origin) -> Value {
-        let (ty, x, y) = (self.function.type_of(a), self.get(a), self.get(b));
+        let [x, y] = [a, b].map(|operand| self.get(operand));
         let plain = |this: &mut Self| match op {
             DivideOp::DivS => this.b.ins().sdiv(x, y),
             DivideOp::DivU => this.b.ins().udiv(x, y),
@@ -173,7 +177,8 @@ impl Lowering<'_, '_> {
             let is_zero = this.b.ins().icmp_imm_u(IntCC::Equal, y, 0);
             this.divert_if(is_zero, |this| this.trap(TrapKind::DivisionByZero.into(), origin));
         };
-        if matches!(op, DivideOp::DivU | DivideOp::RemU) {
+        // Cranelift's `srem` deals with -1 itself.
+        if op != DivideOp::DivS {
             check_zero(self);
             return plain(self);
         }
@@ -181,11 +186,7 @@ impl Lowering<'_, '_> {
         let is_zero_or_minus_one = self.b.ins().icmp_imm_u(IntCC::UnsignedLessThan, successor, 2);
         let by_minus_one = |this: &mut Self| {
             check_zero(this);
-            if op == DivideOp::DivS {
-                this.b.ins().ineg(x)
-            } else {
-                this.get(Operand::Const(ty, 0))
-            }
+            this.b.ins().ineg(x)
         };
         self.either(is_zero_or_minus_one, by_minus_one, plain)
     }

@@ -1,7 +1,7 @@
 //! The optimiser: converts a function to SSA form, and runs the passes that `pipeline` lists.
 //!
-//! No pass changes what a program prints or where it traps. A trap ends the run, so what memory holds
-//! by then cannot be seen, and stores may move past one.
+//! No pass changes what a program prints or where it traps. A trap ends a program, so what its
+//! memory holds by then cannot be seen, and stores may move past one. A formula's stores may not.
 
 mod branches;
 mod calls;

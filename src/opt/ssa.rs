@@ -142,10 +142,7 @@ fn place_parameters(
                 pending.push(join);
                 function[join].params.push(reg);
                 for &from in cfg.predecessors(join) {
-                    let Exit::Jump(_, args) = &mut function[from].exit else {
-                        unreachable!("edges have been split")
-                    };
-                    args.push(reg.into());
+                    function[from].exit.pass(reg.into());
                 }
             }
         }

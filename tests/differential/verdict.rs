@@ -56,7 +56,14 @@ pub fn check(
         other => format!("{other:?}"),
     });
     let largest_threshold = dice.pick(&[4, 12, 100]);
-    let settings = Setting::all(dice.within(2..=largest_threshold) as u32);
+    let mut settings = Setting::all(dice.within(2..=largest_threshold) as u32).to_vec();
+    // Without the code generator: after some step of the optimiser, and after the last.
+    let steps = cairn::optimizer_step_names().count();
+    let evaluated = [(1, dice.below(steps)), (4, steps)]
+        .map(|(like, steps)| Setting { optimizer_steps: Some(steps), ..settings[like] });
+    let replaced =
+        if std::env::var_os("CAIRN_NO_NATIVE").is_some() { 1..settings.len() } else { 1..1 };
+    settings.splice(replaced, evaluated);
     match expected.end {
         End::TooLong => return,
         End::Overflow => launch.options.stack_bytes = SMALL_STACK,
@@ -66,9 +73,10 @@ pub fn check(
         _ => {}
     }
 
-    let runs = settings.map(|setting| {
+    let observe = |setting| {
         launch.observe(setting).unwrap_or_else(|error| panic!("{setting:?} refused it: {error}"))
-    });
+    };
+    let runs: Vec<_> = settings.into_iter().map(observe).collect();
     for run in &runs {
         expected.assert_met_by(run);
         run.assert_agrees_with(&runs[0]);

@@ -17,6 +17,8 @@ pub struct Setting {
     pub engine: Engine,
     pub hot_threshold: u32,
     pub inline: bool,
+    /// If given, the optimiser stops after so many steps, and its IR is evaluated instead of compiled.
+    pub optimizer_steps: Option<usize>,
 }
 
 impl Setting {
@@ -31,13 +33,19 @@ impl Setting {
             (Engine::Tiered, small_threshold, true),
             (Engine::Tiered, default, true),
         ]
-        .map(|(engine, hot_threshold, inline)| Self { engine, hot_threshold, inline })
+        .map(|(engine, hot_threshold, inline)| Self {
+            engine,
+            hot_threshold,
+            inline,
+            optimizer_steps: None,
+        })
     }
 
     pub fn applied_to(self, options: &Options) -> Options {
         let mut options = options.clone();
         (options.engine, options.hot_threshold, options.inline) =
             (self.engine, self.hot_threshold, self.inline);
+        options.optimizer_steps = self.optimizer_steps;
         options
     }
 }

@@ -1,7 +1,9 @@
 //! Which accesses are known to be inside their space.
 
 use super::{Fact, Facts};
-use crate::ir::{Cond, NEAR, Operand, Place, Space, Test, Type};
+use crate::ir::{
+    BinaryOp, Cond, Expr, Extent, Fits, NEAR, Operand, Place, Range, Space, Test, Type,
+};
 
 /// Bytes that a check has found inside a space.
 #[derive(Clone, Copy)]
@@ -20,12 +22,28 @@ impl Facts<'_> {
         if let Some(root) = start.root {
             self.note(root, Fact::Inside(Inside { space, start, bytes, index }));
         }
+        let Extent { start: first, largest, .. } = self.layout[space];
+        let last = first.saturating_add(largest).saturating_sub(bytes.into());
+        if start.ty == Type::I32 && last >> 31 == first >> 31 {
+            let addresses = Range { least: start.ty.signed(first), most: start.ty.signed(last) };
+            if let Some(range) =
+                addresses.shifted(i64::from(offset).wrapping_neg() as u64, start.ty)
+            {
+                self.narrow(address, range);
+            }
+        }
     }
 
     /// Notes what a test that holds says of addresses.
     pub(super) fn suppose_of_memory(&mut self, test: Test) {
-        if let Some(fits) = self.runs.iter().find(|fits| test == fits.succeeds()) {
-            self.note_inside(fits.space, fits.address, fits.offset, fits.bytes);
+        if let Some(fits) =
+            test.a.reg().and_then(|reg| self.runs.get(&reg)).filter(|it| test == it.succeeds())
+        {
+            // A space has no holes, so all between the first access and the last is inside too.
+            let constants = fits.stride.constant().zip(fits.count.constant());
+            let last = constants.and_then(|(stride, count)| Fits::last(0, stride, count));
+            let bytes = last.and_then(|last| u32::try_from(last).ok()?.checked_add(fits.bytes));
+            self.note_inside(fits.space, fits.address, fits.offset, bytes.unwrap_or(fits.bytes));
         }
         // A bound on `root + c` bounds every address with that root.
         if let (Cond::LtU, Some(root)) = (test.cond, self.definitions.place(test.a, 0).root)
@@ -71,6 +89,22 @@ impl Facts<'_> {
         }
     }
 
+    /// Whether the root is a base plus an index, and one check has covered the index's whole range.
+    fn is_in_table(&self, space: Space, place: Place, bytes: u32) -> bool {
+        let sum = place.root.and_then(|root| self.definitions.expr(root.into()));
+        let Some(Expr::Binary(BinaryOp::Add, a, b)) = sum.filter(|_| place.ty == Type::I64) else {
+            return false;
+        };
+        [(a, b), (b, a)].into_iter().any(|(base, index)| {
+            let [least, most] = [self.range(index).least, self.range(index).most].map(i128::from);
+            let start = self.definitions.place(base, 0).plus(place.offset as i64);
+            self.checks_near(space, start).any(|(inside, distance)| {
+                let distance = i128::from(distance);
+                distance + least >= 0 && distance + most + i128::from(bytes) <= inside.bytes.into()
+            })
+        })
+    }
+
     /// The same address as other values and offsets, for which the range alone proves the access safe.
     fn forms_by_range(
         &self,
@@ -101,6 +135,8 @@ impl Facts<'_> {
             None => self.layout.holds(space, place.offset, bytes.into()),
             Some(_) => {
                 self.is_checked(space, place, bytes)
+                    || self.is_in_run(space, place, bytes)
+                    || self.is_in_table(space, place, bytes)
                     || self.forms_by_range(space, address, offset, bytes).next().is_some()
             }
         }

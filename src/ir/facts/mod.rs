@@ -11,10 +11,11 @@ mod counted;
 mod memory;
 
 use memory::Inside;
+use rustc_hash::FxHashMap;
 
 use super::{
     BlockId, Cfg, Definitions, Dominators, Exit, Expr, Fits, Function, Guard, Layout, Op, Operand,
-    Range, Reg, Test, Type,
+    Place, Range, Reg, Test, Type,
 };
 
 /// How many facts about one register are looked at.
@@ -27,6 +28,11 @@ const NONE: u32 = u32::MAX;
 enum Fact {
     Holds(Test),
     Inside(Inside),
+    /// It starts at 0 and moves by `step`, for as many iterations as this `fits` has found to fit.
+    Indexes {
+        run: Reg,
+        step: i64,
+    },
 }
 
 enum Change {
@@ -47,7 +53,8 @@ pub(crate) struct Facts<'a> {
     incoming: Vec<Option<Range>>,
     /// By parameter of a loop: what all its arguments are taken to be in. `None` unless that is sought.
     assumed: Option<Vec<Option<Range>>>,
-    runs: Vec<Fits>,
+    /// By their results.
+    runs: FxHashMap<Reg, Fits>,
     log: Vec<Change>,
     /// The dominators of the current block, each with the length of the log before it.
     scopes: Vec<(BlockId, usize)>,
@@ -71,7 +78,7 @@ impl<'a> Facts<'a> {
             latest_fact: vec![NONE; count],
             incoming: vec![None; count],
             assumed: None,
-            runs: Vec::new(),
+            runs: FxHashMap::default(),
             log: Vec::new(),
             scopes: Vec::new(),
         }
@@ -188,7 +195,7 @@ impl<'a> Facts<'a> {
             Op::Probe(ref probe) => {
                 self.note_inside(probe.space, probe.address, probe.offset, probe.bytes)
             }
-            Op::Fits(ref fits) if !self.runs.contains(fits) => self.runs.push((**fits).clone()),
+            Op::Fits(ref fits) => _ = self.runs.insert(fits.dst, (**fits).clone()),
             Op::Load { dst, access, signed } if access.size != self.type_of(dst.into()).size() => {
                 let bits = 8 * access.size.bytes();
                 self.ranges[dst.index()] =
@@ -238,7 +245,19 @@ impl<'a> Facts<'a> {
         if let Some(new) = old.intersection(range).filter(|&new| new != old) {
             self.log.push(Change::Range(reg, old));
             self.ranges[reg.index()] = new;
+            if let Some((root, constant, ty)) = self.as_sum(value)
+                && let Some(shifted) = new.shifted(constant.wrapping_neg(), ty)
+            {
+                self.narrow(root.into(), shifted);
+            }
         }
+    }
+
+    /// A value as a register that is no such sum itself, plus a constant.
+    fn as_sum(&self, value: Operand) -> Option<(Reg, u64, Type)> {
+        let Place { root, ty, offset } = self.definitions.place(value, 0);
+        let is_root = |root: &Reg| self.definitions.place((*root).into(), 0).root == Some(*root);
+        Some((root.filter(|&it| value != it.into()).filter(is_root)?, offset, ty))
     }
 
     pub fn type_of(&self, value: Operand) -> Type {
@@ -247,7 +266,13 @@ impl<'a> Facts<'a> {
 
     pub fn range(&self, value: Operand) -> Range {
         match value {
-            Operand::Reg(reg) => self.ranges[reg.index()],
+            Operand::Reg(reg) => {
+                let own = self.ranges[reg.index()];
+                let through_root = |(root, constant, ty): (Reg, u64, Type)| {
+                    self.ranges[root.index()].shifted(constant, ty)?.intersection(own)
+                };
+                self.as_sum(value).and_then(through_root).unwrap_or(own)
+            }
             Operand::Const(Type::F64, _) => Range::full(Type::F64),
             Operand::Const(ty, bits) => Range::only(ty.signed(bits)),
         }
@@ -277,12 +302,12 @@ impl<'a> Facts<'a> {
                 }
                 _ => continue,
             };
-            if known.is_equality()
-                || cond.is_equality()
-                || known.is_unsigned() == cond.is_unsigned()
-            {
-                possible &= known.outcomes();
-            }
+            let outcomes = known.outcomes();
+            possible &= match known.is_equality() || known.is_unsigned() == cond.is_unsigned() {
+                true => outcomes,
+                // The two orders agree only on what is equal.
+                false => outcomes | 5,
+            };
         }
         [true, false].into_iter().find(|&holds| {
             let wanted = if holds { cond } else { cond.negated() };

@@ -1,5 +1,6 @@
 //! Passes that reshape choices.
 
+pub(super) mod intervals;
 pub(super) mod layout;
 pub(super) mod select;
 pub(super) mod switch;

@@ -1,7 +1,8 @@
 //! Jump threading. A path that sets a flag gets its own copy of the block that tests it, so that the
 //! test folds away. Inlined predicates and short-circuit operators leave such blocks.
 
-use crate::ir::{Block, Cfg, Definitions, Exit, Expr, Function, Layout, Operand, Reg};
+use crate::ir::{Block, BlockId, Definitions, Exit, Expr, Function, Layout, Operand, Reg, Test};
+use crate::opt::flow::Flow;
 use crate::opt::{simplify, ssa};
 
 const LARGEST_COPIED: usize = 6;
@@ -23,24 +24,48 @@ fn thread(function: &mut Function) -> bool {
     if function.blocks.iter().all(|block| tested_parameters(block).is_empty()) {
         return false;
     }
-    let cfg = Cfg::new(function);
+    let flow = Flow::new(function);
+    let frequencies = flow.frequencies(function);
     let definitions = Definitions::new(function);
     let is_flag = |value: Operand| match definitions.expr(value) {
         Some(Expr::Select(_, then, otherwise)) => then.reg().or(otherwise.reg()).is_none(),
         _ => value.reg().is_none(),
     };
     let mut has_changed = false;
-    for &id in cfg.order.iter().filter(|&&id| !cfg.is_loop_header(id)) {
+    for &id in flow.cfg.order.iter().filter(|&&id| !flow.cfg.is_loop_header(id)) {
         let tested = tested_parameters(&function[id]);
-        for &from in cfg.predecessors(id).iter().take(MOST_COPIES) {
-            if tested.iter().any(|&index| is_flag(function[from].exit.args()[index])) {
-                let copy = function.push_block(function[id].clone());
-                function[from].exit.retarget(|_| copy);
-                has_changed = true;
+        let mut paths = flow.cfg.predecessors(id).to_vec();
+        paths
+            .retain(|&from| tested.iter().any(|&index| is_flag(function[from].exit.args()[index])));
+        paths.truncate(MOST_COPIES);
+        // The paths whose outcome is settled take their share of the counts with them.
+        let mut settled = [0.0; 2];
+        for &from in &paths {
+            if let Some(holds) = outcome(function, id, function[from].exit.args()) {
+                settled[usize::from(holds)] +=
+                    (frequencies[from.index()] / frequencies[id.index()]) as f32;
             }
+        }
+        let rest = 1.0 - settled[0] - settled[1];
+        if let Exit::Branch { odds: Some(odds @ ..1.0), .. } = &mut function[id].exit
+            && (0.01..1.0).contains(&rest)
+        {
+            *odds = ((*odds - settled[1]) / rest).clamp(0.002, 0.998);
+        }
+        for from in paths {
+            let copy = function.push_block(function[id].clone());
+            function[from].exit.retarget(|_| copy);
+            has_changed = true;
         }
     }
     has_changed
+}
+
+/// Whether the test that ends a block holds, if its arguments settle that.
+fn outcome(function: &Function, id: BlockId, args: &[Operand]) -> Option<bool> {
+    let Exit::Branch { test, .. } = function[id].exit else { return None };
+    let index = function[id].params.iter().position(|&param| test.a == param.into())?;
+    Test { a: args[index], ..test }.outcome()
 }
 
 /// The indices of the parameters that a small block's test of a constant depends on.

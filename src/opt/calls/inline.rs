@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::recursion::is_recursive;
+use super::recursion::{base_case, is_recursive};
 use crate::ir::{Block, BlockId, Call, Exit, FuncId, Function, Op, Origin, Reg};
 use crate::opt::flow::Flow;
 use crate::opt::pipeline::{Pipeline, Stage};
@@ -46,6 +46,8 @@ struct Body {
     /// How many instructions a call runs.
     work: f64,
     can_be_inlined: bool,
+    /// Of a recursive function: a test for its base case, to inline in its place.
+    shortcut: Option<Function>,
     /// How many calls had been counted when it was made.
     calls: Option<u64>,
 }
@@ -120,9 +122,16 @@ impl Inliner {
                 {
                     room -= body.size;
                     chosen.insert(site, body);
+                } else if let Some(shortcut) =
+                    body.shortcut.as_ref().filter(|it| frequency > SELDOM && it.size() <= room)
+                {
+                    room -= shortcut.size();
+                    chosen.insert(site, body);
                 }
             }
-            inline_calls(function, |_, site| chosen.get(&site).map(|body| &body.function))
+            inline_calls(function, |_, site| {
+                chosen.get(&site).map(|body| body.shortcut.as_ref().unwrap_or(&body.function))
+            })
         });
         job.pipeline.run(Stage::Early, function);
     }
@@ -141,15 +150,18 @@ impl Body {
                     .sum()
             }
         };
-        let can_be_inlined = !is_recursive(&function) && nesting(&function) < DEEPEST;
-        Self { size: function.size(), work, can_be_inlined, calls, function }
+        let is_shallow = nesting(&function) < DEEPEST;
+        let can_be_inlined = is_shallow && !is_recursive(&function);
+        let shortcut = (is_shallow && !can_be_inlined).then(|| base_case(&function)).flatten();
+        Self { size: function.size(), work, can_be_inlined, shortcut, calls, function }
     }
 
     /// The size up to which it is worth inlining at a call that runs so often in each run of the caller.
     fn allowance(&self, frequency: f64, calls: Option<u64>) -> usize {
         let is_in_loop = frequency > 1.5;
         match calls {
-            _ if frequency == 0.0 || self.work > LONG_RUNNING => SMALL,
+            _ if self.work > LONG_RUNNING => 0,
+            _ if frequency == 0.0 => SMALL,
             Some(0) if frequency < SELDOM => SMALL,
             Some(100..) if frequency >= SELDOM => LARGEST,
             Some(1..) | None if is_in_loop => LARGEST,

@@ -120,10 +120,11 @@ fn ends_in_tail_call(function: &Function, id: BlockId) -> bool {
 
 /// For a function that starts `if test { return something simple }`, one that does just that and
 /// otherwise calls it. Half the calls of a recursion are such leaves.
-fn base_case(function: &Function) -> Option<Function> {
-    // A load of a global has no effect, and may be done again by the call.
+pub(super) fn base_case(function: &Function) -> Option<Function> {
+    // A load and its check have no effect, and may be done again by the call.
+    let can_repeat = |op: &Op| op.is_removable() || matches!(op, Op::Probe(_) | Op::Check { .. });
     let is_simple = |block: &Block| {
-        block.size() <= LARGEST_BASE_CASE && block.insts.iter().all(|inst| inst.op.is_removable())
+        block.size() <= LARGEST_BASE_CASE && block.insts.iter().all(|inst| can_repeat(&inst.op))
     };
     let returns_soon = |side: BlockId| {
         let next = |block: &&Block| {

@@ -8,8 +8,8 @@ use cairn_runtime::CopyLoop;
 use super::induction::{Affine, Inductions};
 use super::{Natural, Nest};
 use crate::ir::{
-    Access, BinaryOp, Block, BlockId, Builder, Cond, Exit, Expr, Function, Guard, Layout, Op,
-    Operand, Primitive, Test, Type,
+    Access, BinaryOp, Block, BlockId, Builder, Cond, Exit, Function, Guard, Layout, Op, Operand,
+    Primitive, Test, Type,
 };
 use crate::opt::ssa;
 
@@ -61,15 +61,7 @@ fn recognise(function: &Function, nest: &Nest, natural: Natural) -> Option<Idiom
         return None;
     }
     let inductions = Inductions::new(function, nest, natural);
-    let minus_one = Operand::i64(u64::MAX);
-    let count = match nest.definitions.expr(goes_on.a)? {
-        Expr::Binary(BinaryOp::Add, left, step)
-            if step == minus_one && (goes_on.cond, goes_on.b) == (Cond::Ne, Operand::i64(0)) =>
-        {
-            inductions.known(left).filter(|it| it.stride == minus_one)?.first
-        }
-        _ => return None,
-    };
+    let count = inductions.countdown(goes_on)?;
     let sweep = |access: Access| {
         let Affine { first, stride } = inductions.known(access.address)?;
         let Operand::Const(Type::I64, stride) = stride else { return None };

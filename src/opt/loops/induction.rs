@@ -50,6 +50,27 @@ impl<'a> Inductions<'a> {
         *self.found.get(&value)?
     }
 
+    /// Whether a test compares a variable of the loop, or one a constant away, with an invariant.
+    pub fn is_count(&self, Test { a, b, .. }: Test) -> bool {
+        let is_variable = |value| {
+            let root = self.nest.definitions.place(value, 0).root;
+            root.is_some_and(|root| self.known(root.into()).is_some())
+        };
+        [(a, b), (b, a)]
+            .into_iter()
+            .any(|(x, y)| is_variable(x) && self.nest.is_invariant(self.natural, y))
+    }
+
+    /// The count that a versioned loop starts with, if this is the test of one.
+    pub fn countdown(&self, goes_on: Test) -> Option<Operand> {
+        let Expr::Binary(BinaryOp::Add, left, step) = self.nest.definitions.expr(goes_on.a)? else {
+            return None;
+        };
+        let is_countdown =
+            (goes_on.cond, goes_on.b, step) == (Cond::Ne, Operand::i64(0), Operand::i64(u64::MAX));
+        Some(self.known(left).filter(|it| is_countdown && it.stride == step)?.first)
+    }
+
     /// `b` appends to the preheader.
     pub fn affine(&mut self, b: &mut Builder, value: Operand) -> Option<Affine> {
         self.follow(b, value, DEEPEST)

@@ -1,10 +1,13 @@
 //! Passes over loops, and the shape that they want a loop in.
 
 pub(super) mod bulk;
+pub(super) mod derive;
 pub(super) mod hoist;
+pub(super) mod index;
 mod induction;
 pub(super) mod promote;
 pub(super) mod rotate;
+pub(super) mod sink;
 pub(super) mod version;
 
 use super::flow::Flow;

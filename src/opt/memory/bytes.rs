@@ -37,7 +37,7 @@ struct Merger {
     has_changed: bool,
 }
 
-pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
+pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
     if !function.ops().filter_map(Op::access).any(|access| access.size == Size::B1) {
         return false;
     }
@@ -51,7 +51,7 @@ pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
             insts.into_iter().for_each(|inst| merger.merge_loads(b, inst))
         });
         let insts = std::mem::take(&mut function[id].insts);
-        Builder::append(function, id, |b| merger.merge_stores(b, insts));
+        Builder::append(function, id, |b| merger.merge_stores(b, insts, layout));
     }
     merger.has_changed
 }
@@ -62,10 +62,10 @@ fn size_of(bytes: usize) -> Option<Size> {
 
 /// The low `count` bytes of `value` in the other order, zero-extended.
 fn reversed(b: &mut Builder, value: Operand, count: usize) -> Operand {
-    let wide = b.resize(value, Type::I64);
-    let swapped = b.unary(UnaryOp::SwapBytes, wide);
-    let low = b.binary_imm(BinaryOp::ShrU, swapped, 64 - 8 * count as i64);
-    b.resize(low, b.type_of(value))
+    let ty = b.type_of(value);
+    let swapped =
+        b.unary(if ty == Type::I32 { UnaryOp::SwapWord } else { UnaryOp::SwapBytes }, value);
+    b.binary_imm(BinaryOp::ShrU, swapped, i64::from(ty.bits()) - 8 * count as i64)
 }
 
 impl Merger {
@@ -183,7 +183,7 @@ impl Merger {
         Some(())
     }
 
-    fn merge_stores(&mut self, b: &mut Builder, insts: Vec<Inst>) {
+    fn merge_stores(&mut self, b: &mut Builder, insts: Vec<Inst>, layout: &Layout) {
         // Runs of byte stores between which nothing else touches memory.
         let mut runs = vec![Vec::new()];
         for (at, inst) in insts.iter().enumerate() {
@@ -199,6 +199,7 @@ impl Merger {
                 Op::Load { .. } | Op::Store { .. } | Op::Call(_) | Op::Primitive { .. } => {
                     runs.push(Vec::new())
                 }
+                ref op if layout.outlives_traps && !op.is_pure() => runs.push(Vec::new()),
                 _ => {}
             }
         }

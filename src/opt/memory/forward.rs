@@ -1,8 +1,10 @@
 //! Replaces a load by the value that was last stored to, or loaded from, the same location.
 
-use super::Location;
+use rustc_hash::FxHashMap;
+
+use super::{Location, carry};
 use crate::ir::{
-    BinaryOp, BlockId, Builder, Definitions, Exit, Function, Guard, Layout, Op, Operand, Reg, Type,
+    BinaryOp, BlockId, Builder, Definitions, Function, Guard, Layout, Op, Operand, Reg, Type,
 };
 use crate::opt::flow::Flow;
 use crate::opt::{cleanup, simplify};
@@ -14,10 +16,10 @@ const MOST_STORES: usize = 64;
 const MOST_ROUNDS: usize = 3;
 
 #[derive(Clone, Copy)]
-struct Known {
-    location: Location,
+pub(super) struct Known {
+    pub location: Location,
     /// Its low bytes are those of the location.
-    value: Operand,
+    pub value: Operand,
 }
 
 struct Forwarder<'a> {
@@ -26,6 +28,8 @@ struct Forwarder<'a> {
     definitions: Definitions,
     /// By block: what memory holds at its end, the oldest first.
     at_ends: Vec<Vec<Known>>,
+    /// By loop header: what the previous iteration has stored.
+    carried: FxHashMap<BlockId, Vec<Known>>,
     has_changed: bool,
 }
 
@@ -47,17 +51,41 @@ fn forward(function: &mut Function, layout: &Layout) -> bool {
         flow: Flow::new(function),
         definitions: Definitions::new(function),
         at_ends: vec![Vec::new(); function.blocks.len()],
+        carried: FxHashMap::default(),
         has_changed: false,
     };
-    for id in forwarder.flow.cfg.order.clone() {
-        let known = forwarder.at_start(function, id);
-        forwarder.at_ends[id.index()] = forwarder.block(function, id, known);
+    forwarder.visit(function);
+    if function.ops().any(|op| matches!(op, Op::Fits(_))) && forwarder.find_carried(function) {
+        forwarder.visit(function);
     }
     cleanup::remove_dead_code(function, &forwarder.flow.cfg);
     forwarder.has_changed
 }
 
 impl Forwarder<'_> {
+    fn visit(&mut self, function: &mut Function) {
+        for id in self.flow.cfg.order.clone() {
+            let mut known = self.at_start(function, id);
+            known.extend(self.carried.get(&id).into_iter().flatten());
+            self.at_ends[id.index()] = self.block(function, id, known);
+        }
+    }
+
+    fn find_carried(&mut self, function: &mut Function) -> bool {
+        let Flow { cfg, loops } = &self.flow;
+        self.definitions = Definitions::new(function);
+        for id in loops.ids().filter(|&id| loops.is_innermost(id) && loops[id].is_reducible) {
+            let analyses = (self.layout, cfg, &self.definitions);
+            let known =
+                carry::add_parameters(function, analyses, &loops.body(id, cfg), &self.at_ends);
+            if !known.is_empty() {
+                self.carried.insert(loops[id].header, known);
+            }
+        }
+        self.definitions = Definitions::new(function);
+        !self.carried.is_empty()
+    }
+
     fn at_start(&self, function: &mut Function, id: BlockId) -> Vec<Known> {
         let Flow { cfg, loops, .. } = &self.flow;
         let mut entries = cfg.predecessors(id).iter().filter(|&&from| !cfg.is_back_edge(from, id));
@@ -97,9 +125,7 @@ impl Forwarder<'_> {
             function[id].params.push(param);
             known.value = param.into();
             for (&from, value) in predecessors.iter().zip(values) {
-                if let Exit::Jump(_, args) = &mut function[from].exit {
-                    args.push(value);
-                }
+                function[from].exit.pass(value);
             }
         }
         Some(())

@@ -2,12 +2,15 @@
 
 pub(super) mod addresses;
 pub(super) mod bytes;
+mod carry;
 pub(super) mod checks;
 pub(super) mod forward;
 pub(super) mod probes;
+pub(super) mod stores;
 
 use crate::ir::{
-    Access, Definitions, Extent, Function, Guard, Layout, NEAR, Op, Operand, Place, Space,
+    Access, BinaryOp, Builder, Definitions, Extent, Function, Guard, Layout, NEAR, Op, Operand,
+    Place, Space,
 };
 
 /// Some bytes of a space.
@@ -94,4 +97,9 @@ pub(super) fn address_mut(op: &mut Op) -> Option<(Space, &mut Operand, &mut i32)
 
 fn uses_memory(function: &Function) -> bool {
     function.ops().any(|op| op.access().is_some() || matches!(op, Op::Probe(_)))
+}
+
+pub(super) fn address_of(b: &mut Builder, Place { root, ty, offset }: Place) -> Operand {
+    let offset = Operand::Const(ty, offset);
+    root.map_or(offset, |root| b.binary(BinaryOp::Add, root, offset))
 }

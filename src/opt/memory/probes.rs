@@ -47,8 +47,7 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
                 }
                 checked.push(wanted);
                 open = Some(block.insts.len());
-            } else if !inst.op.is_removable()
-                && !matches!(inst.op, Op::Store { .. } if !inst.op.clobbers_memory())
+            } else if !inst.op.is_removable() && (layout.outlives_traps || !is_bare_store(&inst.op))
             {
                 open = None;
             }
@@ -56,6 +55,10 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
         }
     }
     has_changed
+}
+
+fn is_bare_store(op: &Op) -> bool {
+    matches!(op, Op::Store { .. }) && !op.clobbers_memory()
 }
 
 fn merge(

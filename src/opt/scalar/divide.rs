@@ -1,20 +1,15 @@
-//! Division by a constant, and a remainder whose quotient is computed too.
+//! Division by a constant.
 //!
 //! A quotient is a product with the divisor's reciprocal, scaled and rounded up, as Granlund and
 //! Montgomery describe in "Division by Invariant Integers using Multiplication".
 
-use rustc_hash::FxHashSet;
-
 use crate::ir::{
-    BinaryOp, Builder, Cfg, DivideOp, Dominators, Expr, Facts, Function, Inst, Layout, Op, Operand,
-    Range, Type, UnaryOp,
+    BinaryOp, Builder, Cfg, DivideOp, Dominators, Facts, Function, Layout, Op, Operand, Range,
+    Type, UnaryOp,
 };
 
 pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
-    let divisions: FxHashSet<_> = (function.ops().filter_map(Op::expr))
-        .filter_map(|(_, expr)| matches!(expr, Expr::Divide(..)).then_some(expr))
-        .collect();
-    if divisions.is_empty() {
+    if !function.ops().any(|op| matches!(op, Op::Divide { b: Operand::Const(..), .. })) {
         return false;
     }
     let dividends = dividend_ranges(function, layout);
@@ -22,27 +17,14 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
         let insts = std::mem::take(&mut function[id].insts);
         Builder::append(function, id, |builder| {
             for inst in insts {
-                let Op::Divide { op, dst, a, b } = inst.op else {
+                let Op::Divide { op, dst, a, b: b @ Operand::Const(_, divisor) } = inst.op else {
                     builder.keep(inst);
                     continue;
                 };
                 builder.pos = inst.origin.innermost();
                 let is_signed = matches!(op, DivideOp::DivS | DivideOp::RemS);
                 let divide = if is_signed { DivideOp::DivS } else { DivideOp::DivU };
-                let quotient = match b.constant() {
-                    Some(divisor) => {
-                        by_constant(builder, is_signed, a, dividends[dst.index()], divisor)
-                    }
-                    None if op != divide && divisions.contains(&Expr::Divide(divide, a, b)) => {
-                        let dst = builder.reg(builder.type_of(a));
-                        builder.keep(Inst {
-                            op: Op::Divide { op: divide, dst, a, b },
-                            origin: inst.origin.clone(),
-                        });
-                        Some(dst.into())
-                    }
-                    None => None,
-                };
+                let quotient = by_constant(builder, is_signed, a, dividends[dst.index()], divisor);
                 match quotient {
                     None => builder.keep(inst),
                     Some(quotient) if op == divide => builder.assign(dst, quotient),

@@ -2,7 +2,7 @@
 //! Some compilers return every integer as a double, and this undoes that once a call is inlined.
 
 use crate::ir::{
-    BlockId, Builder, Cfg, Definitions, Exit, Expr, Function, Layout, Op, Operand, Type, UnaryOp,
+    BlockId, Builder, Cfg, Definitions, Expr, Function, Layout, Op, Operand, Type, UnaryOp,
 };
 
 /// How many joins a conversion is moved back through.
@@ -79,9 +79,7 @@ impl Narrower {
             let integer = self
                 .through_join(function, op, double, joins - 1)
                 .unwrap_or_else(|| Builder::append(function, from, |b| b.unary(op, double)));
-            if let Exit::Jump(_, args) = &mut function[from].exit {
-                args.push(integer);
-            }
+            function[from].exit.pass(integer);
         }
         let integer = function.new_reg(Type::I32);
         function[join].params.push(integer);

@@ -6,6 +6,11 @@ use crate::ir::{BinaryOp, DivideOp, Expr, Operand, Range, Type, UnaryOp};
 
 type Folded = Result<Operand, Expr>;
 
+/// Whether a double is a power of two, and so is its reciprocal.
+fn has_exact_reciprocal(bits: u64) -> bool {
+    bits << 12 == 0 && f64::from_bits(bits).is_normal() && f64::from_bits(bits).recip().is_normal()
+}
+
 impl Simplifier<'_> {
     pub(super) fn fold(&mut self, expr: Expr) -> Folded {
         match expr {
@@ -30,6 +35,8 @@ impl Simplifier<'_> {
         match (op, self.expr(src)) {
             (Truncate, Some(Expr::Unary(ZeroExtend | SignExtend, inner)))
             | (FloatToInt | TruncToInt, Some(Expr::Unary(IntToFloat, inner)))
+            | (SwapBytes, Some(Expr::Unary(SwapBytes, inner)))
+            | (SwapWord, Some(Expr::Unary(SwapWord, inner)))
             | (FloatToBits, Some(Expr::Unary(BitsToFloat, inner)))
             | (BitsToFloat, Some(Expr::Unary(FloatToBits, inner))) => Ok(inner),
             (SignExtend, _) if self.facts.range(src).is_natural() => {
@@ -46,12 +53,17 @@ impl Simplifier<'_> {
             (Operand::Const(_, a), Operand::Const(_, b)) => {
                 Ok(Operand::Const(ty, op.apply(ty, a, b)))
             }
+            (_, Operand::Const(_, bits)) if op == BinaryOp::FDiv && has_exact_reciprocal(bits) => {
+                let reciprocal = f64::from_bits(bits).recip().to_bits();
+                Err(Expr::Binary(BinaryOp::FMul, a, Operand::Const(ty, reciprocal)))
+            }
             _ if op.is_float() => Err(Expr::Binary(op, a, b)),
             (_, Operand::Const(_, constant)) => self.with_constant(op, a, constant),
             (Operand::Const(..), _) if op.commutes() => self.binary(op, b, a),
             (Operand::Reg(x), Operand::Reg(y)) if op.commutes() && x > y => self.binary(op, b, a),
             _ => match (op, self.expr(a)) {
                 (And | Or, _) if a == b => Ok(a),
+                (And | Or, _) if let Some(flag) = self.interval_flag(op, a, b) => Err(flag),
                 (Sub | Xor, _) if a == b => Ok(Operand::int(ty, 0)),
                 (Sub, Some(Expr::Binary(Add, x, y))) if x == b || y == b => {
                     Ok(if x == b { y } else { x })

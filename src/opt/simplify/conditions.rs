@@ -1,7 +1,7 @@
 //! Finds the simplest test that means the same as another.
 
 use super::Simplifier;
-use crate::ir::{BinaryOp, DivideOp, Expr, Operand, Test, Type};
+use crate::ir::{BinaryOp, Cond, DivideOp, Expr, Operand, Range, Test, Type};
 
 /// A flag that is made of flags is looked through only so far, which bounds the work.
 const MOST_STEPS: usize = 8;
@@ -13,6 +13,40 @@ impl Simplifier<'_> {
             test = simpler;
         }
         test
+    }
+
+    /// `x >= least & x <= most`, or the `|` of their negations, as one unsigned comparison.
+    pub(super) fn interval_flag(&mut self, op: BinaryOp, a: Operand, b: Operand) -> Option<Expr> {
+        let interval = |flag| {
+            let Expr::Select(test, set @ Operand::Const(..), clear @ Operand::Const(_, 0)) =
+                self.expr(flag)?
+            else {
+                return None;
+            };
+            let test = if op == BinaryOp::And { test } else { test.negated() };
+            let Operand::Const(Type::I32, bound) = test.b else { return None };
+            let bound = Type::I32.signed(bound);
+            let (least, most) = match test.cond {
+                Cond::Lt => (i32::MIN.into(), bound - 1),
+                Cond::Le => (i32::MIN.into(), bound),
+                Cond::Gt => (bound + 1, i32::MAX.into()),
+                Cond::Ge => (bound, i32::MAX.into()),
+                _ => return None,
+            };
+            Some(((test.a, set, clear), Range { least, most }))
+        };
+        let (first, second) = interval(a).zip(interval(b)).filter(|(a, b)| a.0 == b.0)?;
+        let Range { least, most } = first.1.intersection(second.1)?;
+        let (value, set, clear) = first.0;
+        let distance =
+            self.value(Expr::Binary(BinaryOp::Sub, value, Operand::int(Type::I32, least)));
+        let is_inside =
+            Test { cond: Cond::LeU, a: distance, b: Operand::int(Type::I32, most - least) };
+        Some(Expr::Select(
+            if op == BinaryOp::And { is_inside } else { is_inside.negated() },
+            set,
+            clear,
+        ))
     }
 
     fn reduce_once(&mut self, test: Test) -> Option<Test> {
@@ -36,6 +70,10 @@ impl Simplifier<'_> {
             }
             Expr::Binary(BinaryOp::Sub | BinaryOp::Xor, a, b) if is_zero_test => {
                 Some(Test { cond, a, b })
+            }
+            Expr::Binary(BinaryOp::Or, x, y) if is_zero_test => {
+                let is_never_zero = |&it: &Operand| !self.facts.range(it).contains(Range::only(0));
+                [x, y].into_iter().find(is_never_zero).map(|a| Test { a, ..test })
             }
             // Whether a remainder is zero does not depend on its sign.
             Expr::Divide(DivideOp::RemS, x, Operand::Const(_, divisor))

@@ -34,8 +34,12 @@ struct Behaviour {
 
 #[derive(Debug, PartialEq)]
 enum Ending {
-    Return { results: Vec<u64>, memory: Vec<u64> },
-    Trap(TrapKind, u64, Vec<(FuncId, Pos)>),
+    Return {
+        results: Vec<u64>,
+        memory: Vec<u64>,
+    },
+    /// With the memory, if anything can see it.
+    Trap(TrapKind, u64, Vec<(FuncId, Pos)>, Option<Vec<u64>>),
 }
 
 struct NoCallees;
@@ -91,7 +95,12 @@ impl Program {
         values.truncate(self.functions[0].results.len());
         let ending = match unwind.finish() {
             None => Ending::Return { results: values, memory: contents },
-            Some((Stop::Trap(kind, detail), frames)) => Ending::Trap(kind, detail, frames),
+            Some((Stop::Trap(kind, detail), frames)) => Ending::Trap(
+                kind,
+                detail,
+                frames,
+                (self.model == Model::Borrowed).then_some(contents),
+            ),
             Some((other, _)) => panic!("{other:?}"),
         };
         Behaviour { output: String::from_utf8(output).unwrap(), ending }

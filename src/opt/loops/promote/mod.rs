@@ -20,10 +20,10 @@ use plan::{Hazard, Plan};
 use super::{Natural, Nest, guard};
 use crate::ir::{
     Access, BinaryOp, Block, BlockId, Builder, Cond, Exit, Fits, Function, Inst, Layout, LoopId,
-    Op, Operand, Place, Reg, Test, Type,
+    Op, Operand, Reg, Test, Type,
 };
 use crate::opt::flow::copy_blocks;
-use crate::opt::memory::Location;
+use crate::opt::memory::{Location, address_of};
 use crate::opt::ssa;
 
 /// The outermost loops that have no frequent call.
@@ -221,9 +221,4 @@ impl plan::Variable {
             if self.signed { b.load_signed(self.ty, access) } else { b.load(self.ty, access) };
         b.assign(reg, value);
     }
-}
-
-fn address_of(b: &mut Builder, Place { root, ty, offset }: Place) -> Operand {
-    let offset = Operand::Const(ty, offset);
-    root.map_or(offset, |root| b.binary(BinaryOp::Add, root, offset))
 }

@@ -1,13 +1,20 @@
-//! Loop versioning: takes the bounds checks out of a counted loop that steps through arrays.
+//! Loop versioning: takes the bounds checks out of an innermost loop.
 //!
 //! Before the loop, one test for each array tells whether all of its accesses will fit. If so, a version
-//! runs that has a pointer for each array and counts down. If not, a copy of the loop runs as it was,
-//! and traps at the right access if it gets there. `ir::facts::counted` has the shape that is proved.
+//! runs without their checks. If not, a copy of the loop runs as it was, and traps at the right access
+//! if it gets there. `runs` has the arrays that a counted loop steps through, and `tables` the others.
+//! `divisors` uses the same two versions to speed up division.
 
-use super::induction::{Affine, Inductions};
+mod divisors;
+mod runs;
+mod tables;
+
+use runs::Runs;
+use tables::{Indices, Table};
+
 use super::{Natural, Nest, guard, size_of};
 use crate::ir::{
-    BinaryOp, BlockId, Builder, Cond, Exit, Fits, Function, Inst, Layout, Op, Operand, Reg, Test,
+    BinaryOp, BlockId, Builder, Exit, Fits, Function, Inst, Layout, Op, Operand, Space, Test,
     TrapKind, Type, UnaryOp,
 };
 use crate::opt::flow::copy_blocks;
@@ -17,49 +24,34 @@ use crate::opt::ssa;
 const LARGEST_COPIED: usize = 300;
 /// Shorter loops do not pay for the tests before them.
 const FEWEST_ITERATIONS: f64 = 3.0;
-/// Each takes a register and an addition.
-const MOST_POINTERS: usize = 7;
+/// Each takes a register.
+const MOST_ARRAYS: usize = 7;
+/// An array must be probed in this share of iterations.
+const LEAST_USE: f64 = 0.3;
 
-/// The accesses with one root, from the lowest byte of any to the highest.
-struct Array {
-    location: Location,
-    /// How often it is probed.
-    frequency: f64,
-}
-
-/// An array that the loop steps through: its first address and its stride, in 64 bits.
-struct Run {
-    location: Location,
-    first: Operand,
-    stride: Operand,
-}
-
-/// What the fast version takes for granted.
-struct Plan {
-    tester: BlockId,
-    count: Operand,
-    runs: Vec<Run>,
-    /// Tests that settle branches, and each such branch with the side that it then takes.
-    tests: Vec<Test>,
-    settled: Vec<(BlockId, BlockId)>,
+struct Version<'a> {
+    function: &'a mut Function,
+    layout: &'a Layout,
+    nest: &'a Nest,
+    /// Its preheader moves on as tests are added.
+    natural: Natural,
+    body: Vec<BlockId>,
 }
 
 pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
-    if !function.ops().any(|op| matches!(op, Op::Probe(_))) {
+    if !function.ops().any(|op| matches!(op, Op::Probe(_) | Op::Divide { b: Operand::Reg(_), .. }))
+    {
         return false;
     }
     let Some(nest) = Nest::prepare(function) else { return false };
+    let indices = Indices::new(function, layout, &nest);
     let mut has_changed = false;
     for &natural in nest.naturals.iter().filter(|it| nest.flow.loops.is_innermost(it.id)) {
         let body = nest.body(natural);
         if nest.iterations(natural) >= FEWEST_ITERATIONS
             && size_of(function, &body) <= LARGEST_COPIED
-            && let Some(plan) = plan(function, layout, &nest, natural, &body)
         {
-            let slow = copy_blocks(function, &body)[&natural.header];
-            let entry = test_before(function, layout, natural, &plan, slow);
-            rewrite(function, layout, &nest, Natural { preheader: entry, ..natural }, &body, &plan);
-            has_changed = true;
+            has_changed |= Version { function, layout, nest: &nest, natural, body }.apply(&indices);
         }
     }
     if has_changed {
@@ -68,165 +60,129 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
     has_changed
 }
 
-/// The arrays that are probed, the most often first.
-fn arrays(function: &Function, layout: &Layout, nest: &Nest, body: &[BlockId]) -> Vec<Array> {
-    let mut arrays: Vec<Array> = Vec::new();
-    for (&id, inst) in
-        body.iter().flat_map(|id| function[*id].insts.iter().map(move |inst| (id, inst)))
-    {
-        let Some(location) = Location::touched_by(&inst.op, &nest.definitions) else { continue };
-        let frequency = if matches!(inst.op, Op::Probe(_)) { nest.frequency(id) } else { 0.0 };
-        match arrays.iter_mut().find_map(|it| Some((it.location.hull(location, layout)?, it))) {
-            Some((hull, array)) => {
-                *array = Array { location: hull, frequency: array.frequency + frequency }
-            }
-            None => arrays.push(Array { location, frequency }),
+impl Version<'_> {
+    fn apply(mut self, indices: &Indices) -> bool {
+        let runs = Runs::plan(&mut self);
+        let tables = self.tables(indices, runs.as_ref());
+        let divisors = self.divisors();
+        if runs.is_none() && tables.is_empty() && divisors.is_empty() {
+            return false;
+        }
+        let Natural { header, preheader, .. } = self.natural;
+        let slow = copy_blocks(self.function, &self.body)[&header];
+        let fallback = Exit::Jump(slow, self.function[preheader].exit.args().to_vec());
+        let firsts: Vec<_> = tables.iter().map(|table| self.test_table(table, &fallback)).collect();
+        if let Some(runs) = runs {
+            runs.apply(&mut self, &fallback);
+        }
+        self.use_tables(indices, &tables, &firsts);
+        divisors.into_iter().for_each(|divisor| self.multiply_instead(divisor, &fallback));
+        true
+    }
+
+    /// `firsts` has the first address of each table.
+    fn use_tables(&mut self, indices: &Indices, tables: &[Table], firsts: &[Operand]) {
+        let Self { ref mut function, layout, nest, natural, ref body } = *self;
+        for &id in body {
+            let insts = std::mem::take(&mut function[id].insts);
+            Builder::append(function, id, |b| {
+                for mut inst in insts {
+                    if let Some(location) = location(&inst.op, nest)
+                        && let Some(element) = indices.element(nest, natural, location)
+                        && let Some(at) =
+                            tables.iter().position(|it| it.holds(layout, location.space, element))
+                    {
+                        if matches!(inst.op, Op::Probe(_)) {
+                            continue;
+                        }
+                        b.pos = inst.origin.innermost();
+                        let (_, address, offset) =
+                            address_mut(&mut inst.op).expect("it has a location");
+                        *address = tables::address(b, nest, firsts[at], element.index);
+                        *offset = (element.reach.least - tables[at].reach.least) as i32;
+                    }
+                    b.keep(inst);
+                }
+            });
         }
     }
-    arrays.retain(|it| it.frequency > 0.0 && it.location.place.ty == Type::I32);
-    arrays.sort_by(|a, b| b.frequency.total_cmp(&a.frequency));
-    arrays
-}
 
-fn plan(
-    function: &mut Function,
-    layout: &Layout,
-    nest: &Nest,
-    natural: Natural,
-    body: &[BlockId],
-) -> Option<Plan> {
-    let (tester, goes_on) = nest.bottom_test(function, natural)?;
-    let arrays = arrays(function, layout, nest, body);
-    // `promote` leaves these: comparisons of an address with a constant that are meant to go one way.
-    let guards: Vec<_> = (body.iter().filter(|&&id| id != tester))
-        .filter_map(|&id| match function[id].exit {
-            Exit::Branch { test, then, odds: Some(1.0), .. } => Some((id, test, then)),
-            _ => None,
+    /// Each probe and access of the loop, with how often it makes a check.
+    fn touches(&self) -> impl Iterator<Item = (Location, f64)> {
+        self.body.iter().flat_map(move |&id| {
+            self.function[id].insts.iter().filter_map(move |inst| {
+                let is_probe = matches!(inst.op, Op::Probe(_));
+                Some((
+                    location(&inst.op, self.nest)?,
+                    if is_probe { self.nest.frequency(id) } else { 0.0 },
+                ))
+            })
         })
-        .collect();
-    let mut inductions = Inductions::new(function, nest, natural);
-    Builder::append(function, natural.preheader, |b| {
-        let count = inductions.count(b, goes_on)?;
-        let mut plan =
-            Plan { tester, count, runs: Vec::new(), tests: Vec::new(), settled: Vec::new() };
-        for Array { location, frequency } in arrays {
-            let is_worth_a_pointer =
-                frequency > 0.3 * nest.frequency(natural.header) && plan.runs.len() < MOST_POINTERS;
-            if is_worth_a_pointer
-                && let Some(root) = location.place.root
-                && let Some(Affine { first, stride }) = inductions.affine(b, root.into())
+    }
+
+    fn is_worth_a_register(&self, frequency: f64) -> bool {
+        frequency > LEAST_USE * self.nest.frequency(self.natural.header)
+    }
+
+    fn tables(&self, indices: &Indices, runs: Option<&Runs>) -> Vec<Table> {
+        let mut tables = Vec::new();
+        for (location, frequency) in self.touches() {
+            if runs.is_none_or(|runs| runs.find(location, self.layout).is_none())
+                && let Some(element) = indices.element(self.nest, self.natural, location)
             {
-                let first = b.binary_imm(BinaryOp::Add, first, location.place.offset as i64);
-                let (first, stride) = widen(b, Affine { first, stride });
-                plan.runs.push(Run { location, first, stride });
+                Table::gather(&mut tables, self.layout, location.space, element, frequency);
             }
         }
-        for (id, test, then) in guards {
-            if let Some(tests) = always_holds(b, &mut inductions, test, count) {
-                plan.tests.extend(tests);
-                plan.settled.push((id, then));
-            }
-        }
-        (!plan.runs.is_empty()).then_some(plan)
-    })
-}
+        tables.retain(|table| self.is_worth_a_register(table.frequency));
+        tables.sort_by(|a, b| b.frequency.total_cmp(&a.frequency));
+        tables.truncate(MOST_ARRAYS - runs.map_or(0, Runs::len));
+        tables
+    }
 
-fn widen(b: &mut Builder, Affine { first, stride }: Affine) -> (Operand, Operand) {
-    (b.unary(UnaryOp::ZeroExtend, first), b.unary(UnaryOp::SignExtend, stride))
-}
+    /// Gives its first address, in 64 bits.
+    fn test_table(&mut self, table: &Table, fallback: &Exit) -> Operand {
+        let first = Builder::append(self.function, self.natural.preheader, |b| {
+            let first = b.binary_imm(BinaryOp::Add, table.base, table.reach.least);
+            b.unary(UnaryOp::ZeroExtend, first)
+        });
+        let length = Operand::i64((table.reach.most - table.reach.least + 1) as u64);
+        self.test_fit(table.space, first, 1, [Operand::i64(1), length], fallback);
+        first
+    }
 
-/// Tests of its first and last values which mean that `test` holds in all of `count` iterations.
-fn always_holds(
-    b: &mut Builder,
-    inductions: &mut Inductions,
-    test: Test,
-    count: Operand,
-) -> Option<[Test; 2]> {
-    let (least, end) = match (test.cond, test.b) {
-        (Cond::LtU, Operand::Const(Type::I32, end)) => (0, end),
-        (Cond::GeU, Operand::Const(Type::I32, least)) => (least, 1 << 32),
-        _ => return None,
-    };
-    let affine = inductions.affine(b, test.a)?;
-    let (first, stride) = widen(b, affine);
-    let steps = b.binary_imm(BinaryOp::Sub, count, 1);
-    let distance = b.binary(BinaryOp::Mul, steps, stride);
-    let last = b.binary(BinaryOp::Add, first, distance);
-    Some([first, last].map(|value| {
-        let above = b.binary_imm(BinaryOp::Sub, value, least as i64);
-        Test { cond: Cond::LtU, a: above, b: Operand::i64(end - least) }
-    }))
-}
-
-/// Adds the tests that choose between the versions, and gives the fast one's new preheader.
-fn test_before(
-    function: &mut Function,
-    layout: &Layout,
-    natural: Natural,
-    plan: &Plan,
-    slow: BlockId,
-) -> BlockId {
-    let fallback = Exit::Jump(slow, function[natural.preheader].exit.args().to_vec());
-    let mut block = natural.preheader;
-    for &Run { location: Location { space, bytes, .. }, first, stride } in &plan.runs {
-        let dst = function.new_reg(Type::I32);
-        let fits = Fits { dst, space, address: first, offset: 0, bytes, stride, count: plan.count };
-        let (test, is_certain) = (fits.succeeds(), fits.is_certain(layout));
-        function[block].insts.push(Inst::made_up(Op::Fits(Box::new(fits))));
+    fn test_fit(
+        &mut self,
+        space: Space,
+        address: Operand,
+        bytes: u32,
+        [stride, count]: [Operand; 2],
+        fallback: &Exit,
+    ) {
+        let dst = self.function.new_reg(Type::I32);
+        let fits = Fits { dst, space, address, offset: 0, bytes, stride, count };
+        let test = fits.succeeds();
+        let is_certain = fits.is_certain(self.layout);
+        self.function[self.natural.preheader].insts.push(Inst::made_up(Op::Fits(Box::new(fits))));
         if is_certain {
             // It stays as the proof. If all are so, the slow version is never reached, and goes.
-            Builder::append(function, block, |b| b.check(test, TrapKind::Unsupported));
+            Builder::append(self.function, self.natural.preheader, |b| {
+                b.check(test, TrapKind::Unsupported)
+            });
         } else {
-            block = guard(function, block, test, fallback.clone());
+            self.test(test, fallback);
         }
     }
-    plan.tests.iter().fold(block, |block, &test| guard(function, block, test, fallback.clone()))
+
+    fn test(&mut self, test: Test, fallback: &Exit) {
+        self.natural.preheader =
+            guard(self.function, self.natural.preheader, test, fallback.clone());
+    }
 }
 
-fn rewrite(
-    function: &mut Function,
-    layout: &Layout,
-    nest: &Nest,
-    natural: Natural,
-    body: &[BlockId],
-    plan: &Plan,
-) {
-    let mut variable = |first: Operand, step: Operand| {
-        let param = function.new_reg(Type::I64);
-        let next = Builder::append(function, plan.tester, |b| b.binary(BinaryOp::Add, param, step));
-        function[natural.header].params.push(param);
-        for (from, value) in [(natural.preheader, first), (natural.latch, next)] {
-            if let Exit::Jump(_, args) = &mut function[from].exit {
-                args.push(value);
-            }
-        }
-        (param, next)
-    };
-    let pointers: Vec<_> = plan.runs.iter().map(|run| variable(run.first, run.stride).0).collect();
-    let (_, left) = variable(plan.count, Operand::i64(u64::MAX));
-    if let Exit::Branch { test, then, .. } = &mut function[plan.tester].exit {
-        *test = Test {
-            cond: if *then == natural.latch { Cond::Ne } else { Cond::Eq },
-            a: left,
-            b: Operand::i64(0),
-        };
+/// Of a probe or an access with a 32-bit address. Those that this pass has rewritten have 64.
+fn location(op: &Op, nest: &Nest) -> Option<Location> {
+    if op.access().and_then(|it| it.address.reg()).is_some_and(|reg| !nest.definitions.knows(reg)) {
+        return None;
     }
-    plan.settled.iter().for_each(|&(id, side)| function[id].exit = Exit::jump(side));
-    for &id in body {
-        function[id].insts.retain_mut(|inst| {
-            let Some(location) = Location::touched_by(&inst.op, &nest.definitions) else {
-                return true;
-            };
-            let within = |(run, &pointer): (&Run, &Reg)| {
-                Some((pointer, run.location.offset_of(location, layout)?))
-            };
-            let Some((pointer, distance)) = plan.runs.iter().zip(&pointers).find_map(within) else {
-                return true;
-            };
-            if let Some((_, address, offset)) = address_mut(&mut inst.op) {
-                (*address, *offset) = (pointer.into(), distance);
-            }
-            !matches!(inst.op, Op::Probe(_))
-        });
-    }
+    Location::touched_by(op, &nest.definitions).filter(|it| it.place.ty == Type::I32)
 }

@@ -4,7 +4,7 @@ use cairn_runtime::STACK_TOP;
 
 use super::super::{DATA, STACK_BYTES};
 use super::{DATA_BYTES, GLOBALS, Generator, Model, TYPES};
-use crate::ir::{Access, BinaryOp, Fault, Operand, Primitive, Size, Space, TrapKind, Type};
+use crate::ir::{Access, BinaryOp, Cond, Fault, Operand, Primitive, Size, Space, TrapKind, Type};
 
 impl Generator<'_> {
     /// An address in the data: among the globals, in the middle, or close to either end.
@@ -66,7 +66,7 @@ impl Generator<'_> {
             }
             7..10 => {
                 let index = self.value(Type::I32, 0);
-                let mask = self.pick(&[1, 7, 15]);
+                let mask = self.pick(&[1, 7, 15, 63]);
                 let index = self.b().binary_imm(BinaryOp::And, index, mask);
                 self.element(base, index, scale)
             }
@@ -224,6 +224,61 @@ impl Generator<'_> {
                 self.b().assign(variable, seen);
             }
         }
+    }
+
+    /// A loop in which each element depends on a neighbour.
+    pub(super) fn recurrence(&mut self) {
+        let ty = self.pick(&TYPES);
+        let size = if ty == Type::F64 || !self.one_in(4) { ty.size() } else { Size::B1 };
+        let base = self.base();
+        self.counted_loop(|this| {
+            let [from, to] = [false, true].map(|is_store| {
+                let counter = this.counter().into();
+                let address = this.element(base, counter, size.bytes().into());
+                this.at(address, size, is_store)
+            });
+            let (old, change) = (this.load_from(ty, from), this.value(ty, 1));
+            let new = this.b().binary(
+                if ty == Type::F64 { BinaryOp::FAdd } else { BinaryOp::Add },
+                old,
+                change,
+            );
+            this.b().store(new, to);
+            if this.one_in(3) {
+                this.statement();
+            }
+        });
+    }
+
+    /// A loop whose test reads an element, after another test or not.
+    pub(super) fn scan(&mut self) {
+        let (base, start, step) = (self.base(), self.bounded(Type::I32, 0), self.pick(&[1, -1, 2]));
+        let index = self.builder.variable(start);
+        let [header, inside, after] = [(); 3].map(|()| self.builder.block());
+        self.builder.jump(header);
+        self.builder.switch_to(header);
+        if self.one_in(2) {
+            let (limit, next) = (self.rng.i64(-3..12), self.builder.block());
+            let is_within = self.b().test_imm(Cond::Ne, index, limit);
+            self.b().branch(is_within, next, after);
+            self.builder.switch_to(next);
+        }
+        let address = self.element(base, index.into(), 4);
+        let access = self.at(address, Size::B4, true);
+        let element = self.b().load(Type::I32, access);
+        let test = self.b().test_imm(Cond::LtU, element, 20);
+        let is_tested_last = self.one_in(2);
+        if is_tested_last {
+            self.b().increment(index, step);
+        }
+        self.b().branch(test, inside, after);
+        self.builder.switch_to(inside);
+        if !is_tested_last {
+            self.b().store(index.into(), access);
+            self.b().increment(index, step);
+        }
+        self.builder.jump(header);
+        self.builder.switch_to(after);
     }
 
     /// A loop that fills or copies, or nearly does.

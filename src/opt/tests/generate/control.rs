@@ -1,7 +1,7 @@
 //! Choices and loops.
 
 use super::Generator;
-use crate::ir::{BinaryOp, Cond, Operand, Reg, Test, Type, UnaryOp};
+use crate::ir::{BinaryOp, Cond, DivideOp, Operand, Reg, Test, Type, UnaryOp};
 
 impl Generator<'_> {
     pub(super) fn either(
@@ -33,6 +33,29 @@ impl Generator<'_> {
             _ => this.statement(),
         };
         self.either(test, side, side);
+    }
+
+    pub(super) fn nested_choice(&mut self) {
+        let [outer, inner] = self.bounds();
+        let otherwise = |this: &mut Self| {
+            if this.one_in(6) {
+                this.assignment();
+            }
+        };
+        self.either(outer, |this| this.either(inner, Self::statement, otherwise), otherwise);
+    }
+
+    /// A long loop that divides by what it does not change.
+    pub(super) fn dividing_loop(&mut self) {
+        let divisor = self.value(Type::I32, 1);
+        let divisor = self.builder.variable(divisor).into();
+        self.loop_of(1, 20, |this| {
+            for _ in 0..2 {
+                let (op, dividend) = (this.pick(&DivideOp::ALL), this.value(Type::I32, 2));
+                let result = this.b().divide(op, dividend, divisor);
+                this.print(result);
+            }
+        });
     }
 
     /// As a short-circuit operator is compiled.

@@ -206,9 +206,10 @@ impl<'a> Generator<'a> {
         }
         self.budget -= 1;
         let can_loop = self.counters.len() < 2 && !self.is_pure;
-        match self.rng.u32(..if self.is_pure { 9 } else { 32 }) {
+        match self.rng.u32(..if self.is_pure { 9 } else { 37 }) {
             0..3 => self.assignment(),
-            3..6 => self.choice(),
+            3..5 => self.choice(),
+            5 => self.nested_choice(),
             6 => self.flag_choice(),
             7 => self.chain(),
             8 => self.double_join(),
@@ -227,6 +228,9 @@ impl<'a> Generator<'a> {
                 let test = self.test(1);
                 self.b().check(test, TrapKind::BadIndex);
             }
+            32 if can_loop => self.dividing_loop(),
+            33 | 34 if can_loop => self.recurrence(),
+            35 if can_loop => self.scan(),
             23 => self.store_bytes(),
             24..28 => self.update(),
             _ => self.store(),

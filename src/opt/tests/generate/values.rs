@@ -17,6 +17,8 @@ pub fn constant(rng: &mut Rng, ty: Type) -> u64 {
             0.5,
             2e9,
             3e9,
+            2f64.powi(1023),
+            2f64.powi(-1022),
             f64::INFINITY,
             f64::from_bits(u64::MAX >> 1),
         ];
@@ -72,6 +74,7 @@ impl Generator<'_> {
             9 if ty != Type::F64 => self.bounded(ty, below),
             10 if ty != Type::F64 => self.cancelling(ty, below),
             11 => self.value(ty, 0),
+            12 if ty != Type::F64 && self.one_in(2) => self.flag_logic(ty),
             _ => {
                 let ops: Vec<_> = BinaryOp::ALL
                     .into_iter()
@@ -122,6 +125,27 @@ impl Generator<'_> {
         let other = self.constant(ty);
         let z = self.pick(&[x, y, y, other]);
         self.b().binary(second, inner, z)
+    }
+
+    /// Two tests of one value, which often bound it on both sides.
+    pub(super) fn bounds(&mut self) -> [Test; 2] {
+        let value =
+            if self.one_in(2) { self.bounded(Type::I32, 0) } else { self.value(Type::I32, 0) };
+        [(); 2].map(|()| {
+            let a = if self.one_in(10) { self.value(Type::I32, 0) } else { value };
+            let cond = self.pick(&Cond::ALL[1..7]);
+            Test { cond, a, b: self.constant(Type::I32) }
+        })
+    }
+
+    fn flag_logic(&mut self, ty: Type) -> Operand {
+        let set = self.pick(&[1, -1]);
+        let [a, b] = self.bounds().map(|test| {
+            let set = if self.one_in(8) { -set } else { set };
+            self.b().select(test, Operand::int(ty, set), Operand::int(ty, 0))
+        });
+        let op = self.pick(&[BinaryOp::And, BinaryOp::Or, BinaryOp::Xor]);
+        self.b().binary(op, a, b)
     }
 
     fn division(&mut self, ty: Type, depth: u32) -> Operand {

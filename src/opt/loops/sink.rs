@@ -1,0 +1,120 @@
+//! Store sinking: a loop that only writes a variable, as `promote` leaves it, writes it once at its end.
+//! That needs a loop in which nothing else may touch the variable.
+
+use super::{Natural, Nest, size_of};
+use crate::ir::{Access, BlockId, Builder, Function, Inst, Layout, LoopId, Op, Type};
+use crate::opt::memory::{Location, address_of};
+use crate::opt::ssa;
+
+const LARGEST_LOOP: usize = 400;
+/// A store must run this many times for each time that the loop is entered.
+const LEAST_GAIN: f64 = 3.0;
+/// Each takes a register.
+const MOST_VARIABLES: usize = 8;
+
+pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
+    if layout.outlives_traps || !function.ops().any(|op| matches!(op, Op::Store { .. })) {
+        return false;
+    }
+    let Some(nest) = Nest::prepare(function) else { return false };
+    let loops = &nest.flow.loops;
+    let mut plans = Vec::new();
+    let mut last: Option<LoopId> = None;
+    for &natural in nest.naturals.iter().filter(|it| loops.block_count(it.id) <= LARGEST_LOOP) {
+        if !last.is_some_and(|outer| loops.encloses(outer, natural.id)) {
+            let body = nest.body(natural);
+            let variables = variables(function, layout, &nest, natural, &body);
+            if !variables.is_empty() {
+                plans.push((natural, body, variables));
+                last = Some(natural.id);
+            }
+        }
+    }
+    for (natural, body, variables) in &plans {
+        variables
+            .iter()
+            .for_each(|&variable| sink(function, layout, &nest, *natural, body, variable));
+    }
+    if !plans.is_empty() {
+        ssa::repair(function);
+    }
+    !plans.is_empty()
+}
+
+/// Each with the access that stores it, and the type of what is stored.
+type Variable = (Location, Access, Type);
+
+fn variables(
+    function: &Function,
+    layout: &Layout,
+    nest: &Nest,
+    natural: Natural,
+    body: &[BlockId],
+) -> Vec<Variable> {
+    let ops =
+        || body.iter().flat_map(|&id| function[id].insts.iter().map(move |inst| (id, &inst.op)));
+    let is_opaque = |op: &Op| op.clobbers_memory() || matches!(op, Op::Primitive { .. });
+    if size_of(function, body) > LARGEST_LOOP || ops().any(|(_, op)| is_opaque(op)) {
+        return Vec::new();
+    }
+    let mut variables: Vec<Variable> = Vec::new();
+    for (id, op) in ops() {
+        let (&Op::Store { src, access }, Some(location)) =
+            (op, Location::touched_by(op, &nest.definitions))
+        else {
+            continue;
+        };
+        let ty = function.type_of(src);
+        let leaves_it_alone = |op: &Op| match (op, Location::touched_by(op, &nest.definitions)) {
+            (Op::Store { src, .. }, Some(other)) if other.is_same(location, layout) => {
+                function.type_of(*src) == ty
+            }
+            // Without a probe of its own in the loop, it has been checked before.
+            (Op::Probe(_), Some(other)) => other.place.root != location.place.root,
+            (_, Some(other)) => !other.may_overlap(location, layout),
+            (_, None) => op.access().is_none(),
+        };
+        if location.place.root.is_none_or(|root| nest.is_invariant(natural, root.into()))
+            && nest.frequency(id) > LEAST_GAIN * nest.frequency(natural.preheader)
+            && variables.len() < MOST_VARIABLES
+            && !variables.iter().any(|it| it.0.is_same(location, layout))
+            && ops().all(|(_, op)| leaves_it_alone(op))
+        {
+            variables.push((location, access, ty));
+        }
+    }
+    variables
+}
+
+fn sink(
+    function: &mut Function,
+    layout: &Layout,
+    nest: &Nest,
+    natural: Natural,
+    body: &[BlockId],
+    variable: Variable,
+) {
+    let (location, access, ty) = variable;
+    let reg = function.new_reg(ty);
+    let access = Builder::append(function, natural.preheader, |b| {
+        let access = Access { address: address_of(b, location.place), offset: 0, ..access };
+        let initial = b.load(ty, access);
+        b.assign(reg, initial);
+        access
+    });
+    for &id in body {
+        for inst in &mut function[id].insts {
+            if let Op::Store { src, access } = inst.op
+                && access.address.reg().is_none_or(|reg| nest.definitions.knows(reg))
+                && Location::of(&access, &nest.definitions).is_same(location, layout)
+            {
+                inst.op = Op::Move { dst: reg, src };
+            }
+        }
+        for after in
+            function[id].exit.successors().filter(|&it| !nest.flow.loops.contains(natural.id, it))
+        {
+            function[after].insts.insert(0, Inst::made_up(Op::Store { src: reg.into(), access }));
+        }
+    }
+}
