@@ -76,6 +76,11 @@ impl Location {
         }
     }
 
+    /// Whether they are known to overlap.
+    pub fn holds_part_of(self, other: Self, layout: &Layout) -> bool {
+        self.place.minus(other.place).is_some() && self.may_overlap(other, layout)
+    }
+
     fn may_be_in(self, Extent { start, largest, .. }: Extent) -> bool {
         let first = self.place.offset;
         self.place.root.is_some()

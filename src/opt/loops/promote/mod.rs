@@ -98,15 +98,12 @@ impl Promotion<'_> {
             let exit = &mut self.function[id].exit;
             if let Exit::Branch { test, then, otherwise, .. } = *exit {
                 let sides = [(test, then, otherwise), (test.negated(), otherwise, then)];
-                if let Some((test, then, otherwise)) =
+                if let Some(assumption) = plan.assumptions.iter().find(|it| it.block == id) {
+                    *exit = Exit::jump(assumption.side);
+                } else if let Some((test, then, otherwise)) =
                     sides.into_iter().find(|side| plan.rare.contains(&side.2))
                 {
-                    let is_settled = plan.assumptions.iter().any(|it| it.block == id);
-                    *exit = if is_settled {
-                        Exit::jump(then)
-                    } else {
-                        Exit::Branch { test, then, otherwise, odds: Some(1.0) }
-                    };
+                    *exit = Exit::Branch { test, then, otherwise, odds: Some(1.0) };
                 }
             }
             exit.retarget(|to| if plan.rare.contains(&to) { slow[&to] } else { to });

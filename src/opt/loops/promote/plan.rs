@@ -32,7 +32,7 @@ pub(super) struct Variable {
 impl Variable {
     /// Whether a store is known to change it.
     pub fn is_set_by(&self, store: Location, layout: &Layout) -> bool {
-        store.place.minus(self.location.place).is_some() && store.may_overlap(self.location, layout)
+        store.holds_part_of(self.location, layout)
     }
 
     fn may_be_hit_by(&self, store: Location, layout: &Layout) -> bool {
@@ -62,6 +62,8 @@ pub(super) struct Assumption {
     pub block: BlockId,
     pub variable: usize,
     pub test: Test,
+    /// Where the branch goes if it holds. That may be a rare block too.
+    pub side: BlockId,
 }
 
 struct Store {
@@ -174,16 +176,11 @@ impl Planner<'_> {
                     continue;
                 }
                 if let Op::Load { dst, access, signed } = inst.op {
-                    let ty = function.type_of(dst);
+                    let (size, ty) = (access.size, function.type_of(dst));
+                    let variable = Variable { location, size, ty, signed, frequency };
                     match self.plan.find(location, ty, signed, layout) {
                         Some(index) => self.plan.variables[index].frequency += frequency,
-                        None => self.plan.variables.push(Variable {
-                            location,
-                            size: access.size,
-                            ty,
-                            signed,
-                            frequency,
-                        }),
+                        None => self.plan.variables.push(variable),
                     }
                 }
                 if !self.is_certain(location) {
@@ -369,10 +366,10 @@ impl Planner<'_> {
             })
         };
         let assumption = |(block, test, sides): (BlockId, Test, [BlockId; 2])| {
-            let test =
+            let (test, side) =
                 match sides.map(|it| self.plan.rare.contains(&it) && nest.frequency(it) == 0.0) {
-                    [false, true] => test,
-                    [true, false] => test.negated(),
+                    [false, true] => (test, sides[0]),
+                    [true, false] => (test.negated(), sides[1]),
                     _ => return None,
                 };
             test.b.constant()?;
@@ -393,14 +390,8 @@ impl Planner<'_> {
                 .any(|it| self.plan.variables[variable].is_set_by(it.location, layout));
             // The last of several guesses is no more likely than the others.
             let is_only_guess = branches().filter(|other| other.1.a == test.a).count() == 1;
-            (!is_set && is_only_guess).then_some(Assumption { block, variable, test })
+            (!is_set && is_only_guess).then_some(Assumption { block, variable, test, side })
         };
         self.plan.assumptions = branches().filter_map(assumption).collect();
-    }
-}
-
-impl Location {
-    fn holds_part_of(self, other: Self, layout: &Layout) -> bool {
-        self.place.minus(other.place).is_some() && self.may_overlap(other, layout)
     }
 }
