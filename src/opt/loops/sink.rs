@@ -2,7 +2,9 @@
 //! That needs a loop in which nothing else may touch the variable.
 
 use super::{Natural, Nest, size_of};
-use crate::ir::{Access, BlockId, Builder, Function, Inst, Layout, LoopId, Op, Type};
+use crate::ir::{
+    Access, BlockId, Builder, Dominators, Facts, Function, Inst, Layout, LoopId, Op, Type,
+};
 use crate::opt::memory::{Location, address_of};
 use crate::opt::ssa;
 
@@ -30,6 +32,9 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
             }
         }
     }
+    if !plans.is_empty() {
+        keep_checked(function, layout, &nest, &mut plans);
+    }
     for (natural, body, variables) in &plans {
         variables
             .iter()
@@ -43,6 +48,28 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
 
 /// Each with the access that stores it, and the type of what is stored.
 type Variable = (Location, Access, Type);
+/// A loop, its blocks and its variables.
+type Plan = (Natural, Vec<BlockId>, Vec<Variable>);
+
+/// Keeps the variables that can be loaded before their loop. The lack of a probe in the loop does
+/// not show that, since a test may have told `simplify` more of a store's address than of its probe's.
+fn keep_checked(function: &Function, layout: &Layout, nest: &Nest, plans: &mut Vec<Plan>) {
+    let dominators = Dominators::new(&nest.flow.cfg);
+    let mut facts = Facts::new(function, layout, &nest.flow.cfg, &dominators);
+    for &id in &dominators.preorder {
+        facts.enter(function, id);
+        function[id].insts.iter().for_each(|inst| facts.learn(&inst.op));
+        for (_, _, variables) in plans.iter_mut().filter(|it| it.0.preheader == id) {
+            variables.retain(|&(Location { space, place, bytes }, ..)| match place.root {
+                None => layout.holds(space, place.offset, bytes.into()),
+                Some(root) => i32::try_from(place.ty.signed(place.offset))
+                    .is_ok_and(|offset| facts.is_inside(space, root.into(), offset, bytes)),
+            });
+        }
+        facts.leave(function, id);
+    }
+    plans.retain(|(_, _, variables)| !variables.is_empty());
+}
 
 fn variables(
     function: &Function,
@@ -69,7 +96,7 @@ fn variables(
             (Op::Store { src, .. }, Some(other)) if other.is_same(location, layout) => {
                 function.type_of(*src) == ty
             }
-            // Without a probe of its own in the loop, it has been checked before.
+            // With a probe of its own in the loop, it is unlikely to have been checked before.
             (Op::Probe(_), Some(other)) => other.place.root != location.place.root,
             (_, Some(other)) => !other.may_overlap(location, layout),
             (_, None) => op.access().is_none(),

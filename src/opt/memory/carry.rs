@@ -39,11 +39,13 @@ pub(super) fn add_parameters(
         let load = accesses()
             .find(|op| matches!(op, Op::Load { .. }) && touches(op, location))?
             .access()?;
-        // The first value is loaded early, which is safe only if the load has no probe of its own.
+        // The first value is loaded early, which is safe only if it is of a run and has no probe.
+        let is_run = function.ops().any(|op| matches!(op, Op::Fits(it) if it.address == first));
         let is_unprobed = !accesses().any(|op| {
             matches!(op, Op::Probe(it) if definitions.place(it.address, it.offset).root == Some(pointer))
         });
-        let is_wanted = from == pointer.into() && load.address == from && is_stored && is_unprobed;
+        let is_wanted =
+            from == pointer.into() && load.address == from && is_stored && is_run && is_unprobed;
         is_wanted.then_some((Access { address: first, ..*load }, Known { location, ..*known }))
     };
     let found: Vec<_> = at_ends[latch.index()].iter().filter_map(carried).collect();
