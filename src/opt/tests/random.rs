@@ -1,7 +1,7 @@
 //! Random IR must print the same, trap alike and leave the same memory after each pass as before any.
 //!
-//! `CAIRN_SEED` and `CAIRN_PROGRAMS` choose the programs, as for `tests/differential`. One in ten also
-//! runs as machine code.
+//! `CAIRN_SEED` and `CAIRN_PROGRAMS` choose the programs, as for `tests/differential`. Each seed gives
+//! one of each style, and some also run as machine code.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -10,7 +10,7 @@ use std::{env, io};
 
 use cairn_runtime::{Context, Io, Memory, Stop};
 
-use super::generate::{Model, Program};
+use super::generate::{Model, Program, Style, damage};
 use super::{DATA, STACK_BYTES, flat_memory};
 use crate::ir::{
     Callbacks, Evaluator, FuncId, Function, Layout, Listing, Size, Space, Stopped, TrapKind,
@@ -24,7 +24,8 @@ use crate::source::Pos;
 /// How many blocks a program may run before it counts as endless.
 const FUEL: u64 = 4000;
 const QUICK_SLICE: u64 = 3000;
-const NATIVE_ONE_IN: u64 = 10;
+/// How many damaged copies of each pointed program `confirm` is shown.
+const DAMAGED: usize = 6;
 
 #[derive(Debug, PartialEq)]
 struct Behaviour {
@@ -134,9 +135,9 @@ fn listing(functions: &[Function]) -> String {
 }
 
 /// Counts, in `tally`, the passes that changed the program and how it ended.
-fn check(seed: u64, tally: &mut BTreeMap<&str, u64>) {
+fn check(seed: u64, style: Style, tally: &mut BTreeMap<&str, u64>) {
     let mut count = |what| *tally.entry(what).or_default() += 1;
-    let program = Program::new(seed);
+    let program = Program::new(seed, style);
     program.functions.iter().for_each(|function| verify(function).unwrap());
     let layout = program.layout();
     let expected = program.evaluate(&program.functions, &layout, FUEL);
@@ -187,9 +188,24 @@ fn check(seed: u64, tally: &mut BTreeMap<&str, u64>) {
     let mut confirmed = functions.clone();
     confirmed.iter_mut().for_each(|function| confirm(function, &layout));
     assert_same("confirm", &functions, &confirmed, evaluate(&confirmed));
-    if seed.is_multiple_of(NATIVE_ONE_IN) {
+    let native_one_in = match (style, program.model) {
+        (Style::Sprawling, _) => 10,
+        (_, Model::Borrowed) => 1,
+        _ => 4,
+    };
+    if seed.is_multiple_of(native_one_in) {
         assert_same("the code generator", &[], &confirmed, program.run_natively(&functions));
         count("native");
+    }
+    if style == Style::Pointed {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        for _ in 0..DAMAGED {
+            let mut damaged = functions.clone();
+            damage(&mut damaged[0], &mut rng);
+            confirm(&mut damaged[0], &layout);
+            // It may do anything, but the evaluator panics if a proved access is outside.
+            program.evaluate(&damaged, &layout, FUEL / 10);
+        }
     }
 }
 
@@ -200,11 +216,13 @@ fn no_pass_changes_what_random_ir_does() {
     let programs = variable("CAIRN_PROGRAMS").unwrap_or(QUICK_SLICE);
     let mut tally = BTreeMap::new();
     for seed in first..first + programs {
-        let checked =
-            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| check(seed, &mut tally)));
-        assert!(checked.is_ok(), "to repeat: CAIRN_SEED={seed} CAIRN_PROGRAMS=1");
+        for style in [Style::Pointed, Style::Sprawling] {
+            let run = std::panic::AssertUnwindSafe(|| check(seed, style, &mut tally));
+            let checked = std::panic::catch_unwind(run);
+            assert!(checked.is_ok(), "{style:?}; to repeat: CAIRN_SEED={seed} CAIRN_PROGRAMS=1");
+        }
     }
-    println!("{programs} programs from seed {first}: {tally:?}");
+    println!("{programs} seeds from {first}: {tally:?}");
     if programs >= QUICK_SLICE {
         for wanted in PASSES.iter().map(|it| it.name).chain(["traps", "returns", "native"]) {
             let seen = tally.get(wanted).copied().unwrap_or(0);

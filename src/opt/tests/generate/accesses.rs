@@ -128,7 +128,7 @@ impl Generator<'_> {
         self.at(address, size, is_store)
     }
 
-    fn load_from(&mut self, ty: Type, access: Access) -> Operand {
+    pub(super) fn load_from(&mut self, ty: Type, access: Access) -> Operand {
         if ty != Type::F64 && self.one_in(2) {
             self.b().load_signed(ty, access)
         } else {
@@ -292,7 +292,9 @@ impl Generator<'_> {
         self.loop_of(stride, 63, |this| {
             let counter = this.counter().into();
             let element = |this: &mut Self, base, is_store| {
-                let address = this.element(base, counter, size.bytes().into());
+                let size = if ty != Type::F64 && this.one_in(8) { Size::B2 } else { size };
+                let scale = size.bytes() << u32::from(this.one_in(8));
+                let address = this.element(base, counter, scale.into());
                 this.at(address, size, is_store)
             };
             let value = match this.rng.u32(..8) {

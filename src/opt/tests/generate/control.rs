@@ -77,15 +77,30 @@ impl Generator<'_> {
     pub(super) fn double_join(&mut self) {
         let double = self.variable(Type::F64);
         let set = |this: &mut Self| {
-            let value = if this.one_in(4) { this.value(Type::F64, 1) } else { this.whole_double() };
+            let value = match this.rng.u32(..6) {
+                0 => this.value(Type::F64, 1),
+                1 => this.hidden(Type::F64, 1.5f64.to_bits()),
+                _ => this.whole_double(),
+            };
             this.b().assign(double, value);
         };
+        let set_or_choose = |this: &mut Self| {
+            if this.one_in(2) {
+                return set(this);
+            }
+            let test = this.toss();
+            this.either(test, set, set);
+            this.nudge_variable();
+        };
         let test = self.test(0);
-        self.either(test, set, set);
+        self.either(test, set_or_choose, set);
         let op = self.pick(&[UnaryOp::FloatToInt, UnaryOp::TruncToInt]);
         let integer = self.b().unary(op, double);
         let variable = self.variable(Type::I32);
         self.b().assign(variable, integer);
+        if !self.is_pure {
+            self.print(integer);
+        }
     }
 
     /// Comparisons of one value with constants, some of them repeated.
@@ -95,12 +110,15 @@ impl Generator<'_> {
             if self.one_in(2) { value } else { self.builder.variable(self.params[0]).into() };
         let join = self.builder.block();
         let lowest = self.rng.i64(-4..2);
+        let other = self.bounded(Type::I32, 0);
         for _ in 0..self.rng.u32(3..14) {
             let [case, next] = [(); 2].map(|()| self.builder.block());
             let key = lowest + self.rng.i64(0..14);
+            let value = if self.one_in(16) { other } else { value };
             let test = self.b().test_imm(Cond::Eq, value, key);
             match self.rng.u32(..20) {
                 0 => self.b().branch(Test { cond: Cond::Lt, ..test }, case, next),
+                6 => self.b().branch(Test { cond: Cond::Ge, ..test }, next, case),
                 1..6 => self.b().branch(test.negated(), next, case),
                 _ => self.b().branch(test, case, next),
             }
@@ -167,11 +185,18 @@ impl Generator<'_> {
             let least = length - length.min(15) - i64::from(self.one_in(4));
             span = self.b().binary_imm(BinaryOp::Add, masked, least);
         }
+        if self.one_in(12) {
+            // The bound is the last value before the wrap, so the counter may step over it.
+            let last = self.pick(&[i32::MAX as u64, u32::MAX.into()]);
+            let last = self.hidden(Type::I32, last);
+            low = self.b().binary(BinaryOp::Sub, last, span);
+        }
         let high = self.b().binary(BinaryOp::Add, low, span);
         let (first, bound) = if stride > 0 { (low, high) } else { (high, low) };
         let cond =
             self.pick(&[Cond::Lt, Cond::Lt, Cond::Lt, Cond::Le, Cond::LtU, Cond::LeU, Cond::Ne]);
         let cond = if stride > 0 { cond } else { cond.swapped() };
+        let cond = if self.one_in(20) { cond.negated() } else { cond };
 
         let counter = self.b().variable(first);
         let mut goes_on = Test { cond, a: counter.into(), b: bound };

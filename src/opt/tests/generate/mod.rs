@@ -2,13 +2,17 @@
 
 mod accesses;
 mod control;
+mod crowds;
+mod damage;
+mod puzzles;
 mod values;
 
+pub use damage::damage;
 use fastrand::Rng;
 
 use super::DATA;
 use crate::ir::{
-    BinaryOp, BlockId, Builder, Cond, FuncId, Function, Operand, Primitive, Reg, Signature,
+    BinaryOp, BlockId, Builder, Cond, Exit, FuncId, Function, Operand, Primitive, Reg, Signature,
     TrapKind, Type, UnaryOp,
 };
 use crate::source::Pos;
@@ -16,6 +20,8 @@ use crate::source::Pos;
 const DATA_BYTES: u32 = 1024;
 /// The first words of the data are global variables. Some start as pointers.
 const GLOBALS: u32 = 12;
+/// A comparison with this is said to hold rarely, whether or not it does.
+const RARELY: u32 = 0x7e57;
 const TYPES: [Type; 5] = [Type::I32, Type::I32, Type::I32, Type::I64, Type::F64];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,6 +32,14 @@ pub enum Model {
     Heap,
     /// As a relocation kernel has it: nothing is known when it is compiled.
     Borrowed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Style {
+    /// Statements of every kind, nested at random.
+    Sprawling,
+    /// One crowd of accesses, or a few puzzles. So little else happens that a wrong value shows.
+    Pointed,
 }
 
 pub struct Program {
@@ -54,14 +68,20 @@ struct Generator<'a> {
     budget: u32,
     /// Without memory, output and traps, so that tail calls can become jumps.
     is_pure: bool,
+    /// The address that crowds of accesses gather at.
+    meeting_point: i64,
 }
 
 impl Program {
-    pub fn new(seed: u64) -> Self {
+    pub fn new(seed: u64, style: Style) -> Self {
         let mut rng = Rng::with_seed(seed);
         let model =
             [Model::Flat, Model::Flat, Model::Heap, Model::Heap, Model::Borrowed][rng.usize(..5)];
-        let count = if model == Model::Borrowed { 1 } else { [1, 1, 1, 1, 2, 3][rng.usize(..6)] };
+        let count = match style {
+            _ if model == Model::Borrowed => 1,
+            Style::Sprawling => [1, 1, 1, 1, 2, 3][rng.usize(..6)],
+            Style::Pointed => rng.usize(1..3),
+        };
         let mut signature = |_| {
             let mut types = |count| (0..count).map(|_| TYPES[rng.usize(..5)]).collect::<Vec<_>>();
             let params = [vec![Type::I32], types(2)].concat();
@@ -69,12 +89,14 @@ impl Program {
             Signature { params, results }
         };
         let signatures: Vec<_> = (0..count).map(&mut signature).collect();
+        let setting = (model, style, model.meeting_point(&mut rng));
         let functions =
-            (0..count).map(|id| Generator::function(&mut rng, model, id, &signatures)).collect();
+            (0..count).map(|id| Generator::function(&mut rng, setting, id, &signatures)).collect();
         let args = signatures[0].params.iter().map(|&ty| values::constant(&mut rng, ty)).collect();
         let word = |_| match rng.u32(..4) {
             0 => model.data() + 4 * rng.u32(..2 * GLOBALS),
             1 => rng.u32(..),
+            2 if style == Style::Pointed => rng.u32(..),
             _ => rng.u32(..20),
         };
         let data = (0..DATA_BYTES / 4).map(word).flat_map(u32::to_le_bytes).collect();
@@ -91,17 +113,18 @@ impl Model {
 impl<'a> Generator<'a> {
     fn function(
         rng: &'a mut Rng,
-        model: Model,
+        (model, style, meeting_point): (Model, Style, i64),
         id: usize,
         signatures: &'a [Signature],
     ) -> Function {
         let mut builder = Builder::new(FuncId(id as u64), signatures[id].results.clone());
         builder.pos = Pos(0);
         let params: Vec<_> = signatures[id].params.iter().map(|&ty| builder.param(ty)).collect();
-        let is_recursive = id > 0 && rng.bool();
+        let is_recursive = id > 0 && style == Style::Sprawling && rng.bool();
         let mut this = Self {
             budget: if id == 0 { rng.u32(1..14) } else { rng.u32(..5) },
-            is_pure: rng.u32(..if is_recursive { 2 } else { 12 }) == 0,
+            is_pure: style == Style::Sprawling && rng.u32(..if is_recursive { 2 } else { 12 }) == 0,
+            meeting_point,
             variables: params[1..].to_vec(),
             counters: Vec::new(),
             breaks: Vec::new(),
@@ -126,6 +149,16 @@ impl<'a> Generator<'a> {
         }
         if is_recursive {
             this.recursion();
+        } else if style == Style::Pointed {
+            if id > 0 {
+                this.meddle();
+            } else {
+                (0..this.rng.u32(..3)).for_each(|_| this.puzzle());
+                if !this.one_in(8) {
+                    this.crowd();
+                }
+            }
+            this.b().ret(signatures[id].results.iter().map(|&ty| Operand::Const(ty, 0)).collect());
         } else {
             while this.budget > 0 {
                 this.statement();
@@ -138,7 +171,10 @@ impl<'a> Generator<'a> {
         let mut function = this.builder.finish();
         for block in &mut function.blocks {
             let odds = [0.002, 0.02, 0.3, 0.7, 0.98, 0.998];
-            block.exit.set_odds(|| this.rng.choice(odds).filter(|_| this.rng.u32(..4) == 0));
+            let is_rare =
+                matches!(block.exit, Exit::Branch { test, .. } if test.b == Operand::i32(RARELY));
+            let chosen = this.rng.choice(odds).filter(|_| this.rng.u32(..4) == 0);
+            block.exit.set_odds(|| if is_rare { Some(0.01) } else { chosen });
         }
         function
     }
@@ -292,7 +328,19 @@ impl<'a> Generator<'a> {
             self.statement();
         }
         let depth = self.params[0];
+        if self.one_in(4) {
+            // A trap with several frames, which may be all that keeps a tail call from being a jump.
+            let test = self.b().test_imm(Cond::Ne, depth, 1);
+            self.b().check(test, TrapKind::BadIndex);
+        }
         let test = self.b().test_imm(Cond::Le, depth, 0);
+        if self.one_in(4) {
+            // Both ways share a return, which may or may not give what the call gave.
+            self.either(test, Self::assignment, |this| _ = this.call(this.id));
+            let results = self.signatures[self.id].results.iter();
+            let results = results.map(|&ty| self.variable(ty).into()).collect();
+            return self.b().ret(results);
+        }
         let deeper = |this: &mut Self| {
             this.statement();
             let mut results = this.call(this.id);

@@ -15,6 +15,8 @@ pub fn constant(rng: &mut Rng, ty: Type) -> u64 {
             -2.5,
             3.0,
             0.5,
+            1.5,
+            -0.75,
             2e9,
             3e9,
             2f64.powi(1023),
