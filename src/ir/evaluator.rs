@@ -186,12 +186,15 @@ impl Frame<'_, '_, '_> {
 
     /// For a proved access, the address that machine code would use.
     fn address(&self, Access { space, size, address, offset, guard, .. }: Access) -> u64 {
-        if guard != Guard::Proved || address.constant().is_some() {
+        if guard != Guard::Proved {
             return self.sum(address, offset);
         }
         let displacement = self.layout.displacement(space, self.function.type_of(address), offset);
         let index = self.get(address).wrapping_add_signed(displacement);
-        let address = index.wrapping_add(self.layout[space].start);
+        let address = match address {
+            Operand::Const(..) => self.sum(address, offset),
+            Operand::Reg(_) => index.wrapping_add(self.layout[space].start),
+        };
         let is_inside = self.evaluator.context.memory.holds(space, address, size.bytes().into());
         assert!(is_inside, "an access that was proved safe is outside {space:?}, at {address:#x}");
         address
