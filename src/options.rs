@@ -101,6 +101,10 @@ pub struct Options {
     pub engine: Engine,
     /// How many calls of a routine, or iterations of a loop, make the tiered engine compile it.
     pub hot_threshold: u32,
+    /// Whether the tiered engine compiles on another thread while the program goes on. By default it
+    /// does if there is more than one core, unless `hot_threshold` has been changed. In line, what is
+    /// compiled is the same in every run.
+    pub background: Option<bool>,
     /// Whether the compiler inlines calls.
     pub inline: bool,
     /// Whether to name compiled code in `/tmp/perf-PID.map`, for Linux's `perf`.
@@ -129,6 +133,14 @@ pub struct Options {
     /// optimiser's steps, and evaluate the result in the place of machine code.
     #[doc(hidden)]
     pub optimizer_steps: Option<usize>,
+    /// For `cairn compare`, and not a part of the API: translate without the front end's analyses,
+    /// as a trace does.
+    #[doc(hidden)]
+    pub assumes_nothing: bool,
+    /// For `cairn run`, and not a part of the API: the process exits after the run, so the compiler's
+    /// thread need not be joined.
+    #[doc(hidden)]
+    pub ends_process: bool,
 }
 
 impl Default for Options {
@@ -136,6 +148,7 @@ impl Default for Options {
         Self {
             engine: Engine::default(),
             hot_threshold: 4000,
+            background: None,
             inline: true,
             perf_map: false,
             language: None,
@@ -149,6 +162,8 @@ impl Default for Options {
             timeout: None,
             flush_lines: false,
             optimizer_steps: None,
+            assumes_nothing: false,
+            ends_process: false,
         }
     }
 }

@@ -49,6 +49,16 @@ impl Mapping {
         Self::new(len)
     }
 
+    /// Reserves `len` bytes for a stack. Its lowest page faults, so that nothing can run off its end.
+    pub fn stack(len: usize) -> io::Result<Stack> {
+        let mapping = Self::new(len)?;
+        // SAFETY: the page is the mapping's own, and a `Stack` gives no reference to it.
+        match unsafe { libc::mprotect(mapping.start.cast(), page_size(), libc::PROT_NONE) } {
+            0 => Ok(Stack(mapping)),
+            _ => Err(io::Error::last_os_error()),
+        }
+    }
+
     /// Reserves `len` bytes that are all about to be written. Huge pages make that several times
     /// faster, since one page fault then does the work of 512.
     pub fn dense(len: usize) -> io::Result<Self> {
@@ -83,6 +93,23 @@ impl DerefMut for Mapping {
         // SAFETY: as for `deref`, and the borrow is exclusive.
         unsafe { slice::from_raw_parts_mut(self.start, self.len) }
     }
+}
+
+/// A mapping with a guard page.
+#[derive(Debug)]
+pub struct Stack(Mapping);
+
+impl Stack {
+    /// Its lowest address, and its size.
+    pub fn bounds(&self) -> (*mut u8, usize) {
+        (self.0.start, self.0.len)
+    }
+}
+
+/// The size of the host's pages.
+pub fn page_size() -> usize {
+    // SAFETY: `sysconf` only reads.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
 }
 
 /// How much of `wanted` one reservation may take under `ulimit -v`.

@@ -3,7 +3,7 @@
 use std::io::{self, BufRead};
 
 use cairn::elf::Command;
-use cairn::{Engine, Input};
+use cairn::{Engine, Input, Options};
 
 use crate::blame::culprit;
 use crate::failure::{DIFFERENCE, Failure, Status, print};
@@ -22,6 +22,9 @@ pub struct Args {
 /// What to say, and the first engine that differs from the interpreter.
 type Verdict = (String, Option<Engine>);
 
+const ABOUT_EXACT: &str = "`exact` keeps the whole stack in memory, as --trace does. Either the program \
+    reads a word that it has not set, or one outside its own block, or cairn's analysis of it is wrong";
+
 pub fn execute(Args { launch }: Args) -> Status {
     let inputs = launch.files.open()?;
     if launch.files.are_elf(&inputs)? {
@@ -32,16 +35,28 @@ pub fn execute(Args { launch }: Args) -> Status {
 }
 
 fn compare_runs(inputs: &[Input], launch: &Launch, stdin: &mut Replay<impl BufRead>) -> Status {
-    let (report, wrong) = program_verdict(inputs, launch, stdin)?;
-    print(report)?;
-    let Some(engine) = wrong else { return Ok(0) };
-    let mut observe = |engine, steps| {
+    let observations = observe_engines(inputs, launch, stdin)?;
+    let (report, wrong) = verdict(&observations);
+    let mut difference = |engine, change: &dyn Fn(&mut Options)| -> Result<_, Failure> {
         let mut options = launch.options(engine);
-        options.optimizer_steps = steps;
-        Observation::take(&options, inputs, launch, stdin.rewound())
+        change(&mut options);
+        Ok(observations[0].difference(&Observation::take(
+            &options,
+            inputs,
+            launch,
+            stdin.rewound(),
+        )?))
     };
-    let yardstick = observe(Engine::Interp, None)?;
-    print(culprit(|steps| Ok(yardstick.difference(&observe(engine, Some(steps))?).is_some()))?)?;
+    if let Some(engine) = wrong {
+        print(report)?;
+        let differs =
+            |steps| Ok(difference(engine, &|it| it.optimizer_steps = Some(steps))?.is_some());
+        print(culprit(differs)?)?;
+    } else if let Some(report) = difference(Engine::Interp, &|it| it.assumes_nothing = true)? {
+        print(format!("{report}\n{ABOUT_EXACT}"))?;
+    } else {
+        return print(report).map(|()| 0);
+    }
     Ok(DIFFERENCE)
 }
 
@@ -64,9 +79,17 @@ pub fn program_verdict(
     launch: &Launch,
     stdin: &mut Replay<impl BufRead>,
 ) -> Result<Verdict, Failure> {
+    Ok(verdict(&observe_engines(inputs, launch, stdin)?))
+}
+
+fn observe_engines(
+    inputs: &[Input],
+    launch: &Launch,
+    stdin: &mut Replay<impl BufRead>,
+) -> Result<Vec<Observation>, Failure> {
     let observe =
         |&engine| Observation::take(&launch.options(engine), inputs, launch, stdin.rewound());
-    Ok(verdict(&Engine::ALL.iter().map(observe).collect::<Result<Vec<_>, _>>()?))
+    Engine::ALL.iter().map(observe).collect()
 }
 
 pub fn link_verdict(command: &mut Command) -> Result<Verdict, Failure> {

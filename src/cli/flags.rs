@@ -131,9 +131,10 @@ impl Files {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Compiler")]
 pub struct Tuning {
-    /// Calls or loop iterations after which the tiered engine compiles
-    #[arg(long, value_name = "COUNT", default_value_t = Options::default().hot_threshold, value_parser = clap::value_parser!(u32).range(1..))]
-    hot_threshold: u32,
+    /// Calls or loop iterations after which the tiered engine compiles, and then not in the
+    /// background [default: 4000]
+    #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u32).range(1..))]
+    hot_threshold: Option<u32>,
     /// Do not inline calls
     #[arg(long)]
     no_inline: bool,
@@ -145,8 +146,12 @@ pub struct Tuning {
 impl Tuning {
     pub fn options(&self) -> Options {
         let mut options = Options::default();
-        (options.hot_threshold, options.inline, options.perf_map) =
-            (self.hot_threshold, !self.no_inline, self.perf_map);
+        if let Some(threshold) = self.hot_threshold {
+            options.hot_threshold = threshold;
+            options.background = Some(false);
+        }
+        options.inline = !self.no_inline;
+        options.perf_map = self.perf_map;
         options
     }
 }

@@ -16,6 +16,8 @@ const CONTEXT: usize = 40;
 #[derive(Clone)]
 pub struct Observation {
     pub engine: Engine,
+    /// Whether it ran the translation that assumes nothing.
+    pub is_exact: bool,
     pub stdout: Vec<u8>,
     pub outcome: Outcome,
 }
@@ -45,14 +47,21 @@ impl Observation {
         launch: &Launch,
         stdin: impl BufRead,
     ) -> Result<Self, Failure> {
-        let program = Program::load(inputs, options)?;
+        let mut options = options.clone();
+        options.background = Some(false);
+        let program = Program::load(inputs, &options)?;
         let mut stdout = Capture(Vec::new());
         let outcome = launch.prepare(&program).stdin(stdin).stdout(&mut stdout).finish();
         Ok(Self {
             engine: options.engine,
+            is_exact: options.assumes_nothing,
             outcome: outcome.map_err(Failure::Interrupted)?,
             stdout: stdout.0,
         })
+    }
+
+    fn name(&self) -> String {
+        if self.is_exact { "exact".into() } else { self.engine.to_string() }
     }
 
     fn trap_kind(&self) -> Option<TrapKind> {
@@ -70,8 +79,8 @@ impl Observation {
     /// The first difference from `other`, in words.
     pub fn difference(&self, other: &Self) -> Option<String> {
         let report = |what: &str, show: &dyn Fn(&Self) -> String| {
-            let [a, b] = [self, other].map(|side| format!("  {:<8}{}", side.engine, show(side)));
-            Some(format!("{} and {} differ in {what}\n{a}\n{b}", self.engine, other.engine))
+            let [a, b] = [self, other].map(|side| format!("  {:<8}{}", side.name(), show(side)));
+            Some(format!("{} and {} differ in {what}\n{a}\n{b}", self.name(), other.name()))
         };
         // Engines differ in how far they get before these, so one output may stop short of the other.
         let cut_short = self.trap_kind() == other.trap_kind()
@@ -128,7 +137,7 @@ pub mod tests {
         let (program, mut stdout) =
             (Program::load(&[Input::new("a.st", source)], &options).unwrap(), Vec::new());
         let outcome = program.run().stdout(&mut stdout).finish().unwrap();
-        Observation { engine, stdout, outcome }
+        Observation { engine, is_exact: false, stdout, outcome }
     }
 
     fn difference(yardstick: &str, wrong: &str) -> Option<String> {

@@ -30,6 +30,7 @@ pub struct Args {
 pub fn execute(Args { engine, stats, trace, launch }: Args) -> Status {
     let mut options = launch.options(engine);
     options.flush_lines = io::stdout().is_terminal();
+    options.ends_process = true;
     let inputs = launch.files.open()?;
     if launch.files.are_elf(&inputs)? {
         if trace || launch.timeout.is_some() {

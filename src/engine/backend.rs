@@ -1,57 +1,64 @@
 //! Where optimised functions go: to the code generator, or, to check the optimiser, to the evaluator.
+//!
+//! A backend has two halves. The [`Generator`] may be on another thread than the [`Runner`].
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use cairn_runtime::Context;
+use rustc_hash::FxHashMap;
 
 use crate::ir::{Callbacks, Evaluator, FuncId, Function, Layout, Stopped, Unwind, confirm};
-use crate::jit::{CodeRange, Failure, Jit, Native};
-use crate::options::Options;
+use crate::jit::{self, CodeRange, Failure, Jit};
 
-pub(super) enum Backend<'a, 'io> {
-    Jit(Box<Jit<'a, 'io>>),
-    Evaluator(Evaluator<'a, 'io>, &'a Context<'io>),
+pub(super) enum Generator {
+    Native(Box<jit::Compiler>),
+    /// Every routine, and those of them that the runner has not been given.
+    Evaluated(FxHashMap<FuncId, Arc<Function>>, Vec<Arc<Function>>),
 }
 
-/// A way into what one backend has taken.
+pub(super) enum Runner<'a, 'io> {
+    Native(Jit<'a, 'io>),
+    Evaluated(Evaluator<'a, 'io>, &'a Context<'io>),
+}
+
+/// A way into what a generator has made.
 #[derive(Clone)]
 pub(super) enum Entry {
-    Native(Native),
-    Evaluated(Rc<Function>),
+    Native(jit::Entry),
+    Evaluated(Arc<Function>),
 }
 
-impl<'a, 'io> Backend<'a, 'io> {
-    pub fn new(
-        context: &'a Context<'io>,
-        unwind: &'a Unwind,
-        stack_limit: usize,
-        options: &Options,
-    ) -> Result<Self, Failure> {
-        Ok(match options.optimizer_steps {
-            None => Self::Jit(Jit::new(context, unwind, stack_limit)?.into()),
-            Some(_) => Self::Evaluator(Evaluator::new(context, unwind, stack_limit), context),
-        })
-    }
+/// What the runner must be given before it enters something new.
+pub(super) enum Update {
+    Native(jit::Linked),
+    Evaluated(Vec<Arc<Function>>),
+}
 
-    /// As [`Jit::compile`].
+impl Generator {
+    /// As [`jit::Compiler::compile`].
     pub fn compile(
-        &self,
+        &mut self,
         batch: Vec<Function>,
+        layout: &Layout,
         boxed: bool,
+        is_cancelled: &dyn Fn() -> bool,
     ) -> Result<(Vec<CodeRange>, Option<Entry>), Failure> {
         match self {
-            Self::Jit(jit) => {
-                jit.compile(batch, boxed).map(|(codes, native)| (codes, native.map(Entry::Native)))
+            Self::Native(compiler) => {
+                let (codes, entry) = compiler.compile(batch, layout, boxed, is_cancelled)?;
+                Ok((codes, entry.map(Entry::Native)))
             }
-            Self::Evaluator(evaluator, context) => {
-                let layout = Layout::of(&context.memory);
+            Self::Evaluated(routines, fresh) => {
                 let codes = vec![0..0; batch.len()];
                 let mut functions = batch.into_iter().map(|mut function| {
-                    confirm(&mut function, &layout);
-                    Rc::new(function)
+                    confirm(&mut function, layout);
+                    Arc::new(function)
                 });
                 let root = if boxed { functions.next() } else { None };
-                functions.for_each(|routine| evaluator.define(routine));
+                for routine in functions {
+                    routines.insert(routine.id, routine.clone());
+                    fresh.push(routine);
+                }
                 Ok((codes, root.map(Entry::Evaluated)))
             }
         }
@@ -59,18 +66,56 @@ impl<'a, 'io> Backend<'a, 'io> {
 
     pub fn is_compiled(&self, id: FuncId) -> bool {
         match self {
-            Self::Jit(jit) => jit.is_compiled(id),
-            Self::Evaluator(evaluator, _) => evaluator.routine(id).is_some(),
+            Self::Native(compiler) => compiler.is_compiled(id),
+            Self::Evaluated(routines, _) => routines.contains_key(&id),
         }
     }
 
     /// The way into a routine that has been compiled.
-    pub fn entry(&self, id: FuncId) -> Result<Entry, Failure> {
+    pub fn entry(&mut self, id: FuncId) -> Result<Entry, Failure> {
         match self {
-            Self::Jit(jit) => jit.entry(id).map(Entry::Native),
-            Self::Evaluator(evaluator, _) => {
-                Ok(Entry::Evaluated(evaluator.routine(id).expect("it has been compiled")))
+            Self::Native(compiler) => compiler.entry(id).map(Entry::Native),
+            Self::Evaluated(routines, _) => Ok(Entry::Evaluated(routines[&id].clone())),
+        }
+    }
+
+    pub fn take_update(&mut self) -> Update {
+        match self {
+            Self::Native(compiler) => Update::Native(compiler.take_linked()),
+            Self::Evaluated(_, fresh) => Update::Evaluated(std::mem::take(fresh)),
+        }
+    }
+}
+
+impl<'a, 'io> Runner<'a, 'io> {
+    pub fn new(
+        context: &'a Context<'io>,
+        unwind: &'a Unwind,
+        stack_limit: usize,
+        is_evaluated: bool,
+    ) -> Result<(Self, Generator), Failure> {
+        if is_evaluated {
+            let evaluator = Evaluator::new(context, unwind, stack_limit);
+            return Ok((
+                Self::Evaluated(evaluator, context),
+                Generator::Evaluated(FxHashMap::default(), Vec::new()),
+            ));
+        }
+        let (jit, compiler) = Jit::new(context, unwind, stack_limit)?;
+        Ok((Self::Native(jit), Generator::Native(compiler.into())))
+    }
+
+    /// `stack_limit` gives the limit for frames of a size.
+    pub fn install(&self, update: Update, stack_limit: impl FnOnce(usize) -> usize) {
+        match (self, update) {
+            (Self::Native(jit), Update::Native(linked)) => {
+                jit.lower_stack_limit(stack_limit(linked.largest_frame));
+                jit.install(&linked);
             }
+            (Self::Evaluated(evaluator, _), Update::Evaluated(routines)) => {
+                routines.into_iter().for_each(|routine| evaluator.define(routine));
+            }
+            _ => unreachable!("the update is another backend's"),
         }
     }
 
@@ -81,8 +126,8 @@ impl<'a, 'io> Backend<'a, 'io> {
         values: &mut [u64],
     ) -> Result<(), Stopped> {
         match (self, entry) {
-            (Self::Jit(jit), &Entry::Native(native)) => jit.enter(native, callbacks, values),
-            (Self::Evaluator(evaluator, context), Entry::Evaluated(function)) => {
+            (Self::Native(jit), &Entry::Native(entry)) => jit.enter(entry, callbacks, values),
+            (Self::Evaluated(evaluator, context), Entry::Evaluated(function)) => {
                 evaluator.run(function, &Layout::of(&context.memory), Some(callbacks), values)
             }
             _ => unreachable!("the entry is another backend's"),

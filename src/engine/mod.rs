@@ -3,25 +3,37 @@
 //! Everything starts in the interpreter, which counts calls and loop iterations. A hot routine is
 //! compiled with its callees. A hot loop is cut out of its routine and compiled alone, so that a
 //! program which spends its life in one call of `main` gets there too.
+//!
+//! `tiers` passes control between the two, and asks `cache` for code. That has `jobs` done, through
+//! `queue` on another thread while the program goes on, or else in line.
 
 mod backend;
+mod cache;
 mod deadline;
+mod jobs;
 mod perf_map;
 mod pieces;
+mod policy;
+mod queue;
+mod record;
 mod regions;
+mod routines;
+mod stack;
 mod standalone;
 mod stats;
 mod tiers;
 
 use std::time::Instant;
 
-use cairn_runtime::{Context, Mapping, Stop, affordable};
+use cairn_runtime::{Context, Stop};
+use routines::Routines;
+use stack::FrameRoom;
 pub(crate) use standalone::Standalone;
 pub use stats::{Compilation, Stats};
 use tiers::Tiered;
 
-use crate::ir::{FuncId, Module, Unwind};
-use crate::jit::{Failure, STACK_RESERVE};
+use crate::ir::{Callbacks, FuncId, Module, Unwind};
+use crate::jit::Failure;
 use crate::options::Options;
 use crate::source::{Diagnostic, Error, ErrorKind, Pos};
 
@@ -37,21 +49,17 @@ pub(crate) fn run(
     options: &Options,
     stats: &mut Stats,
 ) -> Result<Option<Interruption>, Error> {
-    let frame_bytes = affordable(4 * options.stack_bytes.clamp(1 << 20, 1 << 30));
-    // Compiled code recurses on the host's stack, and the caller's may be small.
-    let host_bytes = frame_bytes + STACK_RESERVE;
-    Mapping::new(host_bytes).map_err(|cause| Error::io("reserve a call stack", &cause))?;
+    let room = FrameRoom::new(options.stack_bytes);
     let unwind = Unwind::default();
-    stacker::grow(host_bytes, || {
+    let routines = Routines::new(module, options.engine, context.deadline.is_some());
+    let own = room.on_new_stack(|room, stack_top| {
         let started = Instant::now();
-        let stack_limit = std::ptr::from_ref(&started).addr() - frame_bytes;
-        let engine = Tiered::new(module, context, &unwind, options, frame_bytes, stack_limit)?;
+        let engine = Tiered::new((context, &unwind), options, &routines, (room, stack_top))?;
         let _stopped = engine.call(entry, &mut args.to_vec());
-        let mut own = engine.finish()?;
-        own.run = started.elapsed().saturating_sub(own.compile);
-        stats.add(own);
-        Ok::<_, Error>(())
+        let own = engine.finish()?;
+        Ok::<_, Error>(Stats { run: started.elapsed().saturating_sub(own.compile), ..own })
     })?;
+    stats.add(own?);
     Ok(unwind.finish())
 }
 

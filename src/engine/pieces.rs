@@ -3,7 +3,10 @@
 //! Register allocation is quadratic in places: in the edges into one block, and in the uses of one
 //! value. Pieces keep compile time linear and frames small.
 
-use std::cell::OnceCell;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use smallvec::SmallVec;
 
 use super::backend::Entry;
 use super::regions::{Analysis, RETURNED, Region};
@@ -18,7 +21,7 @@ struct Piece {
     blocks: Vec<BlockId>,
     /// Those of them that another piece, or the call itself, can go to. In ascending order.
     entries: Vec<BlockId>,
-    compiled: OnceCell<CompiledPiece>,
+    compiled: OnceLock<CompiledPiece>,
 }
 
 struct CompiledPiece {
@@ -30,16 +33,16 @@ struct CompiledPiece {
 }
 
 pub(super) struct Pieces {
-    pub name: String,
     function: Function,
     analysis: Analysis,
     /// By block.
     owners: Vec<usize>,
     pieces: Vec<Piece>,
+    next_to_compile: AtomicUsize,
 }
 
 impl Pieces {
-    pub fn new(mut function: Function, name: String) -> Self {
+    pub fn new(mut function: Function) -> Self {
         split_long_blocks(&mut function);
         let (analysis, owners) = (Analysis::new(&function), chunks(&function));
         let ids: Vec<_> = function.block_ids().collect();
@@ -55,14 +58,18 @@ impl Pieces {
             ids.chunk_by(|a, b| owners[a.index()] == owners[b.index()]).map(|blocks| Piece {
                 blocks: blocks.into(),
                 entries: blocks.iter().copied().filter(is_entry).collect(),
-                compiled: OnceCell::new(),
+                compiled: OnceLock::new(),
             });
-        Self { name, pieces: pieces.collect(), function, analysis, owners }
+        Self { next_to_compile: 0.into(), pieces: pieces.collect(), function, analysis, owners }
     }
 
-    /// Compiles every piece now, so that none can fail in mid-run.
-    pub fn compile_all<E>(&self, compile: impl Fn(Function) -> Result<Entry, E>) -> Result<(), E> {
-        self.pieces.iter().try_for_each(|piece| self.compiled(piece, &compile).map(drop))
+    /// Compiles one more piece, and tells whether there was one.
+    pub fn compile_next<E>(
+        &self,
+        compile: impl FnOnce(Function) -> Result<Entry, E>,
+    ) -> Result<bool, E> {
+        let piece = self.pieces.get(self.next_to_compile.fetch_add(1, Relaxed));
+        Ok(piece.map(|piece| self.compile(piece, compile)).transpose()?.is_some())
     }
 
     /// Calls the function. `compile` is given each piece that has no code when it is reached.
@@ -72,9 +79,11 @@ impl Pieces {
         compile: impl Fn(Function) -> Result<Entry, Stopped>,
         enter: impl Fn(&Entry, &mut [u64]) -> Result<(), Stopped>,
     ) -> Result<(), Stopped> {
-        let (mut carried, mut at) = ([&[0], &*values].concat(), 0);
+        let mut carried: SmallVec<[u64; 8]> = [0].iter().chain(&*values).copied().collect();
+        let mut at = 0;
         loop {
-            let piece = self.compiled(&self.pieces[at], &compile)?;
+            let piece = &self.pieces[at];
+            let piece = piece.compiled.get().map_or_else(|| self.compile(piece, &compile), Ok)?;
             carried.resize(piece.values, 0);
             enter(&piece.entry, &mut carried)?;
             if carried[0] == RETURNED {
@@ -86,14 +95,12 @@ impl Pieces {
         }
     }
 
-    fn compiled<'a, E>(
+    #[inline(never)]
+    fn compile<'a, E>(
         &self,
         piece: &'a Piece,
-        compile: impl Fn(Function) -> Result<Entry, E>,
+        compile: impl FnOnce(Function) -> Result<Entry, E>,
     ) -> Result<&'a CompiledPiece, E> {
-        if let Some(compiled) = piece.compiled.get() {
-            return Ok(compiled);
-        }
         let Region { function, exits } =
             self.analysis.cut_piece(&self.function, &piece.blocks, &piece.entries);
         let exits = exits.into_iter().map(|(target, _)| {
@@ -107,7 +114,7 @@ impl Pieces {
 }
 
 /// Also numbers the blocks in reverse postorder.
-fn split_long_blocks(function: &mut Function) {
+pub(super) fn split_long_blocks(function: &mut Function) {
     for id in function.block_ids() {
         while let Some(keep) =
             function[id].insts.len().checked_sub(PIECE_SIZE).filter(|&keep| keep > 0)

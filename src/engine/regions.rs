@@ -23,7 +23,7 @@ pub(super) struct Region {
 /// What cutting needs to know of a function. One with many regions is analysed only once.
 pub(super) struct Analysis {
     pub cfg: Cfg,
-    loops: Loops,
+    pub loops: Loops,
     liveness: Liveness,
     constants: FxHashMap<Reg, Operand>,
 }
@@ -50,22 +50,19 @@ impl Analysis {
         if block == BlockId::ENTRY { whole.params.clone() } else { live.copied().collect() }
     }
 
-    /// Cuts out the loop at `header`. An enclosing loop is not taken along: entering it in the
-    /// middle would make irreducible code, and if it matters it will get hot in its turn.
-    pub fn cut_loop(
+    /// Cuts out `body`, to be entered at its first block. Each exit gives what the part has changed.
+    pub fn cut_part(
         &self,
         whole: &Function,
-        header: BlockId,
+        body: &[BlockId],
         odds: impl Fn(BlockId) -> Option<f32>,
     ) -> Region {
-        let body =
-            self.loops.body(self.loops.headed_by(header).expect("it is a header"), &self.cfg);
         let written: FxHashSet<_> = body
             .iter()
             .flat_map(|&id| &whole[id].insts)
             .flat_map(|inst| inst.op.writes())
             .collect();
-        let mut region = self.cut(whole, &body, &[header], |target| {
+        let mut region = self.cut(whole, body, &body[..1], |target| {
             self.liveness
                 .live_in(target)
                 .iter()
@@ -73,7 +70,7 @@ impl Analysis {
                 .copied()
                 .collect()
         });
-        for (copy, &id) in region.function.blocks[1..].iter_mut().zip(&body) {
+        for (copy, &id) in region.function.blocks[1..].iter_mut().zip(body) {
             copy.exit.set_odds(|| odds(id));
         }
         region

@@ -3,13 +3,13 @@
 
 use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use cairn_runtime::Context;
 
 use super::{Compilation, Interruption, Stats, cannot_compile, perf_map};
-use crate::interp::{Compiled, HotLoop, Interpreter, Tiers};
+use crate::interp::{Answer, Compiled, Counting, HotLoop, Interpreter, Routine, Tiers};
 use crate::ir::{BlockId, Evaluator, FuncId, Function, Layout, Stopped, Unwind, confirm, verify};
 use crate::jit::{self, Leaf};
 use crate::opt;
@@ -17,7 +17,7 @@ use crate::options::{Engine, Options};
 use crate::source::Error;
 
 pub(crate) struct Standalone {
-    function: Function,
+    routine: Arc<Routine>,
     native: Option<Leaf>,
     /// In the place of native code, to check the optimiser.
     optimized: Option<Function>,
@@ -39,7 +39,7 @@ impl Standalone {
             panic!("invalid IR for {name}: {broken}");
         }
         let mut this = Self {
-            function,
+            routine: Arc::new(Routine { size: function.size(), function, profile: None }),
             native: None,
             optimized: None,
             idle: Mutex::default(),
@@ -54,7 +54,8 @@ impl Standalone {
         let Some(reason) = reason else { return Ok(this) };
         let started = Instant::now();
         let steps = options.optimizer_steps.unwrap_or(opt::ALL_STEPS);
-        let mut optimized = opt::optimize_alone(this.function.clone(), &Layout::unknown(), steps);
+        let mut optimized =
+            opt::optimize_alone(this.routine.function.clone(), &Layout::unknown(), steps);
         if options.optimizer_steps.is_some() {
             confirm(&mut optimized, &Layout::unknown());
             return Ok(Self { optimized: Some(optimized), ..this });
@@ -99,10 +100,10 @@ impl Standalone {
         }
         let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
         let spare = idle().pop();
-        let interpreter =
-            spare.map_or_else(|| Interpreter::new(8 * self.function.reg_types.len() + 4096), Ok);
+        let interpreter = spare
+            .map_or_else(|| Interpreter::new(8 * self.routine.function.reg_types.len() + 4096), Ok);
         let interpreter = interpreter.map_err(|cause| Error::io("reserve a call stack", &cause))?;
-        let _stopped = interpreter.call(self, context, &unwind, self.function.id, values);
+        let _stopped = interpreter.call(self, context, &unwind, self.routine.function.id, values);
         idle().push(interpreter);
         Ok(unwind.finish())
     }
@@ -118,20 +119,20 @@ impl Standalone {
 
 /// The tier was chosen beforehand, so the interpreter counts nothing and never hands over.
 impl Tiers for Standalone {
-    fn function(&self, _: FuncId) -> Rc<Function> {
-        Rc::new(self.function.clone())
+    fn routine(&self, _: FuncId) -> (Arc<Routine>, Option<Counting>) {
+        (self.routine.clone(), None)
     }
 
-    fn threshold(&self) -> Option<u32> {
-        None
+    fn frame_room(&self, frame_bytes: usize) -> usize {
+        frame_bytes
     }
 
-    fn hot_routine(&self, _: FuncId) -> Option<Compiled> {
-        None
+    fn hot_routine(&self, _: FuncId, _: u64) -> Answer<Compiled> {
+        Answer::NEVER
     }
 
-    fn hot_loop(&self, _: FuncId, _: BlockId) -> Option<HotLoop> {
-        None
+    fn hot_loop(&self, _: FuncId, _: BlockId, _: u64) -> Answer<Rc<HotLoop>> {
+        Answer::NEVER
     }
 
     fn enter(&self, _: Compiled, _: &mut [u64]) -> Result<(), Stopped> {

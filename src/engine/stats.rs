@@ -13,8 +13,10 @@ pub struct Stats {
     pub load: Duration,
     /// Applying relocations; for ELF, also resolving symbols and laying out the output.
     pub link: Duration,
-    /// Optimising and generating code.
+    /// Optimising and generating code, while the program waited.
     pub compile: Duration,
+    /// The same on another thread, while the program went on. It is a part of no phase.
+    pub background: Duration,
     /// Running the program.
     pub run: Duration,
     /// How many relocations were applied.
@@ -46,6 +48,7 @@ impl Stats {
         self.load += other.load;
         self.link += other.link;
         self.compile += other.compile;
+        self.background += other.background;
         self.run += other.run;
         self.relocations += other.relocations;
         self.interpreted += other.interpreted;
@@ -66,7 +69,11 @@ impl fmt::Display for Stats {
         let milliseconds = |time: Duration| format!("{:10.3} ms", time.as_secs_f64() * 1e3);
         writeln!(f, "load    {}", milliseconds(self.load))?;
         writeln!(f, "link    {}  relocations: {}", milliseconds(self.link), self.relocations)?;
-        writeln!(f, "compile {}  compiled: {}", milliseconds(self.compile), self.compiled.len())?;
+        write!(f, "compile {}  compiled: {}", milliseconds(self.compile), self.compiled.len())?;
+        if !self.background.is_zero() {
+            write!(f, ", in the background: {}", milliseconds(self.background).trim_start())?;
+        }
+        writeln!(f)?;
         let Self { interpreted, native_entries, .. } = self;
         write!(
             f,

@@ -19,5 +19,9 @@ pub(super) fn in_memory(routine: usize) -> FuncId {
 }
 
 pub(crate) fn routine_of(id: FuncId) -> usize {
-    (id.0 >> 1) as usize
+    (id.0 >> 1 & u64::from(u32::MAX)) as usize
+}
+
+pub(super) fn takes_registers(id: FuncId) -> bool {
+    id.0 & 1 == 0
 }

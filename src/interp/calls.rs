@@ -3,11 +3,13 @@
 //! The slow parts are functions of their own. A handler with something to drop or a local whose
 //! address is taken could not end in a jump.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use smallvec::SmallVec;
 
 use super::code::Code;
 use super::cursor::{Cursor, Flow, Handler, Run};
-use super::{Compiled, HotLoop};
+use super::{Compiled, LoopExit};
 use crate::ir::{FuncId, Stopped};
 
 /// Stands for a count that the handler must read from its instruction.
@@ -50,7 +52,7 @@ fn call_slowly(at: Cursor, run: &Run, fuel: u32) -> Flow {
 
 #[inline(never)]
 fn compiled(run: &Run, code: &Code) -> Option<Compiled> {
-    code.heat.warm(|| run.tiers.hot_routine(code.id)).copied()
+    code.count_call(run.tiers)
 }
 
 #[inline(never)]
@@ -71,7 +73,7 @@ fn link<'a>(at: Cursor, run: &Run<'a, '_>) -> &'a Code {
 
 #[inline(never)]
 fn call_compiled(at: Cursor, run: &Run, code: &Code, compiled: Compiled) -> Result<(), Stopped> {
-    at.code().heat.hurry();
+    at.code().heat.boost();
     let args = (1..=code.param_count).map(|word| at.operand(word));
     let values = enter(at, run, compiled, args, code.result_count)?;
     (1 + code.param_count..)
@@ -130,30 +132,35 @@ pub(super) fn primitive(at: Cursor, run: &Run, fuel: u32) -> Flow {
 
 /// `a` indexes the code's loops.
 pub(super) fn loop_header(at: Cursor, run: &Run, fuel: u32) -> Flow {
-    #[inline(never)]
-    fn distance(at: Cursor, run: &Run) -> Result<isize, Stopped> {
-        let (code, slot) = (at.code(), |reg: &crate::ir::Reg| at.code().slots[reg.index()]);
-        let (header, heat) = &code.loops[at.word(0).a as usize];
-        let Some(HotLoop { code: compiled, inputs, exits }) =
-            heat.warm(|| run.tiers.hot_loop(code.id, *header))
-        else {
-            return Ok(1);
-        };
-        let results = 1 + exits.iter().map(|(_, outputs)| outputs.len()).max().unwrap_or(0);
-        let values = enter(
-            at,
-            run,
-            *compiled,
-            [0].into_iter().chain(inputs.iter().map(|reg| at.get(slot(reg)))),
-            results,
-        )?;
-        let (block, outputs) = &exits[values[0] as usize];
-        outputs.iter().zip(&values[1..]).for_each(|(reg, &value)| at.set(slot(reg), value));
-        Ok(code.block_starts[block.index()] as isize - at.index() as isize)
+    if at.code().loops[at.word(0).a as usize].1.count_if_cold() {
+        return at.skip(1, run, fuel);
     }
-    match distance(at, run) {
+    match run_loop(at, run) {
         Ok(words) => at.jump(words, run, fuel),
         // The compiled loop has added this frame to the call chain itself.
         Err(Stopped) => at.caller().map_or(Flow::Stopped, |caller| caller.leave(run)),
     }
+}
+
+/// On-stack replacement: runs the loop's compiled code if there is some. Tells how far on to resume.
+#[inline(never)]
+fn run_loop(at: Cursor, run: &Run) -> Result<isize, Stopped> {
+    let code = at.code();
+    let (header, heat) = &code.loops[at.word(0).a as usize];
+    let Some(hot) = heat.count(|_| {}, |runs| run.tiers.hot_loop(code.id, *header, runs)) else {
+        return Ok(1);
+    };
+    let inputs = hot.handover.inputs.iter().map(|reg| at.get(code.slots[reg.index()]));
+    let values = enter(at, run, hot.code, [0].into_iter().chain(inputs), hot.results)?;
+    let LoopExit { block, outputs, is_early } = &hot.handover.exits[values[0] as usize];
+    for (reg, &value) in outputs.iter().zip(&values[1..]) {
+        at.set(code.slots[reg.index()], value);
+    }
+    if let Some(profile) = code.profile() {
+        profile.blocks[block.index()].has_resumed.store(true, Relaxed);
+    }
+    if *is_early && hot.patience.replace(hot.patience.get().wrapping_sub(1)) == 0 {
+        heat.forget();
+    }
+    Ok(code.block_starts[block.index()] as isize - at.index() as isize)
 }

@@ -1,9 +1,13 @@
 //! A function as the interpreter holds it.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::Cell;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::cursor::Handler;
-use super::{Compiled, HotLoop};
+use super::heat::Heat;
+use super::{Compiled, HotLoop, Profile, Routine, Tiers};
 use crate::ir::{BlockId, FuncId, Origin, Primitive, Space, TrapKind, Type};
 
 /// One word of code. Most are `d = a op b`, where each is a slot of the frame or `b` is an immediate.
@@ -17,8 +21,8 @@ pub(super) struct Instr {
     pub d: u32,
     pub a: u32,
     pub b: u64,
-    /// Of a call: the address of the callee's code, once it has been called. Of a branch that
-    /// counts: in the high half how often it has jumped, and in the low half how often not.
+    /// Of a call: the address of the callee's code, once it has been called. Of a branch that counts:
+    /// the address of the count of its jumps, which is one of some `Outcomes`.
     pub state: Cell<u64>,
 }
 
@@ -47,54 +51,6 @@ pub(super) struct Site {
     pub fault: (TrapKind, Source),
 }
 
-/// The instruction that ends a block with a branch.
-pub(super) struct CountedBranch {
-    pub block: BlockId,
-    pub at: u32,
-    /// Whether it jumps when the block's test fails.
-    pub is_negated: bool,
-}
-
-/// Counts down to the moment when code is handed to the compiler, and holds the answer.
-pub(super) struct Heat<T> {
-    remaining: Cell<u64>,
-    compiled: OnceCell<Option<T>>,
-}
-
-impl<T> Heat<T> {
-    pub fn new(threshold: Option<u32>) -> Self {
-        Self {
-            remaining: Cell::new(threshold.map_or(u64::MAX, u64::from)),
-            compiled: OnceCell::new(),
-        }
-    }
-
-    /// Brings the moment nearer for code that has called compiled code. Crossing over is dear, and
-    /// the caller of something hot is likely to follow it.
-    pub fn hurry(&self) {
-        self.remaining.set(self.remaining.get().saturating_sub(16));
-    }
-
-    pub fn remaining(&self) -> u64 {
-        self.remaining.get()
-    }
-
-    /// Counts one run, unless the code is hot.
-    #[inline(always)]
-    pub fn count_if_cold(&self) -> bool {
-        let is_cold = self.remaining.get() > 1;
-        if is_cold {
-            self.remaining.set(self.remaining.get() - 1);
-        }
-        is_cold
-    }
-
-    /// Counts one run, and gives the compiled code once there is some.
-    pub fn warm(&self, compile: impl FnOnce() -> Option<T>) -> Option<&T> {
-        if self.count_if_cold() { None } else { self.compiled.get_or_init(compile).as_ref() }
-    }
-}
-
 /// One function, ready to run. Its parameters are the first slots of its frame.
 ///
 /// Handlers do not check indices. They rely on what `encode` guarantees: every slot is below
@@ -111,9 +67,9 @@ pub(super) struct Code {
     pub result_counts: Vec<(usize, usize)>,
     /// With the type of the result.
     pub primitives: Vec<(Primitive, Type)>,
-    pub loops: Vec<(BlockId, Heat<HotLoop>)>,
-    /// In order of `block`. A loop's test may have been encoded more than once.
-    pub branches: Vec<CountedBranch>,
+    pub loops: Vec<(BlockId, Heat<Rc<HotLoop>>)>,
+    /// Keeps alive the counts that branches point to.
+    pub profiled: Option<Arc<Routine>>,
     /// In order of `at`.
     pub sites: Vec<Site>,
     /// By register and by block, for handing a loop over and taking it back.
@@ -122,15 +78,13 @@ pub(super) struct Code {
 }
 
 impl Code {
-    /// How often the test that ends `block` has held, and how often it has failed.
-    pub fn outcomes(&self, block: BlockId) -> [u64; 2] {
-        let first = self.branches.partition_point(|it| it.block < block);
-        let mut outcomes = [0; 2];
-        for branch in self.branches[first..].iter().take_while(|it| it.block == block) {
-            let counts = self.instrs[branch.at as usize].state.get();
-            outcomes[usize::from(branch.is_negated)] += counts >> 32;
-            outcomes[usize::from(!branch.is_negated)] += u64::from(counts as u32);
-        }
-        outcomes
+    pub fn profile(&self) -> Option<&Profile> {
+        self.profiled.as_ref()?.profile.as_ref()
+    }
+
+    /// Gives the compiled code, once there is some.
+    pub fn count_call(&self, tiers: &dyn Tiers) -> Option<Compiled> {
+        let note = |runs| self.profile().into_iter().for_each(|it| it.calls.store(runs, Relaxed));
+        self.heat.count(note, |runs| tiers.hot_routine(self.id, runs))
     }
 }

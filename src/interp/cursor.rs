@@ -7,6 +7,7 @@
 //! that loop. Unoptimised, the host's stack thus holds a bounded number of handlers.
 
 use std::cell::Cell;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use cairn_runtime::{Context, Stop};
 
@@ -33,7 +34,6 @@ pub(super) enum Flow {
 /// One call into the interpreter.
 pub(super) struct Run<'a, 'io> {
     pub interpreter: &'a Interpreter,
-    pub stack_end: *mut u64,
     pub tiers: &'a dyn Tiers,
     pub context: &'a Context<'io>,
     pub unwind: &'a Unwind,
@@ -72,13 +72,23 @@ impl Cursor {
 
     pub fn first(interpreter: &Interpreter, code: &Code) -> Option<Self> {
         let nobody = Self { pc: std::ptr::null(), frame: std::ptr::null_mut() };
-        Self::push(interpreter.free.get().wrapping_add(LINK_SLOTS), interpreter.end, code, nobody)
+        Self::push(
+            interpreter.free.get().wrapping_add(LINK_SLOTS),
+            interpreter.end.get(),
+            code,
+            nobody,
+        )
     }
 
     /// At a call, whose `d` is the distance from this frame to the next.
     #[inline(always)]
     pub fn push_callee(self, run: &Run, code: &Code) -> Option<Self> {
-        Self::push(self.frame.wrapping_add(self.word(0).d as usize), run.stack_end, code, self)
+        Self::push(
+            self.frame.wrapping_add(self.word(0).d as usize),
+            run.interpreter.end.get(),
+            code,
+            self,
+        )
     }
 
     /// At a call: the callee's code, if it has been looked up.
@@ -87,6 +97,16 @@ impl Cursor {
         let callee = std::ptr::with_exposed_provenance::<Code>(self.word(0).state.get() as usize);
         // SAFETY: the pointer is null or was set to code in the interpreter's library.
         unsafe { callee.as_ref() }
+    }
+
+    /// At a branch that counts.
+    #[inline(always)]
+    pub fn count_outcome(self, jumps: bool) {
+        let address =
+            self.word(0).state.get() as usize ^ if jumps { 0 } else { size_of::<AtomicU32>() };
+        // SAFETY: `encode` has given the branch one of a pair of counts, which its code keeps alive.
+        let count = unsafe { &*std::ptr::with_exposed_provenance::<AtomicU32>(address) };
+        count.store(count.load(Relaxed).wrapping_add(1), Relaxed);
     }
 
     #[inline(always)]

@@ -1,8 +1,11 @@
 //! From IR to threaded code.
 
-use super::code::{Code, CountedBranch, Heat, Instr, Site, Source};
+use std::sync::Arc;
+
+use super::code::{Code, Instr, Site, Source};
 use super::cursor::{Handler, LINK_SLOTS, LONGEST_STRETCH};
-use super::{calls, handlers, slots};
+use super::heat::Heat;
+use super::{Counting, Profile, Routine, calls, handlers, slots};
 use crate::ir::{
     Access, BlockId, Cfg, Exit, Fault, Function, Inst, Op, Operand, Origin, Reg, Test, TrapKind,
     Type,
@@ -11,8 +14,10 @@ use crate::ir::{
 /// Slots at the end of the frame for constants that are not in an immediate's place.
 const SCRATCH_SLOTS: usize = 2;
 
-/// Encodes a verified function. With a `threshold`, its calls, loops and branches are counted.
-pub(super) fn encode(function: &Function, threshold: Option<u32>) -> Code {
+pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Code {
+    let function = &routine.function;
+    let threshold = counting.map(|it| it.threshold);
+    let is_huge = counting.is_some_and(|it| it.is_huge);
     let cfg = Cfg::new(function);
     let (slots, used) = slots::assign(function, &cfg);
     let code = Code {
@@ -21,22 +26,23 @@ pub(super) fn encode(function: &Function, threshold: Option<u32>) -> Code {
         frame_size: used + SCRATCH_SLOTS,
         param_count: function.params.len(),
         result_count: function.results.len(),
-        heat: Heat::new(threshold),
+        heat: Heat::new(threshold.filter(|_| !is_huge)),
         result_counts: Vec::new(),
         primitives: Vec::new(),
         loops: Vec::new(),
-        branches: Vec::new(),
+        profiled: counting.map(|_| routine.clone()),
         sites: Vec::new(),
         slots,
         block_starts: vec![0; function.blocks.len()],
     };
-    let counted =
-        function.block_ids().map(|id| threshold.is_some() && cfg.is_loop_header(id)).collect();
+    let is_counted =
+        |id| threshold.is_some() && cfg.is_loop_header(id) || is_huge && id == BlockId::ENTRY;
+    let counted = function.block_ids().map(is_counted).collect();
     let mut encoder = Encoder {
         function,
         code,
         counted,
-        counts_branches: threshold.is_some(),
+        profile: counting.and(routine.profile.as_ref()),
         instrs: Vec::new(),
         stretch_start: 0,
         jumps: Vec::new(),
@@ -64,7 +70,7 @@ struct Encoder<'a> {
     code: Code,
     /// By block: whether it starts by counting heat.
     counted: Vec<bool>,
-    counts_branches: bool,
+    profile: Option<&'a Profile>,
     instrs: Vec<Instr>,
     /// Where the code last used fuel.
     stretch_start: usize,
@@ -86,7 +92,6 @@ impl<'a> Encoder<'a> {
             self.aim(at, self.instrs.len());
             self.trap(fault, origin);
         }
-        self.code.branches.sort_by_key(|branch| branch.block);
         Code { instrs: self.instrs.into(), ..self.code }
     }
 
@@ -313,9 +318,10 @@ impl<'a> Encoder<'a> {
                 } else {
                     (test, then, otherwise)
                 };
-                let at = self.branch(test, self.counts_branches);
-                if self.counts_branches {
-                    self.code.branches.push(CountedBranch { block: id, at: at as u32, is_negated });
+                let at = self.branch(test, self.profile.is_some());
+                if let Some(profile) = self.profile {
+                    let jumps = &profile.blocks[id.index()].outcomes.0[usize::from(is_negated)];
+                    self.instrs[at].state.set(jumps.as_ptr().expose_provenance() as u64);
                 }
                 self.jumps.push((at, taken));
                 self.jump(other, next);

@@ -87,14 +87,9 @@ pub(super) fn branch(cond: Cond, ty: Type, immediate: bool) -> Handler {
 pub(super) fn counted_branch(cond: Cond, ty: Type, immediate: bool) -> Handler {
     specialise!(COND: Cond = cond, [Eq Ne Lt Ge Gt Le LtU GeU GtU LeU] => {
         with_operands!(ty, immediate, |at, run, fuel, a, b| {
-            let count = |by: u64| at.word(0).state.update(|counts| counts.wrapping_add(by));
-            if COND.apply(TYPE, a, b) {
-                count(1 << 32);
-                jump(at, run, fuel)
-            } else {
-                count(1);
-                at.skip(1, run, fuel)
-            }
+            let jumps = COND.apply(TYPE, a, b);
+            at.count_outcome(jumps);
+            if jumps { jump(at, run, fuel) } else { at.skip(1, run, fuel) }
         })
     })
 }

@@ -10,18 +10,24 @@ mod code;
 mod cursor;
 mod encode;
 mod handlers;
+mod heat;
+mod profile;
 mod slots;
 
 use std::cell::{Cell, RefCell};
 use std::io;
+use std::ops::Range;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use cairn_runtime::{Context, Mapping, Stop};
 use code::Code;
-use cursor::{Cursor, Flow, Run};
+use cursor::{Cursor, Flow, LINK_SLOTS, Run};
+pub(crate) use heat::Answer;
+pub(crate) use profile::{Profile, Routine};
 use rustc_hash::FxHashMap;
 
-use crate::ir::{BlockId, FuncId, Function, Reg, Stopped, TrapKind, Unwind};
+use crate::ir::{BlockId, FuncId, Reg, Stopped, TrapKind, Unwind};
 
 /// A way into compiled code. The number is the engine's to choose.
 #[derive(Clone, Copy, Debug)]
@@ -29,28 +35,59 @@ pub(crate) struct Compiled(pub usize);
 
 /// What the interpreter asks of the engine above it.
 pub(crate) trait Tiers {
-    /// The function must have been verified.
-    fn function(&self, id: FuncId) -> Rc<Function>;
+    /// With how to count it, if at all.
+    fn routine(&self, id: FuncId) -> (Arc<Routine>, Option<Counting>);
 
-    /// How many calls or loop iterations make code hot. `None` turns counting off.
-    fn threshold(&self) -> Option<u32>;
+    /// How many bytes all frames may take, if one takes so many.
+    fn frame_room(&self, frame_bytes: usize) -> usize;
 
-    /// Compiled code for a hot routine. `None` means never.
-    fn hot_routine(&self, id: FuncId) -> Option<Compiled>;
+    /// `runs` is how often it has been called.
+    fn hot_routine(&self, id: FuncId, runs: u64) -> Answer<Compiled>;
 
-    fn hot_loop(&self, id: FuncId, header: BlockId) -> Option<HotLoop>;
+    fn hot_loop(&self, id: FuncId, header: BlockId, runs: u64) -> Answer<Rc<HotLoop>>;
 
     /// Runs compiled code, with its arguments at the start of `values`, where its results go too.
     fn enter(&self, code: Compiled, values: &mut [u64]) -> Result<(), Stopped>;
 }
 
-/// One loop of a function, compiled on its own.
-pub(crate) struct HotLoop {
-    pub code: Compiled,
+#[derive(Clone, Copy)]
+pub(crate) struct Counting {
+    /// How many calls or loop iterations make code hot.
+    pub threshold: u32,
+    /// A huge routine is never replaced whole. Its entry counts as a loop's header does.
+    pub is_huge: bool,
+}
+
+/// How a part of a routine that is compiled on its own is entered and left.
+pub(crate) struct Handover {
     /// The registers that it takes as arguments, after a first one that is 0.
     pub inputs: Vec<Reg>,
-    /// Its first result indexes this list of where to go on, and which registers the rest are for.
-    pub exits: Vec<(BlockId, Vec<Reg>)>,
+    /// Its first result indexes these.
+    pub exits: Vec<LoopExit>,
+    /// After this many early exits, it is worth compiling again.
+    pub patience: u64,
+}
+
+pub(crate) struct LoopExit {
+    /// Where to go on, and the registers that the other results are for.
+    pub block: BlockId,
+    pub outputs: Vec<Reg>,
+    /// Whether the block was left out only because it had not run yet.
+    pub is_early: bool,
+}
+
+pub(crate) struct HotLoop {
+    code: Compiled,
+    handover: Handover,
+    results: usize,
+    patience: Cell<u64>,
+}
+
+impl HotLoop {
+    pub fn new(code: Compiled, handover: Handover) -> Self {
+        let results = 1 + handover.exits.iter().map(|it| it.outputs.len()).max().unwrap_or(0);
+        Self { code, results, patience: handover.patience.into(), handover }
+    }
 }
 
 /// Guest calls do not recurse on the host's stack: frames lie end to end in one reservation.
@@ -58,9 +95,10 @@ pub(crate) struct HotLoop {
 pub(crate) struct Interpreter {
     /// Never shrinks, so pointers to its values stay valid as long as the interpreter.
     library: RefCell<FxHashMap<FuncId, Rc<Code>>>,
-    /// The first slot that no suspended run uses, and the end of the stack.
+    /// The first slot that no suspended run uses, and the end of those that may be used.
     free: Cell<*mut u64>,
-    end: *mut u64,
+    end: Cell<*mut u64>,
+    whole: Range<*mut u64>,
     _stack: Mapping,
 }
 
@@ -74,7 +112,8 @@ impl Interpreter {
         Ok(Self {
             library: RefCell::default(),
             free: Cell::new(slots.start.cast()),
-            end: slots.end.cast(),
+            end: Cell::new(slots.start.cast()),
+            whole: slots.start.cast()..slots.end.cast(),
             _stack: stack,
         })
     }
@@ -84,25 +123,16 @@ impl Interpreter {
         self.library.borrow().len()
     }
 
-    /// About how often `id` has been called through the interpreter, up to the `threshold`.
-    pub fn calls(&self, id: FuncId, threshold: u32) -> u64 {
-        let count =
-            |code: &Rc<Code>| u64::from(threshold).saturating_sub(code.heat.remaining()).max(1);
-        self.library.borrow().get(&id).map_or(0, count)
-    }
-
-    /// The share of runs in which the test that ends `block` can be expected to hold, if it has been
-    /// counted. The start of a run does not show all that can happen, so it is never 0 or 1.
-    pub fn odds(&self, id: FuncId, block: BlockId) -> Option<f32> {
-        let [held, failed] = self.library.borrow().get(&id)?.outcomes(block).map(|it| it as f32);
-        (held + failed > 0.0).then(|| ((held + 0.5) / (held + failed + 1.0)).clamp(0.002, 0.998))
-    }
-
     fn code(&self, tiers: &dyn Tiers, id: FuncId) -> &Code {
         let mut library = self.library.borrow_mut();
-        let code = library
-            .entry(id)
-            .or_insert_with(|| Rc::new(encode::encode(&tiers.function(id), tiers.threshold())));
+        let code = library.entry(id).or_insert_with(|| {
+            let (routine, counting) = tiers.routine(id);
+            let code = encode::encode(&routine, counting);
+            let room = tiers.frame_room(size_of::<u64>() * (code.frame_size + LINK_SLOTS));
+            let end = self.whole.start.wrapping_byte_add(room).min(self.whole.end);
+            self.end.update(|old| old.max(end));
+            Rc::new(code)
+        });
         // SAFETY: the library keeps the allocation, and never hands it out mutably, until `self` is dropped.
         unsafe { &*Rc::as_ptr(code) }
     }
@@ -117,7 +147,7 @@ impl Interpreter {
         values: &mut [u64],
     ) -> Result<(), Stopped> {
         let code = self.code(tiers, id);
-        if let Some(&compiled) = code.heat.warm(|| tiers.hot_routine(id)) {
+        if let Some(compiled) = code.count_call(tiers) {
             return tiers.enter(compiled, values);
         }
         let Some(mut at) = Cursor::first(self, code) else {
@@ -125,14 +155,7 @@ impl Interpreter {
             return Err(Stopped);
         };
         (0..).zip(&values[..code.param_count]).for_each(|(slot, &value)| at.set(slot, value));
-        let run = Run {
-            interpreter: self,
-            stack_end: self.end,
-            tiers,
-            context,
-            unwind,
-            paused: Cell::new(at),
-        };
+        let run = Run { interpreter: self, tiers, context, unwind, paused: Cell::new(at) };
         loop {
             let flow = at.resume(&run);
             at = run.paused.get();

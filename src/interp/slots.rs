@@ -1,11 +1,10 @@
 //! Gives each register a slot in the interpreter's frame.
 //!
 //! The two sides of a move share a slot when their lives do not overlap, which deletes the move.
-//! Slots are then reused by a linear scan, so a long routine still has a small frame and 100,000
+//! Each register then takes the first slot that is free whenever it lives, so a long routine still has a small frame and 100,000
 //! of them fit on the stack.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::BTreeMap;
 
 use smallvec::SmallVec;
 
@@ -37,17 +36,41 @@ pub(super) fn assign(function: &Function, cfg: &Cfg) -> (Vec<u32>, usize) {
     by_birth
         .extend((0..lives.len()).filter(|&reg| lives[reg].first().is_some_and(|life| life.0 > 0)));
     by_birth.sort_by_key(|&reg| lives[reg][0].0);
-    let mut occupied = BinaryHeap::new();
+    let mut frame: Vec<Slot> = Vec::new();
     for reg in by_birth {
-        let (birth, death) = (lives[reg][0].0, lives[reg][lives[reg].len() - 1].1);
-        slots[reg] = match occupied.peek() {
-            Some(&Reverse((until, slot))) if until < birth => occupied.pop().map_or(0, |_| slot),
-            _ => occupied.len() as u32,
-        };
-        occupied.push(Reverse((death, slots[reg])));
+        let free =
+            frame.iter().position(|slot| slot.has_room_for(&lives[reg])).unwrap_or_else(|| {
+                frame.push(Slot::default());
+                frame.len() - 1
+            });
+        frame[free].give_to(&lives[reg]);
+        slots[reg] = free as u32;
     }
     let shared = (0..lives.len() as u32).map(|reg| slots[leader(&mut leaders, Reg(reg))]);
-    (shared.collect(), occupied.len())
+    (shared.collect(), frame.len())
+}
+
+/// When a slot is in use. Lives are given to it in the order of their births.
+#[derive(Default)]
+struct Slot {
+    /// The time after the first piece of the latest life.
+    free_from: u32,
+    /// The later pieces of all of them, by their starts.
+    later: BTreeMap<u32, u32>,
+}
+
+impl Slot {
+    fn has_room_for(&self, life: &Life) -> bool {
+        let is_free = |&(start, end): &(u32, u32)| {
+            self.later.range(..=end).next_back().is_none_or(|(_, &until)| until < start)
+        };
+        self.free_from <= life[0].0 && (self.later.is_empty() || life.iter().all(is_free))
+    }
+
+    fn give_to(&mut self, life: &Life) {
+        self.free_from = life[0].1 + 1;
+        self.later.extend(life[1..].iter().copied());
+    }
 }
 
 fn leader(leaders: &mut [usize], reg: Reg) -> usize {

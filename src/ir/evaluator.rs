@@ -5,7 +5,7 @@
 //! machine code would not.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
+use std::sync::Arc;
 
 use cairn_runtime::{Context, Stop};
 use rustc_hash::FxHashMap;
@@ -23,7 +23,7 @@ pub(crate) struct Evaluator<'a, 'io> {
     stack_limit: usize,
     /// How many more blocks it may run before it traps, which ends a test's endless loop.
     pub fuel: Cell<u64>,
-    routines: RefCell<FxHashMap<FuncId, Rc<Function>>>,
+    routines: RefCell<FxHashMap<FuncId, Arc<Function>>>,
 }
 
 /// One call.
@@ -41,11 +41,11 @@ impl<'a, 'io> Evaluator<'a, 'io> {
     }
 
     /// Makes a routine the one that calls of its id reach.
-    pub fn define(&self, routine: Rc<Function>) {
+    pub fn define(&self, routine: Arc<Function>) {
         self.routines.borrow_mut().insert(routine.id, routine);
     }
 
-    pub fn routine(&self, id: FuncId) -> Option<Rc<Function>> {
+    pub fn routine(&self, id: FuncId) -> Option<Arc<Function>> {
         self.routines.borrow().get(&id).cloned()
     }
 

@@ -5,8 +5,14 @@ use std::ops::Range;
 use super::{BlockId, Cfg};
 
 /// Loops are numbered in preorder, so those inside one follow it directly.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct LoopId(u32);
+
+impl LoopId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
 
 pub(crate) struct Loop {
     pub header: BlockId,
@@ -139,6 +145,11 @@ impl Loops {
 
     pub fn contains(&self, id: LoopId, block: BlockId) -> bool {
         self.innermost(block).is_some_and(|inner| self.encloses(id, inner))
+    }
+
+    /// The indices of a loop and of those inside it.
+    pub fn inside(&self, id: LoopId) -> Range<usize> {
+        id.index()..self[id].end as usize
     }
 
     pub fn is_innermost(&self, id: LoopId) -> bool {

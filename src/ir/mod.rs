@@ -52,7 +52,7 @@ pub(crate) use verify::{verify, verify_ssa};
 use crate::source::Pos;
 
 /// A function's identity. The number is the front end's to choose. It need not be dense, but its top
-/// two bits must be equal.
+/// three bits must be equal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct FuncId(pub u64);
 
@@ -64,6 +64,17 @@ pub(crate) struct BlockId(pub u32);
 
 impl FuncId {
     const WORKER: u64 = 1 << 62;
+    const CONTINUATION: u64 = 1 << 61;
+
+    /// A function that finishes the work of its caller. In a call chain the two are one frame, with the
+    /// caller's name and this one's place.
+    pub const fn continuation(number: u64) -> Self {
+        Self(number | Self::CONTINUATION)
+    }
+
+    pub fn is_continuation(self) -> bool {
+        self.original().0 >> 61 == 1
+    }
 
     /// The optimiser's version of this function that has a signature of its own.
     pub fn worker(self) -> Self {

@@ -30,23 +30,29 @@ impl Unwind {
 
     /// Whether further frames would be dropped.
     pub fn is_full(&self) -> bool {
-        self.frames.borrow().len() >= KEPT_FRAMES
+        self.frames.borrow().len() > KEPT_FRAMES
     }
 
     /// Records that `function` is left at the instruction from `origin`.
     pub fn leave(&self, function: FuncId, origin: &Origin) -> Stopped {
+        if self.is_full() {
+            return Stopped;
+        }
         let mut frames = self.frames.borrow_mut();
-        let inner = frames.len();
-        if inner < KEPT_FRAMES {
-            frames.extend(origin.frames(function).filter(|&(_, pos)| pos != Pos::NONE));
-            frames[inner..].reverse();
-            frames.truncate(KEPT_FRAMES);
+        let left: Vec<_> = origin.frames(function).filter(|&(_, pos)| pos != Pos::NONE).collect();
+        for (function, pos) in left.into_iter().rev() {
+            match frames.last_mut() {
+                Some((callee, _)) if callee.is_continuation() => *callee = function,
+                _ => frames.push((function, pos)),
+            }
         }
         Stopped
     }
 
     /// The cause and the frames, innermost first.
     pub fn finish(self) -> Option<(Stop, Vec<(FuncId, Pos)>)> {
-        Some((self.stop.into_inner()?, self.frames.into_inner()))
+        let mut frames = self.frames.into_inner();
+        frames.truncate(KEPT_FRAMES);
+        Some((self.stop.into_inner()?, frames))
     }
 }

@@ -4,18 +4,17 @@ use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{
-    self as clif, AbiParam, BlockArg, InstBuilder, MemFlagsData, StackSlotData, StackSlotKind,
-    Value, types,
+    self as clif, AbiParam, BlockArg, ExtFuncData, ExternalName, InstBuilder, MemFlagsData,
+    StackSlotData, StackSlotKind, UserExternalName, Value, types,
 };
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use cranelift_module::Module;
 
-use super::compiler::Target;
 use super::host::{self, Env, Request};
 use super::lower::{Lowering, clif_type};
 use super::memory::may_allocate;
-use crate::ir::{Call, Operand, Origin, Primitive, Reg, Signature, TrapKind, Type};
+use super::target::Target;
+use crate::ir::{Call, FuncId, Operand, Origin, Primitive, Reg, Signature, TrapKind, Type};
 use crate::source::Pos;
 
 /// The tail convention is the one that returns more than two integers in registers.
@@ -80,6 +79,11 @@ pub(super) fn trampoline(
     b.finalize(config);
 }
 
+/// The routine that a relocation names.
+pub(super) fn callee_named(name: &UserExternalName) -> FuncId {
+    FuncId(u64::from(name.namespace) << 32 | u64::from(name.index))
+}
+
 fn call_address(
     b: &mut FunctionBuilder,
     signature: clif::Signature,
@@ -91,23 +95,31 @@ fn call_address(
     b.inst_results(call).to_vec()
 }
 
-impl Lowering<'_, '_> {
+impl Lowering<'_> {
     /// Only a function that calls can recurse; the reserve below the limit holds any one frame.
     pub fn check_stack_depth(&mut self) {
-        let limit = match self.target {
-            Target::Program(env) => self.address(env.stack_limit),
-            Target::AnyMemory => unreachable!("a leaf makes no calls"),
-        };
+        let Target::Program(known) = self.target else { unreachable!("a leaf makes no calls") };
+        let limit = self.address(known.stack_limit);
         let pointer = self.b.ins().get_stack_pointer(types::I64);
-        let too_deep = self.b.ins().icmp(IntCC::UnsignedLessThan, pointer, limit);
-        self.divert_if(too_deep, |this| {
-            this.trap(TrapKind::StackOverflow.into(), &Origin::new(Pos::NONE))
+        let is_deep = self.b.ins().icmp(IntCC::UnsignedLessThan, pointer, limit);
+        let body = self.b.create_block();
+        self.divert_if(is_deep, |this| {
+            let env = this.env();
+            let field = offset_of!(Env, stack_limit) as i32;
+            let limit = this.b.ins().load(types::I64, MemFlagsData::trusted(), env, field);
+            let too_deep = this.b.ins().icmp(IntCC::UnsignedLessThan, pointer, limit);
+            this.divert_if(too_deep, |this| {
+                this.trap(TrapKind::StackOverflow.into(), &Origin::new(Pos::NONE))
+            });
+            this.b.ins().jump(body, &[]);
         });
+        self.b.ins().jump(body, &[]);
+        self.continue_in(body);
     }
 
     /// Calls a function of [`host`] with the `Env` and `args`, and gives its status.
     pub fn call_host(&mut self, function: *const (), args: &[Value]) -> Value {
-        let signature = host_signature(self.links.module.target_config(), 1 + args.len());
+        let signature = host_signature(self.config, 1 + args.len());
         let target = self.address(function.expose_provenance());
         let args = [&[self.env()], args].concat();
         call_address(&mut self.b, signature, target, &args)[0]
@@ -147,9 +159,9 @@ impl Lowering<'_, '_> {
         let args: Vec<_> = call.args.iter().map(|&arg| self.exact(arg)).collect();
         let signature = self.function.signature_of(call);
         let returned = match self.links.routines.get(&call.callee) {
-            Some((id, declared)) => {
+            Some(declared) => {
                 assert_eq!(*declared, signature, "a call must match its callee");
-                let callee = self.links.module.declare_func_in_func(*id, self.b.func);
+                let callee = self.import(call.callee, &signature);
                 let inst = self.b.ins().call(callee, &args);
                 self.b.inst_results(inst).to_vec()
             }
@@ -160,6 +172,37 @@ impl Lowering<'_, '_> {
         call.results.iter().zip(&returned[1..]).for_each(|(&reg, &value)| self.set(reg, value));
     }
 
+    fn import(&mut self, FuncId(id): FuncId, signature: &Signature) -> clif::FuncRef {
+        let name = self
+            .b
+            .func
+            .declare_imported_user_function(UserExternalName::new((id >> 32) as u32, id as u32));
+        let signature = self.b.import_signature(routine_signature(signature));
+        // Elsewhere a call is by absolute address, which needs no knowledge of the instructions.
+        let colocated = cfg!(target_arch = "x86_64");
+        self.b.import_function(ExtFuncData {
+            name: ExternalName::user(name),
+            signature,
+            colocated,
+            patchable: false,
+        })
+    }
+
+    /// The address of room for the values of any call that the function makes.
+    fn call_array(&mut self) -> Value {
+        let slot = *self.call_slot.get_or_insert_with(|| {
+            let most =
+                self.function.calls().map(|call| call.args.len().max(call.results.len())).max();
+            let bytes = 8 * most.unwrap_or(0).max(1) as u32;
+            self.b.create_sized_stack_slot(StackSlotData::new(
+                StackSlotKind::ExplicitSlot,
+                bytes,
+                3,
+            ))
+        });
+        self.b.ins().stack_addr(types::I64, slot, 0)
+    }
+
     /// Calls a routine that has no code yet: through the host until it has some.
     fn call_late(
         &mut self,
@@ -168,7 +211,13 @@ impl Lowering<'_, '_> {
         args: &[Value],
         origin: &Origin,
     ) -> Vec<Value> {
-        let cell = self.links.late.entry((call.callee, signature.clone())).or_default().as_ptr();
+        let cells = &self.links.arena.cells;
+        let cell = self
+            .links
+            .late
+            .entry((call.callee, signature.clone()))
+            .or_insert_with(|| cells.push(0.into()));
+        let cell = cells[*cell].as_ptr();
         let cell = self.address(cell.expose_provenance());
         let code = self.b.ins().load(types::I64, MemFlagsData::trusted(), cell, 0);
         let join = self.b.create_block();
@@ -185,10 +234,7 @@ impl Lowering<'_, '_> {
         self.divert_if(has_no_code, |this| {
             let mut values = args.to_vec();
             values.resize(args.len().max(call.results.len()), this.get(Operand::i64(0)));
-            let slot =
-                StackSlotData::new(StackSlotKind::ExplicitSlot, 8 * values.len().max(1) as u32, 3);
-            let slot = this.b.create_sized_stack_slot(slot);
-            let array = this.b.ins().stack_addr(types::I64, slot, 0);
+            let array = this.call_array();
             store_values(&mut this.b, array, &values);
             let site = this.site(Request::Call(call.callee, values.len()), origin);
             let status = this.call_host(host::call as *const (), &[site, array]);

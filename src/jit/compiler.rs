@@ -1,267 +1,216 @@
-//! Owns Cranelift's module: declares functions, compiles them in batches, and frees their code.
+//! Compiles functions in batches, and links the calls among them. It can work on a thread of its own.
 
-use std::cell::Cell;
-use std::mem::ManuallyDrop;
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::Arc;
 
-use cranelift_codegen::isa::OwnedTargetIsa;
-use cranelift_codegen::settings::{self, Configurable};
+use cranelift_codegen::FinalizedRelocTarget;
+use cranelift_codegen::ir::ExternalName;
 use cranelift_frontend::FunctionBuilderContext;
-use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
-use cranelift_module::{Module, ModuleError};
 use rustc_hash::FxHashMap;
-use target_lexicon::{Architecture, Triple};
 
-use super::host::{Entry, Env, Site};
+use super::arena::{Arena, Relocation};
+use super::host::Entry;
 use super::lower::{Abi, lower};
-use super::{STACK_RESERVE, calls};
+use super::target::{Target, isa};
+use super::{Failure, STACK_RESERVE, calls};
 use crate::ir::{FuncId, Function, Layout, Signature, confirm, verify_ssa};
 
-/// Why something could not be compiled.
-#[derive(Clone, Debug)]
-pub(crate) struct Failure(pub String);
-
-impl From<ModuleError> for Failure {
-    fn from(cause: ModuleError) -> Self {
-        Self(cause.to_string())
-    }
-}
+/// Each function starts on a boundary of the processor's fetch.
+const ALIGNMENT: usize = 32;
 
 /// Where one function's machine code lies.
 pub(crate) type CodeRange = Range<usize>;
 
-/// Whether Cranelift can generate code for this host. The translation assumes 64-bit pointers and
-/// little-endian memory, which rules out s390x.
-pub(crate) fn is_supported() -> bool {
-    isa().is_some()
-}
-
-fn isa() -> Option<&'static OwnedTargetIsa> {
-    static ISA: OnceLock<Option<OwnedTargetIsa>> = OnceLock::new();
-    let build = || {
-        let architecture = Triple::host().architecture;
-        matches!(
-            architecture,
-            Architecture::X86_64 | Architecture::Aarch64(_) | Architecture::Riscv64(_)
-        )
-        .then_some(())?;
-        let mut flags = settings::builder();
-        let verify = if cfg!(debug_assertions) { "true" } else { "false" };
-        for (name, value) in [
-            // `opt` has done that work, and Cranelift's own optimiser would undo some of it: it places
-            // a value where it is first used, and cannot hoist it again past a bounds check's exit.
-            ("opt_level", "none"),
-            ("enable_verifier", verify),
-            ("unwind_info", "false"),
-            ("preserve_frame_pointers", "true"),
-            ("enable_multi_ret_implicit_sret", "true"),
-            ("enable_probestack", "true"),
-            ("probestack_strategy", "inline"),
-        ] {
-            flags.set(name, value).expect("a setting that this Cranelift has");
-        }
-        cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()
-    };
-    ISA.get_or_init(build).as_ref()
-}
-
-/// What the code may take for granted.
-#[derive(Clone, Copy)]
-pub(super) enum Target<'a, 'io> {
-    /// It will only ever run with this `Env`.
-    Program(&'a Env<'a, 'io>),
-    /// Nothing. It takes every space but the stack to start at address 0.
-    AnyMemory,
-}
-
-/// What a function under translation can refer to. Code holds the addresses of the boxes.
+/// What a function that is being lowered can refer to.
 pub(super) struct Links {
-    pub module: ManuallyDrop<JITModule>,
-    pub routines: FxHashMap<FuncId, (cranelift_module::FuncId, Signature)>,
-    /// The address of a routine that was called before it had code, or 0 while it still has none.
-    /// The signature is part of the key, so a call through here cannot be mistyped.
-    pub late: FxHashMap<(FuncId, Signature), Box<Cell<usize>>>,
-    #[expect(clippy::vec_box, reason = "the addresses must not move")]
-    pub sites: Vec<Box<Site>>,
+    pub arena: Arc<Arena>,
+    /// Those that have been compiled, and those of the batch under way.
+    pub routines: FxHashMap<FuncId, Signature>,
+    /// The arena's cell for each routine that was called before it had code. The signature is part
+    /// of the key, so a call through one cannot be mistyped.
+    pub late: FxHashMap<(FuncId, Signature), usize>,
 }
 
-pub(super) struct Compiler {
-    pub links: Links,
-    pub context: cranelift_codegen::Context,
-    pub scratch: FunctionBuilderContext,
-    trampolines: FxHashMap<Signature, cranelift_module::FuncId>,
-    /// Set while a batch is open. If it fails, the module holds calls to functions that will never
-    /// be defined, and must not be finalised again.
-    broken: bool,
+pub(crate) struct Compiler {
+    target: Target,
+    pub(super) links: Links,
+    pub(super) context: cranelift_codegen::Context,
+    scratch: FunctionBuilderContext,
+    addresses: FxHashMap<FuncId, usize>,
+    trampolines: FxHashMap<Signature, usize>,
+    /// What the thread that runs the code has not been told yet.
+    news: Linked,
+}
+
+/// What must be installed before newly compiled code runs.
+#[derive(Default)]
+pub(crate) struct Linked {
+    /// Cells, each with the address that it gets.
+    pub(super) cells: Vec<(usize, usize)>,
+    /// The most bytes of stack that one function takes.
+    pub largest_frame: usize,
+}
+
+/// Machine code that has not been given its place yet.
+#[derive(Default)]
+struct Batch {
+    bytes: Vec<u8>,
+    calls: Vec<(Relocation, FuncId)>,
 }
 
 impl Compiler {
-    pub fn new(code_bytes: usize) -> Result<Self, Failure> {
-        let isa =
-            isa().ok_or_else(|| Failure(format!("no code generator for {}", Triple::host())))?;
-        // One arena keeps all code within reach of a direct call, which is 128 MiB on AArch64.
-        let reach = if cfg!(target_arch = "x86_64") { 1 << 30 } else { 128 << 20 };
-        let arena =
-            ArenaMemoryProvider::new_with_size(cairn_runtime::affordable(code_bytes.min(reach)));
-        let mut builder =
-            JITBuilder::with_isa(isa.clone(), cranelift_module::default_libcall_names());
-        builder.memory_provider(Box::new(
-            arena.map_err(|cause| Failure(format!("no room for code: {cause}")))?,
-        ));
-        let module = JITModule::new(builder);
-        let context = module.make_context();
-        let (routines, late, sites, trampolines) = Default::default();
-        let links = Links { module: ManuallyDrop::new(module), routines, late, sites };
-        Ok(Self {
-            links,
-            context,
+    pub(super) fn new(target: Target, arena: Arc<Arena>) -> Self {
+        Self {
+            target,
+            links: Links { arena, routines: FxHashMap::default(), late: FxHashMap::default() },
+            context: cranelift_codegen::Context::new(),
             scratch: FunctionBuilderContext::new(),
-            trampolines,
-            broken: false,
-        })
+            addresses: FxHashMap::default(),
+            trampolines: FxHashMap::default(),
+            news: Linked::default(),
+        }
     }
 
     pub fn is_compiled(&self, id: FuncId) -> bool {
-        self.links.routines.contains_key(&id)
+        self.addresses.contains_key(&id)
     }
 
-    /// Runs `define`, then makes what it defined executable. That costs a page and a system call.
-    fn batch<T>(
-        &mut self,
-        define: impl FnOnce(&mut Self) -> Result<T, Failure>,
-    ) -> Result<T, Failure> {
-        if std::mem::replace(&mut self.broken, true) {
-            return Err(Failure("an earlier compilation failed".into()));
-        }
-        let defined = define(self)?;
-        self.links.module.finalize_definitions()?;
-        self.broken = false;
-        Ok(defined)
+    pub fn take_linked(&mut self) -> Linked {
+        std::mem::take(&mut self.news)
     }
 
+    /// Compiles routines together, so that calls among them are direct. If the first is `boxed` instead,
+    /// gives the way into it. `layout` is that of the memory, now or at some time before.
     pub fn compile(
         &mut self,
-        target: Target,
-        mut batch: Vec<Function>,
+        mut functions: Vec<Function>,
+        layout: &Layout,
         boxed: bool,
+        is_cancelled: &dyn Fn() -> bool,
     ) -> Result<(Vec<CodeRange>, Option<Entry>), Failure> {
-        let root = batch[0].signature();
-        let (regions, routines) = batch.split_at_mut(usize::from(boxed));
-        let defined = self.batch(|this| {
-            for routine in &*routines {
-                let signature = routine.signature();
-                let id = this
-                    .links
-                    .module
-                    .declare_anonymous_function(&calls::routine_signature(&signature))?;
-                this.links.routines.insert(routine.id, (id, signature));
-            }
-            let mut defined = Vec::new();
-            if let [region] = regions {
-                this.lower(target, region, Abi::Boxed)?;
-                defined.push(this.define_boxed()?);
-            } else {
-                // The host is about to enter the root, and a batch for this alone would cost a page.
-                this.trampoline(&root)?;
-            }
-            for routine in &mut *routines {
-                this.lower(target, routine, Abi::Routine)?;
-                defined.push(this.define(this.links.routines[&routine.id].0)?);
-            }
-            Ok(defined)
+        let root = functions[0].signature();
+        let routines: Vec<_> =
+            functions[usize::from(boxed)..].iter().map(|it| (it.id, it.signature())).collect();
+        self.links.routines.extend(routines.iter().cloned());
+        let codes = self.place(&mut functions, layout, boxed, is_cancelled).inspect_err(|_| {
+            routines.iter().for_each(|(id, _)| _ = self.links.routines.remove(id));
         })?;
-        let codes: Vec<_> =
-            defined.iter().map(|&(id, len)| self.address(id)..self.address(id) + len).collect();
-        for (routine, code) in routines.iter().zip(&codes[usize::from(boxed)..]) {
-            if let Some(late) = self.links.late.get(&(routine.id, routine.signature())) {
-                late.set(code.start);
-            }
+        for (routine, code) in routines.into_iter().zip(&codes[usize::from(boxed)..]) {
+            self.addresses.insert(routine.0, code.start);
+            self.news.cells.extend(self.links.late.get(&routine).map(|&cell| (cell, code.start)));
         }
-        let values = root.params.len().max(root.results.len());
-        let entry = boxed.then(|| Entry { boxed: codes[0].start, target: 0, values });
+        let entry = boxed.then(|| Entry::new(codes[0].start, 0, &root));
         Ok((codes, entry))
     }
 
-    pub fn entry(&mut self, routine: FuncId) -> Result<Entry, Failure> {
-        let (id, signature) = self.links.routines[&routine].clone();
-        let trampoline = match self.trampolines.get(&signature) {
-            Some(&known) if !self.broken => known,
-            _ => self.batch(|this| this.trampoline(&signature))?,
-        };
-        let values = signature.params.len().max(signature.results.len());
-        Ok(Entry { boxed: self.address(trampoline), target: self.address(id), values })
-    }
-
-    fn address(&self, id: cranelift_module::FuncId) -> usize {
-        self.links.module.get_finalized_function(id).expose_provenance()
-    }
-
-    fn trampoline(&mut self, signature: &Signature) -> Result<cranelift_module::FuncId, Failure> {
-        if let Some(&id) = self.trampolines.get(signature) {
-            return Ok(id);
+    fn place(
+        &mut self,
+        functions: &mut [Function],
+        layout: &Layout,
+        boxed: bool,
+        is_cancelled: &dyn Fn() -> bool,
+    ) -> Result<Vec<CodeRange>, Failure> {
+        let start = self.links.arena.next_address();
+        let mut batch = Batch::default();
+        let mut codes = Vec::new();
+        let mut own = FxHashMap::default();
+        for (index, function) in functions.iter_mut().enumerate() {
+            if is_cancelled() {
+                return Err(Failure::cancelled());
+            }
+            let abi = if boxed && index == 0 { Abi::Boxed } else { Abi::Routine };
+            self.lower(function, layout, abi)?;
+            let Range { start: first, end } = self.emit(&mut batch)?;
+            codes.push(start + first..start + end);
+            own.extend((abi == Abi::Routine).then_some((function.id, start + first)));
         }
+        // The host is about to enter the first, and a batch for this alone would cost a page.
+        let root = functions[0].signature();
+        let is_needed = !boxed && !self.trampolines.contains_key(&root);
+        let trampoline = is_needed.then(|| self.emit_trampoline(&mut batch, &root)).transpose()?;
+        for (relocation, callee) in &batch.calls {
+            let target = own.get(callee).unwrap_or_else(|| &self.addresses[callee]);
+            relocation.apply(&mut batch.bytes, start, *target);
+        }
+        self.append(&batch)?;
+        self.trampolines.extend(trampoline.map(|offset| (root, start + offset)));
+        Ok(codes)
+    }
+
+    fn append(&self, batch: &Batch) -> Result<(), Failure> {
+        self.links.arena.append(&batch.bytes).map_err(Failure::no_memory)
+    }
+
+    /// The way into a routine that has been compiled.
+    pub fn entry(&mut self, routine: FuncId) -> Result<Entry, Failure> {
+        let signature = self.links.routines[&routine].clone();
+        if !self.trampolines.contains_key(&signature) {
+            let mut batch = Batch::default();
+            let address =
+                self.links.arena.next_address() + self.emit_trampoline(&mut batch, &signature)?;
+            self.append(&batch)?;
+            self.trampolines.insert(signature.clone(), address);
+        }
+        Ok(Entry::new(self.trampolines[&signature], self.addresses[&routine], &signature))
+    }
+
+    fn emit_trampoline(
+        &mut self,
+        batch: &mut Batch,
+        signature: &Signature,
+    ) -> Result<usize, Failure> {
         self.context.clear();
         calls::trampoline(
             &mut self.context.func,
             &mut self.scratch,
-            self.links.module.target_config(),
+            isa()?.frontend_config(),
             signature,
         );
-        let (id, _) = self.define_boxed()?;
-        self.trampolines.insert(signature.clone(), id);
-        Ok(id)
+        Ok(self.emit(batch)?.start)
     }
 
-    pub fn lower(
+    /// Puts Cranelift's IR for `function` in the context.
+    pub(super) fn lower(
         &mut self,
-        target: Target,
         function: &mut Function,
+        layout: &Layout,
         abi: Abi,
     ) -> Result<(), Failure> {
         verify_ssa(function).map_err(|broken| Failure(format!("invalid IR: {broken}")))?;
-        let layout = match target {
-            Target::Program(env) => Layout::of(&env.context.memory),
-            Target::AnyMemory => Layout::unknown(),
-        };
-        confirm(function, &layout);
+        confirm(function, layout);
         self.context.clear();
-        lower(
-            &mut self.context.func,
-            &mut self.scratch,
-            &mut self.links,
-            (target, &layout),
-            function,
-            abi,
-        );
+        let target = (self.target, layout, isa()?.frontend_config());
+        lower(&mut self.context.func, &mut self.scratch, &mut self.links, target, function, abi);
         Ok(())
     }
 
-    fn define_boxed(&mut self) -> Result<(cranelift_module::FuncId, usize), Failure> {
-        let id = self.links.module.declare_anonymous_function(&self.context.func.signature)?;
-        self.define(id)
-    }
-
-    /// Compiles the function in the context, and gives its length.
-    fn define(
-        &mut self,
-        id: cranelift_module::FuncId,
-    ) -> Result<(cranelift_module::FuncId, usize), Failure> {
-        self.links.module.define_function(id, &mut self.context)?;
+    /// Compiles the function in the context, and tells where in the batch it has gone.
+    fn emit(&mut self, batch: &mut Batch) -> Result<Range<usize>, Failure> {
+        let compiled = self.context.compile(&**isa()?, &mut Default::default());
+        compiled.map_err(|error| Failure(error.inner.to_string()))?;
         let code = self.context.compiled_code().expect("just compiled");
-        let frame =
-            code.buffer.frame_layout().map_or(0, |layout| layout.frame_to_fp_offset as usize);
+        let frame = code.buffer.frame_layout().map_or(0, |it| it.frame_to_fp_offset as usize);
         if frame > STACK_RESERVE / 8 {
             return Err(Failure(format!("a stack frame of {frame} bytes")));
         }
-        Ok((id, code.code_buffer().len()))
-    }
-}
+        self.news.largest_frame = self.news.largest_frame.max(frame);
 
-impl Drop for Compiler {
-    fn drop(&mut self) {
-        // SAFETY: the module is not used again. Code is entered only through a borrow of this
-        // compiler's owner, so none of it is running.
-        unsafe { ManuallyDrop::take(&mut self.links.module).free_memory() }
+        let start =
+            batch.bytes.len().next_multiple_of(ALIGNMENT.max(code.buffer.alignment as usize));
+        batch.bytes.resize(start, 0);
+        batch.bytes.extend(code.code_buffer());
+        for relocation in code.buffer.relocs() {
+            let FinalizedRelocTarget::ExternalName(ExternalName::User(name)) = relocation.target
+            else {
+                return Err(Failure("it needs a library function on this processor".into()));
+            };
+            let callee = calls::callee_named(&self.context.func.params.user_named_funcs()[name]);
+            let offset = start + relocation.offset as usize;
+            batch.calls.push((
+                Relocation { offset, kind: relocation.kind, addend: relocation.addend },
+                callee,
+            ));
+        }
+        Ok(start..batch.bytes.len())
     }
 }

@@ -13,7 +13,7 @@ pub(super) struct Flag {
     pub is_negated: bool,
 }
 
-impl Lowering<'_, '_> {
+impl Lowering<'_> {
     /// Gives the value of `dst`.
     pub fn define_flag(&mut self, dst: Reg, flag: Flag) -> Value {
         self.flags.insert(dst, flag);

@@ -6,19 +6,28 @@ use std::panic::{self, AssertUnwindSafe};
 
 use cairn_runtime::{Context, Stop, Window};
 
+use super::target::{Addresses, WindowAddresses};
 use crate::ir::{
-    Callbacks, FuncId, Operand, Origin, Primitive, Probe, Space, Stopped, TrapKind, Type, Unwind,
+    Callbacks, FuncId, Operand, Origin, Primitive, Probe, Signature, Space, Stopped, TrapKind,
+    Type, Unwind,
 };
 
 /// What a boxed function is: `(env, values, target) -> status`. A trampoline calls `target`.
 type Boxed = unsafe extern "C" fn(*const Env, *mut u64, usize) -> u32;
 
+/// A way into compiled code.
 #[derive(Clone, Copy)]
-pub(super) struct Entry {
-    pub boxed: usize,
-    pub target: usize,
+pub(crate) struct Entry {
+    pub(super) boxed: usize,
+    target: usize,
     /// How many values it reads or writes.
-    pub values: usize,
+    values: usize,
+}
+
+impl Entry {
+    pub(super) fn new(boxed: usize, target: usize, signature: &Signature) -> Self {
+        Self { boxed, target, values: signature.params.len().max(signature.results.len()) }
+    }
 }
 
 /// A place where compiled code calls the host. The code holds its address.
@@ -47,7 +56,8 @@ pub(super) struct Env<'a, 'io> {
     pub windows: [&'a Window; 5],
     /// Where a primitive leaves its result, and where code that stops leaves the trap's detail.
     pub result: Cell<u64>,
-    pub stack_limit: usize,
+    /// Code holds the first value as a constant, and looks here only once it is past that.
+    pub stack_limit: Cell<usize>,
     pub context: &'a Context<'io>,
     unwind: &'a Unwind,
     /// Valid while `enter` is on the stack, which is the only time that callbacks run.
@@ -60,7 +70,28 @@ impl<'a, 'io> Env<'a, 'io> {
     pub fn new(context: &'a Context<'io>, unwind: &'a Unwind, stack_limit: usize) -> Self {
         let windows = Space::ALL.map(|space| context.memory.window(space));
         let (callbacks, panic) = (Cell::new(None), Cell::new(None));
-        Self { windows, result: Cell::new(0), stack_limit, context, unwind, callbacks, panic }
+        Self {
+            windows,
+            result: Cell::new(0),
+            stack_limit: stack_limit.into(),
+            context,
+            unwind,
+            callbacks,
+            panic,
+        }
+    }
+
+    pub fn addresses(&self) -> Addresses {
+        let windows = Space::ALL.map(|space| WindowAddresses {
+            fields: std::ptr::from_ref(self.windows[space as usize]).expose_provenance(),
+            base: self.windows[space as usize].base.expose_provenance(),
+            can_grow: self.context.memory.can_grow(space),
+        });
+        Addresses {
+            env: std::ptr::from_ref(self).expose_provenance(),
+            stack_limit: self.stack_limit.get(),
+            windows,
+        }
     }
 
     /// # Safety

@@ -3,13 +3,13 @@
 use std::fmt::Write;
 
 use cranelift_codegen::CompiledCode;
-use cranelift_module::Module;
 use iced_x86::{Decoder, DecoderOptions, Formatter, IntelFormatter};
 
-use super::calls::routine_signature;
-use super::compiler::{Compiler, Failure, Target};
+use super::Failure;
+use super::compiler::Compiler;
 use super::lower::Abi;
-use crate::ir::Function;
+use super::target::isa;
+use crate::ir::{Function, Layout};
 use crate::source::Pos;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,26 +22,24 @@ impl Compiler {
     /// Shows `function` as it would be compiled along with the callees that are not cold.
     pub fn listing(
         &mut self,
-        target: Target,
         mut function: Function,
+        layout: &Layout,
         format: Format,
         describe: &dyn Fn(Pos) -> String,
     ) -> Result<String, Failure> {
-        let compiled = std::mem::take(&mut self.links.routines);
-        for call in function.calls().filter(|call| !call.cold) {
-            let signature = function.signature_of(call);
-            let id =
-                self.links.module.declare_anonymous_function(&routine_signature(&signature))?;
-            self.links.routines.insert(call.callee, (id, signature));
-        }
-        let translated = self.lower(target, &mut function, Abi::Routine);
+        let callees = function
+            .calls()
+            .filter(|call| !call.cold)
+            .map(|call| (call.callee, function.signature_of(call)));
+        let compiled = std::mem::replace(&mut self.links.routines, callees.collect());
+        let lowered = self.lower(&mut function, layout, Abi::Routine);
         self.links.routines = compiled;
-        translated?;
+        lowered?;
         if format == Format::Clif {
             return Ok(self.context.func.display().to_string());
         }
         self.context.set_disasm(!cfg!(target_arch = "x86_64"));
-        let code = self.context.compile(self.links.module.isa(), &mut Default::default());
+        let code = self.context.compile(&**isa()?, &mut Default::default());
         let code = code.map_err(|error| Failure(error.inner.to_string()))?;
         Ok(code.vcode.clone().unwrap_or_else(|| disassemble_x86(code, describe)))
     }

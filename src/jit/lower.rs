@@ -5,16 +5,17 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::{
     self as clif, BlockArg, InstBuilder, JumpTableData, MemFlagsData, SourceLoc, Value, types,
 };
+use cranelift_codegen::isa::TargetFrontendConfig;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use cranelift_module::Module;
 use rustc_hash::FxHashMap;
 
 use super::calls;
-use super::compiler::{Links, Target};
+use super::compiler::Links;
 use super::flags::Flag;
 use super::host::{self, Env, Request, Site};
 use super::memory::Bounds;
 use super::nan::Nans;
+use super::target::Target;
 use crate::ir::{
     BlockId, Cfg, Cond, Exit, Fault, Function, Inst, Layout, Op, Operand, Origin, Reg, Space, Test,
     Type,
@@ -39,15 +40,18 @@ pub(super) fn clif_type(ty: Type) -> clif::Type {
     }
 }
 
-pub(super) struct Lowering<'t, 'io> {
+pub(super) struct Lowering<'t> {
     pub b: FunctionBuilder<'t>,
     pub links: &'t mut Links,
-    pub target: Target<'t, 'io>,
+    pub target: Target,
+    pub config: TargetFrontendConfig,
     pub layout: &'t Layout,
     pub function: &'t Function,
     first_param: Option<Value>,
     /// By space: what has been read of its window at the function's entry.
     pub bounds: [Bounds; Space::ALL.len()],
+    /// Where every call through the host has its values. A slot for each would make frames huge.
+    pub call_slot: Option<clif::StackSlot>,
     pub nans: Nans,
     /// A host address that is in a register, for accesses at constant addresses to be relative to.
     pub anchor: Option<Value>,
@@ -72,11 +76,10 @@ pub(super) fn lower(
     out: &mut clif::Function,
     scratch: &mut FunctionBuilderContext,
     links: &mut Links,
-    (target, layout): (Target, &Layout),
+    (target, layout, config): (Target, &Layout, TargetFrontendConfig),
     function: &Function,
     abi: Abi,
 ) {
-    let config = links.module.target_config();
     out.signature = match abi {
         Abi::Routine => calls::routine_signature(&function.signature()),
         Abi::Boxed => calls::host_signature(config, 3),
@@ -97,10 +100,12 @@ pub(super) fn lower(
         b,
         links,
         target,
+        config,
         layout,
         function,
         first_param,
         bounds: Default::default(),
+        call_slot: None,
         nans: Nans::new(function),
         anchor: None,
         flags: FxHashMap::default(),
@@ -121,7 +126,7 @@ pub(super) fn lower(
     lowering.b.finalize(config);
 }
 
-impl Lowering<'_, '_> {
+impl Lowering<'_> {
     fn body(&mut self, cfg: &Cfg) {
         let function = self.function;
         for id in function.block_ids() {
@@ -268,7 +273,7 @@ impl Lowering<'_, '_> {
 
     pub fn env(&mut self) -> Value {
         match self.target {
-            Target::Program(env) => self.address(std::ptr::from_ref(env).expose_provenance()),
+            Target::Program(addresses) => self.address(addresses.env),
             Target::AnyMemory => self.first_param.expect("such a function is boxed"),
         }
     }
@@ -309,9 +314,10 @@ impl Lowering<'_, '_> {
     }
 
     pub fn site(&mut self, request: Request, origin: &Origin) -> Value {
-        let site = Box::new(Site { function: self.function.id, origin: origin.clone(), request });
-        self.links.sites.push(site);
-        let address = std::ptr::from_ref::<Site>(&self.links.sites[self.links.sites.len() - 1]);
+        let sites = &self.links.arena.sites;
+        let index =
+            sites.push(Site { function: self.function.id, origin: origin.clone(), request });
+        let address = std::ptr::from_ref(&sites[index]);
         self.address(address.expose_provenance())
     }
 

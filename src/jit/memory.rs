@@ -9,9 +9,9 @@ use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value, types};
 use cranelift_frontend::Variable;
 
 use super::calls::to_bits;
-use super::compiler::Target;
 use super::host::{Env, Request};
 use super::lower::{Lowering, clif_type};
+use super::target::Target;
 use crate::ir::{
     Access, Fault, Fits, Guard, Op, Operand, Origin, Primitive, Probe, Size, Space, Type,
 };
@@ -53,7 +53,7 @@ fn use_of_memory(op: &Op) -> Option<(Space, Option<u32>)> {
     }
 }
 
-impl Lowering<'_, '_> {
+impl Lowering<'_> {
     /// Reads, at the function's entry, what it needs of each window and is not a constant.
     pub fn read_bounds(&mut self) {
         // x86 code would otherwise make each constant address anew. Across calls, that is cheaper.
@@ -68,7 +68,7 @@ impl Lowering<'_, '_> {
             // Without a loop, a limit is better read where it is needed.
             let is_kept = match self.target {
                 Target::AnyMemory => true,
-                Target::Program(env) => self.has_loops && env.context.memory.can_grow(space),
+                Target::Program(known) => self.has_loops && known.windows[space as usize].can_grow,
             };
             if let Some(size) = checked.map(limit_for).filter(|_| is_kept)
                 && self.bounds[space as usize].limits[size].is_none()
@@ -82,7 +82,7 @@ impl Lowering<'_, '_> {
     }
 
     fn read_position(&mut self, space: Space) {
-        let Target::Program(env) = self.target else {
+        let Target::Program(known) = self.target else {
             self.bounds[space as usize].base =
                 Some(self.read_window(space, offset_of!(Window, base)));
             if !self.layout.knows(space) {
@@ -91,7 +91,7 @@ impl Lowering<'_, '_> {
             }
             return;
         };
-        let base = env.windows[space as usize].base.expose_provenance();
+        let base = known.windows[space as usize].base;
         let is_displacement = cfg!(target_arch = "x86_64") && base < 1 << 31;
         self.bounds[space as usize].base = (!is_displacement).then(|| self.address(base));
     }
@@ -112,9 +112,7 @@ impl Lowering<'_, '_> {
 
     fn read_window(&mut self, space: Space, field: usize) -> Value {
         let window = match self.target {
-            Target::Program(env) => {
-                self.address(std::ptr::from_ref(env.windows[space as usize]).expose_provenance())
-            }
+            Target::Program(known) => self.address(known.windows[space as usize].fields),
             Target::AnyMemory => {
                 let env = self.env();
                 let pointer = offset_of!(Env, windows) + space as usize * size_of::<usize>();
@@ -181,8 +179,8 @@ impl Lowering<'_, '_> {
         mut constant: i64,
     ) -> (Value, i32) {
         let base = self.bounds[space as usize].base;
-        if let (None, Target::Program(env)) = (base, self.target) {
-            constant += env.windows[space as usize].base.expose_provenance() as i64;
+        if let (None, Target::Program(known)) = (base, self.target) {
+            constant += known.windows[space as usize].base as i64;
         }
         let variable = variable.map(|it| to_bits(&mut self.b, it));
         let sum = match (base, variable) {
@@ -227,7 +225,7 @@ impl Lowering<'_, '_> {
         let limit = match (self.bounds[space as usize].limits[size], self.target) {
             (Some(variable), _) => self.b.use_var(variable),
             (None, Target::AnyMemory) => unreachable!("it was read at the entry"),
-            (None, Target::Program(env)) if env.context.memory.can_grow(space) => {
+            (None, Target::Program(known)) if known.windows[space as usize].can_grow => {
                 self.read_limit(space, size)
             }
             (None, Target::Program(_)) => {

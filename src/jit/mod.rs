@@ -7,6 +7,7 @@
 //! Routines call each other with their values in registers. The host enters through *boxed*
 //! functions, which take arguments from an array and put results back in it.
 
+mod arena;
 mod calls;
 mod compiler;
 mod flags;
@@ -16,112 +17,102 @@ mod lower;
 mod memory;
 mod nan;
 mod scalar;
+mod target;
 
-use std::cell::RefCell;
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
+use arena::Arena;
 use cairn_runtime::Context;
-pub(crate) use compiler::{CodeRange, Failure, is_supported};
-use compiler::{Compiler, Target};
-use host::{Entry, Env};
+pub(crate) use compiler::{CodeRange, Compiler, Linked};
+pub(crate) use host::Entry;
+use host::Env;
 pub(crate) use listing::Format;
+use target::Target;
+pub(crate) use target::is_supported;
 
-use crate::ir::{Callbacks, FuncId, Function, Stopped, Unwind};
-use crate::source::Pos;
+use crate::ir::{Callbacks, Function, Layout, Stopped, Unwind};
 
 /// How much of the host's stack must lie below the limit that compiled code tests against: room
 /// for one frame, and for the compiler or a primitive on top of it.
 pub(crate) const STACK_RESERVE: usize = 4 << 20;
 
-/// A way into code that one [`Jit`] has compiled.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Native(usize);
+/// Why something could not be compiled.
+#[derive(Clone, Debug)]
+pub(crate) struct Failure(pub String);
 
-/// The compiled code of one running program. The addresses of its context and the shape of its
-/// memory are constants in that code.
+impl Failure {
+    pub fn cancelled() -> Self {
+        Self("the run has ended".into())
+    }
+
+    fn no_memory(cause: io::Error) -> Self {
+        Self(format!("the host gives no executable memory: {cause}"))
+    }
+}
+
+/// Runs the compiled code of one program. The addresses of its context and the shape of its memory
+/// are constants in that code.
 pub(crate) struct Jit<'a, 'io> {
-    compiler: RefCell<Compiler>,
-    entries: RefCell<Vec<Entry>>,
     env: Box<Env<'a, 'io>>,
+    arena: Arc<Arena>,
 }
 
 impl<'a, 'io> Jit<'a, 'io> {
-    /// The code must be entered on the current stack, of which it may use all above `stack_limit`.
+    /// Also gives the one compiler whose code it runs. That must be entered on the current stack, of
+    /// which it may use all above `stack_limit`.
     pub fn new(
         context: &'a Context<'io>,
         unwind: &'a Unwind,
         stack_limit: usize,
-    ) -> Result<Self, Failure> {
+    ) -> Result<(Self, Compiler), Failure> {
         let env = Box::new(Env::new(context, unwind, stack_limit));
-        Ok(Self { compiler: Compiler::new(1 << 30)?.into(), entries: RefCell::default(), env })
+        let arena = Arc::new(Arena::new(usize::MAX).map_err(Failure::no_memory)?);
+        let compiler = Compiler::new(Target::Program(env.addresses()), arena.clone());
+        Ok((Self { env, arena }, compiler))
     }
 
-    /// Compiles routines together, so that calls among them are direct. If the first is `boxed`
-    /// instead, gives the way into it.
-    pub fn compile(
-        &self,
-        batch: Vec<Function>,
-        boxed: bool,
-    ) -> Result<(Vec<CodeRange>, Option<Native>), Failure> {
-        let (report, entry) =
-            self.compiler.borrow_mut().compile(Target::Program(&self.env), batch, boxed)?;
-        Ok((report, entry.map(|entry| self.register(entry))))
+    /// Lets the code use more of the stack than it was compiled for.
+    pub fn lower_stack_limit(&self, limit: usize) {
+        self.env.stack_limit.update(|old| old.min(limit));
     }
 
-    pub fn is_compiled(&self, id: FuncId) -> bool {
-        self.compiler.borrow().is_compiled(id)
-    }
-
-    /// The way into a routine that has been compiled.
-    pub fn entry(&self, id: FuncId) -> Result<Native, Failure> {
-        self.compiler.borrow_mut().entry(id).map(|entry| self.register(entry))
-    }
-
-    fn register(&self, entry: Entry) -> Native {
-        let mut entries = self.entries.borrow_mut();
-        entries.push(entry);
-        Native(entries.len() - 1)
+    /// Makes older code call what its compiler has made since.
+    pub fn install(&self, linked: &Linked) {
+        for &(cell, address) in &linked.cells {
+            assert!(self.arena.contains(address), "another program's code");
+            self.arena.cells[cell].store(address, Relaxed);
+        }
     }
 
     pub fn enter(
         &self,
-        native: Native,
+        entry: Entry,
         callbacks: &dyn Callbacks,
         values: &mut [u64],
     ) -> Result<(), Stopped> {
-        let entry = self.entries.borrow()[native.0];
-        // SAFETY: the entry was compiled for this very `env` by the compiler that `self` owns.
+        assert!(self.arena.contains(entry.boxed), "another program's code");
+        // SAFETY: the entry is in this arena, so it is live, and was compiled for this very `env`.
         unsafe { self.env.enter(entry, Some(callbacks), values) }
-    }
-
-    /// What `function` compiles to, with a comment from `describe` at each new source position.
-    pub fn listing(
-        &self,
-        function: Function,
-        format: Format,
-        describe: &dyn Fn(Pos) -> String,
-    ) -> Result<String, Failure> {
-        self.compiler.borrow_mut().listing(Target::Program(&self.env), function, format, describe)
     }
 }
 
 /// One compiled function that calls no other, and can run on any memory and on several threads.
 pub(crate) struct Leaf {
-    _compiler: Compiler,
+    _arena: Arc<Arena>,
     entry: Entry,
 }
-
-// SAFETY: once built, the compiler is only kept for its code and tables, which nothing changes.
-unsafe impl Sync for Leaf {}
 
 impl Leaf {
     pub fn new(function: Function) -> Result<(Self, CodeRange), Failure> {
         assert!(function.calls().next().is_none(), "a leaf makes no calls");
-        let mut compiler = Compiler::new((function.size() << 9) + (1 << 16))?;
-        let (mut report, entry) = compiler.compile(Target::AnyMemory, vec![function], true)?;
-        Ok((
-            Self { _compiler: compiler, entry: entry.expect("one was asked for") },
-            report.remove(0),
-        ))
+        let arena = Arena::new((function.size() << 9) + (1 << 17));
+        let arena = Arc::new(arena.map_err(Failure::no_memory)?);
+        let mut compiler = Compiler::new(Target::AnyMemory, arena.clone());
+        let (mut codes, entry) =
+            compiler.compile(vec![function], &Layout::unknown(), true, &|| false)?;
+        Ok((Self { _arena: arena, entry: entry.expect("one was asked for") }, codes.remove(0)))
     }
 
     pub fn run(

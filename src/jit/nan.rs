@@ -81,7 +81,7 @@ impl Nans {
     }
 }
 
-impl Lowering<'_, '_> {
+impl Lowering<'_> {
     /// An operand with the very bits that it has in the IR. A branch keeps the test out of the chain
     /// of dependent arithmetic, which a select would lengthen.
     pub fn exact(&mut self, operand: Operand) -> Value {

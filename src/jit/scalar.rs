@@ -9,7 +9,7 @@ use crate::ir::{
     BinaryOp, CANONICAL_NAN_32, Cond, DivideOp, Operand, Origin, Reg, Test, TrapKind, Type, UnaryOp,
 };
 
-impl Lowering<'_, '_> {
+impl Lowering<'_> {
     pub fn test(&mut self, test: Test) -> Value {
         let is_float = self.function.type_of(test.a) == Type::F64;
         let [a, b] = self.compared(test);

@@ -1,8 +1,10 @@
 //! A program at each stage of its translation.
 
+use std::cell::RefCell;
 use std::io::Write;
 
 use cairn_runtime::Context;
+use rustc_hash::FxHashMap;
 
 use super::Program;
 use crate::engine::cannot_compile;
@@ -30,15 +32,16 @@ pub enum Stage {
 }
 
 /// With no run to learn from, any callee may be hot.
-struct Unprofiled<'a>(&'a dyn Module);
+/// The sizes are kept, since a routine may be called from many places.
+struct Unprofiled<'a>(&'a dyn Module, RefCell<FxHashMap<FuncId, usize>>);
 
 impl Library for Unprofiled<'_> {
     fn function(&self, id: FuncId) -> Function {
         self.0.function(id)
     }
 
-    fn size(&self, id: FuncId) -> usize {
-        self.0.function(id).size()
+    fn size(&self, id: FuncId) -> Option<usize> {
+        Some(*self.1.borrow_mut().entry(id).or_insert_with(|| self.0.function(id).size()))
     }
 
     fn calls(&self, _: FuncId) -> Option<u64> {
@@ -71,11 +74,12 @@ impl Program {
         let layout = Layout::of(&context.memory);
         let steps = self.options.optimizer_steps.unwrap_or(ALL_STEPS);
         let mut optimizer = Optimizer::new(self.options.inline, steps);
+        let library = Unprofiled(&*module, RefCell::default());
         let mut jit = None;
         for id in selected.map_or_else(|| module.routines(), |id| vec![id]) {
             let functions = match stage {
                 Stage::Ir => vec![module.function(id)],
-                _ => optimizer.routine(&Unprofiled(&*module), &layout, id),
+                _ => optimizer.routine(&library, &layout, id),
             };
             for mut function in functions {
                 let name = |id| printable(&module.name(id));
@@ -83,8 +87,10 @@ impl Program {
                     let name = Listing::name_of(function.id, &name);
                     let jit = jit.get_or_insert_with(|| Jit::new(&context, &unwind, 0));
                     let format = if stage == Stage::Clif { Format::Clif } else { Format::Assembly };
-                    let code = (jit.as_ref().map_err(Clone::clone))
-                        .and_then(|jit| jit.listing(function, format, &describe))
+                    let code = (jit.as_mut().map_err(|failure| failure.clone()))
+                        .and_then(|(_, compiler)| {
+                            compiler.listing(function, &layout, format, &describe)
+                        })
                         .map_err(|failure| cannot_compile(&format!("`{name}`"), failure))?;
                     format!("{name}:\n{code}")
                 } else {

@@ -122,3 +122,30 @@ fn rts_chooses_the_library() {
     assert_eq!(sandbox.cairn("run --rts 6 a.pf").succeeds(), "2.5E10");
     sandbox.cairn("run --rts 7 a.pf").fails(2, &["--rts"]);
 }
+
+#[test]
+fn compare_also_runs_the_translation_that_assumes_nothing() {
+    let sandbox = Sandbox::new();
+    // The store runs off the end of its block, into a local that is kept in a register.
+    let overrun =
+        "INT 1 LOCA -4 INT 9 INT 0 ALLOC SP LOCA -8 LOCV -8 INT 8 ADD LOCA -8 INT 9 LOCV -8 STINT";
+    let main = format!(
+        "EXTERN printi GLOBAL _main, FUNC LABEL _main ENTER 8 {overrun} LOCV -4 CALL printi LEAVE RET"
+    );
+    sandbox.write("overrun.pf", main);
+    let report = sandbox.cairn("compare overrun.pf").exits(1).stdout;
+    assert!(
+        report.starts_with("interp and exact differ in output") && report.contains("--trace"),
+        "{report}"
+    );
+}
+
+#[test]
+fn dump_shows_the_ir_after_any_pass() {
+    let sandbox = Sandbox::new();
+    let after =
+        |pass| sandbox.cairn(&format!("dump square.st --routine MAIN --after {pass}")).succeeds();
+    assert!(after("ssa").contains("call square("));
+    assert!(after("inline").contains(" = mul ") && !after("inline").contains("call"));
+    sandbox.cairn("dump square.st --after nothing").fails(2, &["hoist"]);
+}

@@ -158,3 +158,57 @@ fn a_failed_allocation_is_an_error_and_not_an_abort() {
         .limited(Limit::AddressSpace, 256 << 20)
         .fails(65, &["out of memory"]);
 }
+
+const HOT_LOOP: &str = ": MAIN 0 5000000 WHILE SWAP OVER XOR SWAP -- END DROP >d CR ;";
+
+#[test]
+fn without_executable_memory_the_default_engine_interprets() {
+    let sandbox = Sandbox::new();
+    sandbox.write("hot.st", HOT_LOOP);
+    let run = |flags| sandbox.cairn(&format!("run {flags} hot.st")).without_executable_memory();
+    run("").exits(0).printing("5000000\n").quietly();
+    run("--stats --hot-threshold 9")
+        .exits(0)
+        .saying(&["not compiled: MAIN", "no executable memory"]);
+    run("--engine jit").fails(65, &["no executable memory", "`interp`"]);
+}
+
+#[test]
+fn the_largest_stack_on_a_small_host_is_an_error() {
+    let sandbox = Sandbox::new();
+    for engine in ENGINES {
+        let run = sandbox.cairn(&format!("run --engine {engine} --stack 1G square.st -- 5"));
+        run.limited(Limit::Data, 3 << 30).fails(65, &["reserve a call stack"]);
+    }
+}
+
+#[test]
+fn too_much_ir_is_an_error_before_memory_runs_out() {
+    let sandbox = Sandbox::new();
+    let words: String =
+        (0..3000).map(|i| format!(": w{i} 0 PICK PICK {} ;\n", "deep ".repeat(10))).collect();
+    let calls: String = (0..3000).map(|i| format!("0 w{i} ")).collect();
+    sandbox.write(
+        "dense.st",
+        format!(": deep 15 ROLL ; {words} : MAIN {} {calls} ;", "0 ".repeat(16)),
+    );
+    for engine in ["interp", "tiered"] {
+        let run = sandbox.cairn(&format!("run --engine {engine} dense.st"));
+        run.limited(Limit::AddressSpace, 256 << 20).fails(65, &["routines come to more than"]);
+    }
+}
+
+#[test]
+fn under_perf_the_map_has_only_cairns_names() {
+    let sandbox = Sandbox::new();
+    sandbox.write("hot.st", HOT_LOOP);
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_cairn"));
+    command.args(["run", "--perf-map", "--hot-threshold", "9"]).arg(sandbox.path("hot.st"));
+    let child =
+        command.env("PERF_BUILDID_DIR", "/").stdout(std::process::Stdio::piped()).spawn().unwrap();
+    let path = format!("/tmp/perf-{}.map", child.id());
+    assert!(child.wait_with_output().unwrap().status.success());
+    let map = std::fs::read_to_string(&path).unwrap();
+    std::fs::remove_file(path).unwrap();
+    assert!(map.lines().count() == 1 && map.ends_with("cairn:loop b1 of MAIN\n"), "{map}");
+}

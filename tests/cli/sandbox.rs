@@ -75,6 +75,7 @@ impl Invocation {
     pub fn limited(mut self, limit: Limit, bytes: u64) -> Self {
         let resource = match limit {
             Limit::AddressSpace => libc::RLIMIT_AS,
+            Limit::Data => libc::RLIMIT_DATA,
             Limit::FileSize => libc::RLIMIT_FSIZE,
         };
         let value = libc::rlimit { rlim_cur: bytes, rlim_max: bytes };
@@ -83,6 +84,20 @@ impl Invocation {
             self.0.pre_exec(move || match libc::setrlimit(resource, &value) {
                 0 => Ok(()),
                 _ => Err(io::Error::last_os_error()),
+            })
+        };
+        self
+    }
+
+    /// As systemd's `MemoryDenyWriteExecute` does. It needs Linux 6.3.
+    pub fn without_executable_memory(mut self) -> Self {
+        // SAFETY: `prctl` is a plain system call, which is allowed between fork and exec.
+        unsafe {
+            self.0.pre_exec(|| {
+                match libc::prctl(libc::PR_SET_MDWE, libc::PR_MDWE_REFUSE_EXEC_GAIN, 0, 0, 0) {
+                    0 => Ok(()),
+                    _ => Err(io::Error::last_os_error()),
+                }
             })
         };
         self
@@ -118,6 +133,7 @@ impl Invocation {
 #[derive(Clone, Copy)]
 pub enum Limit {
     AddressSpace,
+    Data,
     FileSize,
 }
 

@@ -61,9 +61,13 @@ pub fn check(
     let steps = cairn::optimizer_step_names().count();
     let evaluated = [(1, dice.below(steps)), (4, steps)]
         .map(|(like, steps)| Setting { optimizer_steps: Some(steps), ..settings[like] });
-    let replaced =
-        if std::env::var_os("CAIRN_NO_NATIVE").is_some() { 1..settings.len() } else { 1..1 };
-    settings.splice(replaced, evaluated);
+    let mut more = evaluated.to_vec();
+    // Where the language does not say what happens, the two translations may differ.
+    if !matches!(expected.end, End::Unspecified) {
+        more.push(Setting { assumes_nothing: true, ..settings[dice.below(2)] });
+    }
+    more.push(Setting { background: true, ..settings[4] });
+    settings.splice(1..1, more);
     match expected.end {
         End::TooLong => return,
         End::Overflow => launch.options.stack_bytes = SMALL_STACK,

@@ -1,5 +1,7 @@
 //! What each language's definition promises, checked through the library on every engine.
 
+mod background;
+mod bounds;
 mod case;
 #[path = "../support/engines.rs"]
 mod engines;

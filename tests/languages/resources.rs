@@ -1,4 +1,4 @@
-//! Loading, running and dropping programs gives back every allocation and mapping.
+//! Loading, running and dropping programs gives back every allocation, mapping and thread.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::process::Command;
@@ -45,11 +45,16 @@ fn mapped_bytes() -> usize {
     ranges.map(|(start, end)| address(end) - address(start)).sum()
 }
 
+fn thread_count() -> usize {
+    fs::read_dir("/proc/self/task").unwrap().count()
+}
+
 const PROGRAMS_PER_ROUND: usize = 5;
 
 fn round(number: usize) {
     let mut options = Options::default();
     (options.engine, options.hot_threshold) = (Engine::ALL[number % 3], 2);
+    options.background = Some(number.is_multiple_of(2));
     for (name, text, status) in [
         ("a.st", ": MAIN 3 WHILE 9 MALLOC DROP -- END 1 / ;", Some(70)),
         ("a.m7s", "routine 0 {\ncall 1\nret\n}\nroutine 1 {\npush 1\nret\n}", Some(0)),
@@ -75,7 +80,10 @@ fn ten_thousand_programs_leave_nothing_behind() {
     }
     (0..30).for_each(round);
     let (mapped, live) = (mapped_bytes(), LIVE_BYTES.load(Relaxed));
+    let threads = thread_count();
     (0..10_000 / PROGRAMS_PER_ROUND).for_each(round);
+    // A thread that has been joined may still be listed for a moment.
+    assert!(thread_count() <= threads + 1, "{threads} threads grew to {}", thread_count());
     // The slack is less than one byte, or one page, for each time that any one program ran.
     assert!(LIVE_BYTES.load(Relaxed) < live + 500, "{live} bytes grew to {LIVE_BYTES:?}");
     assert!(

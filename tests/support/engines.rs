@@ -19,9 +19,23 @@ pub struct Setting {
     pub inline: bool,
     /// If given, the optimiser stops after so many steps, and its IR is evaluated instead of compiled.
     pub optimizer_steps: Option<usize>,
+    pub background: bool,
+    /// Whether the front end does without its analyses.
+    pub assumes_nothing: bool,
 }
 
 impl Setting {
+    pub fn new(engine: Engine, hot_threshold: u32, inline: bool) -> Self {
+        Self {
+            engine,
+            hot_threshold,
+            inline,
+            optimizer_steps: None,
+            background: false,
+            assumes_nothing: false,
+        }
+    }
+
     /// The interpreter comes first. `small_threshold` moves the tier changes around.
     pub fn all(small_threshold: u32) -> [Self; 6] {
         let default = Options::default().hot_threshold;
@@ -33,12 +47,7 @@ impl Setting {
             (Engine::Tiered, small_threshold, true),
             (Engine::Tiered, default, true),
         ]
-        .map(|(engine, hot_threshold, inline)| Self {
-            engine,
-            hot_threshold,
-            inline,
-            optimizer_steps: None,
-        })
+        .map(|(engine, hot_threshold, inline)| Self::new(engine, hot_threshold, inline))
     }
 
     pub fn applied_to(self, options: &Options) -> Options {
@@ -46,6 +55,8 @@ impl Setting {
         (options.engine, options.hot_threshold, options.inline) =
             (self.engine, self.hot_threshold, self.inline);
         options.optimizer_steps = self.optimizer_steps;
+        options.background = Some(self.background);
+        options.assumes_nothing = self.assumes_nothing;
         options
     }
 }
@@ -88,7 +99,7 @@ impl Observation {
         let as_promised = match setting.engine {
             Engine::Interp => stats.native_entries == 0 && stats.compiled.is_empty(),
             Engine::Jit => stats.native_entries > 0 && stats.interpreted == 0,
-            _ => setting.hot_threshold > 1 || stats.native_entries > 0,
+            _ => setting.hot_threshold > 1 || setting.background || stats.native_entries > 0,
         };
         assert!(as_promised && stats.refused.is_empty(), "{setting:?} ran as:\n{stats}");
     }

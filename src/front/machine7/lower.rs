@@ -6,14 +6,19 @@
 //!
 //! - In registers: `(top, arguments...) -> result`, where the stack is free below `top`.
 //! - In memory: `(top, bottom) -> result`, where those bound the caller's frame.
+//!
+//! A call may go into the middle of another routine. Once such shared tails have been copied too often,
+//! a routine ends by calling a *continuation* instead, which also takes the bottom of its own frame.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use cairn_runtime::STACK_TOP;
 use rustc_hash::FxHashMap;
 
 use super::{Instruction, Linked, Opcode};
-use crate::front::forms::{ENTRY, ENTRY_NAME, in_memory, in_registers, routine_of};
+use crate::front::forms::{
+    ENTRY, ENTRY_NAME, in_memory, in_registers, routine_of, takes_registers,
+};
 use crate::front::integer_type;
 use crate::ir::{
     BinaryOp, Builder, Cond, Fault, FuncId, Function, Module, Operand, Primitive, TrapKind, Type,
@@ -22,6 +27,10 @@ use crate::lift::{Address, Lifter, MAX_CACHED, stack_access};
 use crate::source::Pos;
 
 const MOST_ARGUMENTS: u64 = 16;
+/// How many times over the object may be translated before tails are shared, and how many words more.
+const MOST_COPIES: usize = 3;
+const FREE_WORDS: usize = 2000;
+const SHORTEST_PART: usize = 32;
 
 pub(super) struct Translator<'a> {
     program: &'a Linked,
@@ -31,6 +40,8 @@ pub(super) struct Translator<'a> {
     printed: Option<usize>,
     tracing: bool,
     reaches: RefCell<FxHashMap<usize, u64>>,
+    /// How many more words may be translated before tails are shared.
+    allowance: Cell<usize>,
 }
 
 /// Where `PUSH_ARG` finds its values.
@@ -57,22 +68,28 @@ impl Module for Translator<'_> {
         let address = routine_of(id);
         let mut ir = Builder::new(id, vec![self.word]);
         let top = ir.param(Type::I32).into();
-        let arguments = if id == in_registers(address) {
+        let bottom = if id.is_continuation() { ir.param(Type::I32).into() } else { top };
+        let arguments = if takes_registers(id) {
             Arguments::Passed(
                 (0..self.reach(address)).map(|_| ir.param(self.word).into()).collect(),
             )
         } else {
-            Arguments::InFrame { top, bottom: ir.param(Type::I32).into() }
+            let callers_top = if id.is_continuation() { ir.param(Type::I32).into() } else { top };
+            Arguments::InFrame { top: callers_top, bottom: ir.param(Type::I32).into() }
         };
-        let mut frame = Frame {
-            stack: Lifter::over_memory(ir, self.word, top, Some(top))
-                .traced(self.tracing.then_some(top)),
-            bottom: top,
-        };
+        let stack = Lifter::over_memory(ir, self.word, top, Some(bottom))
+            .traced(self.tracing.then_some(bottom));
+        let mut frame = Frame { stack, bottom };
+        let end = self.end_of_copy(address);
         for (at, instruction) in self.program.routine_at(address) {
             if !frame.stack.ir.is_reachable() {
                 break;
             }
+            if at == end {
+                self.continue_at(&mut frame, at, &arguments);
+                break;
+            }
+            self.allowance.update(|left| left.saturating_sub(1));
             frame.stack.step(Pos(at as u32));
             self.instruction(&mut frame, instruction, &arguments);
         }
@@ -104,6 +121,7 @@ impl<'a> Translator<'a> {
             printed,
             tracing,
             reaches: RefCell::default(),
+            allowance: Cell::new(MOST_COPIES * program.object.end + FREE_WORDS),
         }
     }
 
@@ -125,6 +143,39 @@ impl<'a> Translator<'a> {
             reaches.extend(kept.map(|at| (at, reach)));
         }
         reach
+    }
+
+    /// Where a routine that starts at `address` hands over to a continuation. As in a Fenwick tree, each
+    /// part is as long as its address is aligned, so there are few in a chain and few that overlap.
+    fn end_of_copy(&self, address: usize) -> usize {
+        match self.allowance.get() {
+            0 if address.is_multiple_of(SHORTEST_PART) => {
+                address + (1 << address.trailing_zeros().min(31))
+            }
+            0 => address.next_multiple_of(SHORTEST_PART),
+            _ => usize::MAX,
+        }
+    }
+
+    fn continue_at(
+        &self,
+        Frame { stack, bottom }: &mut Frame,
+        address: usize,
+        arguments: &Arguments,
+    ) {
+        let mut args = vec![stack.flush(), *bottom];
+        let form = match *arguments {
+            Arguments::Passed(ref values) => {
+                args.extend(&values[values.len() - self.reach(address) as usize..]);
+                in_registers(address)
+            }
+            Arguments::InFrame { top, bottom } => {
+                args.extend([top, bottom]);
+                in_memory(address)
+            }
+        };
+        let results = stack.ir.call(FuncId::continuation(form.0), args, &[self.word]);
+        stack.ir.ret(results);
     }
 
     fn entry(&self) -> Function {

@@ -20,7 +20,7 @@ pub(super) struct Callees {
     held: FxHashMap<u32, Vec<usize>>,
     /// The words that are stored to by name, and whether always with a known function.
     assigned: BTreeMap<u32, bool>,
-    /// Whether some address in `DATA` is used for more than a load or a store on the spot.
+    /// Whether some address in `DATA` or `BSS` is used for more than a load or a store on the spot.
     data_escapes: bool,
     /// The functions that are used as values, by the bytes of arguments that they use.
     by_arguments: FxHashMap<i64, Vec<usize>>,
@@ -30,7 +30,8 @@ impl Callees {
     pub fn new(code: &Code, frames: &Frames, image: &Image) -> Self {
         let (held, assigned, by_arguments) = Default::default();
         let mut this = Self { held, assigned, data_escapes: false, by_arguments };
-        let data = image.stack_addresses().end..image.address(image.bytes.len());
+        // A pointer can be moved from a label at the end of `DATA`, or in `BSS`, to any word before it.
+        let data = image.stack_addresses().end..=image.bss_end;
         for (global, address) in image.pointers() {
             this.hold(global, code.index(address));
             this.data_escapes |= data.contains(&address);

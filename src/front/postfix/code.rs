@@ -3,11 +3,14 @@
 //! Functions are not ranges of the file: one may be written in the middle of another. A function is
 //! whatever can be reached from a label that is called.
 
+use std::sync::OnceLock;
+
 use rustc_hash::FxHashMap;
 
+use super::families::Families;
 pub(super) use super::image::CODE_START;
 use super::image::Fixup;
-use super::op::{Op, WORD};
+use super::op::{Datum, Op, WORD};
 use crate::source::{Pos, Span};
 
 /// What a load finds at a label that `LEAP` may go to. Elsewhere code reads as padding.
@@ -19,11 +22,19 @@ pub(super) struct Code {
     is_target: Vec<bool>,
     /// The instructions whose address the program has as a value, in ascending order.
     pub taken: Vec<usize>,
+    families: OnceLock<Families>,
+}
+
+/// Where a `LEAP` can go without leaving the function that is translated.
+pub(super) enum Scope {
+    Family,
+    /// These labels, in ascending order.
+    Everything(Vec<usize>),
 }
 
 /// A run of instructions that is entered only at its start.
 pub(super) struct Block {
-    /// [`Code::dispatch`] stands for the choice among the targets of every `LEAP`.
+    /// [`Code::dispatch`] stands for the choice among the targets of a `LEAP`.
     pub start: usize,
     /// Each with the index of its last instruction.
     pub ops: Vec<(Op, usize)>,
@@ -35,7 +46,12 @@ pub(super) struct Block {
 
 impl Code {
     pub fn new(ops: Vec<(Op, Span)>, fixups: &[Fixup]) -> Self {
-        let mut code = Self { is_target: vec![false; ops.len()], ops, taken: Vec::new() };
+        let mut code = Self {
+            is_target: vec![false; ops.len()],
+            ops,
+            taken: Vec::new(),
+            families: OnceLock::new(),
+        };
         let mut mark = |address: u32, is_value: bool| {
             let index = address.wrapping_sub(CODE_START) as usize;
             if let Some(flag) = code.is_target.get_mut(index) {
@@ -61,8 +77,8 @@ impl Code {
         self.ops.len()
     }
 
-    pub fn dispatch(&self) -> usize {
-        self.len()
+    pub fn dispatch(&self, family: usize) -> usize {
+        self.len() + family
     }
 
     /// The instruction at `address`, if it is in the code.
@@ -114,6 +130,8 @@ impl Code {
             }
             (Op::Address(label), Some(Op::Branch), _) => (Op::Call(label), 2),
             (Op::Address(label), Some(Op::Leap), _) => (Op::Jump(label), 2),
+            (Op::Sp, Some(Op::Load(WORD)), _) => (Op::Shuffle(&(1, &[0, 0])), 2),
+            (Op::Sp, Some(Op::Load(Datum::Double)), _) => (Op::Shuffle(&(2, &[0, 1, 0, 1])), 2),
             (Op::Alloc, Some(Op::Sp), _) => (Op::AllocBlock, 2),
             (Op::DoubleCompare, Some(Op::Int(0)), Some(Op::Compare(cond)))
                 if !cond.is_unsigned() =>
@@ -124,7 +142,26 @@ impl Code {
         }
     }
 
-    fn block(&self, start: usize, fuse: bool) -> Block {
+    /// Where an instruction may jump, other than by `LEAP`, and whether the next may follow it.
+    pub fn flow(&self, op: Op) -> (Option<usize>, bool) {
+        match op {
+            Op::Jump(label) => (self.index(label), false),
+            Op::JumpIfWord(_, label) | Op::JumpIf(_, label) => (self.index(label), true),
+            Op::Leap | Op::Return(_) | Op::Invalid => (None, false),
+            _ => (None, true),
+        }
+    }
+
+    pub fn families(&self) -> &Families {
+        self.families.get_or_init(|| Families::new(self))
+    }
+
+    /// The block that chooses where the `LEAP` at `at` goes.
+    pub fn dispatch_for(&self, at: usize, scope: &Scope) -> usize {
+        self.dispatch(if let Scope::Family = scope { self.families().of(at) } else { 0 })
+    }
+
+    fn block(&self, start: usize, fuse: bool, scope: &Scope) -> Block {
         let mut block = Block {
             start,
             ops: Vec::new(),
@@ -132,8 +169,12 @@ impl Code {
             successors: Vec::new(),
             is_loop_header: false,
         };
-        if start == self.dispatch() {
-            return Block { successors: self.taken.clone(), ..block };
+        if let Some(family) = start.checked_sub(self.len()) {
+            let successors = match scope {
+                Scope::Family => self.families().cases(family),
+                Scope::Everything(entries) => entries,
+            };
+            return Block { successors: successors.to_vec(), ..block };
         }
         let mut at = start;
         loop {
@@ -141,13 +182,13 @@ impl Code {
             at += len;
             block.ops.push((op, at - 1));
             let (target, goes_on) = match op {
-                Op::Jump(label) => (self.index(label), false),
-                Op::JumpIfWord(_, label) | Op::JumpIf(_, label) => (self.index(label), true),
-                Op::Leap => (Some(self.dispatch()), false),
-                Op::Return(_) | Op::Invalid => (None, false),
-                _ if self.is_target[at] => (None, true),
-                _ => continue,
+                Op::Leap => (Some(self.dispatch_for(at - 1, scope)), false),
+                _ => self.flow(op),
             };
+            let may_jump = matches!(op, Op::JumpIfWord(..) | Op::JumpIf(..));
+            if goes_on && !may_jump && !self.is_target[at] {
+                continue;
+            }
             block.next = goes_on.then_some(at);
             block.successors.extend(block.next.into_iter().chain(target));
             return block;
@@ -155,10 +196,10 @@ impl Code {
     }
 
     /// The blocks that `entry` reaches, each before its successors unless it closes a loop.
-    pub fn blocks(&self, entry: usize, fuse: bool) -> Vec<Block> {
+    pub fn blocks(&self, entry: usize, fuse: bool, scope: &Scope) -> Vec<Block> {
         // While a block is on the path, its place there.
         let mut seen: FxHashMap<usize, Option<usize>> = [(entry, Some(0))].into_iter().collect();
-        let (mut path, mut order) = (vec![(self.block(entry, fuse), 0)], Vec::new());
+        let (mut path, mut order) = (vec![(self.block(entry, fuse, scope), 0)], Vec::new());
         while let Some((block, visited)) = path.last_mut() {
             *visited += 1;
             let Some(&next) = block.successors.iter().nth_back(*visited - 1) else {
@@ -171,7 +212,7 @@ impl Code {
                 Some(None) => {}
                 None => {
                     seen.insert(next, Some(path.len()));
-                    path.push((self.block(next, fuse), 0));
+                    path.push((self.block(next, fuse, scope), 0));
                 }
             }
         }

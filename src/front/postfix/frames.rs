@@ -4,19 +4,21 @@
 //! with one, popping into its own locals, or following saved frame pointers. Each function gets
 //! the cheapest [`Storage`] under which it cannot tell the difference.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
-use super::code::{Block, Code};
+use super::code::{Block, Code, Scope};
 use super::op::{Datum, Op, WORD};
-use crate::ir::Type;
+use crate::ir::{BinaryOp, Type};
 
 const MOST_SLOTS: usize = 200;
 /// Arguments beyond this offset are not preloaded: they may lie outside the stack.
 pub(super) const FURTHEST_SLOT: i32 = 1024;
-/// How many times over the code may be walked. Functions that share a tail each walk it.
-const EFFORT: usize = 16;
+/// How many times over a family may be walked, and so translated. Functions that share a tail each
+/// have a copy of it, until that is spent.
+const EFFORT: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Storage {
@@ -39,10 +41,14 @@ pub(super) struct Frame {
     /// The least and the most that it drops on return, if its stack pointer follows that rule.
     pub drops: Option<(i32, i32)>,
     pub allocates: bool,
+    /// Whether a `LEAP` may take it into code of which it has no copy.
+    pub may_stray: bool,
     /// By loop header: how many bytes of operands are always there.
     pub depths: FxHashMap<usize, i64>,
     /// Whether it may use its caller's frame pointer.
     looks_outside: bool,
+    /// Whether it copies its top operand through `SP`. With none there, that may be a saved frame pointer.
+    loads_from_sp: bool,
 }
 
 impl Frame {
@@ -56,13 +62,49 @@ impl Frame {
             writes_arguments: true,
             drops: None,
             allocates: true,
+            may_stray: false,
             depths,
             looks_outside: true,
+            loads_from_sp: false,
         }
     }
 
     fn demand(&mut self, storage: Storage) {
         self.storage = self.storage.max(storage);
+    }
+
+    /// Makes its callers ready for what the code that it may stray into can do.
+    fn allow_for(&mut self, strays: &Self) {
+        self.may_stray = true;
+        self.argument_bytes = self.argument_bytes.max(strays.argument_bytes);
+        self.writes_arguments |= strays.writes_arguments;
+        self.looks_outside |= strays.looks_outside;
+        self.drops = self.drops.and_then(|own| widen(strays.drops, own));
+    }
+
+    /// Notes what an instruction does that callers must know of.
+    fn note(&mut self, op: Op) {
+        match op {
+            Op::Local(offset) => {
+                self.looks_outside |= (0..4).contains(&offset);
+                self.argument_bytes = self.argument_bytes.max(i64::from(offset) - 4);
+            }
+            Op::Return(bytes) => self.drops = widen(self.drops, (bytes, bytes)),
+            // It can find the saved frame pointer, and its caller's locals.
+            Op::Sp => self.looks_outside = true,
+            _ => {}
+        }
+        if let Some((offset, datum)) = op.local_access() {
+            let end = i64::from(offset) + i64::from(datum.size().bytes());
+            self.argument_bytes = self.argument_bytes.max(end - 8);
+            self.writes_arguments |= offset > 0 && !matches!(op, Op::LoadLocal(..));
+            self.looks_outside |= offset < 4 && end > 0;
+        }
+    }
+
+    /// Before any instruction has been looked at.
+    fn blank() -> Self {
+        Self { writes_arguments: false, allocates: false, looks_outside: false, ..Self::exact() }
     }
 
     /// What it drops, if that is always the same.
@@ -76,6 +118,8 @@ pub(super) struct Frames {
     fallback: Frame,
     /// In ascending order.
     pub entries: Vec<usize>,
+    /// The functions that have no copy of their code, in ascending order.
+    pub in_shared_code: Vec<usize>,
     /// What an unknown callee may drop.
     pub indirect_drops: Option<(i32, i32)>,
     /// The most that an unknown callee may use of its arguments.
@@ -89,12 +133,17 @@ impl Frames {
         self.by_entry.get(&entry).unwrap_or(&self.fallback)
     }
 
-    /// Every function exact, as a trace needs.
-    pub fn exact(entries: Vec<usize>) -> Self {
+    /// The same functions, but all exact, as a trace needs.
+    pub fn all_exact(&self) -> Self {
+        Self { in_shared_code: self.in_shared_code.clone(), ..Self::exact(self.entries.clone()) }
+    }
+
+    fn exact(entries: Vec<usize>) -> Self {
         Self {
             by_entry: FxHashMap::default(),
             fallback: Frame::exact(),
             entries,
+            in_shared_code: Vec::new(),
             indirect_drops: None,
             indirect_argument_bytes: 0,
             are_chained: true,
@@ -110,18 +159,34 @@ impl Frames {
             entries.extend(if let Op::Call(label) = op { code.index(label) } else { None });
             at += len;
         }
-        let indirect = if has_indirect_calls { &code.taken[..] } else { &[] };
-        entries.extend(indirect);
+        let taken = if has_indirect_calls { &code.taken[..] } else { &[] };
+        let (cases, indirect): (Vec<_>, Vec<_>) =
+            taken.iter().partition(|&&at| code.families().is_inside_function(at));
+        entries.extend(&indirect);
 
         let mut frames = Self::exact(entries.into_iter().collect());
-        let mut effort = EFFORT * code.len();
+        let strays = OnceCell::new();
+        let mut efforts = FxHashMap::default();
         for &entry in &frames.entries {
-            let blocks = code.blocks(entry, true);
-            let size = blocks.iter().map(|block| block.ops.len() + block.successors.len()).sum();
-            let Some(left) = effort.checked_sub(size) else { return Self::exact(frames.entries) };
-            effort = left;
-            frames.by_entry.insert(entry, survey(code, &blocks));
+            let family = code.families().of(entry);
+            let effort = efforts.entry(family).or_insert(EFFORT * code.families().size(family));
+            if *effort == 0 {
+                frames.in_shared_code.push(entry);
+                frames.by_entry.insert(entry, Frame::exact());
+                continue;
+            }
+            let blocks = code.blocks(entry, true, &Scope::Family);
+            *effort = effort
+                .saturating_sub(blocks.iter().map(|it| it.ops.len() + it.successors.len()).sum());
+            let mut frame = survey(code, &blocks);
+            let leaps = blocks.iter().any(|block| block.start >= code.len());
+            if leaps && code.families().cases(family).len() < code.taken.len() {
+                frame.allow_for(strays.get_or_init(|| survey_strays(code)));
+            }
+            frames.by_entry.insert(entry, frame);
         }
+        frames.in_shared_code.extend(cases.iter().filter(|at| !frames.by_entry.contains_key(at)));
+        frames.in_shared_code.sort_unstable();
         frames.are_chained = frames.by_entry.values().any(|frame| frame.looks_outside);
         frames.indirect_drops = indirect
             .iter()
@@ -131,17 +196,27 @@ impl Frames {
             indirect.iter().map(|&entry| frames.of(entry).argument_bytes).max().unwrap_or(0);
         for entry in frames.entries.clone() {
             let mut frame = frames.of(entry).clone();
-            frames.finish(code, &code.blocks(entry, true), &mut frame);
+            if frame.storage == Storage::Exact {
+                continue;
+            }
+            frames.finish(code, &code.blocks(entry, true, &Scope::Family), &mut frame);
             frames.by_entry.insert(entry, frame);
+        }
+        frames.are_chained |=
+            frames.by_entry.values().any(|it| it.loads_from_sp && it.storage == Storage::Exact);
+        for frame in frames.by_entry.values_mut() {
+            if frames.are_chained {
+                frame.demand(Storage::Shared);
+            }
+            if frame.storage == Storage::Shared {
+                frame.slots.clear();
+            }
         }
         frames
     }
 
     /// Adds what depends on other functions: whether operands and arguments stay clear of the locals.
     fn finish(&self, code: &Code, blocks: &[Block], frame: &mut Frame) {
-        if self.are_chained {
-            frame.demand(Storage::Shared);
-        }
         let rank: FxHashMap<_, _> =
             blocks.iter().enumerate().map(|(rank, block)| (block.start, rank)).collect();
         let (mut least, mut stale) = (vec![i64::MAX; blocks.len()], BTreeSet::from([0]));
@@ -170,9 +245,6 @@ impl Frames {
             .filter(|(block, _)| block.is_loop_header)
             .map(|(block, depth)| (block.start, depth))
             .collect();
-        if frame.storage == Storage::Shared {
-            frame.slots.clear();
-        }
     }
 
     /// The least depth after `op`, or `None` if it may reach into the frame.
@@ -180,6 +252,8 @@ impl Frames {
         let (taken, left) = op.effect();
         let depth = Some(depth - taken).filter(|&rest| rest >= 0)? + left;
         let drops = match op {
+            // Pointers lead into a block, so none of its words may be fetched as an operand.
+            Op::Alloc | Op::AllocBlock => return Some(left),
             Op::Call(label) if let Some(callee) = code.index(label).map(|entry| self.of(entry)) => {
                 if callee.argument_bytes > depth {
                     frame.demand(Storage::Shared);
@@ -197,11 +271,32 @@ fn widen(range: Option<(i32, i32)>, (low, high): (i32, i32)) -> Option<(i32, i32
     Some(range.map_or((low, high), |(least, most)| (least.min(low), most.max(high))))
 }
 
+/// What all the code that a `LEAP` can go to, other than a function's start, does to its callers.
+fn survey_strays(code: &Code) -> Frame {
+    let cases = Scope::Everything(code.families().all_cases().to_vec());
+    let mut frame = Frame::blank();
+    code.blocks(code.dispatch(0), true, &cases)
+        .iter()
+        .flat_map(|it| &it.ops)
+        .for_each(|&(op, _)| frame.note(op));
+    frame
+}
+
+/// The offset of the `LOCAL` at `at`, with a constant that is then added to it or subtracted.
+fn moved_local(code: &Code, offset: i32, at: usize) -> i32 {
+    match [1, 2].map(|ahead| code.op((at + ahead).min(code.len() - 1))) {
+        [Op::Int(bytes), Op::Binary(BinaryOp::Add)] => offset.wrapping_add_unsigned(bytes),
+        [Op::Int(bytes), Op::Binary(BinaryOp::Sub)] => offset.wrapping_sub_unsigned(bytes),
+        _ => offset,
+    }
+}
+
 /// What can be told from a function's own instructions.
 fn survey(code: &Code, blocks: &[Block]) -> Frame {
     let ops = || blocks.iter().flat_map(|block| block.ops.iter().copied());
-    let mut frame =
-        Frame { writes_arguments: false, allocates: false, looks_outside: false, ..Frame::exact() };
+    let mut frame = Frame::blank();
+    frame.loads_from_sp =
+        ops().any(|(op, at)| matches!(op, Op::Shuffle(_)) && matches!(code.op(at), Op::Load(_)));
     let first = blocks[0].ops.iter().map(|&(op, _)| op).find(|&op| op != Op::Nop);
     if let Some(Op::Builtin(builtin)) = first {
         return Frame { argument_bytes: builtin.argument_bytes(), drops: Some((0, 0)), ..frame };
@@ -211,23 +306,26 @@ fn survey(code: &Code, blocks: &[Block]) -> Frame {
         (first, ops().all(|(op, at)| op != Op::Leave || returns_at_once(at)))
     else {
         let uses_frame =
-            |op: Op| matches!(op, Op::Local(_) | Op::Leave) || op.local_access().is_some();
-        return Frame { looks_outside: ops().any(|(op, _)| uses_frame(op)), ..Frame::exact() };
+            |op: Op| matches!(op, Op::Local(_) | Op::Leave | Op::Sp) || op.local_access().is_some();
+        return Frame {
+            looks_outside: frame.loads_from_sp || ops().any(|(op, _)| uses_frame(op)),
+            ..Frame::exact()
+        };
     };
 
     frame.storage = Storage::Private;
     let mut accesses = BTreeSet::new();
     for (op, at) in ops() {
+        frame.note(op);
         match op {
             Op::Local(offset) => {
-                frame.demand(if offset < size.saturating_neg() {
-                    Storage::Exact
-                } else {
-                    Storage::Shared
-                });
-                frame.looks_outside |= (0..4).contains(&offset);
+                // Arithmetic on the address may take it out of the frame.
+                let moved = moved_local(code, offset, at);
+                frame.note(Op::Local(moved));
+                let is_outside =
+                    offset.min(moved) < size.saturating_neg() || (0..8).contains(&moved);
+                frame.demand(if is_outside { Storage::Exact } else { Storage::Shared });
             }
-            Op::Return(bytes) => frame.drops = widen(frame.drops, (bytes, bytes)),
             Op::Alloc | Op::AllocBlock => frame.allocates = true,
             Op::Sp => frame.demand(Storage::Exact),
             _ => {}
@@ -240,9 +338,6 @@ fn survey(code: &Code, blocks: &[Block]) -> Frame {
             continue;
         };
         let end = i64::from(offset) + i64::from(datum.size().bytes());
-        frame.argument_bytes = frame.argument_bytes.max(end - 8);
-        frame.writes_arguments |= offset > 0 && !matches!(op, Op::LoadLocal(..));
-        frame.looks_outside |= offset < 4 && end > 0;
         if offset < size.saturating_neg() || offset < 8 && end > 0 {
             frame.demand(Storage::Exact);
         }

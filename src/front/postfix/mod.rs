@@ -10,6 +10,7 @@ mod callees;
 mod check;
 mod code;
 mod declared;
+mod families;
 mod frames;
 mod image;
 mod labels;
@@ -149,12 +150,17 @@ impl Program {
 }
 
 impl Guest for Program {
-    fn start(&self, invocation: Invocation, _: &Options) -> Result<Start<'_>, Error> {
+    fn start(&self, invocation: Invocation, options: &Options) -> Result<Start<'_>, Error> {
         let memory =
             self.image.map().map_err(|cause| Error::io("reserve the program's memory", &cause))?;
         let (process, top) =
             self.push_process(&memory, invocation).ok_or_else(super::arguments_do_not_fit)?;
-        let module = Box::new(lower::Translator::new(self, process, invocation.tracing));
+        let module = Box::new(lower::Translator::new(
+            self,
+            process,
+            invocation.tracing,
+            options.assumes_nothing,
+        ));
         Ok(Start { module, memory, args: vec![top.into()] })
     }
 
@@ -218,7 +224,7 @@ impl Guest for Program {
         let Some(id) = only else { return self.sources.write(None, out) };
         let mut indices: Vec<_> = self
             .code
-            .blocks(routine_of(id), false)
+            .blocks(routine_of(id), false, &code::Scope::Family)
             .into_iter()
             .flat_map(|block| block.ops)
             .map(|(_, at)| at)

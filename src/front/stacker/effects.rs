@@ -51,23 +51,20 @@ impl Analysis {
                 }
             }
         }
-        let order = callees_first(definitions);
-        let mut rank = vec![0; order.len()];
-        order.iter().enumerate().for_each(|(position, &word)| rank[word] = position);
-
-        let effects = vec![Effect::Static { inputs: 0, outputs: None }; order.len()];
+        let effects = vec![Effect::Static { inputs: 0, outputs: None }; definitions.len()];
         let mut this = Self { effects, loops: FxHashMap::default() };
-        let (mut stale, mut position): (BTreeSet<_>, _) = ((0..order.len()).collect(), 0);
-        // Sweeping onwards, not restarting, keeps a big caller from being walked once per callee.
-        while let Some(&next) = stale.range(position..).next().or(stale.first()) {
-            stale.remove(&next);
-            position = next + 1;
-            let word = order[next];
-            let effect = Walk::new(&mut this).body(&definitions[word].body);
+        // The word that will then have cost least goes first. So a big caller waits until its callees
+        // have settled, and is not walked again for each of them.
+        let mut costs: Vec<_> = definitions.iter().map(|it| it.body.len()).collect();
+        let mut stale: BTreeSet<_> = costs.iter().copied().zip(0..).collect();
+        while let Some((_, word)) = stale.pop_first() {
+            let body = &definitions[word].body;
+            costs[word] += body.len();
+            let effect = Walk::new(&mut this).body(body);
             if this.effects[word] != Effect::Dynamic
                 && std::mem::replace(&mut this.effects[word], effect) != effect
             {
-                stale.extend(callers[word].iter().map(|&caller| rank[caller]));
+                stale.extend(callers[word].iter().map(|&caller| (costs[caller], caller)));
             }
         }
         this
@@ -79,25 +76,6 @@ fn callees(definition: &Definition) -> impl Iterator<Item = usize> {
         .body
         .iter()
         .filter_map(|&(item, _)| if let Item::Call(callee) = item { Some(callee) } else { None })
-}
-
-fn callees_first(definitions: &[Definition]) -> Vec<usize> {
-    let (mut order, mut seen, mut path) = (Vec::new(), vec![false; definitions.len()], Vec::new());
-    let mut roots = 0..definitions.len();
-    loop {
-        let next = match path.last_mut() {
-            Some((_, rest)) => Iterator::next(rest),
-            None => roots.next(),
-        };
-        match next {
-            Some(word) if std::mem::replace(&mut seen[word], true) => {}
-            Some(word) => path.push((word, callees(&definitions[word]))),
-            None => match path.pop() {
-                Some((word, _)) => order.push(word),
-                None => return order,
-            },
-        }
-    }
 }
 
 /// How many cells under its operands a `PICK`, `ROLL` or `SELECT` touches, and how many of those

@@ -23,6 +23,7 @@ use crate::source::Pos;
 pub(super) struct Translator<'a> {
     pub program: &'a Program,
     pub tracing: bool,
+    pub assumes_nothing: bool,
 }
 
 enum Open {
@@ -45,7 +46,11 @@ struct Body<'a> {
 impl Translator<'_> {
     fn effect(&self, word: usize) -> Effect {
         // A trace shows the whole stack, so all of it must be in one place.
-        if self.tracing { Effect::Dynamic } else { self.program.analysis.effects[word] }
+        if self.tracing || self.assumes_nothing {
+            Effect::Dynamic
+        } else {
+            self.program.analysis.effects[word]
+        }
     }
 
     fn body(&self, id: FuncId, effect: Effect) -> Body<'_> {

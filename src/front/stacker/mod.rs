@@ -130,7 +130,11 @@ impl Guest for Program {
             .map_heap(DATA_START, &strings, heap_bytes)
             .map_err(|cause| Error::io("reserve the heap", &cause))?;
         let top = push_arguments(&memory, self.cell, cells)?;
-        let module = Box::new(lower::Translator { program: self, tracing });
+        let module = Box::new(lower::Translator {
+            program: self,
+            tracing,
+            assumes_nothing: options.assumes_nothing,
+        });
         Ok(Start { module, memory, args: vec![top] })
     }
 

@@ -14,6 +14,8 @@ use crate::opt::pipeline::{Pipeline, Stage};
 
 /// Callees up to this size are always inlined; they are hardly bigger than their calls.
 const SMALL: usize = 24;
+/// And these even when the caller has grown as far as it may.
+const TINY: usize = 4;
 /// The largest callee that is inlined where it may be hot, and where it is known to be.
 const MEDIUM: usize = 64;
 const LARGEST: usize = 400;
@@ -33,7 +35,8 @@ pub(crate) trait Library {
     /// The function as its front end made it, with the odds of its branches where they are known.
     fn function(&self, id: FuncId) -> Function;
 
-    fn size(&self, id: FuncId) -> usize;
+    /// `None` if the function is not to be had.
+    fn size(&self, id: FuncId) -> Option<usize>;
 
     /// How often it has been called, if calls are counted.
     fn calls(&self, id: FuncId) -> Option<u64>;
@@ -69,6 +72,10 @@ struct Job<'a> {
 impl Inliner {
     pub fn routine(&mut self, library: &dyn Library, pipeline: &Pipeline, id: FuncId) -> Function {
         self.effort_left = EFFORT;
+        // What was made as a callee may have lacked counts, or callees of its own.
+        if library.calls(id).is_some() {
+            self.bodies.remove(&id);
+        }
         let body = self.body(Job { library, pipeline }, id, 0);
         body.expect("no other function is under way").function.clone()
     }
@@ -92,12 +99,13 @@ impl Inliner {
         {
             return known.clone();
         }
-        if depth > DEEPEST || self.effort_left == 0 {
+        if depth > DEEPEST {
             return None;
         }
         if depth > 0 {
-            let size = job.library.size(id);
-            if size > 4 * LARGEST {
+            // However much has been looked at, a tiny callee is still worth a look.
+            let size = job.library.size(id)?;
+            if size > 4 * LARGEST || size > SMALL && self.effort_left == 0 {
                 return None;
             }
             self.effort_left = self.effort_left.saturating_sub(size);
@@ -118,9 +126,10 @@ impl Inliner {
             for (site, callee, frequency) in hottest_calls(function) {
                 let Some(body) = self.body(job, callee, depth + 1) else { continue };
                 if body.can_be_inlined
-                    && body.size <= body.allowance(frequency, job.library.calls(callee)).min(room)
+                    && body.size
+                        <= body.allowance(frequency, job.library.calls(callee)).min(room.max(TINY))
                 {
-                    room -= body.size;
+                    room = room.saturating_sub(body.size);
                     chosen.insert(site, body);
                 } else if let Some(shortcut) =
                     body.shortcut.as_ref().filter(|it| frequency > SELDOM && it.size() <= room)

@@ -15,8 +15,8 @@ impl Library for Vec<Function> {
         self[id.0 as usize].clone()
     }
 
-    fn size(&self, id: FuncId) -> usize {
-        self[id.0 as usize].size()
+    fn size(&self, id: FuncId) -> Option<usize> {
+        Some(self[id.0 as usize].size())
     }
 
     fn calls(&self, _: FuncId) -> Option<u64> {

@@ -5,7 +5,7 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::rc::Rc;
+use std::sync::Arc;
 use std::{env, io};
 
 use cairn_runtime::{Context, Io, Memory, Stop};
@@ -111,7 +111,7 @@ impl Program {
         self.observe(|context, unwind, values| {
             let evaluator = Evaluator::new(context, unwind, 0);
             evaluator.fuel.set(fuel);
-            functions.iter().for_each(|it| evaluator.define(Rc::new(it.clone())));
+            functions.iter().for_each(|it| evaluator.define(Arc::new(it.clone())));
             evaluator.run(&functions[0], layout, None, values)
         })
     }
@@ -121,9 +121,11 @@ impl Program {
             if self.model == Model::Borrowed {
                 return Leaf::new(functions[0].clone()).unwrap().0.run(context, unwind, values);
             }
-            let jit = Jit::new(context, unwind, 0).unwrap();
-            jit.compile(functions.to_vec(), false).unwrap();
-            jit.enter(jit.entry(functions[0].id).unwrap(), &NoCallees, values)
+            let (jit, mut compiler) = Jit::new(context, unwind, 0).unwrap();
+            compiler
+                .compile(functions.to_vec(), &Layout::of(&context.memory), false, &|| false)
+                .unwrap();
+            jit.enter(compiler.entry(functions[0].id).unwrap(), &NoCallees, values)
         })
     }
 }

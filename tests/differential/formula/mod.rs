@@ -124,7 +124,7 @@ impl Trial<'_> {
         let _shown =
             ShownOnFailure(format!("{bytes:02x?} at {address:#x}\n{names:?}\n{records:x?}"));
         for &engine in Engine::ALL {
-            let setting = Setting { engine, hot_threshold: 1, inline: true, optimizer_steps: None };
+            let setting = Setting::new(engine, 1, true);
             let options = setting.applied_to(&Options::default());
             let (relocator, mut bytes) =
                 (self.formula.compile(names, &options).unwrap(), bytes.clone());

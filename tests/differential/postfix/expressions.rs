@@ -193,6 +193,9 @@ impl Generator<'_> {
 
     fn through_stack_pointer(&mut self, size: usize) {
         (0..2).for_each(|_| self.expression(Type::Int, size));
+        if !self.uses_sp {
+            return self.emit("SUB");
+        }
         let code = self.dice.pick(&[
             "SP;LDINT;MUL;ADD",
             "SP;INT 4;ADD;LDINT;MUL;SUB",

@@ -80,6 +80,8 @@ pub struct Generator<'a> {
     pub function_variables: Vec<(String, [String; 2])>,
     pub scope: Scope,
     pub is_flawed: bool,
+    /// One `SP` puts every frame of a program in memory.
+    pub uses_sp: bool,
 }
 
 const GLOBALS: &str = "EXTERN printi;EXTERN printd;EXTERN prints;EXTERN println;\
@@ -97,6 +99,7 @@ pub fn program(dice: &mut Dice) -> String {
         function_variables: Vec::new(),
         scope: Scope::default(),
         is_flawed: dice.one_in(3),
+        uses_sp: dice.one_in(4),
         dice,
     };
     generator.emit(GLOBALS);

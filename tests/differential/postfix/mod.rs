@@ -5,11 +5,13 @@ mod assemble;
 mod evaluate;
 mod expressions;
 mod generate;
+mod meddling;
 mod statements;
 
 use cairn::Input;
 
-use crate::campaign;
+use crate::campaign::{self, Tally};
+use crate::dice::Dice;
 use crate::engines::Launch;
 use crate::verdict::{self, ENDS_NORMALLY, HOT_BY_DEFAULT, IN_PIECES, LOOP_ENTERED, PRINTS};
 
@@ -29,10 +31,20 @@ fn engines_agree_with_the_evaluator() {
         ("BadCall", 0),
     ];
     campaign::run("postfix", 200, &required, |dice, tally| {
-        let source = generate::program(dice);
-        let expected = evaluate::run(&assemble::image(&source));
-        let launch =
-            Launch { inputs: vec![Input::new(FILE, source.as_str())], ..Launch::default() };
-        verdict::check(launch, &source, &expected, dice, tally);
+        check(&generate::program(dice), dice, tally)
     });
+}
+
+#[test]
+fn meddling_with_memory_fools_no_analysis() {
+    let required = [(ENDS_NORMALLY, 80), ("DivisionByZero", 0)];
+    campaign::run("postfix meddling", 300, &required, |dice, tally| {
+        check(&meddling::program(dice), dice, tally)
+    });
+}
+
+fn check(source: &str, dice: &mut Dice, tally: &mut Tally) {
+    let expected = evaluate::run(&assemble::image(source));
+    let launch = Launch { inputs: vec![Input::new(FILE, source)], ..Launch::default() };
+    verdict::check(launch, source, &expected, dice, tally);
 }

@@ -11,12 +11,13 @@ use crate::lift::Address;
 const MOST_ARGUMENT_BYTES: i64 = 96;
 
 /// What an exact function finds as its return address. Real calls return on the host's stack.
-const RETURN_ADDRESS: u32 = CODE_START - 1;
+pub(super) const RETURN_ADDRESS: u32 = CODE_START - 1;
 
 pub(super) fn can_take_registers(frame: &Frame) -> bool {
     frame.storage == Storage::Private
         && frame.argument_bytes <= MOST_ARGUMENT_BYTES
         && frame.fixed_drop().is_some()
+        && !frame.may_stray
 }
 
 impl Body<'_> {
@@ -64,7 +65,7 @@ impl Body<'_> {
         self.hand_back(Address::of(top).plus(dropped));
     }
 
-    fn hand_back(&mut self, top: Address) {
+    pub fn hand_back(&mut self, top: Address) {
         let top = (!self.takes_registers).then(|| top.value(&mut self.stack.ir));
         self.stack.ir.ret(
             top.into_iter().chain(self.machine.passed.iter().map(|&reg| reg.into())).collect(),
@@ -73,7 +74,7 @@ impl Body<'_> {
 
     /// Calls `callee` with the machine's registers after `top`, and takes them back from its last
     /// results. Gives its first result.
-    fn invoke(
+    pub fn invoke(
         &mut self,
         callee: FuncId,
         top: Operand,

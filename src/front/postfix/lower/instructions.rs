@@ -130,7 +130,7 @@ impl Body<'_> {
                 let [a, b] = stack.pop_array();
                 self.jump_if(self.stack.ir.test(cond, a, b), address);
             }
-            Op::Leap => self.leap(),
+            Op::Leap => self.leap(at),
             Op::Invalid => stack.ir.trap(Fault {
                 kind: TrapKind::BadJump,
                 detail: Operand::i32(CODE_START + at as u32),
@@ -171,7 +171,7 @@ impl Body<'_> {
 
     /// All `LEAP`s of a function share one choice among the targets. Each checks its address first,
     /// against the marks in the code's bytes, so that a trap names the right line.
-    fn leap(&mut self) {
+    fn leap(&mut self, at: usize) {
         let (address, ir) = (self.stack.pop(), &mut self.stack.ir);
         let access = Access::new(Space::Readable, Size::B1, address, TrapKind::BadJump);
         let index = ir.binary(BinaryOp::Sub, address, Operand::i32(CODE_START));
@@ -179,6 +179,6 @@ impl Body<'_> {
         let mark = ir.load(Type::I32, access);
         ir.check(ir.test_imm(Cond::Eq, mark, TARGET_MARK.into()), access.fault);
         ir.assign(self.leap_target, address);
-        self.stack.jump(self.labels[&self.code.dispatch()]);
+        self.stack.jump(self.labels[&self.code.dispatch_for(at, &self.scope)]);
     }
 }

@@ -11,14 +11,17 @@ mod calls;
 mod instructions;
 mod library;
 mod memory;
+mod shared;
 
 use std::collections::BTreeMap;
 
 use cairn_runtime::Library;
 use rustc_hash::FxHashMap;
 
+use shared::SHARED;
+
 use super::Program;
-use super::code::{Block, CODE_START, Code};
+use super::code::{Block, CODE_START, Code, Scope};
 use super::frames::{Frame, Frames, Storage};
 use crate::front::forms::{ENTRY, ENTRY_NAME, in_memory, in_registers, routine_of};
 use crate::ir::{Builder, Fault, FuncId, Function, Module, Operand, Reg, TrapKind, Type};
@@ -38,8 +41,9 @@ pub(super) struct Process {
 pub(super) struct Translator<'a> {
     program: &'a Program,
     process: Process,
-    /// Replaces the program's own frames while tracing.
-    traced: Option<Frames>,
+    /// Replaces the program's own frames, if nothing is to be assumed.
+    exact: Option<Frames>,
+    tracing: bool,
 }
 
 /// The machine's registers, but for the stack pointer.
@@ -71,19 +75,26 @@ struct Body<'a> {
     labels: FxHashMap<usize, Label>,
     /// Where a `LEAP` is going.
     leap_target: Reg,
+    scope: Scope,
 }
 
 impl<'a> Translator<'a> {
-    pub fn new(program: &'a Program, process: Process, tracing: bool) -> Self {
+    pub fn new(
+        program: &'a Program,
+        process: Process,
+        tracing: bool,
+        assumes_nothing: bool,
+    ) -> Self {
         Self {
             program,
             process,
-            traced: tracing.then(|| Frames::exact(program.frames.entries.clone())),
+            exact: (tracing || assumes_nothing).then(|| program.frames.all_exact()),
+            tracing,
         }
     }
 
     fn frames(&self) -> &Frames {
-        self.traced.as_ref().unwrap_or(&self.program.frames)
+        self.exact.as_ref().unwrap_or(&self.program.frames)
     }
 
     fn body(&self, id: FuncId) -> Body<'_> {
@@ -116,7 +127,7 @@ impl<'a> Translator<'a> {
             process: self.process,
             frame: frames.of(routine_of(id)),
             stack: Lifter::over_memory(ir, Type::I32, top, None)
-                .traced(self.traced.as_ref().map(|_| Operand::i32(self.process.argv))),
+                .traced(self.tracing.then_some(Operand::i32(self.process.argv))),
             machine: Machine { r32, r64, frame_pointer, passed },
             top,
             takes_registers,
@@ -125,6 +136,7 @@ impl<'a> Translator<'a> {
             slots: BTreeMap::new(),
             labels: FxHashMap::default(),
             leap_target,
+            scope: Scope::Family,
         }
     }
 }
@@ -135,6 +147,7 @@ impl Module for Translator<'_> {
         match id {
             ENTRY => body.start(),
             DISPATCH => body.dispatch(),
+            SHARED => body.shared(),
             _ => body.function(routine_of(id)),
         }
         body.stack.finish()
@@ -144,6 +157,7 @@ impl Module for Translator<'_> {
         match id {
             ENTRY => ENTRY_NAME.into(),
             DISPATCH => "(indirect call)".into(),
+            SHARED => "(shared code)".into(),
             _ => self.program.labels.function_name(routine_of(id)),
         }
     }
@@ -169,11 +183,17 @@ impl Body<'_> {
     }
 
     fn function(&mut self, entry: usize) {
-        let blocks = self.code.blocks(entry, !self.is_exact());
-        self.labels = blocks.iter().map(|block| (block.start, self.stack.label())).collect();
+        if self.frames.in_shared_code.binary_search(&entry).is_ok() {
+            return self.enter_shared_code(entry);
+        }
         if self.is_exact() {
             self.push_return_address();
         }
+        self.blocks(&self.code.blocks(entry, !self.is_exact(), &self.scope));
+    }
+
+    fn blocks(&mut self, blocks: &[Block]) {
+        self.labels = blocks.iter().map(|block| (block.start, self.stack.label())).collect();
         blocks.iter().for_each(|block| self.block(block));
     }
 
@@ -194,13 +214,20 @@ impl Body<'_> {
         } else {
             self.stack.bind(label);
         }
-        if block.start == self.code.dispatch() {
+        if block.start >= self.code.len() {
             let cases: Vec<_> = block
                 .successors
                 .iter()
                 .map(|&at| (u64::from(CODE_START) + at as u64, self.labels[&at]))
                 .collect();
             self.stack.switch(self.leap_target.into(), &cases);
+            let may_stray =
+                matches!(self.scope, Scope::Family) && cases.len() < self.code.taken.len();
+            if may_stray && self.stack.ir.is_reachable() {
+                self.stack.ir.cold = true;
+                self.go_on_in_shared_code(self.leap_target.into());
+                self.stack.ir.cold = false;
+            }
             self.stack.ir.trap(Fault { kind: TrapKind::BadJump, detail: self.leap_target.into() });
         }
         for &(op, at) in &block.ops {

@@ -1,0 +1,179 @@
+//! The compiled code of a running program: what has been asked for, what has arrived, and running it.
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::collections::hash_map;
+use std::thread;
+
+use cairn_runtime::Context;
+use rustc_hash::FxHashMap;
+
+use super::backend::{Entry, Runner};
+use super::jobs::{Code, Compiler, Job, Product, Report, Spot};
+use super::queue::Queue;
+use super::record::Recorder;
+use super::routines::{Routines, Source};
+use super::stack::FrameRoom;
+use crate::ir::{Callbacks, Function, Layout, Stopped, Unwind};
+use crate::jit::Failure;
+use crate::opt::{ALL_STEPS, Optimizer};
+use crate::options::{Engine, Options};
+
+pub(super) struct Cache<'a, 'io> {
+    context: &'a Context<'io>,
+    unwind: &'a Unwind,
+    options: &'a Options,
+    routines: &'a Routines<'a>,
+    room: FrameRoom,
+    stack_top: usize,
+    /// Made on first use, so that a short program never pays for it.
+    runner: OnceCell<Result<Runner<'a, 'io>, Failure>>,
+    /// Then one of these two is there.
+    compiler: RefCell<Option<Compiler>>,
+    queue: RefCell<Option<Queue>>,
+    /// What has been submitted, and once it is done, until it is claimed, what came of it.
+    submitted: RefCell<FxHashMap<Spot, Option<Product>>>,
+    pub recorder: Recorder<'a>,
+    pub entries: Cell<u64>,
+}
+
+impl<'a, 'io> Cache<'a, 'io> {
+    pub fn new(
+        (context, unwind): (&'a Context<'io>, &'a Unwind),
+        options: &'a Options,
+        routines: &'a Routines<'a>,
+        (room, stack_top): (FrameRoom, usize),
+    ) -> Self {
+        Self {
+            context,
+            unwind,
+            options,
+            routines,
+            room,
+            stack_top,
+            runner: OnceCell::new(),
+            compiler: RefCell::default(),
+            queue: RefCell::default(),
+            submitted: RefCell::default(),
+            recorder: Recorder::new(routines.module, options),
+            entries: Cell::new(0),
+        }
+    }
+
+    fn runner(&self) -> Result<&Runner<'a, 'io>, Failure> {
+        let start = || {
+            let Options { inline, optimizer_steps, .. } = *self.options;
+            let stack_limit = self.stack_top - self.room.usual;
+            let (runner, generator) =
+                Runner::new(self.context, self.unwind, stack_limit, optimizer_steps.is_some())?;
+            let optimizer = Optimizer::new(inline, optimizer_steps.unwrap_or(ALL_STEPS));
+            let mut compiler = Some(Compiler::new(generator, optimizer));
+            if self.wants_a_thread() {
+                *self.queue.borrow_mut() =
+                    Queue::start(&mut compiler, self.routines.translated.clone()).ok();
+            }
+            *self.compiler.borrow_mut() = compiler;
+            Ok(runner)
+        };
+        self.runner.get_or_init(start).as_ref().map_err(Clone::clone)
+    }
+
+    fn wants_a_thread(&self) -> bool {
+        let by_default = || {
+            self.options.hot_threshold == Options::default().hot_threshold
+                && thread::available_parallelism().is_ok_and(|cores| cores.get() > 1)
+        };
+        self.options.engine == Engine::Tiered && self.options.background.unwrap_or_else(by_default)
+    }
+
+    fn source(&self) -> &dyn Source {
+        if self.options.engine == Engine::Jit { self.routines } else { &*self.routines.translated }
+    }
+
+    fn job(&self, spot: Spot, runs: u64) -> Job {
+        Job::new(spot, runs, Layout::of(&self.context.memory))
+    }
+
+    fn install(&self, runner: &Runner, report: Report, is_from_background: bool) {
+        runner.install(report.update, |frame| self.stack_top - self.room.for_frames_of(frame));
+        self.recorder.compiled(report.pieces_of_code, report.time, is_from_background);
+    }
+
+    /// Has `spot` compiled, unless that is under way. `None` until it is done.
+    pub fn request(&self, spot: Spot, runs: u64) -> Option<Product> {
+        let runner = match self.runner() {
+            Ok(runner) => runner,
+            Err(failure) => return Some(Product::Refused(failure)),
+        };
+        if let Some(compiler) = &mut *self.compiler.borrow_mut() {
+            let mut job = self.job(spot, runs);
+            let product =
+                std::iter::repeat_with(|| compiler.step(self.source(), &mut job)).flatten().next();
+            self.install(runner, compiler.report(), false);
+            return product;
+        }
+        self.collect(runner);
+        match self.submitted.borrow_mut().entry(spot) {
+            hash_map::Entry::Occupied(slot) if slot.get().is_some() => return slot.remove(),
+            hash_map::Entry::Occupied(_) => {}
+            hash_map::Entry::Vacant(slot) => {
+                slot.insert(None);
+                self.queue
+                    .borrow()
+                    .as_ref()
+                    .expect("the compiler is there")
+                    .submit(self.job(spot, runs));
+            }
+        }
+        None
+    }
+
+    /// Takes what the other thread has finished.
+    fn collect(&self, runner: &Runner) {
+        while let Some((spot, product, report)) =
+            self.queue.borrow_mut().as_mut().and_then(Queue::poll)
+        {
+            self.install(runner, report, true);
+            self.submitted.borrow_mut().insert(spot, Some(product));
+        }
+    }
+
+    /// Stops compiling.
+    pub fn close(&self) {
+        if let Some(Ok(runner)) = self.runner.get() {
+            self.collect(runner);
+        }
+        if let Some(mut queue) = self.queue.take().filter(|_| self.options.ends_process) {
+            queue.detach();
+        }
+    }
+
+    pub fn enter(
+        &self,
+        code: &Code,
+        callbacks: &dyn Callbacks,
+        values: &mut [u64],
+    ) -> Result<(), Stopped> {
+        let Some(Ok(runner)) = self.runner.get() else { unreachable!("code without a compiler") };
+        let enter = |entry: &Entry, values: &mut [u64]| {
+            self.entries.update(|count| count + 1);
+            runner.enter(entry, callbacks, values)
+        };
+        match code {
+            Code::Whole(entry) => enter(entry, values),
+            Code::InPieces(pieces) => {
+                pieces.run(values, |piece| self.compile_piece(runner, piece), enter)
+            }
+        }
+    }
+
+    /// Only the engine that never interprets reaches a piece that has no code.
+    #[inline(never)]
+    fn compile_piece(&self, runner: &Runner, piece: Function) -> Result<Entry, Stopped> {
+        let mut compiler = self.compiler.borrow_mut();
+        let compiler = compiler.as_mut().expect("that engine compiles in line");
+        let id = piece.id;
+        let entry = compiler.piece(self.source(), &self.job(Spot { id, start: None }, 0), piece);
+        self.install(runner, compiler.report(), false);
+        entry.map_err(|failure| self.recorder.fail(id, failure))
+    }
+}

@@ -1,0 +1,250 @@
+//! Does compile jobs. All that this reads and makes can be sent between threads.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::backend::{Entry, Generator, Update};
+use super::pieces::{LARGEST_WHOLE, Pieces};
+use super::policy::{Policy, RUNS_PER_INSTRUCTION, Selection};
+use super::regions::Region;
+use super::routines::Source;
+use crate::interp::{Handover, LoopExit};
+use crate::ir::{BlockId, FuncId, Function, Layout};
+use crate::jit::{CodeRange, Failure};
+use crate::opt::Optimizer;
+
+/// Callees join a batch until it has this many instructions. Calls within a batch are direct.
+const BATCH_SIZE: usize = 2000;
+
+/// What has turned hot: a routine, or the part of one that starts at a block.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Spot {
+    pub id: FuncId,
+    pub start: Option<BlockId>,
+}
+
+pub(super) struct Job {
+    pub spot: Spot,
+    pub runs: u64,
+    pub layout: Layout,
+    /// Of a part that is compiled in pieces, once it is under way.
+    progress: Option<(Box<Pieces>, Handover)>,
+}
+
+#[derive(Clone)]
+pub(super) enum Code {
+    Whole(Entry),
+    InPieces(Arc<Pieces>),
+}
+
+pub(super) enum Product {
+    /// A part comes with how to enter and leave it.
+    Code(Code, Option<Handover>),
+    /// It is not worth compiling before it has run so often.
+    NotBefore(u64),
+    Refused(Failure),
+}
+
+/// What the thread that runs the program must know of the work since it was last told.
+pub(super) struct Report {
+    pub update: Update,
+    pub pieces_of_code: Vec<Compiled>,
+    pub time: Duration,
+}
+
+/// One function's machine code.
+pub(super) struct Compiled {
+    /// Why it was compiled: it is this, or a piece of it, or else its `callee`.
+    pub spot: Spot,
+    pub is_piece: bool,
+    pub callee: Option<FuncId>,
+    pub code: CodeRange,
+}
+
+pub(super) struct Compiler {
+    generator: Generator,
+    optimizer: Optimizer,
+    policies: FxHashMap<FuncId, Policy>,
+    pub is_cancelled: Arc<AtomicBool>,
+    compiled: Vec<Compiled>,
+    time: Duration,
+}
+
+impl Job {
+    pub fn new(spot: Spot, runs: u64, layout: Layout) -> Self {
+        Self { spot, runs, layout, progress: None }
+    }
+}
+
+impl Compiler {
+    pub fn new(generator: Generator, optimizer: Optimizer) -> Self {
+        let policies = FxHashMap::default();
+        Self {
+            generator,
+            optimizer,
+            policies,
+            is_cancelled: Arc::default(),
+            compiled: Vec::new(),
+            time: Duration::ZERO,
+        }
+    }
+
+    pub fn report(&mut self) -> Report {
+        Report {
+            update: self.generator.take_update(),
+            pieces_of_code: std::mem::take(&mut self.compiled),
+            time: std::mem::take(&mut self.time),
+        }
+    }
+
+    fn timed<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let started = Instant::now();
+        let result = work(self);
+        self.time += started.elapsed();
+        result
+    }
+
+    /// Does a job, or of a long one the next step. `None` while there is more to do.
+    pub fn step(&mut self, source: &dyn Source, job: &mut Job) -> Option<Product> {
+        let step = |this: &mut Self| match job.spot.start {
+            _ if job.progress.is_some() => this.next_piece(source, job),
+            None => this.routine(source, job).map(|code| Some(Product::Code(code, None))),
+            Some(start) => this.part(source, job, start),
+        };
+        self.timed(step).unwrap_or_else(|failure| Some(Product::Refused(failure)))
+    }
+
+    fn routine(&mut self, source: &dyn Source, job: &Job) -> Result<Code, Failure> {
+        let id = job.spot.id;
+        if source.size(id) > Some(LARGEST_WHOLE) {
+            // Its pieces are compiled as they are reached.
+            return Ok(Code::InPieces(Arc::new(Pieces::new(source.function(id)))));
+        }
+        if !self.generator.is_compiled(id) {
+            let functions = self.optimizer.routine(source, &job.layout, id);
+            self.batch(source, job, functions, false)?;
+        }
+        self.generator.entry(id).map(Code::Whole)
+    }
+
+    fn part(
+        &mut self,
+        source: &dyn Source,
+        job: &mut Job,
+        start: BlockId,
+    ) -> Result<Option<Product>, Failure> {
+        let routine = source.routine(job.spot.id).expect("it is running");
+        let policy = self.policies.entry(job.spot.id).or_insert_with(|| Policy::new(&routine));
+        let Selection { blocks, unreached } = match policy.select(&routine, start, job.runs) {
+            Ok(selection) => selection,
+            Err(runs) => return Ok(Some(Product::NotBefore(runs))),
+        };
+        let odds = |block| routine.profile.as_ref()?.odds(block);
+        let Region { function, exits } = policy.analysis.cut_part(&routine.function, &blocks, odds);
+        let exits = exits.into_iter().map(|(block, outputs)| LoopExit {
+            block,
+            outputs,
+            is_early: unreached.contains(&block),
+        });
+        let handover = Handover {
+            inputs: policy.analysis.inputs(&routine.function, start),
+            exits: exits.collect(),
+            patience: RUNS_PER_INSTRUCTION / 10 * function.size() as u64,
+        };
+        if function.size() > LARGEST_WHOLE {
+            job.progress = Some((Box::new(Pieces::new(function)), handover));
+            return Ok(None);
+        }
+        let entry = self.region(source, job, function)?;
+        Ok(Some(Product::Code(Code::Whole(entry), Some(handover))))
+    }
+
+    /// Once a piece is running there is no way back to the interpreter, so all are compiled first.
+    fn next_piece(
+        &mut self,
+        source: &dyn Source,
+        job: &mut Job,
+    ) -> Result<Option<Product>, Failure> {
+        let (pieces, handover) = job.progress.take().expect("it is under way");
+        if pieces.compile_next(|piece| self.piece_now(source, job, piece))? {
+            job.progress = Some((pieces, handover));
+            return Ok(None);
+        }
+        Ok(Some(Product::Code(Code::InPieces(pieces.into()), Some(handover))))
+    }
+
+    /// Compiles a piece that has been reached.
+    pub fn piece(
+        &mut self,
+        source: &dyn Source,
+        job: &Job,
+        function: Function,
+    ) -> Result<Entry, Failure> {
+        self.timed(|this| this.piece_now(source, job, function))
+    }
+
+    fn piece_now(
+        &mut self,
+        source: &dyn Source,
+        job: &Job,
+        function: Function,
+    ) -> Result<Entry, Failure> {
+        let first = self.compiled.len();
+        let entry = self.region(source, job, function)?;
+        self.compiled[first..].iter_mut().for_each(|it| it.is_piece = true);
+        Ok(entry)
+    }
+
+    fn region(
+        &mut self,
+        source: &dyn Source,
+        job: &Job,
+        function: Function,
+    ) -> Result<Entry, Failure> {
+        let function = self.optimizer.fragment(source, &job.layout, function);
+        Ok(self.batch(source, job, vec![function], true)?.expect("a boxed function has an entry"))
+    }
+
+    /// Compiles a routine and its worker, or a `boxed` region, with the callees that are likely to run.
+    fn batch(
+        &mut self,
+        source: &dyn Source,
+        job: &Job,
+        mut batch: Vec<Function>,
+        boxed: bool,
+    ) -> Result<Option<Entry>, Failure> {
+        let is_cancelled = || self.is_cancelled.load(Relaxed);
+        let mut seen: FxHashSet<_> = (!boxed).then_some(batch[0].id).into_iter().collect();
+        let mut size = 0;
+        let mut next = 0;
+        while let Some(caller) = batch.get(next) {
+            let callees: Vec<_> =
+                caller.calls().filter(|call| !call.cold).map(|call| call.callee).collect();
+            for id in callees {
+                let is_wanted = size < BATCH_SIZE
+                    && !id.is_worker()
+                    && !self.generator.is_compiled(id)
+                    && seen.insert(id);
+                if is_wanted
+                    && !is_cancelled()
+                    && source.size(id).is_some_and(|size| size <= LARGEST_WHOLE)
+                {
+                    let callee = self.optimizer.routine(source, &job.layout, id);
+                    size += callee.iter().map(Function::size).sum::<usize>();
+                    batch.extend(callee);
+                }
+            }
+            next += 1;
+        }
+        let ids: Vec<_> = batch.iter().map(|function| function.id.original()).collect();
+        let (codes, entry) = self.generator.compile(batch, &job.layout, boxed, &is_cancelled)?;
+        for (index, (id, code)) in ids.into_iter().zip(codes).enumerate() {
+            let callee = (index > 0).then_some(id);
+            self.compiled.push(Compiled { spot: job.spot, is_piece: false, callee, code });
+        }
+        Ok(entry)
+    }
+}

@@ -1,0 +1,84 @@
+//! Counts the runs of a routine or a loop, and holds its compiled code once there is some.
+
+use std::cell::{Cell, RefCell};
+
+/// A first look after this many runs lets the profile tell a routine that is used from one that is hot.
+const WARM: u64 = 128;
+
+/// What the engine says of hot code.
+pub(crate) enum Answer<T> {
+    Ready(T),
+    /// Ask again after this many runs.
+    Wait(u64),
+}
+
+impl<T> Answer<T> {
+    pub const NEVER: Self = Self::Wait(u64::MAX);
+}
+
+pub(super) struct Heat<T> {
+    /// Until the next look.
+    remaining: Cell<u64>,
+    /// How many runs there will have been by then.
+    runs: Cell<u64>,
+    threshold: u64,
+    compiled: RefCell<Option<T>>,
+}
+
+impl<T: Clone> Heat<T> {
+    pub fn new(threshold: Option<u32>) -> Self {
+        let first = threshold.map_or(u64::MAX, |threshold| u64::from(threshold).min(WARM));
+        Self {
+            remaining: Cell::new(first),
+            runs: Cell::new(first),
+            threshold: threshold.map_or(u64::MAX, u64::from),
+            compiled: RefCell::new(None),
+        }
+    }
+
+    /// Counts extra runs for code that has called compiled code. Crossing over is dear, and the caller
+    /// of something hot is likely to follow it.
+    pub fn boost(&self) {
+        self.remaining.set(self.remaining.get().saturating_sub(16));
+    }
+
+    /// Counts one run, unless it is time for a look.
+    #[inline(always)]
+    pub fn count_if_cold(&self) -> bool {
+        let is_cold = self.remaining.get() > 1;
+        if is_cold {
+            self.remaining.set(self.remaining.get() - 1);
+        }
+        is_cold
+    }
+
+    /// Counts one run, and gives the compiled code if there is some. At each look, `note` is told
+    /// the number of runs; and from the threshold on, so is `ask`.
+    pub fn count(&self, note: impl FnOnce(u64), ask: impl FnOnce(u64) -> Answer<T>) -> Option<T> {
+        if self.count_if_cold() {
+            return None;
+        }
+        if let Some(compiled) = &*self.compiled.borrow() {
+            return Some(compiled.clone());
+        }
+        let runs = self.runs.get();
+        note(runs);
+        let answer =
+            if runs < self.threshold { Answer::Wait(self.threshold - runs) } else { ask(runs) };
+        match answer {
+            Answer::Ready(compiled) => {
+                return Some(self.compiled.borrow_mut().insert(compiled).clone());
+            }
+            Answer::Wait(more) => {
+                self.remaining.set(more);
+                self.runs.set(runs.saturating_add(more));
+            }
+        }
+        None
+    }
+
+    /// Drops the compiled code, so that the engine is asked again.
+    pub fn forget(&self) {
+        self.compiled.take();
+    }
+}

@@ -1,0 +1,62 @@
+//! What the interpreter counts for the optimiser. One thread counts while another may read, so the
+//! counts are atomic; a reader does not mind one that is a little old.
+
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
+
+use crate::ir::{BlockId, Exit, Function};
+
+/// A verified function as its front end made it.
+pub(crate) struct Routine {
+    pub function: Function,
+    pub size: usize,
+    /// Present if hot code is to be compiled.
+    pub profile: Option<Profile>,
+}
+
+pub(crate) struct Profile {
+    /// It is brought up to date only now and then.
+    pub(super) calls: AtomicU64,
+    pub(super) blocks: Box<[BlockProfile]>,
+}
+
+#[derive(Default)]
+pub(super) struct BlockProfile {
+    pub outcomes: Outcomes,
+    /// Whether compiled code has handed back here.
+    pub has_resumed: AtomicBool,
+}
+
+/// How often a block's test has held, and how often it has failed. Aligned so that flipping one bit of
+/// the address of either gives the other.
+#[derive(Default)]
+#[repr(C, align(8))]
+pub(super) struct Outcomes(pub [AtomicU32; 2]);
+
+impl Profile {
+    pub fn new(function: &Function) -> Self {
+        let blocks = function.blocks.iter().map(|_| BlockProfile::default()).collect();
+        Self { calls: AtomicU64::new(1), blocks }
+    }
+
+    pub fn calls(&self) -> u64 {
+        self.calls.load(Relaxed)
+    }
+
+    fn outcomes(&self, block: BlockId) -> [u32; 2] {
+        self.blocks[block.index()].outcomes.0.each_ref().map(|count| count.load(Relaxed))
+    }
+
+    /// The share of runs in which the test that ends `block` can be expected to hold, if it has been
+    /// counted. The start of a run does not show all that can happen, so it is never 0 or 1.
+    pub fn odds(&self, block: BlockId) -> Option<f32> {
+        let [held, failed] = self.outcomes(block).map(|it| it as f32);
+        (held + failed > 0.0).then(|| ((held + 0.5) / (held + failed + 1.0)).clamp(0.002, 0.998))
+    }
+
+    /// Whether control is known to have gone from one block to its successor `to`.
+    pub fn has_gone(&self, function: &Function, from: BlockId, to: BlockId) -> bool {
+        let Exit::Branch { then, .. } = function[from].exit else { return true };
+        self.outcomes(from)[usize::from(to != then)] > 0
+            || self.blocks[to.index()].has_resumed.load(Relaxed)
+    }
+}
