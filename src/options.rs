@@ -138,7 +138,7 @@ pub struct Options {
     #[doc(hidden)]
     pub assumes_nothing: bool,
     /// For `cairn run`, and not a part of the API: the process exits after the run, so the compiler's
-    /// thread need not be joined.
+    /// thread need not be joined, nor the IR freed.
     #[doc(hidden)]
     pub ends_process: bool,
 }

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import generate
+import shapes
 from measure import Command, Ratio, Runs, finishes_within, memory_ratio, race, time_ratio, with_mean
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -36,7 +37,7 @@ def write(name: str, lines: Iterable[str]) -> Path:
 
 def gcc(source: Path) -> Path:
     program = SCRATCH / f"{source.parent.name}-{source.stem}"
-    build("gcc", "-O2", "-fwrapv", source, "-o", program)
+    build("gcc", "-O2", "-fwrapv", source, "-o", program, "-lm")
     return program
 
 
@@ -80,6 +81,9 @@ def postfix(repeats: int) -> Tables:
         )
         against_c.append(time_ratio(source.stem, ours, c))
         against_native.append(time_ratio(source.stem, ours, i386))
+    for source, args, stdin in workloads("postfix/*.pf"):
+        ours, c = race([cairn(source, args), [gcc(source.with_suffix(".c")), *args]], repeats, stdin)
+        against_c.append(time_ratio(source.stem, ours, c))
     yield "Postfix against C at gcc -O2", with_mean(against_c)
     yield "Postfix against its native i386 build", with_mean(against_native)
 
@@ -189,7 +193,8 @@ def tiering(repeats: int) -> Tables:
         return time_ratio(name, ours, min(others, key=lambda runs: runs.median))
 
     programs = [against_better(source.name, source, args, stdin) for source, args, stdin in workloads("*/*.st")]
-    programs += [against_better(source.name, source, args, stdin) for source, args, stdin in workloads("*/*.asm")]
+    for pattern in ("*/*.asm", "*/*.pf"):
+        programs += [against_better(source.name, source, args, stdin) for source, args, stdin in workloads(pattern)]
     worst, mean = max(programs, key=lambda ratio: ratio.value), with_mean(programs)[-1]
     ratios = [
         Ratio("the programs above: geometric mean", mean.value, mean.low, mean.high, ""),
@@ -197,6 +202,8 @@ def tiering(repeats: int) -> Tables:
         against_better("call tree", call_tree(), ["3", "4"]),
         against_better("4 million relocations", machine7_object(4_000_000), []),
     ]
+    for name, (lines, size) in shapes.SHAPES.items():
+        ratios.append(against_better(name, write(name, lines(10 * size)), []))
     for rounds in (10, 5000, 500_000):
         source = write("warm.st", generate.many_words(100, 8, rounds))
         ratios.append(against_better(f"100 words, each called {rounds:,} times", source, []))
@@ -215,6 +222,7 @@ def scaling(repeats: int) -> Tables:
         ("source lines", 10_000, text("lines.pf", generate.postfix_lines, "tiered")),
         ("one huge routine", 10_000, text("huge.st", generate.one_huge_word, "tiered")),
         ("one huge routine, jit", 5000, text("huge.st", generate.one_huge_word, "jit")),
+        *((name, size, text(name, lines, "tiered")) for name, (lines, size) in shapes.SHAPES.items()),
     ]
     results: list[tuple[str, list[Runs]]] = [
         (name, race([make(10 * size), make(size)], repeats, alike=False)) for name, size, make in cases

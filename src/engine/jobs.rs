@@ -111,6 +111,12 @@ impl Compiler {
     pub fn step(&mut self, source: &dyn Source, job: &mut Job) -> Option<Product> {
         let step = |this: &mut Self| match job.spot.start {
             _ if job.progress.is_some() => this.next_piece(source, job),
+            // The interpreter enters such a routine's code as it does a loop's.
+            None if source.calls(job.spot.id).is_some()
+                && source.size(job.spot.id) > Some(LARGEST_WHOLE) =>
+            {
+                Ok(Some(Product::NotBefore(u64::MAX)))
+            }
             None => this.routine(source, job).map(|code| Some(Product::Code(code, None))),
             Some(start) => this.part(source, job, start),
         };

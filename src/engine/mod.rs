@@ -14,6 +14,7 @@ mod jobs;
 mod perf_map;
 mod pieces;
 mod policy;
+mod prune;
 mod queue;
 mod record;
 mod regions;
@@ -60,6 +61,9 @@ pub(crate) fn run(
         Ok::<_, Error>(Stats { run: started.elapsed().saturating_sub(own.compile), ..own })
     })?;
     stats.add(own?);
+    if options.ends_process {
+        std::mem::forget(routines);
+    }
     Ok(unwind.finish())
 }
 

@@ -67,7 +67,7 @@ impl Policy {
         self.sizes_before[inside.end] - self.sizes_before[inside.start]
     }
 
-    /// `start` is a loop's header, or the entry of a huge routine, and has run `runs` times. The error
+    /// `start` is a loop's header, or where a huge routine is entered or resumed, and has run `runs` times. The error
     /// is the number of runs from which it is worth asking again.
     pub fn select(
         &mut self,
@@ -77,7 +77,15 @@ impl Policy {
     ) -> Result<Selection, u64> {
         let loops = &self.analysis.loops;
         let Some(own) = loops.headed_by(start) else {
-            return Ok(reached(routine, start, |_| true));
+            let selection = reached(routine, start, |_| true);
+            let size =
+                selection.blocks.iter().map(|&id| routine.function[id].size()).sum::<usize>();
+            let enough = RUNS_PER_INSTRUCTION * size as u64;
+            if start != BlockId::ENTRY && size > self.allowance && runs < enough {
+                return Err(enough);
+            }
+            self.allowance = self.allowance.saturating_sub(size);
+            return Ok(selection);
         };
         let size = self.size(own);
         let outermost = self.outermost[own.index()];

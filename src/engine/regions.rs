@@ -6,12 +6,14 @@ use std::ops::Range;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ir::{
-    Block, BlockId, Cfg, Cond, Exit, Function, Inst, Liveness, Loops, Op, Operand, Reg, Test, Type,
-    UnaryOp,
+    Block, BlockId, Builder, Cfg, Cond, Exit, Function, Inst, Liveness, Loops, Op, Operand, Reg,
+    Test, Type, UnaryOp,
 };
 
 /// The first result of a region that has returned from its function. The function's results follow.
 pub(super) const RETURNED: u64 = u64::MAX;
+
+const LONGEST_CHAIN: usize = 256;
 
 /// Some blocks as a function of raw 64-bit values. It takes the number of an entry and then that
 /// entry's inputs, and gives the number of an exit and then that exit's outputs.
@@ -150,8 +152,26 @@ fn unbox_inputs(function: &mut Function, first_entry: usize) {
 
 /// Goes to the entry that the first parameter names, which is one of `among`.
 fn choose_entry(function: &mut Function, first_entry: usize, among: Range<usize>) -> Exit {
+    let selector = function.params[0];
     if among.len() == 1 {
         return Exit::jump(BlockId((first_entry + among.start) as u32));
+    }
+    // The optimiser makes a jump table of such a chain.
+    if among.len() <= LONGEST_CHAIN {
+        let mut exit = choose_entry(function, first_entry, among.end - 1..among.end);
+        let number =
+            Builder::append(function, BlockId::ENTRY, |b| b.unary(UnaryOp::Truncate, selector));
+        for entry in (among.start..among.end - 1).rev() {
+            let test = Test { cond: Cond::Eq, a: number, b: Operand::i32(entry as u32) };
+            let otherwise = function.push_block(Block::ending(exit));
+            exit = Exit::Branch {
+                test,
+                then: BlockId((first_entry + entry) as u32),
+                otherwise,
+                odds: None,
+            };
+        }
+        return exit;
     }
     let middle = among.start.midpoint(among.end);
     let [then, otherwise] = [among.start..middle, middle..among.end].map(|half| {
@@ -159,11 +179,7 @@ fn choose_entry(function: &mut Function, first_entry: usize, among: Range<usize>
         function.push_block(Block::ending(exit))
     });
     Exit::Branch {
-        test: Test {
-            cond: Cond::LtU,
-            a: function.params[0].into(),
-            b: Operand::i64(middle as u64),
-        },
+        test: Test { cond: Cond::LtU, a: selector.into(), b: Operand::i64(middle as u64) },
         then,
         otherwise,
         odds: None,

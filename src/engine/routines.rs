@@ -1,13 +1,14 @@
 //! A program's routines as IR. Each is translated when it is first needed.
 
 use std::cell::{Cell, OnceCell};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use cairn_runtime::affordable;
 use rustc_hash::FxHashMap;
 
 use super::deadline::insert_polls;
 use super::pieces::{LARGEST_WHOLE, split_long_blocks};
+use super::prune::prune;
 use crate::interp::{Profile, Routine};
 use crate::ir::{Block, FuncId, Function, Module, verify};
 use crate::opt::Library;
@@ -26,7 +27,11 @@ pub(super) trait Source: Library {
 
 /// The routines that have been translated so far. Another thread may read them and their counts.
 #[derive(Default)]
-pub(super) struct Translated(Mutex<FxHashMap<FuncId, Arc<Routine>>>);
+pub(super) struct Translated {
+    routines: Mutex<FxHashMap<FuncId, Arc<Routine>>>,
+    /// Of huge routines: what has run, if that is little.
+    pruned: Mutex<FxHashMap<FuncId, Option<Arc<Function>>>>,
+}
 
 pub(super) struct Routines<'a> {
     pub module: &'a dyn Module,
@@ -57,11 +62,7 @@ impl<'a> Routines<'a> {
         let routine = Arc::new(self.translate(id));
         // The interpreter alone asks for each once.
         if self.engine != Engine::Interp {
-            self.translated
-                .0
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .insert(id, routine.clone());
+            lock(&self.translated.routines).insert(id, routine.clone());
         }
         routine
     }
@@ -108,15 +109,33 @@ impl<'a> Routines<'a> {
     }
 }
 
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Translated {
+    /// Until a routine has been called often, little is known of what it runs.
+    fn pruned(&self, routine: &Routine) -> Option<Arc<Function>> {
+        routine.profile.as_ref().filter(|it| routine.size > LARGEST_WHOLE && it.calls() > 1)?;
+        lock(&self.pruned)
+            .entry(routine.function.id)
+            .or_insert_with(|| prune(routine).map(Arc::new))
+            .clone()
+    }
+}
+
 impl Source for Translated {
     fn routine(&self, id: FuncId) -> Option<Arc<Routine>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).get(&id).cloned()
+        lock(&self.routines).get(&id).cloned()
     }
 }
 
 impl Library for Translated {
     fn function(&self, id: FuncId) -> Function {
         let routine = self.routine(id).expect("it has a size");
+        if let Some(pruned) = self.pruned(&routine) {
+            return (*pruned).clone();
+        }
         let mut function = routine.function.clone();
         for block in function.block_ids() {
             function[block].exit.set_odds(|| routine.profile.as_ref()?.odds(block));
@@ -125,7 +144,8 @@ impl Library for Translated {
     }
 
     fn size(&self, id: FuncId) -> Option<usize> {
-        Some(self.routine(id)?.size)
+        let routine = self.routine(id)?;
+        Some(self.pruned(&routine).map_or(routine.size, |it| it.size()))
     }
 
     fn calls(&self, id: FuncId) -> Option<u64> {

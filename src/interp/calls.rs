@@ -3,14 +3,16 @@
 //! The slow parts are functions of their own. A handler with something to drop or a local whose
 //! address is taken could not end in a jump.
 
+use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use smallvec::SmallVec;
 
 use super::code::Code;
 use super::cursor::{Cursor, Flow, Handler, Run};
-use super::{Compiled, LoopExit};
-use crate::ir::{FuncId, Stopped};
+use super::heat::Heat;
+use super::{Compiled, HotLoop, LoopExit};
+use crate::ir::{BlockId, FuncId, Stopped};
 
 /// Stands for a count that the handler must read from its instruction.
 const MANY: usize = usize::MAX;
@@ -130,9 +132,13 @@ pub(super) fn primitive(at: Cursor, run: &Run, fuel: u32) -> Flow {
     if perform(at, run).is_ok() { at.skip(4, run, fuel) } else { at.leave(run) }
 }
 
-/// `a` indexes the code's loops.
+/// Every how many iterations a loop's back edge goes by way of its header's count, if not always.
+pub(super) const TICK: u32 = 64;
+
+/// `a` indexes the code's loops, and `b` is how many runs this stands for.
 pub(super) fn loop_header(at: Cursor, run: &Run, fuel: u32) -> Flow {
-    if at.code().loops[at.word(0).a as usize].1.count_if_cold() {
+    let word = at.word(0);
+    if at.code().loops[word.a as usize].1.count_many_if_cold(word.b) {
         return at.skip(1, run, fuel);
     }
     match run_loop(at, run) {
@@ -142,13 +148,40 @@ pub(super) fn loop_header(at: Cursor, run: &Run, fuel: u32) -> Flow {
     }
 }
 
-/// On-stack replacement: runs the loop's compiled code if there is some. Tells how far on to resume.
+/// Tells how far on to go.
 #[inline(never)]
 fn run_loop(at: Cursor, run: &Run) -> Result<isize, Stopped> {
     let code = at.code();
     let (header, heat) = &code.loops[at.word(0).a as usize];
-    let Some(hot) = heat.count(|_| {}, |runs| run.tiers.hot_loop(code.id, *header, runs)) else {
-        return Ok(1);
+    heat.use_up();
+    let distance = |block: BlockId| code.block_starts[block.index()] as isize - at.index() as isize;
+    Ok(run_part(at, run, *header, heat)?.map_or(1, distance))
+}
+
+/// Fills a new frame from the values of a call of `RESUME`, and gives where it goes on.
+#[inline(never)]
+pub(super) fn resume(at: Cursor, run: &Run, values: &[u64]) -> Result<Cursor, Stopped> {
+    let code = at.code();
+    let block = BlockId(values[0] as u32);
+    for pair in values[2..].chunks(2).take(values[1] as usize) {
+        at.set(code.slots[pair[0] as usize], pair[1]);
+    }
+    let fresh = || Rc::new(Heat::new(code.heat.threshold()));
+    let heat = code.resumed.borrow_mut().entry(block).or_insert_with(fresh).clone();
+    Ok(at.at_block(run_part(at, run, block, &heat)?.unwrap_or(block)))
+}
+
+/// On-stack replacement: runs the compiled code that starts at a block, if there is some, and gives the
+/// block at which that has left off.
+fn run_part(
+    at: Cursor,
+    run: &Run,
+    start: BlockId,
+    heat: &Heat<Rc<HotLoop>>,
+) -> Result<Option<BlockId>, Stopped> {
+    let code = at.code();
+    let Some(hot) = heat.count(|_| {}, |runs| run.tiers.hot_loop(code.id, start, runs)) else {
+        return Ok(None);
     };
     let inputs = hot.handover.inputs.iter().map(|reg| at.get(code.slots[reg.index()]));
     let values = enter(at, run, hot.code, [0].into_iter().chain(inputs), hot.results)?;
@@ -162,5 +195,5 @@ fn run_loop(at: Cursor, run: &Run) -> Result<isize, Stopped> {
     if *is_early && hot.patience.replace(hot.patience.get().wrapping_sub(1)) == 0 {
         heat.forget();
     }
-    Ok(code.block_starts[block.index()] as isize - at.index() as isize)
+    Ok(Some(*block))
 }

@@ -1,9 +1,11 @@
 //! A function as the interpreter holds it.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+
+use rustc_hash::FxHashMap;
 
 use super::cursor::Handler;
 use super::heat::Heat;
@@ -68,6 +70,8 @@ pub(super) struct Code {
     /// With the type of the result.
     pub primitives: Vec<(Primitive, Type)>,
     pub loops: Vec<(BlockId, Heat<Rc<HotLoop>>)>,
+    /// By block: how often compiled code has left the rest of a call to the interpreter there.
+    pub resumed: RefCell<FxHashMap<BlockId, Rc<Heat<Rc<HotLoop>>>>>,
     /// Keeps alive the counts that branches point to.
     pub profiled: Option<Arc<Routine>>,
     /// In order of `at`.

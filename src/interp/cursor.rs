@@ -13,7 +13,7 @@ use cairn_runtime::{Context, Stop};
 
 use super::code::{Code, Instr, Site, Source};
 use super::{Interpreter, Tiers};
-use crate::ir::Unwind;
+use crate::ir::{BlockId, Unwind};
 
 /// The most words between two instructions that use fuel.
 pub(super) const LONGEST_STRETCH: usize = 48;
@@ -99,14 +99,16 @@ impl Cursor {
         unsafe { callee.as_ref() }
     }
 
-    /// At a branch that counts.
+    /// At a branch that counts. Gives the new count.
     #[inline(always)]
-    pub fn count_outcome(self, jumps: bool) {
+    pub fn count_outcome(self, jumps: bool) -> u32 {
         let address =
             self.word(0).state.get() as usize ^ if jumps { 0 } else { size_of::<AtomicU32>() };
         // SAFETY: `encode` has given the branch one of a pair of counts, which its code keeps alive.
         let count = unsafe { &*std::ptr::with_exposed_provenance::<AtomicU32>(address) };
-        count.store(count.load(Relaxed).wrapping_add(1), Relaxed);
+        let new = count.load(Relaxed).wrapping_add(1);
+        count.store(new, Relaxed);
+        new
     }
 
     #[inline(always)]
@@ -174,6 +176,14 @@ impl Cursor {
             return Flow::Paused;
         }
         next.skip(0, run, fuel - 1)
+    }
+
+    pub fn at_block(self, block: BlockId) -> Self {
+        let code = self.code();
+        Self {
+            pc: code.instrs.as_ptr().wrapping_add(code.block_starts[block.index()] as usize),
+            ..self
+        }
     }
 
     /// The instruction's number within its code.

@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use super::code::{Code, Instr, Site, Source};
 use super::cursor::{Handler, LINK_SLOTS, LONGEST_STRETCH};
 use super::heat::Heat;
 use super::{Counting, Profile, Routine, calls, handlers, slots};
 use crate::ir::{
-    Access, BlockId, Cfg, Exit, Fault, Function, Inst, Op, Operand, Origin, Reg, Test, TrapKind,
-    Type,
+    Access, BlockId, Cfg, Cond, Exit, Fault, Function, Inst, Op, Operand, Origin, Reg, Test,
+    TrapKind, Type,
 };
 
 /// Slots at the end of the frame for constants that are not in an immediate's place.
@@ -26,7 +28,8 @@ pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Code
         frame_size: used + SCRATCH_SLOTS,
         param_count: function.params.len(),
         result_count: function.results.len(),
-        heat: Heat::new(threshold.filter(|_| !is_huge)),
+        heat: Heat::new(threshold),
+        resumed: Default::default(),
         result_counts: Vec::new(),
         primitives: Vec::new(),
         loops: Vec::new(),
@@ -42,16 +45,20 @@ pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Code
         function,
         code,
         counted,
+        numbers: FxHashMap::default(),
+        counts_in_ticks: threshold.is_some_and(|it| it >= 16 * calls::TICK),
         profile: counting.and(routine.profile.as_ref()),
         instrs: Vec::new(),
         stretch_start: 0,
         jumps: Vec::new(),
+        ticks: Vec::new(),
         checks: Vec::new(),
     };
     for (index, &id) in cfg.order.iter().enumerate() {
         encoder.code.block_starts[id.index()] = encoder.instrs.len() as u32;
         if encoder.counted[id.index()] {
-            encoder.emit(calls::loop_header, 0, encoder.code.loops.len() as u32, 0);
+            encoder.numbers.insert(id, encoder.code.loops.len() as u32);
+            encoder.emit(calls::loop_header, 0, encoder.code.loops.len() as u32, 1);
             encoder.code.loops.push((id, Heat::new(threshold)));
         }
         function[id].insts.iter().for_each(|inst| encoder.inst(inst));
@@ -70,17 +77,28 @@ struct Encoder<'a> {
     code: Code,
     /// By block: whether it starts by counting heat.
     counted: Vec<bool>,
+    /// By header: its index among the code's loops, once it has been encoded.
+    numbers: FxHashMap<BlockId, u32>,
+    /// Whether the threshold is high enough for iterations to be counted in batches.
+    counts_in_ticks: bool,
     profile: Option<&'a Profile>,
     instrs: Vec<Instr>,
     /// Where the code last used fuel.
     stretch_start: usize,
     jumps: Vec<(usize, BlockId)>,
+    /// Jumps to a count of a loop's heat, which is placed after the last block, and where that leads.
+    ticks: Vec<(usize, u32, BlockId)>,
     /// Branches to traps, which are placed after the last block.
     checks: Vec<(usize, Fault, &'a Origin)>,
 }
 
 impl<'a> Encoder<'a> {
     fn finish(mut self) -> Code {
+        for (at, number, inside) in std::mem::take(&mut self.ticks) {
+            let tick = self.emit(calls::loop_header, 0, number, calls::TICK.into());
+            self.aim(at, tick);
+            self.jump(inside, None);
+        }
         for id in self.function.block_ids() {
             self.code.block_starts[id.index()] =
                 self.code.block_starts[self.destination(id).index()];
@@ -178,8 +196,11 @@ impl<'a> Encoder<'a> {
     }
 
     /// Emits a branch that is still to be aimed.
-    fn branch(&mut self, Test { cond, a, b }: Test, is_counted: bool) -> usize {
-        let handler = if is_counted { handlers::counted_branch } else { handlers::branch };
+    fn branch(
+        &mut self,
+        Test { cond, a, b }: Test,
+        handler: fn(Cond, Type, bool) -> Handler,
+    ) -> usize {
         self.pair(|ty, immediate| handler(cond, ty, immediate), 0, a, b)
     }
 
@@ -225,7 +246,7 @@ impl<'a> Encoder<'a> {
                 self.operands([then, otherwise]);
             }
             Op::Check { test, fault } => {
-                let at = self.branch(test.negated(), false);
+                let at = self.branch(test.negated(), handlers::branch);
                 self.checks.push((at, fault, origin));
             }
             Op::Load { dst, access, signed } => {
@@ -271,8 +292,12 @@ impl<'a> Encoder<'a> {
 
     /// Whether a block encodes to nothing but its exit.
     fn is_bare(&self, id: BlockId) -> bool {
+        !self.counted[id.index()] && self.does_nothing(id)
+    }
+
+    fn does_nothing(&self, id: BlockId) -> bool {
         let vanishes = |inst: &Inst| matches!(inst.op, Op::Move { dst, src: Operand::Reg(src) } if self.slot(dst) == self.slot(src));
-        !self.counted[id.index()] && self.function[id].insts.iter().all(vanishes)
+        self.function[id].insts.iter().all(vanishes)
     }
 
     /// Whether a block only jumps to one that does more, so that jumps can skip it.
@@ -298,6 +323,38 @@ impl<'a> Encoder<'a> {
         }
     }
 
+    /// Makes a branch count its jumps as the times that the test of `id` has held, or failed.
+    fn count(&mut self, branch: usize, id: BlockId, is_negated: bool) {
+        if let Some(profile) = self.profile {
+            let jumps = &profile.blocks[id.index()].outcomes.0[usize::from(is_negated)];
+            self.instrs[branch].state.set(jumps.as_ptr().expose_provenance() as u64);
+        }
+    }
+
+    /// Copies the test of a loop that counts heat to its bottom, if the test is all of its header.
+    fn back_branch(&mut self, header: BlockId, next: Option<BlockId>) -> Option<()> {
+        let number = *self
+            .numbers
+            .get(&header)
+            .filter(|_| self.counts_in_ticks && self.does_nothing(header))?;
+        let Exit::Branch { test, then, otherwise, .. } = self.function[header].exit else {
+            return None;
+        };
+        // A side that has been encoded already is inside the loop. Both or neither may have been.
+        let is_behind = |side: BlockId| self.code.block_starts[side.index()] != 0;
+        let is_negated = !is_behind(then);
+        (is_behind(then) != is_behind(otherwise)).then_some(())?;
+        let (test, inside, after) =
+            if is_negated { (test.negated(), otherwise, then) } else { (test, then, otherwise) };
+        let at = self.branch(test, handlers::back_branch);
+        self.count(at, header, is_negated);
+        self.jumps.push((at, inside));
+        let tick = self.emit(handlers::jump, 0, 0, 0);
+        self.ticks.push((tick, number, inside));
+        self.jump(after, next);
+        Some(())
+    }
+
     /// Encodes the exit of `id` for a place that `next` follows.
     fn exit(&mut self, id: BlockId, next: Option<BlockId>) {
         let block = &self.function[id];
@@ -310,7 +367,9 @@ impl<'a> Encoder<'a> {
             {
                 self.exit(target, next);
             }
-            Exit::Jump(target, _) => self.jump(target, next),
+            Exit::Jump(target, _) => {
+                self.back_branch(target, next).unwrap_or_else(|| self.jump(target, next))
+            }
             Exit::Branch { test, then, otherwise, .. } => {
                 let is_negated = Some(self.destination(then)) == next;
                 let (test, taken, other) = if is_negated {
@@ -318,11 +377,13 @@ impl<'a> Encoder<'a> {
                 } else {
                     (test, then, otherwise)
                 };
-                let at = self.branch(test, self.profile.is_some());
-                if let Some(profile) = self.profile {
-                    let jumps = &profile.blocks[id.index()].outcomes.0[usize::from(is_negated)];
-                    self.instrs[at].state.set(jumps.as_ptr().expose_provenance() as u64);
-                }
+                let handler = if self.profile.is_some() {
+                    handlers::counted_branch
+                } else {
+                    handlers::branch
+                };
+                let at = self.branch(test, handler);
+                self.count(at, id, is_negated);
                 self.jumps.push((at, taken));
                 self.jump(other, next);
             }

@@ -2,6 +2,7 @@
 //!
 //! They are chosen by `match`es without a default arm, so a new operator cannot be forgotten.
 
+use super::calls::TICK;
 use super::cursor::{Cursor, Flow, Handler, Run};
 use crate::ir::{BinaryOp, Cond, DivideOp, Size, Space, Type, UnaryOp};
 
@@ -90,6 +91,23 @@ pub(super) fn counted_branch(cond: Cond, ty: Type, immediate: bool) -> Handler {
             let jumps = COND.apply(TYPE, a, b);
             at.count_outcome(jumps);
             if jumps { jump(at, run, fuel) } else { at.skip(1, run, fuel) }
+        })
+    })
+}
+
+/// A counted branch that goes round a loop when it jumps. Now and then it takes the jump in the next
+/// word instead, to where the loop's heat is counted.
+pub(super) fn back_branch(cond: Cond, ty: Type, immediate: bool) -> Handler {
+    specialise!(COND: Cond = cond, [Eq Ne Lt Ge Gt Le LtU GeU GtU LeU] => {
+        with_operands!(ty, immediate, |at, run, fuel, a, b| {
+            if !COND.apply(TYPE, a, b) {
+                at.count_outcome(false);
+                at.skip(2, run, fuel)
+            } else if at.count_outcome(true).is_multiple_of(TICK) {
+                at.skip(1, run, fuel)
+            } else {
+                jump(at, run, fuel)
+            }
         })
     })
 }

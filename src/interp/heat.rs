@@ -45,11 +45,25 @@ impl<T: Clone> Heat<T> {
     /// Counts one run, unless it is time for a look.
     #[inline(always)]
     pub fn count_if_cold(&self) -> bool {
-        let is_cold = self.remaining.get() > 1;
+        self.count_many_if_cold(1)
+    }
+
+    #[inline(always)]
+    pub fn count_many_if_cold(&self, runs: u64) -> bool {
+        let is_cold = self.remaining.get() > runs;
         if is_cold {
-            self.remaining.set(self.remaining.get() - 1);
+            self.remaining.set(self.remaining.get() - runs);
         }
         is_cold
+    }
+
+    /// Makes the next count a look.
+    pub fn use_up(&self) {
+        self.remaining.set(0);
+    }
+
+    pub fn threshold(&self) -> Option<u32> {
+        self.threshold.try_into().ok()
     }
 
     /// Counts one run, and gives the compiled code if there is some. At each look, `note` is told

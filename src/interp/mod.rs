@@ -29,6 +29,10 @@ use rustc_hash::FxHashMap;
 
 use crate::ir::{BlockId, FuncId, Reg, Stopped, TrapKind, Unwind};
 
+/// `(routine, block, count, then that many registers, each with its value) -> results`: the interpreter
+/// finishes a call of the routine from that block.
+pub(crate) const RESUME: FuncId = FuncId(u64::MAX - 16);
+
 /// A way into compiled code. The number is the engine's to choose.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Compiled(pub usize);
@@ -54,7 +58,7 @@ pub(crate) trait Tiers {
 pub(crate) struct Counting {
     /// How many calls or loop iterations make code hot.
     pub threshold: u32,
-    /// A huge routine is never replaced whole. Its entry counts as a loop's header does.
+    /// A huge routine may not be replaced whole, so its entry counts as a loop's header does.
     pub is_huge: bool,
 }
 
@@ -146,16 +150,21 @@ impl Interpreter {
         id: FuncId,
         values: &mut [u64],
     ) -> Result<(), Stopped> {
-        let code = self.code(tiers, id);
-        if let Some(compiled) = code.count_call(tiers) {
+        let is_resumed = id == RESUME;
+        let code = self.code(tiers, if is_resumed { FuncId(values[0]) } else { id });
+        if !is_resumed && let Some(compiled) = code.count_call(tiers) {
             return tiers.enter(compiled, values);
         }
         let Some(mut at) = Cursor::first(self, code) else {
             unwind.begin(Stop::Trap(TrapKind::StackOverflow, 0));
             return Err(Stopped);
         };
-        (0..).zip(&values[..code.param_count]).for_each(|(slot, &value)| at.set(slot, value));
         let run = Run { interpreter: self, tiers, context, unwind, paused: Cell::new(at) };
+        if is_resumed {
+            at = calls::resume(at, &run, &values[1..])?;
+        } else {
+            (0..).zip(&values[..code.param_count]).for_each(|(slot, &value)| at.set(slot, value));
+        }
         loop {
             let flow = at.resume(&run);
             at = run.paused.get();
