@@ -22,6 +22,7 @@ mod output;
 mod program;
 mod reloc;
 mod source;
+mod threads;
 
 pub use cairn_runtime::TrapKind;
 pub use engine::{Compilation, Stats};

@@ -121,7 +121,8 @@ pub struct Options {
     pub cell: Width,
     /// Postfix: whose `printd` to follow, if not that of the version whose names the program imports.
     pub rts: Option<Rts>,
-    /// The size of the guest's stack, at most 1 GiB. Call frames may take four times as much.
+    /// The size of the guest's stack, at most 1 GiB. Call frames may take four times as much, or
+    /// up to 16 times if they are large.
     pub stack_bytes: usize,
     /// How much a program may allocate, at most 2 GiB.
     pub heap_bytes: usize,

@@ -18,6 +18,10 @@ use crate::jit::Failure;
 use crate::opt::{ALL_STEPS, Optimizer};
 use crate::options::{Engine, Options};
 
+/// Each loop that was compiled in vain raises the threshold by this many runs, up to a limit.
+const BACKOFF: u64 = 200;
+const MOST_BACKOFFS: u64 = 500;
+
 pub(super) struct Cache<'a, 'io> {
     context: &'a Context<'io>,
     unwind: &'a Unwind,
@@ -32,6 +36,8 @@ pub(super) struct Cache<'a, 'io> {
     queue: RefCell<Option<Queue>>,
     /// What has been submitted, and once it is done, until it is claimed, what came of it.
     submitted: RefCell<FxHashMap<Spot, Option<Product>>>,
+    /// How many of those products are for loops, which may have ended for good.
+    unclaimed_loops: Cell<u64>,
     pub recorder: Recorder<'a>,
     pub entries: Cell<u64>,
 }
@@ -54,6 +60,7 @@ impl<'a, 'io> Cache<'a, 'io> {
             compiler: RefCell::default(),
             queue: RefCell::default(),
             submitted: RefCell::default(),
+            unclaimed_loops: Cell::new(0),
             recorder: Recorder::new(routines.module, options),
             entries: Cell::new(0),
         }
@@ -112,9 +119,15 @@ impl<'a, 'io> Cache<'a, 'io> {
             return product;
         }
         self.collect(runner);
+        let backoff = BACKOFF * self.unclaimed_loops.get().min(MOST_BACKOFFS);
+        let enough = u64::from(self.options.hot_threshold) + backoff;
         match self.submitted.borrow_mut().entry(spot) {
-            hash_map::Entry::Occupied(slot) if slot.get().is_some() => return slot.remove(),
+            hash_map::Entry::Occupied(slot) if slot.get().is_some() => {
+                self.unclaimed_loops.update(|count| count - u64::from(spot.start.is_some()));
+                return slot.remove();
+            }
             hash_map::Entry::Occupied(_) => {}
+            hash_map::Entry::Vacant(_) if runs < enough => return Some(Product::NotBefore(enough)),
             hash_map::Entry::Vacant(slot) => {
                 slot.insert(None);
                 self.queue
@@ -134,6 +147,7 @@ impl<'a, 'io> Cache<'a, 'io> {
         {
             self.install(runner, report, true);
             self.submitted.borrow_mut().insert(spot, Some(product));
+            self.unclaimed_loops.update(|count| count + u64::from(spot.start.is_some()));
         }
     }
 

@@ -10,6 +10,7 @@ use std::{io, panic};
 use super::jobs::{Compiler, Job, Product, Report, Spot};
 use super::routines::Translated;
 use crate::jit::STACK_RESERVE;
+use crate::threads::spawn_elsewhere;
 
 pub(super) type Finished = (Spot, Product, Report);
 
@@ -29,7 +30,7 @@ impl Queue {
         let (hand_over, handed_over) = mpsc::channel();
         let builder =
             thread::Builder::new().name("cairn compiler".into()).stack_size(STACK_RESERVE);
-        let thread = builder.spawn(move || {
+        let thread = spawn_elsewhere(builder, move || {
             if let Ok(compiler) = handed_over.recv() {
                 work(compiler, &translated, &incoming, &outgoing);
             }

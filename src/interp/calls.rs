@@ -135,10 +135,16 @@ pub(super) fn primitive(at: Cursor, run: &Run, fuel: u32) -> Flow {
 /// Every how many iterations a loop's back edge goes by way of its header's count, if not always.
 pub(super) const TICK: u32 = 64;
 
-/// `a` indexes the code's loops, and `b` is how many runs this stands for.
+/// `a` indexes the code's loops, and `b` is how many runs to count. The next `d` runs are among those,
+/// and only count down the word's state, which spares a cache miss.
 pub(super) fn loop_header(at: Cursor, run: &Run, fuel: u32) -> Flow {
     let word = at.word(0);
+    if let Some(prepaid) = word.state.get().checked_sub(1) {
+        word.state.set(prepaid);
+        return at.skip(1, run, fuel);
+    }
     if at.code().loops[word.a as usize].1.count_many_if_cold(word.b) {
+        word.state.set(word.d.into());
         return at.skip(1, run, fuel);
     }
     match run_loop(at, run) {

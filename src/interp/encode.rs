@@ -58,7 +58,9 @@ pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Code
         encoder.code.block_starts[id.index()] = encoder.instrs.len() as u32;
         if encoder.counted[id.index()] {
             encoder.numbers.insert(id, encoder.code.loops.len() as u32);
-            encoder.emit(calls::loop_header, 0, encoder.code.loops.len() as u32, 1);
+            let runs = if encoder.counts_in_ticks { calls::TICK } else { 1 };
+            let number = encoder.code.loops.len() as u32;
+            encoder.emit(calls::loop_header, runs - 1, number, runs.into());
             encoder.code.loops.push((id, Heat::new(threshold)));
         }
         function[id].insts.iter().for_each(|inst| encoder.inst(inst));

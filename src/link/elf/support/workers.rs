@@ -7,6 +7,8 @@ use std::thread::{self, JoinHandle};
 use cairn_runtime::affordable;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::threads::spawn_elsewhere;
+
 /// A thread is worth starting for this much input.
 const BYTES_PER_THREAD: usize = 512 << 10;
 /// Under `ulimit -v`, a thread's stack and its allocator's arena must fit too.
@@ -30,7 +32,7 @@ impl Workers {
         if threads > 1 {
             let builder =
                 ThreadPoolBuilder::new().num_threads(threads - 1).spawn_handler(|helper| {
-                    workers.helpers.push(thread::Builder::new().spawn(|| helper.run())?);
+                    workers.helpers.push(spawn_elsewhere(thread::Builder::new(), || helper.run())?);
                     Ok(())
                 });
             workers.pool = builder.build().ok();

@@ -1,0 +1,36 @@
+//! Starts helper threads where they can run at once.
+
+use std::io;
+use std::os::unix::thread::JoinHandleExt;
+use std::thread::{Builder, JoinHandle};
+
+/// Spawns a thread that keeps off the caller's present core, if there is another.
+///
+/// A scheduler that packs work onto few cores, as in many virtual machines, otherwise lets the two
+/// take turns on one core for tens of milliseconds. That is the whole of a short run or link.
+pub(crate) fn spawn_elsewhere(
+    builder: Builder,
+    work: impl FnOnce() + Send + 'static,
+) -> io::Result<JoinHandle<()>> {
+    // The thread waits for this, since a call that names a thread which has ended acts on the caller.
+    let (placed, is_placed) = std::sync::mpsc::channel::<()>();
+    let thread = builder.spawn(move || {
+        let _ = is_placed.recv();
+        work();
+    })?;
+    // SAFETY: an empty set is all zeros, each call is given the set's true size, and the thread is alive.
+    unsafe {
+        let mut cores: libc::cpu_set_t = std::mem::zeroed();
+        let size = size_of_val(&cores);
+        let present = libc::sched_getcpu();
+        if libc::sched_getaffinity(0, size, &mut cores) == 0
+            && libc::CPU_COUNT(&cores) > 1
+            && (0..libc::CPU_SETSIZE).contains(&present)
+        {
+            libc::CPU_CLR(present as usize, &mut cores);
+            libc::pthread_setaffinity_np(thread.as_pthread_t(), size, &cores);
+        }
+    }
+    drop(placed);
+    Ok(thread)
+}
