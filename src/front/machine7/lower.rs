@@ -27,8 +27,9 @@ use crate::lift::{Address, Lifter, MAX_CACHED, stack_access};
 use crate::source::Pos;
 
 const MOST_ARGUMENTS: u64 = 16;
-/// How many times over the object may be translated before tails are shared, and how many words more.
+/// How many times over the object may be translated before tails are shared.
 const MOST_COPIES: usize = 3;
+/// Added to that allowance, so that a small object never shares.
 const FREE_WORDS: usize = 2000;
 const SHORTEST_PART: usize = 32;
 

@@ -11,6 +11,7 @@ use rustc_hash::FxHashMap;
 use super::code::Code;
 use super::frames::{Frames, Storage};
 use super::image::Image;
+use super::library::Body;
 use super::op::Op;
 
 const MOST_GUESSES: usize = 4;
@@ -50,6 +51,7 @@ impl Callees {
                 }
                 (Op::Address(_), Some(Op::Load(_))) => {}
                 (Op::Address(address), _) => this.data_escapes |= data.contains(&address),
+                (Op::Builtin(builtin), _) => this.data_escapes |= builtin.body == Body::End,
                 _ => {}
             }
         }

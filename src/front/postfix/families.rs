@@ -16,6 +16,8 @@ pub(super) struct Families {
     cases: Vec<usize>,
     /// By that first instruction: whether it has a `RET` that does not follow a `LEAVE`.
     has_bare_return: Vec<bool>,
+    /// By instruction: whether jumps and falling through lead from it to an `ENTER`.
+    reaches_enter: Vec<bool>,
 }
 
 impl Families {
@@ -44,7 +46,8 @@ impl Families {
                 matches!(code.op(at), Op::Return(_)) && !follows_leave;
         }
         cases.sort_by_key(|&at| firsts[at]);
-        Self { firsts, sizes, cases, has_bare_return }
+        let reaches_enter = if cases.is_empty() { Vec::new() } else { reaching_enter(code) };
+        Self { firsts, sizes, cases, has_bare_return, reaches_enter }
     }
 
     pub fn of(&self, at: usize) -> usize {
@@ -62,14 +65,34 @@ impl Families {
         &self.cases[start..end]
     }
 
-    /// Whether a label is a case in the middle of a function. A call of one could never return.
+    /// Whether a label is a case in the middle of a function. It makes no frame, and every `RET` that it
+    /// reaches removes one first, so it cannot be called.
     pub fn is_inside_function(&self, at: usize) -> bool {
-        !self.has_bare_return[self.of(at)] && self.cases(self.of(at)).binary_search(&at).is_ok()
+        self.cases(self.of(at)).binary_search(&at).is_ok()
+            && !self.has_bare_return[self.of(at)]
+            && !self.reaches_enter[at]
     }
 
     pub fn all_cases(&self) -> &[usize] {
         &self.cases
     }
+}
+
+fn reaching_enter(code: &Code) -> Vec<bool> {
+    let flow = |at: usize| code.flow(code.fused(at).0);
+    let mut jumps: Vec<_> = (0..code.len()).filter_map(|at| Some((flow(at).0?, at))).collect();
+    jumps.sort_unstable();
+    let mut reaches = vec![false; code.len()];
+    let mut pending: Vec<_> =
+        (0..code.len()).filter(|&at| matches!(code.op(at), Op::Enter(_))).collect();
+    while let Some(at) = pending.pop() {
+        if !std::mem::replace(&mut reaches[at], true) {
+            let later = &jumps[jumps.partition_point(|&(target, _)| target < at)..];
+            pending.extend(later.iter().take_while(|jump| jump.0 == at).map(|jump| jump.1));
+            pending.extend(at.checked_sub(1).filter(|&before| flow(before).1));
+        }
+    }
+    reaches
 }
 
 /// Union-find in which every link leads to an earlier instruction.

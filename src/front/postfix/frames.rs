@@ -47,6 +47,8 @@ pub(super) struct Frame {
     pub depths: FxHashMap<usize, i64>,
     /// Whether it may use its caller's frame pointer.
     looks_outside: bool,
+    /// What its `ENTER` reserves, unless it has no such frame.
+    local_bytes: Option<i32>,
     /// Whether it copies its top operand through `SP`. With none there, that may be a saved frame pointer.
     loads_from_sp: bool,
 }
@@ -65,6 +67,7 @@ impl Frame {
             may_stray: false,
             depths,
             looks_outside: true,
+            local_bytes: None,
             loads_from_sp: false,
         }
     }
@@ -166,6 +169,7 @@ impl Frames {
 
         let mut frames = Self::exact(entries.into_iter().collect());
         let strays = OnceCell::new();
+        let tail_callees = OnceCell::new();
         let mut efforts = FxHashMap::default();
         for &entry in &frames.entries {
             let family = code.families().of(entry);
@@ -181,13 +185,20 @@ impl Frames {
             let mut frame = survey(code, &blocks);
             let leaps = blocks.iter().any(|block| block.start >= code.len());
             if leaps && code.families().cases(family).len() < code.taken.len() {
-                frame.allow_for(strays.get_or_init(|| survey_strays(code)));
+                let strays = strays.get_or_init(|| Strays::of(code, code.families().all_cases()));
+                frame.allow_for(&strays.frame);
+                // Without a frame of its own, it may use its caller's, or go on into a whole function.
+                if frame.local_bytes.is_none() || strays.drops_frame {
+                    frame.allow_for(
+                        &tail_callees.get_or_init(|| Strays::of(code, &code.taken)).frame,
+                    );
+                    frame.looks_outside |= strays.uses_frame;
+                }
             }
             frames.by_entry.insert(entry, frame);
         }
         frames.in_shared_code.extend(cases.iter().filter(|at| !frames.by_entry.contains_key(at)));
         frames.in_shared_code.sort_unstable();
-        frames.are_chained = frames.by_entry.values().any(|frame| frame.looks_outside);
         frames.indirect_drops = indirect
             .iter()
             .try_fold(None, |all, &entry| Some(widen(all, frames.of(entry).drops?)))
@@ -196,14 +207,14 @@ impl Frames {
             indirect.iter().map(|&entry| frames.of(entry).argument_bytes).max().unwrap_or(0);
         for entry in frames.entries.clone() {
             let mut frame = frames.of(entry).clone();
-            if frame.storage == Storage::Exact {
-                continue;
-            }
-            frames.finish(code, &code.blocks(entry, true, &Scope::Family), &mut frame);
+            let Some(local_bytes) = frame.local_bytes else { continue };
+            frames.finish(code, &code.blocks(entry, true, &Scope::Family), local_bytes, &mut frame);
             frames.by_entry.insert(entry, frame);
         }
-        frames.are_chained |=
-            frames.by_entry.values().any(|it| it.loads_from_sp && it.storage == Storage::Exact);
+        frames.are_chained = frames
+            .by_entry
+            .values()
+            .any(|it| it.looks_outside || it.loads_from_sp && it.storage == Storage::Exact);
         for frame in frames.by_entry.values_mut() {
             if frames.are_chained {
                 frame.demand(Storage::Shared);
@@ -216,18 +227,20 @@ impl Frames {
     }
 
     /// Adds what depends on other functions: whether operands and arguments stay clear of the locals.
-    fn finish(&self, code: &Code, blocks: &[Block], frame: &mut Frame) {
+    fn finish(&self, code: &Code, blocks: &[Block], local_bytes: i32, frame: &mut Frame) {
         let rank: FxHashMap<_, _> =
             blocks.iter().enumerate().map(|(rank, block)| (block.start, rank)).collect();
         let (mut least, mut stale) = (vec![i64::MAX; blocks.len()], BTreeSet::from([0]));
         least[0] = 0;
         // A loop that keeps shrinking the stack would count down for ever.
         let mut effort = 4 * blocks.len();
-        while let Some(at) = stale.pop_first().filter(|_| frame.storage != Storage::Exact) {
-            let depth = blocks[at]
-                .ops
-                .iter()
-                .try_fold(least[at], |depth, &(op, _)| self.step(code, op, depth, frame));
+        while let Some(at) = stale.pop_first() {
+            let depth = blocks[at].ops.iter().try_fold(least[at], |depth, &(op, _)| {
+                let taken = if let Op::Trash(_) = op { 0 } else { op.effect().0 };
+                // Below the locals lies the saved frame pointer.
+                frame.looks_outside |= taken > 0 && depth - taken < -i64::from(local_bytes);
+                self.step(code, op, depth, frame)
+            });
             let Some(depth) = depth.filter(|_| effort > 0) else {
                 return frame.demand(Storage::Exact);
             };
@@ -239,6 +252,9 @@ impl Frames {
                 }
             }
         }
+        if frame.storage == Storage::Exact {
+            return;
+        }
         frame.depths = blocks
             .iter()
             .zip(least)
@@ -247,10 +263,13 @@ impl Frames {
             .collect();
     }
 
-    /// The least depth after `op`, or `None` if it may reach into the frame.
+    /// The least depth after `op`, if that is known. One below 0 is inside the frame.
     fn step(&self, code: &Code, op: Op, depth: i64, frame: &mut Frame) -> Option<i64> {
         let (taken, left) = op.effect();
-        let depth = Some(depth - taken).filter(|&rest| rest >= 0)? + left;
+        if depth < taken {
+            frame.demand(Storage::Exact);
+        }
+        let depth = depth - taken + left;
         let drops = match op {
             // Pointers lead into a block, so none of its words may be fetched as an operand.
             Op::Alloc | Op::AllocBlock => return Some(left),
@@ -263,7 +282,10 @@ impl Frames {
             Op::Branch | Op::BranchThrough(_) => self.indirect_drops?,
             _ => (0, 0),
         };
-        Some(depth - i64::from(drops.1)).filter(|&rest| rest >= 0)
+        if depth < drops.1.into() {
+            frame.demand(Storage::Exact);
+        }
+        Some(depth - i64::from(drops.1))
     }
 }
 
@@ -271,22 +293,42 @@ fn widen(range: Option<(i32, i32)>, (low, high): (i32, i32)) -> Option<(i32, i32
     Some(range.map_or((low, high), |(least, most)| (least.min(low), most.max(high))))
 }
 
-/// What all the code that a `LEAP` can go to, other than a function's start, does to its callers.
-fn survey_strays(code: &Code) -> Frame {
-    let cases = Scope::Everything(code.families().all_cases().to_vec());
-    let mut frame = Frame::blank();
-    code.blocks(code.dispatch(0), true, &cases)
-        .iter()
-        .flat_map(|it| &it.ops)
-        .for_each(|&(op, _)| frame.note(op));
-    frame
+fn uses_frame(op: Op) -> bool {
+    matches!(op, Op::Local(_) | Op::Leave | Op::Sp) || op.local_access().is_some()
+}
+
+/// Whether `op` is a `LEAVE` after which the function goes on, as it does for a tail call.
+fn drops_frame(code: &Code, op: Op, at: usize) -> bool {
+    op == Op::Leave && !matches!(code.op(at + 1), Op::Return(_))
+}
+
+/// A summary of all the code at some labels, to which a `LEAP` may go from another family.
+struct Strays {
+    frame: Frame,
+    uses_frame: bool,
+    drops_frame: bool,
+}
+
+impl Strays {
+    fn of(code: &Code, labels: &[usize]) -> Self {
+        let blocks = code.blocks(code.dispatch(0), true, &Scope::Everything(labels.to_vec()));
+        let ops = || blocks.iter().flat_map(|it| it.ops.iter().copied());
+        let mut frame = Frame::blank();
+        ops().for_each(|(op, _)| frame.note(op));
+        Self {
+            frame,
+            uses_frame: ops().any(|(op, _)| uses_frame(op)),
+            drops_frame: ops().any(|(op, at)| drops_frame(code, op, at)),
+        }
+    }
 }
 
 /// The offset of the `LOCAL` at `at`, with a constant that is then added to it or subtracted.
 fn moved_local(code: &Code, offset: i32, at: usize) -> i32 {
-    match [1, 2].map(|ahead| code.op((at + ahead).min(code.len() - 1))) {
-        [Op::Int(bytes), Op::Binary(BinaryOp::Add)] => offset.wrapping_add_unsigned(bytes),
-        [Op::Int(bytes), Op::Binary(BinaryOp::Sub)] => offset.wrapping_sub_unsigned(bytes),
+    match [-1, 1, 2].map(|ahead| code.op(at.saturating_add_signed(ahead).min(code.len() - 1))) {
+        [_, Op::Int(bytes), Op::Binary(BinaryOp::Add)]
+        | [Op::Int(bytes), Op::Binary(BinaryOp::Add), _] => offset.wrapping_add_unsigned(bytes),
+        [_, Op::Int(bytes), Op::Binary(BinaryOp::Sub)] => offset.wrapping_sub_unsigned(bytes),
         _ => offset,
     }
 }
@@ -297,16 +339,16 @@ fn survey(code: &Code, blocks: &[Block]) -> Frame {
     let mut frame = Frame::blank();
     frame.loads_from_sp =
         ops().any(|(op, at)| matches!(op, Op::Shuffle(_)) && matches!(code.op(at), Op::Load(_)));
-    let first = blocks[0].ops.iter().map(|&(op, _)| op).find(|&op| op != Op::Nop);
-    if let Some(Op::Builtin(builtin)) = first {
+    if let Some((Op::Builtin(builtin), _)) = blocks[0].ops.iter().find(|&&(op, _)| op != Op::Nop) {
         return Frame { argument_bytes: builtin.argument_bytes(), drops: Some((0, 0)), ..frame };
     }
-    let returns_at_once = |at: usize| matches!(code.op(at + 1), Op::Return(_));
-    let (Some(Op::Enter(size)), true) =
-        (first, ops().all(|(op, at)| op != Op::Leave || returns_at_once(at)))
+    // A thunk jumps to the `ENTER`.
+    let is_idle = |op: Op| matches!(op, Op::Nop | Op::Jump(_));
+    let first = ops().map(|(op, _)| op).find(|&op| !is_idle(op));
+    let idle_blocks =
+        blocks.iter().take_while(|it| it.ops.iter().all(|&(op, _)| is_idle(op))).count();
+    let (Some(Op::Enter(size)), false) = (first, ops().any(|(op, at)| drops_frame(code, op, at)))
     else {
-        let uses_frame =
-            |op: Op| matches!(op, Op::Local(_) | Op::Leave | Op::Sp) || op.local_access().is_some();
         return Frame {
             looks_outside: frame.loads_from_sp || ops().any(|(op, _)| uses_frame(op)),
             ..Frame::exact()
@@ -314,6 +356,7 @@ fn survey(code: &Code, blocks: &[Block]) -> Frame {
     };
 
     frame.storage = Storage::Private;
+    frame.local_bytes = Some(size);
     let mut accesses = BTreeSet::new();
     for (op, at) in ops() {
         frame.note(op);
@@ -326,7 +369,13 @@ fn survey(code: &Code, blocks: &[Block]) -> Frame {
                     offset.min(moved) < size.saturating_neg() || (0..8).contains(&moved);
                 frame.demand(if is_outside { Storage::Exact } else { Storage::Shared });
             }
-            Op::Alloc | Op::AllocBlock => frame.allocates = true,
+            Op::Alloc | Op::AllocBlock => {
+                frame.allocates = true;
+                let operand = code.op(at.saturating_sub(if op == Op::Alloc { 1 } else { 2 }));
+                if matches!(operand, Op::Int(bytes) if bytes.cast_signed() < 0) {
+                    frame.demand(Storage::Exact);
+                }
+            }
             Op::Sp => frame.demand(Storage::Exact),
             _ => {}
         }
@@ -352,7 +401,7 @@ fn survey(code: &Code, blocks: &[Block]) -> Frame {
     }
     frame.drops = frame.drops.or(Some((0, 0)));
     if !(0..1 << 30).contains(&size)
-        || blocks[0].is_loop_header
+        || blocks[..=idle_blocks].iter().any(|block| block.is_loop_header)
         || ops().filter(|(op, _)| matches!(op, Op::Enter(_))).count() > 1
     {
         frame.demand(Storage::Exact);

@@ -3,6 +3,7 @@
 mod assembly;
 mod check;
 mod forms;
+mod frames;
 mod habits;
 mod instructions;
 mod linking;
