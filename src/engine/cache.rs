@@ -21,6 +21,8 @@ use crate::options::{Engine, Options};
 /// Each loop that was compiled in vain raises the threshold by this many runs, up to a limit.
 const BACKOFF: u64 = 200;
 const MOST_BACKOFFS: u64 = 500;
+/// While this many jobs wait, no more are taken. Those that do may well compile the others' routines too.
+const LONGEST_QUEUE: usize = 32;
 
 pub(super) struct Cache<'a, 'io> {
     context: &'a Context<'io>,
@@ -31,11 +33,13 @@ pub(super) struct Cache<'a, 'io> {
     stack_top: usize,
     /// Made on first use, so that a short program never pays for it.
     runner: OnceCell<Result<Runner<'a, 'io>, Failure>>,
-    /// Then one of these two is there.
+    /// Once there is a runner, either this thread has the compiler, or the queue's does.
     compiler: RefCell<Option<Compiler>>,
     queue: RefCell<Option<Queue>>,
     /// What has been submitted, and once it is done, until it is claimed, what came of it.
     submitted: RefCell<FxHashMap<Spot, Option<Product>>>,
+    /// How many of those jobs are not done.
+    waiting: Cell<usize>,
     /// How many of those products are for loops, which may have ended for good.
     unclaimed_loops: Cell<u64>,
     pub recorder: Recorder<'a>,
@@ -60,6 +64,7 @@ impl<'a, 'io> Cache<'a, 'io> {
             compiler: RefCell::default(),
             queue: RefCell::default(),
             submitted: RefCell::default(),
+            waiting: Cell::new(0),
             unclaimed_loops: Cell::new(0),
             recorder: Recorder::new(routines.module, options),
             entries: Cell::new(0),
@@ -84,7 +89,7 @@ impl<'a, 'io> Cache<'a, 'io> {
         self.runner.get_or_init(start).as_ref().map_err(Clone::clone)
     }
 
-    fn wants_a_thread(&self) -> bool {
+    pub fn wants_a_thread(&self) -> bool {
         let by_default = || {
             self.options.hot_threshold == Options::default().hot_threshold
                 && thread::available_parallelism().is_ok_and(|cores| cores.get() > 1)
@@ -120,7 +125,7 @@ impl<'a, 'io> Cache<'a, 'io> {
         }
         self.collect(runner);
         let backoff = BACKOFF * self.unclaimed_loops.get().min(MOST_BACKOFFS);
-        let enough = u64::from(self.options.hot_threshold) + backoff;
+        let enough = spot.start.map_or(0, |_| u64::from(self.options.hot_threshold) + backoff);
         match self.submitted.borrow_mut().entry(spot) {
             hash_map::Entry::Occupied(slot) if slot.get().is_some() => {
                 self.unclaimed_loops.update(|count| count - u64::from(spot.start.is_some()));
@@ -128,7 +133,9 @@ impl<'a, 'io> Cache<'a, 'io> {
             }
             hash_map::Entry::Occupied(_) => {}
             hash_map::Entry::Vacant(_) if runs < enough => return Some(Product::NotBefore(enough)),
+            hash_map::Entry::Vacant(_) if self.waiting.get() == LONGEST_QUEUE => {}
             hash_map::Entry::Vacant(slot) => {
+                self.waiting.update(|count| count + 1);
                 slot.insert(None);
                 self.queue
                     .borrow()
@@ -147,6 +154,7 @@ impl<'a, 'io> Cache<'a, 'io> {
         {
             self.install(runner, report, true);
             self.submitted.borrow_mut().insert(spot, Some(product));
+            self.waiting.update(|count| count - 1);
             self.unclaimed_loops.update(|count| count + u64::from(spot.start.is_some()));
         }
     }

@@ -57,9 +57,10 @@ pub(super) struct Report {
 
 /// One function's machine code.
 pub(super) struct Compiled {
-    /// Why it was compiled: it is this, or a piece of it, or else its `callee`.
+    /// What had turned hot.
     pub spot: Spot,
     pub is_piece: bool,
+    /// Set if the code is not the spot's own, but that of a callee which was compiled with it.
     pub callee: Option<FuncId>,
     pub code: CodeRange,
 }
@@ -111,7 +112,7 @@ impl Compiler {
     pub fn step(&mut self, source: &dyn Source, job: &mut Job) -> Option<Product> {
         let step = |this: &mut Self| match job.spot.start {
             _ if job.progress.is_some() => this.next_piece(source, job),
-            // The interpreter enters such a routine's code as it does a loop's.
+            // A huge routine that is interpreted is not replaced whole, but entered as a loop is.
             None if source.calls(job.spot.id).is_some()
                 && source.size(job.spot.id) > Some(LARGEST_WHOLE) =>
             {
@@ -161,7 +162,11 @@ impl Compiler {
             patience: RUNS_PER_INSTRUCTION / 10 * function.size() as u64,
         };
         if function.size() > LARGEST_WHOLE {
-            job.progress = Some((Box::new(Pieces::new(function)), handover));
+            let pieces = Box::new(Pieces::new(function));
+            if !pieces.beat_interpreter() {
+                return Ok(Some(Product::NotBefore(u64::MAX)));
+            }
+            job.progress = Some((pieces, handover));
             return Ok(None);
         }
         let entry = self.region(source, job, function)?;

@@ -10,12 +10,15 @@ use smallvec::SmallVec;
 
 use super::backend::Entry;
 use super::regions::{Analysis, RETURNED, Region};
-use crate::ir::{Block, BlockId, Function, Stopped};
+use crate::ir::{Block, BlockId, Exit, Function, Stopped};
 
 /// Functions up to this size are compiled whole.
 pub(super) const LARGEST_WHOLE: usize = 3000;
 
 const PIECE_SIZE: usize = 1000;
+/// Going from piece to piece takes as long as interpreting this many instructions, and one more for each
+/// value that is passed.
+const CROSSING: usize = 12;
 
 struct Piece {
     blocks: Vec<BlockId>,
@@ -61,6 +64,25 @@ impl Pieces {
                 compiled: OnceLock::new(),
             });
         Self { next_to_compile: 0.into(), pieces: pieces.collect(), function, analysis, owners }
+    }
+
+    /// Whether the crossings between pieces cost less than interpreting does, if all blocks run equally often.
+    pub fn beat_interpreter(&self) -> bool {
+        let mut crossings = 0.0;
+        for from in self.function.block_ids() {
+            let exit = &self.function[from].exit;
+            for to in
+                exit.successors().filter(|to| self.owners[to.index()] != self.owners[from.index()])
+            {
+                let share = match *exit {
+                    Exit::Branch { then, odds: Some(odds), .. } if then == to => odds,
+                    Exit::Branch { odds: Some(odds), .. } => 1.0 - odds,
+                    _ => 1.0 / exit.successors().len() as f32,
+                };
+                crossings += share * (CROSSING + self.analysis.live_count(to)) as f32;
+            }
+        }
+        crossings < self.function.size() as f32
     }
 
     /// Compiles one more piece, and tells whether there was one.

@@ -11,8 +11,9 @@ use super::regions::Analysis;
 use crate::interp::Routine;
 use crate::ir::{BlockId, LoopId};
 
-/// The allowance is this many times a routine's size, and this many instructions more.
+/// The allowance is this many times a routine's size.
 const OVERLAP: usize = 3;
+/// Instructions added to the allowance, so that a small routine never runs out.
 const FREE: usize = 2000;
 /// Compiling an instruction takes about as long as interpreting so many iterations of a small loop.
 pub(super) const RUNS_PER_INSTRUCTION: u64 = 500;
@@ -26,7 +27,8 @@ pub(super) struct Policy {
     /// By loop.
     outermost: Vec<LoopId>,
     compiled_whole: FxHashSet<LoopId>,
-    /// By start. One that asks again has left its code early often enough to pay for new code.
+    /// The loop that was compiled for each start. A start that asks again gets the same loop at once, since
+    /// it has left its old code early often enough to pay for new code.
     chosen: FxHashMap<BlockId, LoopId>,
 }
 
@@ -75,6 +77,10 @@ impl Policy {
         start: BlockId,
         runs: u64,
     ) -> Result<Selection, u64> {
+        // Only the interpreter can return from its frame.
+        if routine.function[start].exit.successors().len() == 0 {
+            return Err(u64::MAX);
+        }
         let loops = &self.analysis.loops;
         let Some(own) = loops.headed_by(start) else {
             let selection = reached(routine, start, |_| true);

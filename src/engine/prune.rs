@@ -7,6 +7,9 @@ use super::pieces::LARGEST_WHOLE;
 use crate::interp::{RESUME, Routine};
 use crate::ir::{Block, BlockId, Builder, Cfg, Function, Liveness, Operand};
 
+/// A path that has not run is kept too if all that follows it is this small, in case it runs later.
+const SMALL_PATH: usize = 200;
+
 pub(super) fn prune(routine: &Routine) -> Option<Function> {
     let whole = &routine.function;
     let profile = routine.profile.as_ref()?;
@@ -24,6 +27,19 @@ pub(super) fn prune(routine: &Routine) -> Option<Function> {
                 kept.push(to);
                 BlockId(kept.len() as u32 - 1)
             });
+        }
+    }
+
+    for next in 0..kept.len() {
+        for to in whole[kept[next]].exit.successors() {
+            let room = SMALL_PATH.min(LARGEST_WHOLE / 2 - size);
+            for id in
+                small_closure(whole, to, room, |id| places.contains_key(&id)).unwrap_or_default()
+            {
+                size += whole[id].size();
+                places.insert(id, BlockId(kept.len() as u32));
+                kept.push(id);
+            }
         }
     }
 
@@ -60,4 +76,23 @@ pub(super) fn prune(routine: &Routine) -> Option<Function> {
     let types = std::mem::take(&mut function.reg_types);
     function.renumber_registers(&types);
     Some(function).filter(|it| it.size() <= LARGEST_WHOLE)
+}
+
+/// All the blocks that `start` reaches before any that is kept, if they fit in `room` instructions.
+fn small_closure(
+    whole: &Function,
+    start: BlockId,
+    mut room: usize,
+    is_kept: impl Fn(BlockId) -> bool,
+) -> Option<Vec<BlockId>> {
+    let mut blocks = Vec::new();
+    let mut pending = vec![start];
+    while let Some(id) = pending.pop() {
+        if !is_kept(id) && !blocks.contains(&id) {
+            room = room.checked_sub(whole[id].size())?;
+            blocks.push(id);
+            pending.extend(whole[id].exit.successors());
+        }
+    }
+    Some(blocks)
 }

@@ -70,8 +70,8 @@ impl Drop for Queue {
     }
 }
 
-/// The newest job goes first, since what turned hot long ago may have ended. A long one goes on only
-/// when nothing else waits.
+/// The newest job goes first, since what turned hot long ago may have ended. A job that is compiled in
+/// pieces does its next piece only when nothing else waits.
 fn work(
     mut compiler: Compiler,
     translated: &Translated,

@@ -45,6 +45,10 @@ impl Analysis {
         Self { loops: Loops::new(&cfg), cfg, liveness, constants: constants.collect() }
     }
 
+    pub fn live_count(&self, block: BlockId) -> usize {
+        self.liveness.live_in(block).len()
+    }
+
     /// The registers that a region which starts at `block` takes.
     pub fn inputs(&self, whole: &Function, block: BlockId) -> Vec<Reg> {
         let live =

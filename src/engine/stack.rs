@@ -39,7 +39,8 @@ impl FrameRoom {
         (self.calls * (bytes + HOST_FRAMES)).clamp(self.usual, self.most)
     }
 
-    /// Reserves the most that may be needed, or on a host that counts such promises, the usual.
+    /// Reserves the most that may be needed, or the usual where the host refuses that, as it may under
+    /// strict overcommit.
     pub fn reserve<T>(&mut self, reserve: impl Fn(usize) -> io::Result<T>) -> Result<T, Error> {
         let reserved = reserve(self.most).or_else(|_| {
             self.most = self.usual;

@@ -1,6 +1,6 @@
 //! One running program: passes calls and loops between its interpreter and its compiled code.
 
-use std::cell::RefCell;
+use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -21,6 +21,11 @@ use crate::source::Error;
 
 /// While code is being compiled, the interpreter asks for it again after this many runs.
 const RUNS_PER_POLL: u64 = 200;
+/// A routine is busy after this many calls.
+const BUSY: u32 = 512;
+/// A program with this many busy routines would take long to heat them all. If there is a thread to compile
+/// on, busy is then hot enough.
+const MANY_BUSY: usize = 16;
 
 pub(super) struct Tiered<'a, 'io> {
     context: &'a Context<'io>,
@@ -33,6 +38,8 @@ pub(super) struct Tiered<'a, 'io> {
     cache: Cache<'a, 'io>,
     /// By the number that the interpreter knows it by. It only grows, so code can be borrowed while it runs.
     code: boxcar::Vec<Code>,
+    busy_routines: Cell<usize>,
+    has_thread: OnceCell<bool>,
     /// Of the engine that never interprets: the routines that the host has entered.
     entered: RefCell<FxHashMap<FuncId, Compiled>>,
 }
@@ -55,6 +62,8 @@ impl<'a, 'io> Tiered<'a, 'io> {
             interpreter,
             cache: Cache::new((context, unwind), options, routines, (room, stack_top)),
             code: boxcar::Vec::new(),
+            busy_routines: Cell::new(0),
+            has_thread: OnceCell::new(),
             entered: RefCell::default(),
         })
     }
@@ -82,12 +91,23 @@ impl<'a, 'io> Tiered<'a, 'io> {
         }
     }
 
+    /// Tells whether that is reason enough to compile it.
+    fn note_busy_routine(&self) -> bool {
+        self.busy_routines.update(|count| count + 1);
+        self.busy_routines.get() >= MANY_BUSY
+            && *self.has_thread.get_or_init(|| self.cache.wants_a_thread())
+    }
+
     fn ask<T>(
         &self,
         spot: Spot,
         runs: u64,
         ready: impl FnOnce(Compiled, Option<Handover>) -> T,
     ) -> Answer<T> {
+        let threshold = u64::from(self.options.hot_threshold);
+        if runs < threshold && !(spot.start.is_none() && self.note_busy_routine()) {
+            return Answer::Wait(threshold - runs);
+        }
         match self.cache.request(spot, runs) {
             None => Answer::Wait(RUNS_PER_POLL),
             Some(Product::Code(code, handover)) => {
@@ -107,6 +127,7 @@ impl Tiers for Tiered<'_, '_> {
         let routine = self.routines.get(id);
         let counting = Counting {
             threshold: self.options.hot_threshold,
+            call_threshold: self.options.hot_threshold.min(BUSY),
             is_huge: routine.size > LARGEST_WHOLE,
         };
         (

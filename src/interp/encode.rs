@@ -28,7 +28,7 @@ pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Code
         frame_size: used + SCRATCH_SLOTS,
         param_count: function.params.len(),
         result_count: function.results.len(),
-        heat: Heat::new(threshold),
+        heat: Heat::new(counting.map(|it| it.call_threshold)),
         resumed: Default::default(),
         result_counts: Vec::new(),
         primitives: Vec::new(),

@@ -2,7 +2,8 @@
 
 use std::cell::{Cell, RefCell};
 
-/// A first look after this many runs lets the profile tell a routine that is used from one that is hot.
+/// Counting stops now and then for a *look*, which updates the profile and may ask for code. The first comes
+/// after this many runs, so that the inliner and pruning know of a routine that is in use but not yet hot.
 const WARM: u64 = 128;
 
 /// What the engine says of hot code.

@@ -57,7 +57,9 @@ pub(crate) trait Tiers {
 #[derive(Clone, Copy)]
 pub(crate) struct Counting {
     /// How many calls or loop iterations make code hot.
+    /// After how many iterations of a loop, and calls of the routine, the engine is asked for code.
     pub threshold: u32,
+    pub call_threshold: u32,
     /// A huge routine may not be replaced whole, so its entry counts as a loop's header does.
     pub is_huge: bool,
 }

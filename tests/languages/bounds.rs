@@ -154,3 +154,16 @@ fn of_a_huge_routine_only_what_runs_is_compiled_until_more_does() {
     assert!(short < 2000 && long > 5000, "{short} and {long} bytes");
     program(300).run();
 }
+
+#[test]
+fn a_pruned_routine_may_resume_at_a_block_that_returns() {
+    let sums = |count| lines(count, |i| format!("ADDRV g INT {i} ADD ADDRA g"));
+    let (late, unused) = (sums(100), sums(2000));
+    let f = format!(
+        "LABEL f START LOCV 8 INT 0 JLT unused LOCV 8 INT 5000 JGE late INT 1 STFVAL32 LEAVE RET \
+         LABEL late {late} INT 2 STFVAL32 LEAVE RET LABEL unused {unused} LEAVE RET DATA LABEL g SINT 0"
+    );
+    let main = "INT 0 LOCA -8 INT 0 LOCA -4 LABEL top LOCV -4 CALL f TRASH 4 LDFVAL32 LOCV -8 ADD LOCA -8 \
+                LOCV -4 INT 1 ADD DUP32 LOCA -4 INT 12000 JLT top LOCV -8";
+    postfix(&f, main).prints("19000");
+}
