@@ -32,6 +32,8 @@ pub use opt::step_names as optimizer_step_names;
 pub use options::{Endian, Engine, Language, Options, Rts, Width};
 pub use output::Output;
 pub use program::{Frame, Outcome, Program, Run, Stage, TraceStep, Trap, check};
+#[doc(hidden)]
+pub use reloc::browse;
 pub use reloc::{Evaluation, Formula, Relocator, Step};
 pub use source::{Error, ErrorKind, Finding, Input};
 

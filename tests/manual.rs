@@ -1,7 +1,8 @@
 //! Runs the examples in the README and the manual, and compares what they print.
 //!
 //! In a `console` block, a line that starts with `$ ` is a command, and the lines up to the next
-//! are its stdout and stderr. `...` there stands for any text, such as timings.
+//! are its stdout and stderr. `...` there stands for any text, such as timings. A command
+//! with `<<'END'` goes on up to the line `END`.
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -14,12 +15,15 @@ fn examples(page: &str) -> Vec<(String, String)> {
     let blocks = page.split("```console\n").skip(1).filter_map(|rest| rest.split("```").next());
     let mut examples: Vec<(String, String)> = Vec::new();
     for line in blocks.flat_map(str::lines) {
-        match line.strip_prefix("$ ") {
-            Some(command) => examples.push((command.into(), String::new())),
-            None => {
-                examples.last_mut().expect("a block starts with a command").1 +=
-                    &format!("{line}\n")
-            }
+        if let Some(command) = line.strip_prefix("$ ") {
+            examples.push((command.into(), String::new()));
+            continue;
+        }
+        let (command, output) = examples.last_mut().expect("a block starts with a command");
+        if command.contains("<<'END'") && !command.ends_with("\nEND") {
+            *command += &format!("\n{line}");
+        } else {
+            *output += &format!("{line}\n");
         }
     }
     examples

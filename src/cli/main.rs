@@ -17,6 +17,7 @@ mod objects;
 mod observation;
 mod reloc;
 mod replay;
+mod rows;
 mod run;
 
 use std::process::ExitCode;
@@ -46,6 +47,7 @@ enum Command {
     Link,
     InstallLd(install_ld::Args),
     Reloc(reloc::Args),
+    Rows(rows::Args),
     Asm(asm::Args),
     Dump(dump::Args),
     Gen(generate::Args),
@@ -94,6 +96,7 @@ fn execute() -> Status {
         Command::Link => link::execute(Mode::Link, std::env::args_os().skip(2)),
         Command::InstallLd(args) => install_ld::execute(args),
         Command::Reloc(args) => reloc::execute(args),
+        Command::Rows(args) => rows::execute(args),
         Command::Asm(args) => asm::execute(args),
         Command::Dump(args) => dump::execute(args),
         Command::Gen(args) => generate::execute(args),

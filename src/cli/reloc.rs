@@ -1,21 +1,50 @@
 //! `cairn reloc`
 
+use std::path::PathBuf;
+
+use cairn::browse::Tables;
 use cairn::{Endian, Engine, Formula, Step, Width};
 
 use crate::failure::{DIFFERENCE, Failure, Status, print, tell};
 use crate::flags::{self, Tuning, number, one_of};
+use crate::rows;
+
+const OPERATORS: &str = r"A formula is `compute \ write \ check $`, on a stack whose top is on the right:
+  P g                  push the site's address; the GOT's
+  Snn Ann Rnn Znn Tnn  push symbol, addend, target, size or offset nn (A is A00, t is T00, r is T01)
+  Unn unn              push 1 if target or symbol nn is undefined
+  M m                  replace the top by 1 if the target is Thumb code (M00); by 0
+  shhhh i+8h I+16h     push a constant of 4, 8 or 16 hex digits
+  + - _ & | ^ /        a+b, a-b, b-a, and, or, xor, unsigned a/b
+  < > ~ #hh            shift left, shift right, invert, sign-extend from bit hh
+  = * %                copy, drop, swap
+  { }                  move the top to the bottom; the bottom to the top
+  ? : !                if, else, end
+  k l L                load 2, 4 or 8 bytes at the cursor, and move past them
+  v w W                move back 2, 4 or 8 bytes, and store
+  @ en                 add to the cursor; store as LEB128 in n bytes
+  \ $                  end a part; end, with the check on top, which passes if it is 0
+
+Examples:
+  cairn reloc 'R00 P - \ l * w \ s0000 $' --set R00=0x2000 --set P=0x1000 --bytes 00000000
+  cairn reloc --explain R_RISCV_JAL --set S00=0x2000 --set P=0x1000 --set A=0 --set u00=0";
 
 /// Evaluate one relocation formula
 #[derive(clap::Args)]
-#[command(after_help = r"Example:
-  cairn reloc 'R00 P - \ l * w \ s0000 $' --set R00=0x2000 --set P=0x1000 --bytes 00000000")]
+#[command(after_help = OPERATORS)]
 pub struct Args {
-    /// The formula; quote it for the shell
+    /// The formula, quoted for the shell; or the name of a row of a table
     formula: String,
-    /// Bits per value
+    /// Look for the row in this table too
+    #[arg(long, value_name = "FILE")]
+    formulas: Vec<PathBuf>,
+    /// The machine whose row is meant, if several have its name
+    #[arg(long, value_name = "NAME")]
+    machine: Option<String>,
+    /// Bits per value; a row has those of its machine
     #[arg(long, value_name = "BITS", default_value = "64", value_parser = flags::width())]
     width: Width,
-    /// The byte order of loads and stores
+    /// The byte order of loads and stores; a row has that of its machine
     #[arg(long, default_value = "little", value_parser = one_of(&[("little", Endian::Little), ("big", Endian::Big)]))]
     endian: Endian,
     /// Give an input a value, which may be negative
@@ -57,8 +86,22 @@ fn hex_bytes(text: &str) -> Result<Box<[u8]>, &'static str> {
     Ok(digits.chunks(2).map(|pair| (pair[0] << 4 | pair[1]) as u8).collect())
 }
 
+fn formula(args: &Args) -> Result<(Formula, Width), Failure> {
+    let text = &args.formula;
+    // Every formula has a `$`.
+    if !text.contains('$') {
+        let tables = Tables::new(&rows::open(&args.formulas)?)?;
+        let is_row_like = text.starts_with("R_") && !text.contains([' ', '\\']);
+        if is_row_like || args.machine.is_some() || tables.has_row(text) {
+            return Ok(tables.formula(args.machine.as_deref(), text)?);
+        }
+    }
+    Ok((Formula::parse(text, args.width, args.endian)?, args.width))
+}
+
 pub fn execute(args: Args) -> Status {
-    let bits = args.width.bits();
+    let (formula, width) = formula(&args)?;
+    let bits = width.bits();
     if let Some((name, _)) =
         args.set.iter().find(|(_, value)| !(-1 << (bits - 1)..1 << bits).contains(value))
     {
@@ -69,7 +112,6 @@ pub fn execute(args: Args) -> Status {
     }
     let inputs: Vec<_> =
         args.set.iter().map(|(name, value)| (name.as_str(), *value as u64)).collect();
-    let formula = Formula::parse(&args.formula, args.width, args.endian)?;
     let (mut options, mut bytes) = (args.tuning.options(), args.bytes.unwrap_or(Box::new([0; 8])));
     options.engine = args.engine;
 

@@ -43,7 +43,9 @@ impl Queue {
 
     pub fn submit(&self, job: Job) {
         // If the thread has panicked, `poll` passes that on.
-        let _ = self.jobs.as_ref().map(|jobs| jobs.send(job));
+        if let Some(jobs) = &self.jobs {
+            let _ = jobs.send(job);
+        }
     }
 
     pub fn poll(&mut self) -> Option<Finished> {

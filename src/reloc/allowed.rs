@@ -1,4 +1,5 @@
-//! A row's account of the values that pass its check. Only messages use it: the formula decides.
+//! A row's account of the values that pass its check. The formula decides, though
+//! `(check)` makes its check from this.
 
 use std::fmt;
 use std::ops::RangeInclusive;

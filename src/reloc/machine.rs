@@ -20,6 +20,8 @@ pub(crate) struct Machine {
     pub multiarch: Option<String>,
     /// The largest page that a loader may use.
     pub page_size: u64,
+    /// Where an executable starts, if not at the linker's usual address.
+    pub image_base: Option<u64>,
     /// Instructions that do nothing, the longest first.
     pub no_ops: Vec<Vec<u8>>,
     /// The bits of `e_flags` in which all objects must agree.
@@ -30,8 +32,18 @@ pub(crate) struct Machine {
     pub interpreter: Option<String>,
     /// The type of each kind of record that the loader applies, indexed by [`Dynamic`].
     pub dynamic_types: [Option<u32>; Dynamic::ALL.len()],
-    /// The first whose condition holds is used.
-    pub stubs: Vec<Stub>,
+    /// Code that jumps to the address in a GOT slot. The first whose condition holds is used.
+    pub stubs: Vec<Template>,
+    /// Of those with one name, the first whose condition holds is used.
+    pub thunks: Vec<Thunk>,
+    /// An entry of the unwind index for code that has none.
+    pub cannot_unwind: Option<Template>,
+    /// Output sections that also take the input sections whose names extend theirs.
+    pub families: Vec<String>,
+    /// Linker-defined symbols, each with an output section and its position there.
+    pub provided: Vec<(String, String, Position)>,
+    /// Program headers, each for an output section.
+    pub segments: Vec<(elf::ProgramType, String)>,
     /// What to try when a value is out of range.
     pub range_help: Option<String>,
     pub features: Features,
@@ -80,13 +92,40 @@ impl Dynamic {
     ];
 }
 
-/// Code that jumps to the address in a GOT slot.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Position {
+    Offset(i32),
+    End,
+}
+
+/// Bytes that the linker adds to the output, and points at a target.
 #[derive(Debug)]
-pub(crate) struct Stub {
+pub(crate) struct Template {
     pub condition: Condition,
     pub code: Vec<u8>,
-    /// The offset, type and addend of each relocation. Their symbol is the slot.
+    /// The offset, type and addend of each relocation. Their symbol is the target.
     pub relocations: Vec<(u64, u32, i64)>,
+}
+
+/// Code through which a branch goes when it cannot reach its target, or cannot switch to the target's
+/// instruction set.
+#[derive(Debug)]
+pub(crate) struct Thunk {
+    pub name: String,
+    /// Whether its address has the lowest bit set, as that of Thumb code does.
+    pub is_odd: bool,
+    /// How far past its site a branch that uses it counts from. The branch's addend allows for that.
+    pub bias: i64,
+    pub template: Template,
+}
+
+/// Bits that are set in `e_flags` if some object has this build attribute.
+#[derive(Debug)]
+pub(crate) struct AttributeFlag {
+    pub vendor: String,
+    pub tag: u64,
+    pub value: u64,
+    pub flag: u32,
 }
 
 /// What cannot be a formula, and that a table therefore switches on by name.
@@ -96,6 +135,9 @@ pub(crate) struct Features {
     pub trim_padding: Option<u32>,
     /// The type of a section that describes the instruction set, of which one is kept.
     pub attributes: Option<elf::SectionType>,
+    pub attribute_flag: Option<AttributeFlag>,
+    /// The type of the sections that make up a table of all code in order of address, and its name.
+    pub unwind_index: Option<(elf::SectionType, String)>,
     /// The section flag, and the section index of common symbols, for data beyond the first 2 GiB.
     pub large_data: Option<(elf::SectionFlags, elf::SymbolSection)>,
     /// A relative addend includes the distance to the instruction's end, so it does not tell which
@@ -115,6 +157,7 @@ impl Machine {
             emulations: Vec::new(),
             multiarch: None,
             page_size: 4096,
+            image_base: None,
             no_ops: Vec::new(),
             abi_flags: 0,
             tls_variant: None,
@@ -122,6 +165,11 @@ impl Machine {
             interpreter: None,
             dynamic_types: Default::default(),
             stubs: Vec::new(),
+            thunks: Vec::new(),
+            cannot_unwind: None,
+            families: Vec::new(),
+            provided: Vec::new(),
+            segments: Vec::new(),
             range_help: None,
             features: Features::default(),
             rules: Vec::new(),

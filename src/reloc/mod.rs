@@ -1,6 +1,7 @@
 //! Relocation: formulas applied to bytes, one at a time or by the million.
 
 mod allowed;
+pub mod browse;
 mod formula;
 mod kernel;
 mod machine;
@@ -11,7 +12,7 @@ mod working;
 pub(crate) use formula::describe_fault;
 pub use formula::{Evaluation, Formula, Relocator, Step};
 pub(crate) use kernel::{Batch, Binding, Cause, Field, Guard, Kernel, RecordLayout, Row};
-pub(crate) use machine::{Dynamic, Machine, Stub, TlsVariant};
-pub(crate) use rule::{Facts, Rule, Source, Traits};
+pub(crate) use machine::{Dynamic, Machine, Position, Template, Thunk, TlsVariant};
+pub(crate) use rule::{Action, Facts, Rule, Source, Traits};
 pub(crate) use table::Catalog;
-pub(crate) use working::Working;
+pub(crate) use working::{Working, value as value_of_rule};

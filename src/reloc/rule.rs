@@ -3,6 +3,8 @@
 //! A row gives a formula and says where its inputs come from. The linker knows how to supply each
 //! [`Source`] and each of the [`Facts`], and nothing about any type's arithmetic or encoding.
 
+use std::fmt;
+
 use bitflags::bitflags;
 
 use super::allowed::Allowed;
@@ -14,6 +16,8 @@ pub(crate) enum Source {
     /// The symbol's address.
     Symbol,
     Size,
+    /// The `st_other` of the symbol's definition.
+    Other,
     /// 1 for a weak symbol that nothing defines.
     Undefined,
     /// The address of a GOT slot that holds the symbol's address.
@@ -45,13 +49,16 @@ pub(crate) enum Source {
     LdSlot,
     /// Two slots that hold the symbol's TLS descriptor.
     DescSlot,
+    /// The site's offset in its section, of the next record that has this type and the same symbol.
+    Next(u32),
 }
 
 impl Source {
     /// Each source, its name in a table, and its letter in a message.
-    pub(super) const ALL: [(Self, &str, &str); 19] = [
+    pub(super) const ALL: [(Self, &str, &str); 20] = [
         (Self::Symbol, "symbol", "S"),
         (Self::Size, "size", "Z"),
+        (Self::Other, "other", "Other"),
         (Self::Undefined, "undefined", "U"),
         (Self::Slot, "slot", "Slot"),
         (Self::Stub, "stub", "L"),
@@ -72,7 +79,13 @@ impl Source {
     ];
 
     pub(super) fn letter(self) -> &'static str {
-        Self::ALL[self as usize].2
+        Self::ALL.iter().find(|it| it.0 == self).map_or("Next", |it| it.2)
+    }
+
+    /// Whether it comes from another record.
+    pub fn is_of_pair(self) -> bool {
+        use Source::{Next, Partner, PartnerAddend, Previous, PreviousAddend};
+        matches!(self, Partner | PartnerAddend | Previous | PreviousAddend | Next(_))
     }
 
     pub fn is_slot(self) -> bool {
@@ -81,6 +94,15 @@ impl Source {
 
     pub fn is_thread_local(self) -> bool {
         matches!(self, Self::ThreadPointer | Self::TlsBase) || self.is_slot() && self != Self::Slot
+    }
+}
+
+impl fmt::Display for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Next(kind) => write!(f, "next:{kind}"),
+            _ => f.write_str(Self::ALL.iter().find(|it| it.0 == *self).map_or("", |it| it.1)),
+        }
     }
 }
 
@@ -98,6 +120,10 @@ bitflags! {
         const NEAR = 1 << 3;
         /// The symbol's stub stands for its address, and so may be called from other modules.
         const ADDRESS_TAKEN = 1 << 4;
+        /// A call to the symbol goes to a function or a stub, and not to a mere label.
+        const FUNCTION = 1 << 5;
+        /// That function's address is odd, as that of Thumb code is.
+        const ODD = 1 << 6;
     }
 
     /// The words of a row's `inputs` column that are not bindings.
@@ -112,6 +138,8 @@ bitflags! {
         const MOVABLE = 1 << 2;
         /// It rewrites the instruction of the next record too, which is then skipped.
         const CONSUMES = 1 << 3;
+        /// It stores an address in a whole word, as the machine's `pointer` type does.
+        const POINTER = 1 << 4;
     }
 }
 
@@ -148,6 +176,10 @@ pub(crate) struct Condition {
     pub required: Facts,
     pub addend: Option<i64>,
     pub patterns: Vec<Pattern>,
+    /// A flag of the linker that must have been given, such as `--target2=rel`.
+    pub flag: Option<String>,
+    /// As a variant has it in its table.
+    pub text: String,
 }
 
 impl Condition {
@@ -170,22 +202,49 @@ impl Condition {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Action {
+    Apply,
+    /// Under this condition the row is only right as one of its earlier variants.
+    Refuse,
+    /// The branch goes through its thunk, however near the target is.
+    Detour,
+}
+
 /// A row, or one of its variants.
 #[derive(Debug)]
 pub(crate) struct Rule {
     pub number: u32,
     pub name: String,
     pub condition: Condition,
-    /// Under this condition the row is only right as one of its earlier variants.
-    pub is_refusal: bool,
+    pub action: Action,
     pub formula: Parsed,
     /// Exactly the inputs that the formula names.
     pub inputs: Vec<(InputName, Source)>,
     pub allowed: Allowed,
     pub traits: Traits,
+    /// The name of the thunk that it goes through when its value is out of range.
+    pub thunk: Option<String>,
+    /// Its last three columns, as its table has them.
+    pub written: String,
 }
 
 impl Rule {
+    pub(super) fn new(number: u32, name: &str, formula: Parsed) -> Self {
+        Self {
+            number,
+            name: name.into(),
+            condition: Condition::default(),
+            action: Action::Apply,
+            formula,
+            inputs: Vec::new(),
+            allowed: Allowed::ANY,
+            traits: Traits::empty(),
+            thunk: None,
+            written: String::new(),
+        }
+    }
+
     pub fn sources(&self) -> impl Iterator<Item = Source> {
         self.inputs.iter().map(|&(_, source)| source)
     }

@@ -10,8 +10,8 @@ use crate::front::formula::InputName;
 use crate::options::{Endian, Engine, Options, Width};
 use crate::source::Error;
 
-/// A first part with more operators than this is no clearer in infix.
-const MOST_STEPS: usize = 40;
+/// A term with more letters than this is no clearer than the formula.
+const LONGEST_TERM: usize = 100;
 
 /// How a rule came to its value at one site.
 pub(crate) struct Working {
@@ -28,17 +28,15 @@ impl Working {
         bytes: &mut [u8],
         at: u64,
     ) -> Result<Self, Error> {
-        let inputs: Vec<_> =
-            rule.inputs.iter().map(|&(name, from)| (name, value_of(from))).collect();
-        let options = Options { engine: Engine::Interp, ..Options::default() };
         let mut steps = Vec::new();
-        let observe = &mut |step| steps.push(step);
-        let result = evaluate(&rule.formula, endian, &inputs, bytes, at, &options, Some(observe))?;
-        let value = signed(result.value, rule.formula.width);
+        let value = value(rule, endian, &value_of, bytes, at, Some(&mut |step| steps.push(step)))?;
         let text = match infix(rule, &steps) {
             Some(Term { letters, numbers, .. }) => format!("{letters} = {numbers}"),
             None => {
-                let inputs = inputs.iter().map(|(name, value)| format!("{name} = {value:#x}, "));
+                let inputs = rule
+                    .inputs
+                    .iter()
+                    .map(|&(name, from)| format!("{name} = {:#x}, ", value_of(from)));
                 format!("with {}the value", inputs.collect::<String>())
             }
         };
@@ -46,20 +44,46 @@ impl Working {
     }
 }
 
+/// Interprets a rule once, at offset `at` of `bytes`, and gives its value.
+pub(crate) fn value(
+    rule: &Rule,
+    endian: Endian,
+    value_of: &dyn Fn(Source) -> u64,
+    bytes: &mut [u8],
+    at: u64,
+    observe: Option<&mut dyn FnMut(Step)>,
+) -> Result<i64, Error> {
+    let inputs: Vec<_> = rule.inputs.iter().map(|&(name, from)| (name, value_of(from))).collect();
+    let options = Options { engine: Engine::Interp, ..Options::default() };
+    let result = evaluate(&rule.formula, endian, &inputs, bytes, at, &options, observe)?;
+    Ok(signed(result.value, rule.formula.width))
+}
+
 fn signed(bits: u64, width: Width) -> i64 {
     if width == Width::W32 { (bits as i32).into() } else { bits as i64 }
 }
 
 /// An expression, written once with letters and once with their values.
+#[derive(Clone)]
 struct Term {
     letters: String,
     numbers: String,
     /// The outermost operator, unless it is a single value.
     operator: Option<&'static str>,
+    origin: Origin,
+}
+
+/// What a term is made from. One made of both is of the later kind.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Origin {
+    Constants,
+    /// What the field held, however it is decoded, is shown as one value.
+    Field,
+    Inputs,
 }
 
 impl Term {
-    fn value(letter: Option<&str>, value: i64) -> Self {
+    fn value(letter: Option<&str>, origin: Origin, value: i64) -> Self {
         let numbers = match value {
             0..=9 => value.to_string(),
             -9..0 => format!("({value})"),
@@ -70,11 +94,17 @@ impl Term {
             letters: letter.map_or_else(|| numbers.clone(), Into::into),
             numbers,
             operator: None,
+            origin,
         }
     }
 
     fn map(self, change: impl Fn(String) -> String) -> Self {
-        Self { letters: change(self.letters), numbers: change(self.numbers), operator: None }
+        Self {
+            letters: change(self.letters),
+            numbers: change(self.numbers),
+            operator: None,
+            ..self
+        }
     }
 
     fn enclosed(self) -> Self {
@@ -90,6 +120,7 @@ impl Term {
             letters: format!("{} {operator} {}", left.letters, right.letters),
             numbers: format!("{} {operator} {}", left.numbers, right.numbers),
             operator: Some(operator),
+            origin: left.origin.max(right.origin),
         }
     }
 }
@@ -97,25 +128,34 @@ impl Term {
 /// The formula's value as a term, if all of its operators have a place in one.
 fn infix(rule: &Rule, steps: &[Step]) -> Option<Term> {
     const BINARY: [&str; 8] = ["+", "-", "&", "|", "^", "/", "<<", ">>"];
-    let end = steps.iter().take(MOST_STEPS).position(|step| step.operator.starts_with('\\'))?;
+    let end = steps.iter().position(|step| step.operator.starts_with('\\'))?;
     // What the field held: the addend, where records have none.
     let loaded = if rule.reads(Source::Addend) { "V" } else { "A" };
     let mut terms: Vec<Term> = Vec::new();
     for Step { operator, stack, .. } in &steps[..end] {
-        let top = |letter| Some(Term::value(letter, signed(*stack.last()?, rule.formula.width)));
+        let top = |letter, origin| {
+            Some(Term::value(letter, origin, signed(*stack.last()?, rule.formula.width)))
+        };
         let input = rule.inputs.iter().find(|(name, _)| InputName::parse(operator) == Some(*name));
         let binary = BINARY.into_iter().find(|known| known.starts_with(operator.as_str()));
         let term = match (operator.chars().next()?, input, binary) {
             ('M', ..) => return None,
-            (_, Some((_, source)), _) => top(Some(source.letter()))?,
+            (_, Some((_, source)), _) => top(Some(source.letter()), Origin::Inputs)?,
             (.., Some(binary)) => {
                 let right = terms.pop()?;
                 terms.pop()?.join(binary, right)
             }
-            ('s' | 'i' | 'I', ..) => top(None)?,
-            ('k' | 'l' | 'L', ..) => top(Some(loaded))?,
-            ('#', ..) => terms.pop().and(top(Some(loaded)))?,
+            ('s' | 'i' | 'I', ..) => top(None, Origin::Constants)?,
+            ('k' | 'l' | 'L', ..) => top(Some(loaded), Origin::Field)?,
+            ('#', ..) => terms.pop().filter(|term| term.origin == Origin::Field)?,
             ('~', ..) => terms.pop()?.enclosed().map(|text| format!("~{text}")),
+            ('=', ..) => terms.last()?.clone(),
+            ('%', ..) => terms.remove(terms.len().checked_sub(2)?),
+            ('}', ..) if !terms.is_empty() => terms.remove(0),
+            ('{', ..) if !terms.is_empty() => {
+                terms.rotate_right(1);
+                continue;
+            }
             ('?' | '@' | '*', ..) => {
                 terms.pop();
                 continue;
@@ -123,7 +163,10 @@ fn infix(rule: &Rule, steps: &[Step]) -> Option<Term> {
             (':' | '!', ..) => continue,
             _ => return None,
         };
-        terms.push(term);
+        terms.push(match term.origin {
+            Origin::Field => top(Some(loaded), Origin::Field)?,
+            _ => Some(term).filter(|term| term.letters.len() <= LONGEST_TERM)?,
+        });
     }
     terms.pop()
 }

@@ -13,8 +13,7 @@ fn work_together(machine: &str, compiler: &str, other: &str) {
     for (name, flag) in [("pie", "-fPIE"), ("no-pie", "-fno-pic")] {
         shop.run(&format!("{compiler} {flag} -c $sources/library_user.cc -o {name}.o"));
     }
-    let run =
-        |program: &str| shop.run(&format!("LD_LIBRARY_PATH=. {} ./{program}", launcher(machine)));
+    let run = |program: &str| shop.run(&format!("{} ./{program}", launcher(machine)));
     for (for_library, for_program) in [("$ours", "$ours"), ("$ours", other), (other, "$ours")] {
         shop.run(&format!("{compiler} {for_library} -shared library.o -o libshared.so"));
         for kind in ["pie", "no-pie"] {
@@ -55,6 +54,12 @@ fn with_lld_on_i386() {
 #[test]
 fn with_lld_on_aarch64() {
     with_lld("aarch64");
+}
+
+#[test]
+fn with_lld_on_arm() {
+    with_lld("arm");
+    work_together("arm", "clang++-19 --target=arm-linux-gnueabihf -mthumb -O1", "$lld");
 }
 
 #[test]

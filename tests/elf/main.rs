@@ -1,10 +1,12 @@
 //! The ELF linker, tried on what real compilers emit and held against lld.
 
+mod arm;
 mod binding;
 mod flags;
 mod hosted;
 mod libraries;
 mod lint;
+mod machines;
 mod ordinary;
 mod programs;
 mod random;
@@ -12,5 +14,7 @@ mod real;
 mod refusals;
 mod rewrites;
 mod rows;
+mod slots;
 mod tables;
+mod thunks;
 mod workshop;

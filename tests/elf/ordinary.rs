@@ -2,7 +2,7 @@
 
 use std::os::unix::fs::MetadataExt;
 
-use crate::workshop::{MACHINES, Workshop};
+use crate::workshop::{MACHINES, Workshop, triple};
 
 /// Links one object per source.
 fn link(machine: &str, sources: &[&str], flags: &str) -> Workshop {
@@ -149,8 +149,10 @@ fn a_dropped_group_hides_no_live_code_from_a_debugger() {
         format!("{shared}int f() {{ return one(); }}\nextern \"C\" void after() {{}}"),
     );
     for machine in MACHINES {
-        let flags = format!("--target={machine}-linux-gnu -gdwarf-4 -ffunction-sections");
-        shop.run(&format!("clang-19 {flags} -c a.cc b.cc && $cairn link -e0 a.o b.o"));
+        let flags = format!("--target={} -gdwarf-4 -ffunction-sections", triple(machine));
+        shop.run(&format!(
+            "clang-19 {flags} -fno-exceptions -c a.cc b.cc && $cairn link -e0 a.o b.o"
+        ));
         let address = shop.symbol("a.out", "after").0;
         assert_eq!(shop.run(&format!("llvm-addr2line-19 -se a.out {address:#x}")), "b.cc:3\n");
     }

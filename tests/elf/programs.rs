@@ -5,7 +5,7 @@ use std::fmt::Write;
 use cairn::Engine;
 use cairn::elf::Linker;
 
-use crate::workshop::{MACHINES, Workshop};
+use crate::workshop::{MACHINES, Workshop, triple};
 
 pub fn compile(compiler: &str) -> Workshop {
     let shop = Workshop::new();
@@ -40,14 +40,15 @@ fn behaves_as_with_lld(machine: &str, compiler: &str) {
     assert!(!shop.run("readelf -lW a.out").contains("RWE"));
     if compiler.contains(" -g") {
         let address = shop.symbol("a.out", "say").0;
-        assert!(
-            shop.run(&format!("addr2line -e a.out {address:#x}")).contains("start.c:2"),
-            "{compiler}"
-        );
+        let source = include_str!("sources/start.c");
+        let line = source.lines().position(|line| line.starts_with("void say")).unwrap() + 1;
+        let place = shop.run(&format!("llvm-addr2line-19 -se a.out {address:#x}"));
+        let lines = [line, line + 1].map(|line| format!("start.c:{line}\n"));
+        assert!(lines.contains(&place), "{compiler}: {place}");
     }
 }
 
-const FLAGS: [&str; 4] = [
+pub const FLAGS: [&str; 4] = [
     "-O0 -g -fno-pic -fcommon",
     "-O2 -g -gz -fPIC",
     "-Os -fPIE -ffunction-sections -fdata-sections",
@@ -58,12 +59,15 @@ const FLAGS: [&str; 4] = [
 fn clang_programs_on_every_machine() {
     for (machine, flags) in MACHINES.iter().flat_map(|machine| FLAGS.map(|flags| (machine, flags)))
     {
-        behaves_as_with_lld(machine, &format!("clang-19 --target={machine}-linux-gnu {flags}"));
+        behaves_as_with_lld(machine, &format!("clang-19 --target={} {flags}", triple(machine)));
     }
     behaves_as_with_lld(
         "aarch64",
         "clang-19 --target=aarch64-linux-gnu -O1 -fno-pic -mcmodel=large",
     );
+    for flags in FLAGS {
+        behaves_as_with_lld("arm", &format!("clang-19 --target=thumbv7-linux-gnueabihf {flags}"));
+    }
 }
 
 #[test]

@@ -58,7 +58,8 @@ fn pinned_sections_in_any_order_keep_every_byte() {
             ".bss" => vec![0; 0x1388],
             _ => [&next.to_le_bytes()[..], &[nth as u8 + 1; 0x1380]].concat(),
         };
-        let lowest = (0..NAMES.len()).map(in_flat).min().unwrap();
+        let has_contents = |&nth: &usize| NAMES[nth] != ".bss";
+        let lowest = (0..NAMES.len()).filter(has_contents).map(in_flat).min().unwrap();
         for (nth, pin) in pins.iter().enumerate() {
             let next = (nth + 1) % NAMES.len();
             assert!(pin.is_none_or(|pin| [in_image(nth), in_flat(nth)] == [pin; 2]), "{args}");
@@ -66,8 +67,9 @@ fn pinned_sections_in_any_order_keep_every_byte() {
                 loaded(&image, in_image(nth), 0x1388) == expected(nth, in_image(next)),
                 "{args}"
             );
+            let Some(offset) = in_flat(nth).checked_sub(lowest) else { continue };
             let stored = flat.iter().copied().chain(std::iter::repeat(0));
-            let stored = stored.skip((in_flat(nth) - lowest) as usize).take(0x1388);
+            let stored = stored.skip(offset as usize).take(0x1388);
             assert!(stored.eq(expected(nth, in_flat(next))), "{args}");
         }
         if pins_all {

@@ -45,11 +45,11 @@ fn threads(machine: &str, compiler: &str, links: &[&str]) {
     }
 }
 
-fn on_glibc(machine: &str) {
-    let clang = format!("--target={} -ffunction-sections -fdata-sections", triple(machine));
+fn on_glibc(machine: &str, flags: &str) {
+    let clang = format!("--target={} {flags} -ffunction-sections -fdata-sections", triple(machine));
     let mut movable = vec!["-static -Wl,--gc-sections", "-pie", "-no-pie -Wl,--gc-sections"];
-    // Debian's C library for RISC-V has no start-up code for this.
-    movable.extend((machine != "riscv64").then_some("-static-pie"));
+    // Debian's C libraries for these have no start-up code for it.
+    movable.extend((!["arm", "riscv64"].contains(&machine)).then_some("-static-pie"));
     threads(machine, &format!("clang-19 {clang} -O1 -fPIC"), &movable);
     threads(machine, &format!("clang-19 {clang} -O0 -g -fPIE"), &movable);
     threads(machine, &format!("clang-19 {clang} -O2 -fno-pic"), &["-static", "-no-pie"]);
@@ -64,22 +64,32 @@ fn on_glibc(machine: &str) {
 
 #[test]
 fn glibc_on_x86_64() {
-    on_glibc("x86_64");
+    on_glibc("x86_64", "");
 }
 
 #[test]
 fn glibc_on_i386() {
-    on_glibc("i386");
+    on_glibc("i386", "");
 }
 
 #[test]
 fn glibc_on_aarch64() {
-    on_glibc("aarch64");
+    on_glibc("aarch64", "");
+}
+
+#[test]
+fn glibc_on_arm() {
+    on_glibc("arm", "-marm");
+}
+
+#[test]
+fn glibc_on_thumb() {
+    on_glibc("arm", "-mthumb");
 }
 
 #[test]
 fn glibc_on_riscv64() {
-    on_glibc("riscv64");
+    on_glibc("riscv64", "");
 }
 
 #[test]

@@ -4,14 +4,14 @@ use cairn::Input;
 use cairn::elf::Linker;
 
 use crate::programs::compile;
-use crate::workshop::{MACHINES, Workshop};
+use crate::workshop::{MACHINES, Workshop, triple};
 
 #[test]
 fn omissions_are_named() {
     let shop = Workshop::new();
     for (source, flags, cause) in [
         ("int x;", "-flto", "LTO bitcode"),
-        ("int x;", "--target=arm-linux-gnueabi", "unknown machine 40"),
+        ("int x;", "--target=sparc-linux-gnu", "machine 2"),
         ("asm(\".section w,\\\"awx\\\"\");", "", "writable and executable"),
         ("asm(\".bss; .skip 1<<60\");", "", "over the limit"),
         ("char a __attribute__((aligned(1<<20))) = 1;", "", "--max-image"),
@@ -146,9 +146,12 @@ pub fn mutated(input: &Input, random: &mut fastrand::Rng) -> Input {
 #[test]
 fn no_mutation_causes_a_panic() {
     let mut random = fastrand::Rng::with_seed(1);
-    let table = Input::new("t", include_str!("../../src/reloc/tables/riscv64.txt"));
     for machine in MACHINES {
-        let shop = compile(&format!("clang-19 --target={machine}-linux-gnu -O1 -g -fPIC -fcommon"));
+        let table = match machine {
+            "arm" => Input::new("t", include_str!("../../src/reloc/tables/arm.txt")),
+            _ => Input::new("t", include_str!("../../src/reloc/tables/riscv64.txt")),
+        };
+        let shop = compile(&format!("clang-19 --target={} -O1 -g -fPIC -fcommon", triple(machine)));
         shop.run("ar rc w.a work.o");
         let mut refused = 0;
         for round in 0..1000 {

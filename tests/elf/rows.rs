@@ -13,9 +13,13 @@ const SITE: i64 = 0x1000_0000;
 const GOT: i64 = SITE + 0x1_0000;
 
 /// The lowest and highest value, and the step between values.
-fn limits(name: &str, allowed: &str) -> (Option<(i64, i64)>, i64) {
+pub fn limits(name: &str, allowed: &str) -> (Option<(i64, i64)>, i64) {
     let (range, step) = allowed.split_once('/').unwrap_or((allowed, "1"));
-    let step = if name.contains("PG_HI21") { 4096 } else { step.parse().unwrap() };
+    let step = if name.contains("PG_HI21") || name.contains("_PAGE21") || name.ends_with("_PAGE") {
+        4096
+    } else {
+        step.parse().unwrap()
+    };
     let hex = |text: &str| i64::from_str_radix(&text.replace("0x", ""), 16).unwrap();
     let range = match (range.split_once(".."), range[1..].parse::<u32>()) {
         (Some((low, high)), _) => Some((hex(low), hex(high))),
@@ -39,20 +43,46 @@ fn lld_departs(name: &str, value: i64) -> bool {
     }
 }
 
+/// A row's name, inputs and allowed values.
+pub fn columns(row: &str) -> [&str; 3] {
+    row.split_whitespace().skip(1).take(3).collect::<Vec<_>>().try_into().unwrap()
+}
+
+pub fn plain_rows(table: &str) -> impl Iterator<Item = &str> + Clone {
+    table.lines().filter(|line| line.starts_with(|c: char| c.is_ascii_digit()))
+}
+
+/// A word to relocate, and the addend that it holds. Where a type may tell instructions apart, the
+/// right one is in place; other fields sit among arbitrary bits.
+pub fn instruction(machine: &str, name: &str) -> (u32, i64) {
+    match (machine, name) {
+        (_, "R_ARM_CALL") => (0xebff_fffe, -8),
+        (_, "R_ARM_JUMP24" | "R_ARM_PC24" | "R_ARM_PLT32") => (0x0aff_fffe, -8),
+        (_, "R_ARM_THM_CALL") => (0xfffe_f7ff, -4),
+        (_, "R_ARM_THM_JUMP24") => (0xbffe_f7ff, -4),
+        (_, "R_ARM_THM_JUMP19") => (0xaffe_f43f, -4),
+        (_, "R_ARM_THM_JUMP11") => (0xbf00_e7fe, -4),
+        (_, "R_ARM_THM_JUMP8") => (0xbf00_d0fe, -4),
+        (_, "R_ARM_LDR_PC_G0") => (0xe51f_3008, -8),
+        (_, "R_ARM_THM_PC12") => (0x3004_f85f, -4),
+        (_, "R_ARM_THM_PC8") => (0xbf00_4bff, -4),
+        ("arm", _) if name.contains("THM_MOVT") => (0x0312_f2c0, 0x12),
+        ("arm", _) if name.contains("THM_MOV") => (0x0312_f240, 0x12),
+        ("arm", _) if name.contains("MOV") => (0xe300_3012, 0x12),
+        ("arm" | "i386", _) => (0x12, 0x12),
+        (_, "R_AARCH64_JUMP26") => (0x1400_0003, 0),
+        ("aarch64", _) if name.contains("MOVW") && name.ends_with("_NC") => (0xf280_0003, 0),
+        ("aarch64", _) if name.contains("MOVW") => (0xd280_0003, 0),
+        ("aarch64", _) => (0x9000_0003, 0),
+        _ => (0x5aa5_c3b7, 0),
+    }
+}
+
 fn check_row(machine: &str, row: &str) {
-    let [_, name, inputs, allowed] = row.split_whitespace().take(4).collect::<Vec<_>>()[..] else {
-        panic!("{row}")
-    };
-    let (shop, (range, step)) = (Workshop::new(), limits(name, allowed));
-    // MOVK and MOVZ must be in place; other fields sit among arbitrary bits.
-    let word = match name {
-        _ if name.contains("MOVW") && name.ends_with("_NC") => 0xf280_0003u32,
-        _ if name.contains("MOVW") => 0xd280_0003,
-        "R_AARCH64_JUMP26" => 0x1400_0003,
-        _ if machine == "aarch64" => 0x9000_0003,
-        _ if machine == "i386" => 0x12,
-        _ => 0x5aa5_c3b7,
-    };
+    let [name, inputs, allowed] = columns(row);
+    let shop = Workshop::new();
+    let (range, step) = limits(name, allowed);
+    let (word, addend) = instruction(machine, name);
     let source = format!(
         ".reloc ., {name}, target\n.long {word}, 0x12345678\n.long _GLOBAL_OFFSET_TABLE_ - ."
     );
@@ -61,11 +91,14 @@ fn check_row(machine: &str, row: &str) {
         "a",
         source.rsplit_once('\n').filter(|_| !machine.contains("86")).map_or(&source, |it| it.0),
     );
-    let uses_got = inputs.contains("slot") || name.contains("GOT");
-    let is_relative = row.contains(" P ");
+    // `slots` has the ranges of the rows that use a slot.
+    let uses_got = inputs.contains("slot");
+    let is_relative = row.contains(" P ") || row.contains("literal)");
+    let has_thunk = inputs.contains("thunk");
+    let address_mask = if ["arm", "i386"].contains(&machine) { 0xffff_ffff } else { u64::MAX };
     let mut cases = vec![(0x54 / step * step, true)];
     match range {
-        _ if uses_got || machine == "i386" => {}
+        _ if uses_got || row.contains(" g A00 ") => {}
         Some((low, high)) => cases.extend([
             (low, true),
             (high, true),
@@ -75,12 +108,15 @@ fn check_row(machine: &str, row: &str) {
         ]),
         None => cases.extend([(0x1234_5678_9abc_def0, true), (-0x0123_4567_89ab_cde0, true)]),
     }
-    cases.extend((allowed.contains('/') && !uses_got).then_some((step / 2, false)));
+    cases.extend(
+        (allowed.contains('/') && !uses_got && !row.contains("(even)"))
+            .then_some((step / 2, false)),
+    );
 
     cases.retain(|&(value, fits)| !fits || !lld_departs(name, value));
 
     for (value, fits) in cases {
-        let target = (value + if is_relative { SITE } else { 0 }) as u64;
+        let target = (value - addend + if is_relative { SITE } else { 0 }) as u64 & address_mask;
         let got = if name.contains("PREL19") { SITE + 0x2_0000 } else { GOT };
         let mut linker = Linker::default();
         linker.entry = Some(Address::Absolute(0));
@@ -101,7 +137,7 @@ fn check_row(machine: &str, row: &str) {
             }
             linked => linked.unwrap_or_else(|message| panic!("{message}")),
         };
-        assert!(fits, "{name} takes {value:#x}");
+        assert!(fits || has_thunk && value % step == 0, "{name} takes {value:#x}");
         let ours = object::File::parse(&*ours).unwrap();
         let section = |name| ours.section_by_name(name).unwrap().data().unwrap();
         // lld keeps a header in RISC-V's GOT, and counts x86 offsets from another section.
@@ -111,6 +147,13 @@ fn check_row(machine: &str, row: &str) {
              --section-start .got={lld_got:#x} --section-start .got.plt={:#x}",
             got + shift
         ));
+        if has_thunk {
+            let sizes = [section(".text").len(), shop.section("a.out", ".text").len()];
+            assert_eq!(sizes.map(|size| size == 8), [fits; 2], "a thunk for {name} at {value:#x}");
+            if !fits {
+                continue;
+            }
+        }
         let mut theirs = i64::from_le_bytes(*shop.section("a.out", ".text").first_chunk().unwrap());
         if machine.contains("86") && (row.contains(" g ") || row.contains("(G)")) {
             let change = if name.contains("GOTPC") { -shift } else { shift };
@@ -130,22 +173,14 @@ fn is_thread_local(row: &str) -> bool {
 
 /// A row that gives a variable's offset from the thread pointer or in its block.
 fn check_offset_row(machine: &str, row: &str) {
-    let [_, name, _, allowed] = row.split_whitespace().take(4).collect::<Vec<_>>()[..] else {
-        panic!("{row}")
-    };
-    let word = match machine {
-        _ if name.contains("MOVW") && name.ends_with("_NC") => 0xf280_0003u32,
-        _ if name.contains("MOVW") => 0xd280_0003,
-        "aarch64" => 0x9000_0003,
-        "i386" => 0x12,
-        _ => 0x5aa5_c3b7,
-    };
+    let [name, _, allowed] = columns(row);
+    let (word, _) = instruction(machine, name);
     // In code, lld turns an offset in the block into one from the thread pointer.
     let section = if row.contains("=dtp") { ".debug_info" } else { ".text" };
     let shop = Workshop::new();
     let link = |addend: i64| {
         let source = format!(
-            ".section .tbss,\"awT\",@nobits\n.balign 32\n.zero 0x30\n.globl v\nv: .zero 0x1230\n\
+            ".section .tbss,\"awT\",%nobits\n.balign 32\n.zero 0x30\n.globl v\nv: .zero 0x1230\n\
              .section {section}\n.reloc ., {name}, v+{addend}\n.long {word}, 0x12345678"
         );
         shop.assemble(machine, "a", &source);
@@ -175,15 +210,16 @@ fn check_offset_row(machine: &str, row: &str) {
 fn check_table(machine: &str, table: &str) {
     // These are left to `ordinary::pairs` and to the tests below.
     let stands_alone = |row: &&str| {
-        !["partner", "ULEB128", "ALIGN", "SIZE", "GOTPCREL64"].iter().any(|it| row.contains(it))
+        !["partner", "ULEB128", "ALIGN", "SIZE", "GOTPCREL64", "ARM_ABS16", "ARM_ABS8"]
+            .iter()
+            .any(|it| row.contains(it))
             && !is_thread_local(row)
     };
-    let rows = table.lines().filter(|line| line.starts_with(|c: char| c.is_ascii_digit()));
-    // Rows that use a slot are run in whole programs.
+    let rows = plain_rows(table);
     let gives_offset = |row: &&str| row.contains("S01=tp") || row.contains("S01=dtp");
     let is_new_to_lld = |row: &&str| row.contains("TLS_DTPREL") || row.contains("ADD_TPREL_LO12 ");
     let offset_rows = rows.clone().filter(gives_offset).filter(|row| !is_new_to_lld(row));
-    assert!(offset_rows.map(|row| check_offset_row(machine, row)).count() >= 3);
+    assert!(offset_rows.map(|row| check_offset_row(machine, row)).count() >= 2);
     let rows: Vec<_> = rows.filter(stands_alone).collect();
     let failed =
         rows.iter().filter(|row| std::panic::catch_unwind(|| check_row(machine, row)).is_err());
@@ -227,6 +263,21 @@ fn thread_local_types_that_lld_lacks() {
 }
 
 #[test]
+fn narrow_arm_fields_that_lld_lacks() {
+    let shop = Workshop::new();
+    for (directive, size, low, high) in [(".byte", 1, -0x80, 0xff), (".short", 2, -0x8000, 0xffff)]
+    {
+        shop.assemble("arm", "a", &format!("{directive} v + 1"));
+        let link = |value: i32| format!("link -e0 a.o --defsym v={:#x}", value - 1);
+        for (inside, outside) in [(low, low - 1), (high, high + 1)] {
+            shop.run(&format!("$cairn {}", link(inside)));
+            assert_eq!(shop.section("a.out", ".text"), inside.to_le_bytes()[..size]);
+            shop.refuses(&link(outside), "out of range");
+        }
+    }
+}
+
+#[test]
 fn x86_64() {
     check_table("x86_64", include_str!("../../src/reloc/tables/x86-64.txt"));
 }
@@ -239,6 +290,11 @@ fn i386() {
 #[test]
 fn aarch64() {
     check_table("aarch64", include_str!("../../src/reloc/tables/aarch64.txt"));
+}
+
+#[test]
+fn arm() {
+    check_table("arm", include_str!("../../src/reloc/tables/arm.txt"));
 }
 
 #[test]

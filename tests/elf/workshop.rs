@@ -8,19 +8,25 @@ use std::process::{Command, Output};
 use cairn::Input;
 use object::{Object, ObjectSection, ObjectSymbol};
 
-pub const MACHINES: [&str; 4] = ["x86_64", "i386", "aarch64", "riscv64"];
+pub const MACHINES: [&str; 5] = ["x86_64", "i386", "aarch64", "arm", "riscv64"];
 
 const CAIRN: &str = env!("CARGO_BIN_EXE_cairn");
 
 pub fn triple(machine: &str) -> String {
-    format!("{}-linux-gnu", if machine == "i386" { "i686" } else { machine })
+    match machine {
+        "i386" => "i686-linux-gnu".into(),
+        "arm" => "arm-linux-gnueabihf".into(),
+        _ => format!("{machine}-linux-gnu"),
+    }
 }
 
-/// What goes before a program for `machine` to run it.
+/// What goes before a program for `machine` to run it, with libraries from the current folder.
 pub fn launcher(machine: &str) -> String {
+    let root = format!("/usr/{}", triple(machine));
     match machine {
-        "x86_64" => "env".into(),
-        _ => format!("qemu-{machine} -L /usr/{}", triple(machine)),
+        "x86_64" => "LD_LIBRARY_PATH=. timeout 60".into(),
+        // The loader would otherwise find the host's 32-bit C library, which is not its own.
+        _ => format!("timeout 60 qemu-{machine} -L {root} -E LD_LIBRARY_PATH=.:{root}/lib"),
     }
 }
 
@@ -54,8 +60,8 @@ impl Workshop {
     }
 
     /// Runs a shell command. In it, `$cairn` is the binary under test and `$ld` is that called as
-    /// `ld`. `$ours` and `$lld` make a compiler link with cairn or with lld, and `$sources` is
-    /// the folder of test programs.
+    /// `ld`. `$ours` and `$lld` make a compiler link with cairn or with lld, and `$sources` and
+    /// `$examples` are folders.
     pub fn attempt(&self, command: &str) -> Output {
         let mut shell = Command::new("bash");
         let linkers = self.path(".linkers").display().to_string();
@@ -64,6 +70,7 @@ impl Workshop {
             ("ld", &format!("{linkers}/cairn/ld")),
             ("ours", &format!("-B{linkers}/cairn")),
             ("lld", &format!("-B{linkers}/lld")),
+            ("examples", concat!(env!("CARGO_MANIFEST_DIR"), "/examples")),
             ("sources", concat!(env!("CARGO_MANIFEST_DIR"), "/tests/elf/sources")),
         ]);
         let output = shell.output().unwrap();
@@ -111,7 +118,7 @@ impl Workshop {
     #[track_caller]
     pub fn assemble(&self, machine: &str, name: &str, source: &str) {
         self.write(&format!("{name}.s"), format!("{source}\n"));
-        self.run(&format!("clang-19 --target={machine}-linux-gnu -c {name}.s"));
+        self.run(&format!("clang-19 --target={} -c {name}.s", triple(machine)));
     }
 
     pub fn section(&self, file: &str, name: &str) -> Vec<u8> {

@@ -5,6 +5,7 @@
 //! four bytes at the site, writes the value over them, and reports success. There are conditions
 //! but no loops. `docs/formulas.md` defines the language.
 
+mod depth;
 mod lower;
 mod parse;
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::args::{self, Arguments, InputSpec, Kind, Linker, Mode, Wanted};
 use super::host;
-use super::pipeline::{with_plan, with_writer, write_files};
+use super::pipeline::{usual_base, with_plan, with_writer, write_files};
 use super::support::Log;
 use super::write::{self, Writer};
 use crate::source::Diagnostic;
@@ -122,11 +122,11 @@ impl Command {
     ) -> Result<(T, Stats), Error> {
         let (mut linker, mut inputs) = self.settle()?;
         let attempt = |linker: &Linker, inputs: &[InputSpec]| {
-            let usual_base = if linker.settings.kind.is_pic() { 0 } else { linker.image_base };
-            let base = self.arguments.image_base.filter(|_| self.mode != Mode::Run);
-            let base =
-                base.unwrap_or(usual_base.next_multiple_of(linker.settings.page_size.unwrap_or(1)));
-            with_plan(linker, inputs, log, None, |plan| with_writer(&plan, base, &write))
+            with_plan(linker, inputs, log, None, |plan| {
+                let usual = usual_base(&plan).checked_next_multiple_of(plan.link.cx.page_size());
+                let given = self.arguments.image_base.filter(|_| self.mode != Mode::Run);
+                with_writer(&plan, given.or(usual).unwrap_or(0), &write)
+            })
         };
         if self.mode != Mode::Run {
             return attempt(&linker, &inputs);

@@ -2,7 +2,7 @@
 
 use super::args::{Format, InputSpec, Linker};
 use super::host::{Loaded, with_hosted_plan};
-use super::pipeline::{with_plan, with_writer, write_files};
+use super::pipeline::{usual_base, with_plan, with_writer, write_files};
 use super::scan::Plan;
 use super::support::Log;
 use super::write::{self, Writer};
@@ -57,7 +57,7 @@ impl Linker {
         inputs: &[Input],
         write: impl FnOnce(&Writer) -> Result<T, Error>,
     ) -> Result<(T, Stats), Error> {
-        let finish = |plan: Plan| with_writer(&plan, self.image_base, write);
+        let finish = |plan: Plan| with_writer(&plan, usual_base(&plan), write);
         match self.format {
             Format::Hosted => with_hosted_plan(self, opened(inputs), finish),
             _ => with_plan(self, &opened(inputs), &Log::default(), None, finish),

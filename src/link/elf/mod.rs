@@ -26,6 +26,8 @@ pub use args::{Flag, flags, help, number, size};
 pub use command::Command;
 pub use host::{Loaded, load_library};
 use input::FileKind;
+#[doc(hidden)]
+pub use input::draft_table;
 
 use crate::Input;
 

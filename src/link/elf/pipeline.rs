@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::args::{InputSpec, Linker};
 use super::gc;
 use super::input::{Context, open_all};
-use super::layout::{Image, Layout};
+use super::layout::{Image, lay_out};
 use super::resolve::{ProcessLookup, resolve};
 use super::scan::{self, Plan};
 use super::support::{Arena, Log, Workers};
@@ -36,6 +36,16 @@ pub fn with_plan<T>(
     Ok((result, Stats { load, link, relocations, ..of_kernel }))
 }
 
+/// Where the image starts, unless the command line says.
+pub fn usual_base(plan: &Plan) -> u64 {
+    let Context { linker, machine, .. } = plan.link.cx;
+    match machine.image_base {
+        _ if linker.settings.kind.is_pic() => 0,
+        Some(base) if linker.image_base == Linker::default().image_base => base,
+        _ => linker.image_base,
+    }
+}
+
 /// Lays the plan out from `base` on, and lets `write` produce the output. The statistics are the
 /// kernel's.
 pub fn with_writer<T>(
@@ -44,7 +54,7 @@ pub fn with_writer<T>(
     write: impl FnOnce(&Writer) -> Result<T, Error>,
 ) -> Result<(T, Stats), Error> {
     let cx = plan.link.cx;
-    let (compiled, layout) = cx.workers.join(|| write::compile(plan), || Layout::new(plan, base));
+    let (compiled, layout) = cx.workers.join(|| write::compile(plan), || lay_out(plan, base));
     let (compiled, layout) = (compiled?, layout?);
     if cx.settings.warnings_are_fatal && cx.log.warnings().next().is_some() {
         return Err(

@@ -46,6 +46,7 @@ impl Record {
                 let previous = self.previous(ir);
                 self.symbol(ir, previous, field)?
             }
+            Binding::NextSite(kind) => self.next_site(ir, kind)?,
             Binding::Parameter(index) => self.parameters[index].into(),
         })
     }
@@ -94,6 +95,27 @@ impl Record {
                 done = part.end;
             }
         }
+    }
+
+    /// A search that runs off the batch's records is a fault, as any load outside them is.
+    fn next_site(&self, ir: &mut Builder, kind: u32) -> Option<Operand> {
+        let symbol_of = |ir: &mut Builder, record| {
+            let index = load(ir, Space::Records, record, self.layout.symbol?);
+            Some(ir.binary_imm(BinaryOp::ShrU, index, self.layout.symbol_shift.into()))
+        };
+        let symbol = symbol_of(ir, self.at.into())?;
+        let next = ir.variable(self.at);
+        let [search, has_kind, found] = [(); 3].map(|()| ir.block());
+        ir.jump(search);
+        ir.switch_to(search);
+        ir.increment(next, self.layout.stride.into());
+        let its_kind = load(ir, Space::Records, next.into(), self.layout.kind?);
+        ir.branch(ir.test_imm(Cond::Eq, its_kind, kind.into()), has_kind, search);
+        ir.switch_to(has_kind);
+        let its_symbol = symbol_of(ir, next.into())?;
+        ir.branch(ir.test(Cond::Eq, its_symbol, symbol), found, search);
+        ir.switch_to(found);
+        Some(load(ir, Space::Records, next.into(), self.layout.site))
     }
 
     fn previous(&self, ir: &mut Builder) -> Operand {

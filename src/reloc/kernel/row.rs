@@ -65,6 +65,8 @@ pub(crate) enum Binding {
     /// Fields of the record before this one, and of its symbol.
     PreviousRecord(Field),
     PreviousSymbol(Field),
+    /// The site's offset, of the next record that has this type and the same symbol.
+    NextSite(u32),
     /// One of a batch's parameters.
     Parameter(usize),
 }

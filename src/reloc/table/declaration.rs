@@ -4,11 +4,14 @@ use object::elf;
 
 use super::text::Text;
 use crate::options::{Endian, Width};
-use crate::reloc::machine::{Dynamic, Machine, TlsVariant};
+use crate::reloc::machine::{AttributeFlag, Dynamic, Features, Machine, Position, TlsVariant};
 use crate::source::{Diagnostic, nearest};
 
+/// A link compares every section and undefined symbol with each of these.
+const MOST_NAMES: usize = 64;
+
 /// Each keyword, and what follows it.
-const KEYWORDS: [(&str, &str); 15] = [
+const KEYWORDS: [(&str, &str); 19] = [
     ("number", "E_MACHINE"),
     ("class", "32|64"),
     ("byte-order", "little|big"),
@@ -16,6 +19,7 @@ const KEYWORDS: [(&str, &str); 15] = [
     ("emulation", "NAME..."),
     ("multiarch", "FOLDER"),
     ("page-size", "BYTES"),
+    ("image-base", "ADDRESS"),
     ("no-op", "CODE..."),
     ("abi-flags", "MASK"),
     ("tls", "below|above CONTROL_BLOCK_BYTES"),
@@ -23,8 +27,26 @@ const KEYWORDS: [(&str, &str); 15] = [
     ("interpreter", "PATH"),
     ("dynamic", "KIND=TYPE..."),
     ("range-help", "TEXT"),
-    ("feature", "trim-padding TYPE|attributes SH_TYPE|large-data FLAG SHNDX|biased-addends"),
+    ("family", "SECTION..."),
+    ("provide", "SYMBOL SECTION OFFSET|end"),
+    ("segment", "P_TYPE SECTION"),
+    ("feature", "NAME VALUE..."),
 ];
+
+const FEATURES: [(&str, &str); 6] = [
+    ("trim-padding", "TYPE"),
+    ("attributes", "SH_TYPE"),
+    ("attribute-flag", "VENDOR TAG VALUE FLAG"),
+    ("large-data", "FLAG SHNDX"),
+    ("unwind-index", "SH_TYPE SECTION"),
+    ("biased-addends", ""),
+];
+
+/// How a line with this keyword is written.
+pub(super) fn form(keyword: &str) -> String {
+    let rest = KEYWORDS.iter().find(|&&(known, _)| known == keyword).map_or("", |it| it.1);
+    format!("{keyword} {rest}")
+}
 
 pub(super) fn read(
     machine: &mut Machine,
@@ -33,12 +55,18 @@ pub(super) fn read(
     rest: Text,
 ) -> Result<(), Diagnostic> {
     let name = keyword.as_str();
-    let index = KEYWORDS.iter().position(|&(known, _)| known == name).ok_or_else(|| {
-        let others = ["machine", "define", "when", "stub"];
-        keyword
-            .mistake("expected a keyword, or the number of a type")
-            .suggesting(nearest(name, KEYWORDS.iter().map(|&(known, _)| known).chain(others)))
-    })?;
+    let known = KEYWORDS.map(|(known, _)| known);
+    if !known.contains(&name) {
+        let others = ["machine", "define", "when", "stub", "thunk", "cannot-unwind"];
+        let problem = keyword.mistake("expected a keyword, or the number of a type");
+        return Err(match nearest(name, known.into_iter().chain(others)) {
+            None => problem.help(format!(
+                "a row starts with its number; the keywords are {}",
+                [&others, &known[..]].concat().join(", ")
+            )),
+            similar => problem.suggesting(similar),
+        });
+    }
     // The reading of rows depends on these.
     let format_of = |it: &Machine| (it.number, it.width, it.endian, it.has_addends);
     let format_before = format_of(machine);
@@ -56,9 +84,12 @@ pub(super) fn read(
         ("page-size", [_]) => {
             machine.page_size = words[0].number::<u32>()?.into();
             if !machine.page_size.is_power_of_two() {
-                return Err(words[0].mistake("a page size is a power of two"));
+                return Err(words[0]
+                    .mistake("a page size is a power of two")
+                    .help("without pages, write 1"));
             }
         }
+        ("image-base", [_]) => machine.image_base = Some(words[0].number()?),
         ("no-op", [_, ..]) => {
             let codes = words.iter().map(|word| word.code(machine.endian));
             machine.no_ops = codes.collect::<Result<_, _>>()?;
@@ -72,22 +103,66 @@ pub(super) fn read(
         ("interpreter", &[path]) => machine.interpreter = Some(path.into()),
         ("dynamic", [_, ..]) => words.iter().try_for_each(|&item| dynamic_type(machine, item))?,
         ("range-help", [_, ..]) => machine.range_help = Some(spelt.join(" ")),
-        ("feature", ["trim-padding", _]) => {
-            machine.features.trim_padding = Some(words[1].number()?)
+        ("family", [_, ..]) => machine.families.extend(spelt.iter().map(|&it| it.into())),
+        ("provide", &[symbol, section, position]) => {
+            let position = if position == "end" {
+                Position::End
+            } else {
+                Position::Offset(words[2].number()?)
+            };
+            machine.provided.push((symbol.into(), section.into(), position));
         }
-        ("feature", ["attributes", _]) => {
-            machine.features.attributes = Some(elf::SectionType(words[1].number()?))
+        ("segment", &[_, section]) => {
+            machine.segments.push((elf::ProgramType(words[0].number()?), section.into()))
         }
-        ("feature", ["large-data", _, _]) => {
-            let flag = elf::SectionFlags(words[1].number()?);
-            machine.features.large_data = Some((flag, elf::SymbolSection(words[2].number()?)));
+        ("feature", [_, ..]) => feature(&mut machine.features, &words)?,
+        _ => {
+            return Err(rest
+                .mistake(format!("`{name}` cannot take this"))
+                .help(format!("write `{}`", form(name))));
         }
-        ("feature", ["biased-addends"]) => machine.features.biased_addends = true,
-        _ => return Err(rest.mistake(format!("expected `{name} {}`", KEYWORDS[index].1))),
+    }
+    let names = machine.families.len() + machine.provided.len() + machine.segments.len();
+    if names > MOST_NAMES {
+        let message = format!("a machine has at most {MOST_NAMES} families, symbols and segments");
+        return Err(keyword.mistake(message).help("leave out those that no object uses"));
     }
     if has_rows && format_of(machine) != format_before {
         let message = format!("`{name}` cannot change, since {} already has rows", machine.name);
-        return Err(keyword.mistake(message));
+        return Err(keyword
+            .mistake(message)
+            .help("declare it first, or give the machine a new name"));
+    }
+    Ok(())
+}
+
+fn feature(features: &mut Features, words: &[Text]) -> Result<(), Diagnostic> {
+    match (words[0].as_str(), &words[1..]) {
+        ("trim-padding", [kind]) => features.trim_padding = Some(kind.number()?),
+        ("attributes", [kind]) => features.attributes = Some(elf::SectionType(kind.number()?)),
+        ("attribute-flag", [vendor, tag, value, flag]) => {
+            features.attribute_flag = Some(AttributeFlag {
+                vendor: vendor.as_str().into(),
+                tag: tag.number()?,
+                value: value.number()?,
+                flag: flag.number()?,
+            })
+        }
+        ("large-data", [flag, index]) => {
+            features.large_data =
+                Some((elf::SectionFlags(flag.number()?), elf::SymbolSection(index.number()?)))
+        }
+        ("unwind-index", [kind, section]) => {
+            features.unwind_index =
+                Some((elf::SectionType(kind.number()?), section.as_str().into()))
+        }
+        ("biased-addends", []) => features.biased_addends = true,
+        _ => {
+            let forms =
+                FEATURES.map(|(name, rest)| format!("`{}`", format!("{name} {rest}").trim_end()));
+            let problem = words[0].mistake("expected a feature and its values");
+            return Err(problem.help(format!("the features are {}", forms.join(", "))));
+        }
     }
     Ok(())
 }

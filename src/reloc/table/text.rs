@@ -65,8 +65,12 @@ impl<'a> Text<'a> {
     }
 
     pub fn number<T: TryFrom<i64>>(self) -> Result<T, Diagnostic> {
-        let number = integer(self.as_str()).ok_or_else(|| self.mistake("expected a number"))?;
-        number.try_into().map_err(|_| self.mistake("this number is out of range"))
+        let number = integer(self.as_str())
+            .ok_or_else(|| self.mistake("expected a number").help("write it as `12` or `0xc`"))?;
+        number.try_into().map_err(|_| {
+            let help = format!("it must fit in {} bits", 8 * size_of::<T>());
+            self.mistake("this number is out of range").help(help)
+        })
     }
 
     /// Machine code: bytes in hex such as `ff25`, or a word in the machine's byte order such as

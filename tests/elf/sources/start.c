@@ -9,6 +9,16 @@ static long call(int is_exit, long a, long b, long c) {
 #elif __aarch64__
     register long n __asm__("x8") = is_exit ? 93 : 64, x __asm__("x0") = a, y __asm__("x1") = b, z __asm__("x2") = c;
     __asm__ volatile("svc 0" : "+r"(x) : "r"(n), "r"(y), "r"(z) : "memory");
+#elif __arm__
+    // r7 may be the frame pointer.
+    register long n __asm__("r3") = is_exit ? 1 : 4, x __asm__("r0") = a, y __asm__("r1") = b, z __asm__("r2") = c;
+    __asm__ volatile("push {r7}; mov r7, r3; svc 0; pop {r7}" : "+r"(x) : "r"(n), "r"(y), "r"(z) : "memory");
+#elif __s390x__
+    register long n __asm__("r1") = is_exit ? 1 : 4, x __asm__("r2") = a, y __asm__("r3") = b, z __asm__("r4") = c;
+    __asm__ volatile("svc 0" : "+r"(x) : "r"(n), "r"(y), "r"(z) : "memory");
+#elif __mips__
+    register long n __asm__("$2") = is_exit ? 4001 : 4004, x __asm__("$4") = a, y __asm__("$5") = b, z __asm__("$6") = c;
+    __asm__ volatile("syscall" : "+r"(n) : "r"(x), "r"(y), "r"(z) : "$7", "memory");
 #else
     register long n __asm__("a7") = is_exit ? 93 : 64, x __asm__("a0") = a, y __asm__("a1") = b, z __asm__("a2") = c;
     __asm__ volatile("ecall" : "+r"(x) : "r"(n), "r"(y), "r"(z) : "memory");

@@ -83,6 +83,14 @@ const INPUTS: &[Flag] = &[
         Value(|a, name| a.linker.settings.undefined.push(name.into()))),
     flag("m", "EMULATION", "The machine, such as elf_x86_64",
         Value(|a, name| a.linker.settings.emulation = Some(name.to_string_lossy().into()))),
+    flag("target2", "KIND", "On ARM, what R_ARM_TARGET2 stands for: `got-rel` [default], `rel` or `abs`",
+        Checked(|a, kind| {
+            let kind = one_of(kind, &["got-rel", "rel", "abs"].map(|name| (name, name)))?;
+            set_machine_flag(&mut a.linker.settings, "--target2=", kind);
+            Ok(())
+        })),
+    flag("target1-rel", "", "On ARM, R_ARM_TARGET1 is relative", Setting(|s| set_machine_flag(s, "--target1-", "rel"))),
+    flag("target1-abs", "", "", Setting(|s| set_machine_flag(s, "--target1-", "abs"))),
     flag("T script", "FILE", "Read a script that names inputs",
         Value(|a, path| a.add_input(Wanted::Script(path.into())))),
     flag("nostdlib", "", "", Setting(|s| s.searches_system = false)),
@@ -208,7 +216,7 @@ const OTHERS: &[Flag] = &[
     flag("plugin plugin-opt O rpath-link compress-debug-sections sort-section", "VALUE", "", Ignore),
     flag("sort-common color-diagnostics demangle", "[VALUE]", "", Ignore),
     flag("X discard-locals EL EB relax no-relax undefined-version no-undefined-version", "", "", Ignore),
-    flag("fix-cortex-a53-843419 fix-cortex-a53-835769 no-copy-dt-needed-entries", "", "", Ignore),
+    flag("fix-cortex-a53-843419 fix-cortex-a53-835769 pic-veneer no-copy-dt-needed-entries", "", "", Ignore),
     flag("warn-common warn-once no-warn-rwx-segments no-color-diagnostics", "", "", Ignore),
     flag("g no-demangle no-keep-memory reduce-memory-overheads", "", "", Ignore),
     flag("r relocatable i Ur", "", "", Refuse("partial linking", "put the objects in an archive, or use `ld.bfd -r`")),
@@ -216,6 +224,12 @@ const OTHERS: &[Flag] = &[
 
 fn count(text: &OsStr) -> Parsed<u32> {
     utf8(text)?.parse().ok().filter(|&count| count > 0).ok_or("expected a positive number".into())
+}
+
+/// It replaces an earlier one that starts the same.
+fn set_machine_flag(settings: &mut Settings, start: &str, end: &str) {
+    settings.machine_flags.retain(|flag| !flag.starts_with(start));
+    settings.machine_flags.push(format!("{start}{end}"));
 }
 
 fn pin(arguments: &mut Arguments, section: &str, address: &OsStr) -> Parsed<()> {

@@ -57,7 +57,8 @@ pub struct Linker {
     pub symbols: Vec<(String, Address)>,
     /// Output sections to pin, each at its address.
     pub section_starts: Vec<(String, u64)>,
-    /// The address at which layout starts, a multiple of the page size.
+    /// The address at which layout starts, a multiple of the page size. If it is left as it is, a
+    /// machine whose table has an `image-base` starts there.
     pub image_base: u64,
     /// The most threads to use, if not one per core. The output does not depend on it.
     pub threads: Option<NonZero<usize>>,

@@ -17,6 +17,8 @@ pub struct Settings {
     pub needs_by_path: bool,
     pub sysroot: PathBuf,
     pub emulation: Option<String>,
+    /// Flags that mean something only to a table, which chooses variants by them.
+    pub machine_flags: Vec<String>,
 
     // Symbols.
     pub undefined: Vec<OsString>,

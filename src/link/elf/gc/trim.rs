@@ -2,7 +2,8 @@
 
 use object::elf;
 
-use crate::link::elf::input::{Context, Cuts, Object, Record};
+use crate::link::elf::input::{Context, Cuts, Object, Record, Section};
+use crate::reloc::Template;
 use crate::source::{Diagnostic, Error};
 
 pub fn trim<'a>(cx: Context<'a>, object: &mut Object<'a>) -> Result<(), Error> {
@@ -13,6 +14,8 @@ pub fn trim<'a>(cx: Context<'a>, object: &mut Object<'a>) -> Result<(), Error> {
         }
         if section.name.starts_with(b".ctors") || section.name.starts_with(b".dtors") {
             convert_old_constructors(cx, object, index);
+        } else if cx.machine.features.unwind_index.as_ref().is_some_and(|it| it.0 == section.kind) {
+            drop_idle_unwind_entries(cx, object, index);
         } else if let Some(marker) = cx.machine.features.trim_padding {
             trim_padding(cx, object, index, marker).map_err(|offset| {
                 Diagnostic::new("malformed object: bad alignment padding")
@@ -26,6 +29,21 @@ pub fn trim<'a>(cx: Context<'a>, object: &mut Object<'a>) -> Result<(), Error> {
         }
     }
     Ok(())
+}
+
+/// Empties a part of the unwind index whose code is empty, or cannot be unwound. Layout says the latter
+/// in one entry for a whole run of such code.
+fn drop_idle_unwind_entries(cx: Context, object: &mut Object, index: u32) {
+    let Some(Template { code: idle, .. }) = &cx.machine.cannot_unwind else { return };
+    let section = &object.sections[index as usize];
+    // An entry's first half is the function's address.
+    let half = idle.len() / 2;
+    let is_idle =
+        section.data.chunks(idle.len()).all(|entry| entry.get(half..) == Some(&idle[half..]));
+    if is_idle || object.sections.get(section.link as usize).is_some_and(|code| code.size == 0) {
+        let section = &mut object.sections[index as usize];
+        *section = Section { data: &[], records: &[], size: 0, ..*section };
+    }
 }
 
 /// Gives a section `data`, which is its contents less `cuts`, and moves its records to match.

@@ -60,9 +60,9 @@ fn half(header: &[u8], at: usize) -> Option<u16> {
 /// A machine, as an ELF header names it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Identity {
-    number: u16,
-    width: Width,
-    endian: Endian,
+    pub(super) number: u16,
+    pub(super) width: Width,
+    pub(super) endian: Endian,
 }
 
 impl Identity {
@@ -108,6 +108,7 @@ impl Identity {
 impl fmt::Display for Identity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let order = if self.endian == Endian::Big { ", big-endian" } else { "" };
-        write!(f, "unknown machine {} ({}-bit{order})", self.number, self.width.bits())
+        let name = elf::Machine(self.number).name().map_or(String::new(), |it| format!("{it}, "));
+        write!(f, "unknown machine {} ({name}{}-bit{order})", self.number, self.width.bits())
     }
 }

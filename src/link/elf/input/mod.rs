@@ -3,10 +3,12 @@
 //! The readers of each kind of file live here too. Objects are read only once `resolve` wants them.
 
 mod archive;
+mod attributes;
 mod compression;
 mod context;
 mod identify;
 mod lexer;
+mod newcomer;
 mod object;
 mod open;
 mod read;
@@ -18,8 +20,10 @@ mod symbols;
 mod version_script;
 
 pub use archive::Archive;
+pub use attributes::flags_from_attributes;
 pub use context::{ADDRESS_SPACE, Context};
 pub use identify::{FileKind, Identity};
+pub use newcomer::{draft_table, type_name};
 pub use object::{Cuts, Fate, FileName, NO_SECTION, Object, Section, Signature};
 pub use open::{File, open_all};
 pub use read::read_object;

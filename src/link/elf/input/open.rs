@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use rustc_hash::FxHashSet;
 
 use super::identify::{FileKind, Identity};
+use super::newcomer::unknown_machine;
 use super::refusal::Refusal;
 use super::script::{self, Statement};
 use crate::link::elf::args::{InputSpec, Linker, Modifiers, Settings, Wanted};
@@ -63,10 +64,20 @@ pub fn open_all<'a>(
         identity.or_else(|| files.iter().find_map(|file| Identity::of(file.input.bytes())));
     let index = match identity {
         Some(identity) => (catalog.machines().rposition(|it| Identity::of_machine(it) == identity))
-            .ok_or_else(|| unknown_machine(&catalog, identity, &files))?,
-        None => 0,
+            .ok_or_else(|| {
+                let inputs: Vec<_> = files.iter().map(|file| file.input).collect();
+                unknown_machine(identity, &inputs, &catalog.names())
+            })?,
+        None => catalog.machines().position(is_host).unwrap_or(0),
     };
-    Ok((files, catalog.complete(index)?))
+    let mut machine = catalog.complete(index)?;
+    let is_given = |flag: &String| settings.machine_flags.contains(flag);
+    machine.rules.retain(|rule| rule.condition.flag.as_ref().is_none_or(is_given));
+    Ok((files, machine))
+}
+
+fn is_host(machine: &Machine) -> bool {
+    machine.multiarch.as_ref().is_some_and(|folder| folder.starts_with(std::env::consts::ARCH))
 }
 
 fn emulated(catalog: &Catalog, name: &String) -> Result<Identity, Error> {
@@ -75,14 +86,9 @@ fn emulated(catalog: &Catalog, name: &String) -> Result<Identity, Error> {
         let known = catalog.machines().filter_map(|it| it.emulations.first().cloned());
         Diagnostic::new(format!("the emulation `{name}` is not supported"))
             .help(format!("choose from {}", known.collect::<Vec<_>>().join(", ")))
+            .help(format!("or pass --formulas with a table that has the line `emulation {name}`"))
             .error(ErrorKind::Unsupported)
     })
-}
-
-fn unknown_machine(catalog: &Catalog, identity: Identity, files: &[File]) -> Error {
-    let file = files.iter().find(|file| Identity::of(file.input.bytes()) == Some(identity));
-    let instead = format!("compile for one of {}", catalog.names());
-    Refusal::unsupported(identity, &instead).of(file.map_or("", |file| file.input.name()))
 }
 
 /// Puts the sysroot in place of a leading `=` or `$SYSROOT`.

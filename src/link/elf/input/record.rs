@@ -89,6 +89,16 @@ impl RecordFormat {
         self.decode(&records[index * self.stride()..][..self.stride()])
     }
 
+    /// How many symbols a record can tell apart.
+    pub fn most_symbols(self) -> usize {
+        if self.is_64 { u32::MAX as usize } else { 1 << 24 }
+    }
+
+    pub fn set_symbol(self, records: &mut [u8], index: usize, symbol: u32) {
+        let (at, len) = if self.is_64 { (12, 4) } else { (5, 3) };
+        records[index * self.stride() + at..][..len].copy_from_slice(&symbol.to_le_bytes()[..len]);
+    }
+
     pub fn set_addend(self, records: &mut [u8], index: usize, addend: i64) {
         let field = &mut records[index * self.stride() + 2 * self.word()..][..self.word()];
         field.copy_from_slice(&addend.to_le_bytes()[..self.word()]);

@@ -9,10 +9,11 @@ use super::section::{Member, OutputSection, RELRO_PADDING, Synthetic};
 use super::segments::SMALLEST_PAGE;
 use super::synthetic;
 use crate::link::elf::args::Format;
-use crate::link::elf::input::{ADDRESS_SPACE, Context, NO_SECTION, Section};
+use crate::link::elf::input::{Context, NO_SECTION, Section};
 use crate::link::elf::resolve::{Resolved, SectionId};
 use crate::link::elf::scan::Plan;
 use crate::link::elf::support::text;
+use crate::reloc::Machine;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// `.text.f` and the like join the section whose name they extend.
@@ -57,16 +58,22 @@ const RELRO: [&str; 10] = [
     RELRO_PADDING,
 ];
 
-/// Output sections with their sizes, in the order that they get addresses.
+/// Output sections with their members, in the order that they get addresses.
 pub struct Gathered<'a> {
     pub sections: Vec<OutputSection<'a>>,
     pub pools: Vec<Pool<'a>>,
     pub splits: Vec<Split>,
     pub dynamic_entries: Vec<(elf::DynamicTag, Operand)>,
-    pub synthetic_sizes: FxHashMap<Synthetic, u64>,
+    /// The size and the alignment of each.
+    pub synthetic_extents: FxHashMap<Synthetic, (u64, u64)>,
 }
 
-fn output_name<'a>(section: &Section<'a>) -> &'a [u8] {
+fn output_name<'a>(machine: &'a Machine, section: &Section<'a>) -> &'a [u8] {
+    if let Some((_, name)) =
+        machine.features.unwind_index.as_ref().filter(|it| it.0 == section.kind)
+    {
+        return name.as_bytes();
+    }
     if section.flags.contains(elf::SHF_TLS | elf::SHF_ALLOC) {
         return if section.kind == elf::SHT_NOBITS { b".tbss" } else { b".tdata" };
     }
@@ -77,7 +84,8 @@ fn output_name<'a>(section: &Section<'a>) -> &'a [u8] {
         let rest = section.name.strip_prefix(b".gnu.linkonce.")?;
         LINK_ONCE.into_iter().find(|(code, _)| rest.starts_with(code.as_bytes())).map(|it| it.1)
     };
-    FAMILIES.into_iter().find(extends).or_else(link_once).map_or(section.name, str::as_bytes)
+    let mut families = machine.families.iter().map(String::as_str).chain(FAMILIES);
+    families.find(extends).or_else(link_once).map_or(section.name, str::as_bytes)
 }
 
 pub fn too_large(section: &OutputSection) -> Error {
@@ -128,12 +136,10 @@ pub fn gather<'a>(plan: &Plan<'a>) -> Result<Gathered<'a>, Error> {
 
     let Gatherer { mut sections, mut pools, .. } = gatherer;
     let splits = merge(link, &mut pools)?;
-    let extent = |member| match member {
-        Member::Input(id) => (link.section(id).size, link.section(id).align()),
-        Member::Pool(index) => (pools[index as usize].size(), pools[index as usize].align),
-        Member::Synthetic(which) => {
-            own.iter().find(|it| it.0 == which).map_or((0, 1), |it| (it.1.size, it.1.align()))
-        }
+    let is_filled = |&(member, _): &(Member, u64)| match member {
+        Member::Input(id) => link.section(id).size > 0,
+        Member::Synthetic(which) => own.iter().any(|it| it.0 == which && it.1.size > 0),
+        _ => true,
     };
     let has_relro = link.cx.linker.format == Format::Executable && !link.cx.settings.omits_relro;
     for section in &mut sections {
@@ -141,7 +147,7 @@ pub fn gather<'a>(plan: &Plan<'a>) -> Result<Gathered<'a>, Error> {
         section.is_relro =
             has_relro && section.flags.contains(elf::SHF_WRITE) && (is_listed || section.is_tls());
     }
-    let takes_room = |it: &OutputSection| it.members.iter().any(|member| extent(member.0).0 > 0);
+    let takes_room = |it: &OutputSection| it.members.iter().any(is_filled);
     let protects_any = sections.iter().any(|it| it.is_relro && !it.is_zeros() && takes_room(it));
     if protects_any && link.cx.page_size() > SMALLEST_PAGE {
         sections.push(OutputSection::relro_padding());
@@ -149,18 +155,8 @@ pub fn gather<'a>(plan: &Plan<'a>) -> Result<Gathered<'a>, Error> {
     sections.sort_by_key(|section| rank(link.cx, section));
     sections.iter_mut().for_each(|section| sort_by_priority(link, section));
     sort_by_link_order(link, &mut sections);
-    for section in &mut sections {
-        for (member, offset) in &mut section.members {
-            let (size, align) = extent(*member);
-            *offset = section.size.next_multiple_of(align);
-            section.size = offset.saturating_add(size).min(ADDRESS_SPACE + 1);
-        }
-        if section.size > ADDRESS_SPACE {
-            return Err(too_large(section));
-        }
-    }
-    let synthetic_sizes = own.iter().map(|(which, section)| (*which, section.size)).collect();
-    Ok(Gathered { sections, pools, splits, dynamic_entries, synthetic_sizes })
+    let synthetic_extents = own.iter().map(|(which, it)| (*which, (it.size, it.align()))).collect();
+    Ok(Gathered { sections, pools, splits, dynamic_entries, synthetic_extents })
 }
 
 impl<'a> Gatherer<'a> {
@@ -169,7 +165,7 @@ impl<'a> Gatherer<'a> {
         let large = self.cx.machine.features.large_data.map_or(SectionFlags(0), |it| it.0);
         let of_any = elf::SHF_ALLOC | elf::SHF_WRITE | elf::SHF_EXECINSTR | elf::SHF_TLS | large;
         let of_all = elf::SHF_MERGE | elf::SHF_STRINGS;
-        let name = output_name(input);
+        let name = output_name(self.cx.machine, input);
         let index = *self.by_name.entry(name).or_insert_with(|| {
             let flags = input.flags & of_all;
             self.sections.push(OutputSection {

@@ -128,11 +128,16 @@ impl<'a> Image<'a> {
             Boundary::CodeEnd => last(|it| it.flags.contains(elf::SHF_EXECINSTR)),
             Boundary::DataEnd => last(|it| !it.is_zeros()),
             Boundary::TlsStart => sections.iter().position(OutputSection::is_tls),
-            Boundary::Start(name) | Boundary::End(name) => self.layout.index_of(name),
+            Boundary::Start(name) | Boundary::End(name) | Boundary::Offset(name, _) => {
+                self.layout.index_of(name)
+            }
         };
         let address = match (section.map(|index| &sections[index]), boundary) {
             (None, _) => self.layout.start(),
             (Some(section), Boundary::Start(_) | Boundary::TlsStart) => section.address,
+            (Some(section), Boundary::Offset(_, offset)) => {
+                section.address.wrapping_add_signed(offset.into())
+            }
             (Some(section), _) => section.end(),
         };
         Location { address, section: section.or((!sections.is_empty()).then_some(0)) }
@@ -213,6 +218,7 @@ impl<'a> Image<'a> {
         let partner = || self.plan.usage.objects[id.object as usize].partners.get(&id.index);
         match source {
             Source::Size => self.link.resolution(key).size,
+            Source::Other => self.link.definition(key).map_or(0, |symbol| symbol.other.0.into()),
             Source::Undefined => (self.link.resolution(key).place == Place::Undefined
                 && entries().stub.is_none())
             .into(),

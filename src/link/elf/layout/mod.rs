@@ -7,16 +7,33 @@ mod addresses;
 mod dynamic_section;
 mod gather;
 mod image;
+mod islands;
 mod merge;
 mod placed;
 mod section;
 mod segments;
 mod synthetic;
+mod thunks;
+mod unwind_index;
 
 pub use dynamic_section::Operand;
 pub use image::{Image, Location};
+pub use islands::Island;
 pub use merge::Shard;
 pub use placed::Layout;
-pub use section::{Member, OutputSection, Synthetic};
+pub use section::{Code, Member, OutputSection, Synthetic};
 pub use segments::Segment;
 pub use synthetic::{BUILD_ID_HEADER, COMMENT, FRAME_INDEX_HEADER};
+
+use super::scan::Plan;
+use crate::source::Error;
+
+/// Lays the plan out from `base` on, with all that only a first layout can tell the need of.
+pub fn lay_out<'a>(plan: &Plan<'a>, base: u64) -> Result<Layout<'a>, Error> {
+    let mut layout = Layout::new(plan, base)?;
+    if unwind_index::complete(plan, &mut layout)? {
+        layout.place(plan, base)?;
+    }
+    thunks::add(plan, &mut layout, base)?;
+    Ok(layout)
+}

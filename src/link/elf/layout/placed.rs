@@ -5,13 +5,15 @@ use rustc_hash::FxHashMap;
 
 use super::addresses;
 use super::dynamic_section::Operand;
-use super::gather::{Gathered, gather};
+use super::gather::{Gathered, gather, too_large};
+use super::islands::{Detour, Island};
 use super::merge::{Pool, Split};
-use super::section::{Member, OutputSection, Synthetic};
+use super::section::{Code, Member, OutputSection, Synthetic};
 use super::segments::{self, Headers, Segment};
 use crate::link::elf::args::Format;
-use crate::link::elf::resolve::SectionId;
-use crate::link::elf::scan::Plan;
+use crate::link::elf::input::ADDRESS_SPACE;
+use crate::link::elf::resolve::{Resolved, SectionId};
+use crate::link::elf::scan::{Plan, Site};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 const NONE: u32 = u32::MAX;
@@ -25,6 +27,7 @@ struct Placement {
     split: u32,
 }
 
+#[derive(Default)]
 pub struct Layout<'a> {
     pub sections: Vec<OutputSection<'a>>,
     by_name: FxHashMap<&'a [u8], usize>,
@@ -32,7 +35,10 @@ pub struct Layout<'a> {
     placements: Vec<Vec<Placement>>,
     /// The output section and the address of each.
     synthetics: FxHashMap<Synthetic, (usize, u64)>,
-    synthetic_sizes: FxHashMap<Synthetic, u64>,
+    synthetic_extents: FxHashMap<Synthetic, (u64, u64)>,
+    pub islands: Vec<Island<'a>>,
+    /// By object, in order of site. Empty if there are no thunks.
+    pub(super) detours: Vec<Vec<Detour>>,
     pub pools: Vec<Pool<'a>>,
     splits: Vec<Split>,
     pub dynamic_entries: Vec<(DynamicTag, Operand)>,
@@ -55,53 +61,103 @@ impl<'a> Layout<'a> {
                 format!("the image base {base:#x} is not a multiple of the page size, {page:#x}");
             return Err(Diagnostic::new(message).error(ErrorKind::Usage));
         }
-        let Gathered { mut sections, pools, splits, dynamic_entries, synthetic_sizes } =
+        let Gathered { sections, pools, splits, dynamic_entries, synthetic_extents } =
             gather(plan)?;
-
-        // The size of the headers depends on the number of segments, and that on the addresses.
-        let mut room = 0;
-        let (headers, mut segments, size) = loop {
-            let encoder = cx.encoder();
-            let size = encoder.file_header_size() + room as u64 * encoder.program_header_size();
-            let size = if is_elf { size } else { 0 };
-            let headers =
-                Headers { address: addresses::assign(cx, &mut sections, base, size)?, size };
-            if headers.address.checked_add(size).is_none_or(|end| !cx.is_64() && end > 1 << 32) {
-                return Err(Diagnostic::new("the image base is outside the address space")
-                    .error(ErrorKind::Limit));
-            }
-            let (mut loads, end) = segments::arrange(cx, &mut sections, headers)?;
-            if !is_elf {
-                break (headers, loads, end);
-            }
-            let all = segments::program_headers(link, &mut sections, &mut loads, headers);
-            if all.len() <= room {
-                break (headers, all, end);
-            }
-            room = all.len();
-        };
-        segments.resize(segments.len().max(room), Segment::default());
-        if is_elf {
-            segments::warn_of_executable_stack(link);
-        }
-        number_headers(&mut sections);
-
         let mut layout = Self {
             by_name: sections.iter().enumerate().map(|(index, it)| (it.name, index)).collect(),
-            tls: segments::tls(&sections),
             sections,
-            placements: Vec::new(),
-            synthetics: FxHashMap::default(),
-            synthetic_sizes,
             pools,
             splits,
             dynamic_entries,
-            headers,
-            segments,
-            size,
+            synthetic_extents,
+            ..Self::default()
         };
-        layout.place_members(plan);
+        layout.place(plan, base)?;
+        if is_elf {
+            segments::warn_of_executable_stack(link);
+        }
         Ok(layout)
+    }
+
+    /// Gives everything its address. It is done again whenever members have been added.
+    pub(super) fn place(&mut self, plan: &Plan, base: u64) -> Result<(), Error> {
+        self.size_sections(&plan.link)?;
+        self.place_sections(&plan.link, base)?;
+        number_headers(&mut self.sections);
+        self.tls = segments::tls(&self.sections);
+        self.place_members(plan);
+        Ok(())
+    }
+
+    /// A member's size and alignment.
+    #[inline]
+    pub fn extent(&self, link: &Resolved, member: Member) -> (u64, u64) {
+        let machine = link.cx.machine;
+        match member {
+            Member::Input(id) => (link.section(id).size, link.section(id).align()),
+            Member::Pool(index) => {
+                (self.pools[index as usize].size(), self.pools[index as usize].align)
+            }
+            Member::Synthetic(which) => self.synthetic_extents[&which],
+            Member::Island(index) => match self.islands[index as usize].size {
+                0 => (0, 1),
+                size => (size, machine.word()),
+            },
+            Member::CannotUnwind(_) => {
+                (machine.cannot_unwind.as_ref().map_or(0, |it| it.code.len() as u64), 4)
+            }
+        }
+    }
+
+    fn size_sections(&mut self, link: &Resolved) -> Result<(), Error> {
+        let mut sections = std::mem::take(&mut self.sections);
+        for section in sections.iter_mut().filter(|section| !section.members.is_empty()) {
+            section.size = 0;
+            for (member, offset) in &mut section.members {
+                let (size, align) = self.extent(link, *member);
+                *offset = section.size.next_multiple_of(align);
+                section.size = offset.saturating_add(size).min(ADDRESS_SPACE + 1);
+                section.align = section.align.max(align);
+            }
+            if section.size > ADDRESS_SPACE {
+                return Err(too_large(section));
+            }
+        }
+        self.sections = sections;
+        Ok(())
+    }
+
+    /// The size of the headers depends on the number of segments, and that on the addresses.
+    fn place_sections(&mut self, link: &Resolved, base: u64) -> Result<(), Error> {
+        let cx = link.cx;
+        let is_elf = cx.linker.format == Format::Executable;
+        let encoder = cx.encoder();
+        let mut room = 0;
+        loop {
+            let size = encoder.file_header_size() + room as u64 * encoder.program_header_size();
+            let size = if is_elf { size } else { 0 };
+            let address = addresses::assign(cx, &mut self.sections, base, size)?;
+            if address.checked_add(size).is_none_or(|end| !cx.is_64() && end > 1 << 32) {
+                return Err(Diagnostic::new("the image base is outside the address space")
+                    .error(ErrorKind::Limit));
+            }
+            self.headers = Headers { address, size };
+            (self.segments, self.size) = segments::arrange(cx, &mut self.sections, self.headers)?;
+            if !is_elf {
+                return Ok(());
+            }
+            self.segments = segments::program_headers(
+                link,
+                &mut self.sections,
+                &mut self.segments,
+                self.headers,
+            );
+            if self.segments.len() <= room {
+                self.segments.resize(room, Segment::default());
+                return Ok(());
+            }
+            room = self.segments.len();
+        }
     }
 
     fn place_members(&mut self, plan: &Plan) {
@@ -117,6 +173,8 @@ impl<'a> Layout<'a> {
                         self.placements[id.object as usize][id.index as usize] = here
                     }
                     Member::Pool(index) => pools[index as usize] = here,
+                    Member::Island(index) => self.islands[index as usize].address = here.address,
+                    Member::CannotUnwind(_) => {}
                     Member::Synthetic(which) => {
                         _ = self.synthetics.insert(which, (output as usize, here.address))
                     }
@@ -155,6 +213,23 @@ impl<'a> Layout<'a> {
         self.locate(section, offset).map_or(0, |(_, address)| address)
     }
 
+    pub fn address_of_code(&self, code: Code) -> u64 {
+        match code {
+            Code::Input(id) => self.address(id, 0),
+            Code::StartOf(index) => self.sections[index as usize].address,
+            Code::EndOf(index) => self.sections[index as usize].end(),
+        }
+    }
+
+    pub fn detours(&self, object: u32) -> &[Detour] {
+        self.detours.get(object as usize).map_or(&[], |detours| detours)
+    }
+
+    pub fn detour(&self, object: u32, site: Site) -> Option<&Detour> {
+        let detours = self.detours(object);
+        Some(&detours[detours.binary_search_by_key(&site, |detour| detour.site).ok()?])
+    }
+
     pub fn locate_synthetic(&self, which: Synthetic) -> Option<(usize, u64)> {
         self.synthetics.get(&which).copied()
     }
@@ -162,10 +237,6 @@ impl<'a> Layout<'a> {
     /// The address of one of the linker's own sections, or 0.
     pub fn synthetic(&self, which: Synthetic) -> u64 {
         self.locate_synthetic(which).map_or(0, |(_, address)| address)
-    }
-
-    pub fn synthetic_size(&self, which: Synthetic) -> u64 {
-        self.synthetic_sizes.get(&which).copied().unwrap_or(0)
     }
 
     pub fn loads(&self) -> impl DoubleEndedIterator<Item = &Segment> {

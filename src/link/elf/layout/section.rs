@@ -38,6 +38,19 @@ pub enum Member {
     /// The strings or constants of several input sections: an index into the pools.
     Pool(u32),
     Synthetic(Synthetic),
+    /// Thunks: an index into the islands.
+    Island(u32),
+    /// An entry of the unwind index, for code that has none.
+    CannotUnwind(Code),
+}
+
+/// A place in the code.
+#[derive(Clone, Copy)]
+pub enum Code {
+    Input(SectionId),
+    /// Of the output section with this index.
+    StartOf(u32),
+    EndOf(u32),
 }
 
 #[derive(Default)]
@@ -75,6 +88,11 @@ impl OutputSection<'_> {
 
     pub fn is_relro_padding(&self) -> bool {
         self.name == RELRO_PADDING.as_bytes() && self.members.is_empty()
+    }
+
+    /// Whether control falls from each of its members into the next.
+    pub fn runs_through(&self) -> bool {
+        matches!(self.name, b".init" | b".fini")
     }
 
     pub fn is_loaded(&self) -> bool {

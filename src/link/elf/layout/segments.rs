@@ -49,7 +49,7 @@ impl Segment {
 }
 
 /// Where the ELF headers are in memory, and their size, which is 0 if there are none.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Headers {
     pub address: u64,
     pub size: u64,
@@ -66,7 +66,10 @@ pub fn arrange(
         sections.iter_mut().partition(|it| it.takes_memory());
     loaded.sort_by_key(|section| section.address);
     loaded.windows(2).try_for_each(|pair| check_apart(cx, pair[0], pair[1]))?;
-    let lowest = loaded.first().map_or(0, |first| first.address);
+    // A flat binary leaves out zeroed data before its contents, as when RAM lies below flash.
+    let is_in_output =
+        |it: &&&mut OutputSection| cx.linker.format != Format::Binary || !it.is_zeros();
+    let lowest = loaded.iter().find(is_in_output).map_or(0, |first| first.address);
     let headers_end = headers.address + headers.size;
     let runs = loaded.chunk_by_mut(|a, b| {
         let gap_limit = if a.is_zeros() && !b.is_zeros() { SMALLEST_PAGE.min(page) } else { page };
@@ -88,7 +91,7 @@ pub fn arrange(
         // The kernel maps whole pages, so an offset must agree with its address within one.
         let offset = match cx.linker.format {
             Format::Executable => end.saturating_add(address.wrapping_sub(end) % align),
-            Format::Binary | Format::Hosted => address - lowest,
+            Format::Binary | Format::Hosted => address.saturating_sub(lowest),
         };
         let mut segment =
             Segment { permissions: run[0].permissions(), address, offset, align, ..load };
@@ -101,14 +104,17 @@ pub fn arrange(
             segments.clear();
         }
         for section in run {
-            section.offset = segment.offset.saturating_add(section.address - segment.address);
+            section.offset = match cx.linker.format {
+                Format::Executable => {
+                    segment.offset.saturating_add(section.address - segment.address)
+                }
+                Format::Binary | Format::Hosted => section.address.saturating_sub(lowest),
+            };
             segment.size = section.end() - segment.address;
             if !section.is_zeros() {
                 segment.stored = segment.size;
+                end = end.max(section.offset.saturating_add(section.size));
             }
-        }
-        if segment.stored > 0 {
-            end = end.max(segment.offset.saturating_add(segment.stored));
         }
         segments.push(segment);
     }
@@ -188,6 +194,7 @@ pub fn program_headers(
     all.extend(adjacent.filter_map(|notes| Segment::covering(elf::PT_NOTE, notes)));
     all.extend(tls(sections).filter(|it| it.size > 0));
     all.extend(named(elf::PT_GNU_EH_FRAME, b".eh_frame_hdr"));
+    all.extend(cx.machine.segments.iter().filter_map(|(kind, name)| named(*kind, name.as_bytes())));
     all.push(stack(link));
     all.extend(relro);
     all

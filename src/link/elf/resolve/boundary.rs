@@ -2,6 +2,8 @@
 
 use object::elf::{self, SymbolVisibility};
 
+use crate::reloc::{Machine, Position};
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Boundary<'a> {
     ImageStart,
@@ -12,17 +14,30 @@ pub enum Boundary<'a> {
     /// Of the output section with this name.
     Start(&'a [u8]),
     End(&'a [u8]),
+    /// This far from the start of an output section, which need not exist.
+    Offset(&'a [u8], i32),
 }
 
 impl<'a> Boundary<'a> {
-    pub fn named(name: &[u8], is_dynamic: bool) -> Option<(Self, SymbolVisibility)> {
+    pub fn named(
+        name: &[u8],
+        machine: &'a Machine,
+        is_dynamic: bool,
+    ) -> Option<(Self, SymbolVisibility)> {
+        if let Some((_, section, position)) =
+            machine.provided.iter().rfind(|it| it.0.as_bytes() == name)
+        {
+            let boundary = match *position {
+                Position::Offset(offset) => Self::Offset(section.as_bytes(), offset),
+                Position::End => Self::End(section.as_bytes()),
+            };
+            return Some((boundary, elf::STV_HIDDEN));
+        }
         let public = |boundary| Some((boundary, elf::STV_DEFAULT));
         let hidden = match name {
             b"_end" | b"end" => return public(Self::ImageEnd),
             b"_etext" | b"etext" | b"__etext" => return public(Self::CodeEnd),
             b"_edata" | b"edata" | b"__bss_start" => return public(Self::DataEnd),
-            // RISC-V start-up code loads it, though only relaxed code would use it.
-            b"__global_pointer$" => return public(Self::DataEnd),
             b"__ehdr_start" | b"__executable_start" | b"__dso_handle" => Self::ImageStart,
             b"_GLOBAL_OFFSET_TABLE_" => Self::Start(b".got"),
             b"_DYNAMIC" if is_dynamic => Self::Start(b".dynamic"),

@@ -6,7 +6,7 @@ use object::elf::{self, SymbolType, SymbolVisibility};
 use super::boundary::Boundary;
 use super::names::{NameId, NameIndex};
 use crate::link::elf::input::{
-    Context, Object, Section, SharedLibrary, SharedSymbol, SymbolPlace, VersionScript,
+    Context, Object, Section, SharedLibrary, SharedSymbol, Symbol, SymbolPlace, VersionScript,
 };
 
 /// A symbol, by its object and its index there.
@@ -192,6 +192,16 @@ impl<'a> Resolved<'a> {
 
     pub fn is_preemptible(&self, key: Key) -> bool {
         matches!(key, Key::Global(id) if self.global(id).flags.contains(GlobalFlags::PREEMPTIBLE))
+    }
+
+    /// The symbol that defines `key`, if an object has it.
+    pub fn definition(&self, key: Key) -> Option<Symbol> {
+        let id = match key {
+            Key::Local(id) => id,
+            Key::Global(id) if let Definition::Object(id) = self.global(id).definition => id,
+            Key::Global(_) => return None,
+        };
+        Some(self.object(id.object).symbols.get(id.index))
     }
 
     /// The library and the symbol there, if that is what defines `id`.

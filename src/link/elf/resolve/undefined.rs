@@ -67,7 +67,8 @@ pub fn provide_boundaries(link: &mut Resolved) {
         let of_section = Boundary::of_section(name)
             .filter(|boundary| boundary.section().is_some_and(|it| present.contains(it)))
             .map(|boundary| (boundary, elf::STV_PROTECTED));
-        if let Some((boundary, visibility)) = of_section.or(Boundary::named(name, link.is_dynamic))
+        if let Some((boundary, visibility)) =
+            of_section.or(Boundary::named(name, link.cx.machine, link.is_dynamic))
         {
             let global = &mut link.globals[id as usize];
             global.definition = Definition::Boundary(link.boundaries.len() as u32);

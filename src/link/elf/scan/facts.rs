@@ -11,27 +11,27 @@ use crate::reloc::Facts;
 const REACH: u64 = (1 << 31) - (1 << 28);
 
 bitflags! {
-    /// The lowest five bits are a table's [`Facts`]. The others make the scan look closer.
+    /// The lowest byte is a table's [`Facts`]. The others make the scan look closer.
     #[derive(Clone, Copy, Default, PartialEq, Eq)]
-    pub struct SymbolFacts: u16 {
-        const PREEMPTIBLE = 1 << 5;
+    pub struct SymbolFacts: u32 {
+        const PREEMPTIBLE = 1 << 8;
         /// Its address changes with where the output is loaded.
-        const MOVES = 1 << 6;
+        const MOVES = 1 << 9;
         /// The output can move, and this symbol does not move with it.
-        const STAYS = 1 << 7;
-        const THREAD_LOCAL = 1 << 8;
+        const STAYS = 1 << 10;
+        const THREAD_LOCAL = 1 << 11;
         /// It is defined, and not thread-local.
-        const ORDINARY = 1 << 9;
+        const ORDINARY = 1 << 12;
         /// It is undefined, and may not be.
-        const MISSING = 1 << 10;
+        const MISSING = 1 << 13;
         /// Its section is not in the output.
-        const DEAD = 1 << 11;
+        const DEAD = 1 << 14;
         /// It stands for a section whose strings may be merged, so the addend says which is meant.
-        const MERGED = 1 << 12;
+        const MERGED = 1 << 15;
         /// It is an IFUNC whose resolver is in this module.
-        const IFUNC = 1 << 13;
+        const IFUNC = 1 << 16;
         /// Set for every symbol.
-        const ALWAYS = 1 << 14;
+        const ALWAYS = 1 << 17;
         const _ = !0;
     }
 
@@ -46,11 +46,14 @@ bitflags! {
         const GD_SLOT = 1 << 4;
         const DESC_SLOT = 1 << 5;
         const STUB = 1 << 6;
+        /// Or another field of its definition.
         const SIZE = 1 << 7;
         /// An IFUNC, or another module's symbol, must get an address in this module: that of a
         /// canonical stub, or of a copy.
         const FIXED_ADDRESS = 1 << 8;
         const AS_THREAD_LOCAL = 1 << 9;
+        /// By a branch that may go through a thunk.
+        const BRANCH = 1 << 10;
         const ANY_SLOT = Self::SLOT.bits() | Self::TP_SLOT.bits() | Self::GD_SLOT.bits() | Self::DESC_SLOT.bits();
     }
 }
@@ -146,6 +149,10 @@ impl<'a, 'l> FactFinder<'a, 'l> {
         let mut for_table = facts_of_output(link);
         for_table.set(Facts::LOCAL, !is_preemptible);
         for_table.set(Facts::NEAR, !is_preemptible && is_near);
+        let is_function = resolution.kind == elf::STT_FUNC;
+        let has_stub = is_preemptible || resolution.kind == elf::STT_GNU_IFUNC;
+        for_table.set(Facts::FUNCTION, is_function || has_stub);
+        for_table.set(Facts::ODD, is_function && !has_stub && resolution.offset % 2 == 1);
         facts | SymbolFacts::from_bits_retain(for_table.bits().into())
     }
 

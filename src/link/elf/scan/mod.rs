@@ -11,7 +11,7 @@ mod tables;
 mod usage;
 
 pub use dynamic_symbols::{DynamicSymbols, Origin};
-pub use facts::{Needs, SymbolFacts};
+pub use facts::{Needs, SymbolFacts, facts_of_output};
 pub use records::{Site, known_addend};
 pub use rules::Use;
 pub use tables::{CopiedVariable, Slot, Tables, Value, lacks};

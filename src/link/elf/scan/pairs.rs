@@ -6,15 +6,13 @@ use super::problems::{Fault, Problem};
 use super::rules::Rules;
 use crate::link::elf::input::{Record, SymbolPlace};
 use crate::link::elf::resolve::{Resolved, SectionId};
-use crate::reloc::{Rule, Source, Traits};
+use crate::reloc::{Source, Traits};
 
 /// For each label that the second of a pair names: the first, and which address that takes.
 pub type Partners = FxHashMap<u32, (Record, Source)>;
 
-pub fn is_second(rule: &Rule) -> bool {
-    use Source::{Partner, PartnerAddend, Previous, PreviousAddend};
-    rule.sources().any(|it| matches!(it, Partner | PartnerAddend | Previous | PreviousAddend))
-}
+/// The kernel searches for a `next` record, so that must not be far.
+const FURTHEST_NEXT: usize = 1024;
 
 /// The partners in one object, whose records are all valid, and the records that have none.
 pub fn find(link: &Resolved, rules: &Rules, index: u32) -> (Partners, Vec<Problem>) {
@@ -46,6 +44,15 @@ pub fn find(link: &Resolved, rules: &Rules, index: u32) -> (Partners, Vec<Proble
             let leader = leader.filter(|(first, _)| first.symbol < object.symbols.count());
             is_orphan |= leader.is_none();
             partners.extend(leader.map(|&leader| (record.symbol, leader)));
+        }
+        for source in rule.sources() {
+            if let Source::Next(kind) = source {
+                let format = link.cx.records();
+                let later =
+                    &object.sections[section as usize].records[(nth + 1) * format.stride()..];
+                let mut later = format.all(later).take(FURTHEST_NEXT);
+                is_orphan |= !later.any(|it| (it.kind, it.symbol) == (kind, record.symbol));
+            }
         }
         if is_orphan {
             let section = SectionId { object: index, index: section };

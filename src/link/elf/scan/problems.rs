@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::rules::Rules;
 use crate::link::elf::args::{Format, Kind};
-use crate::link::elf::input::Record;
+use crate::link::elf::input::{Record, type_name};
 use crate::link::elf::resolve::{
     Definition, GlobalId, Key, Place, Resolved, SectionId, SymbolId, describe_undefined,
 };
@@ -102,7 +102,10 @@ impl Problem {
         let record = link.cx.records().at(section.records, self.record);
         let kind = match rules.first(record.kind) {
             Some(first) => rules.variants[first].rule.name.clone(),
-            None => format!("type {}", record.kind),
+            None => match type_name(link.cx.machine.number, record.kind) {
+                Some(name) => format!("type {} ({name})", record.kind),
+                None => format!("type {}", record.kind),
+            },
         };
         let problem = match self.fault {
             Fault::UnknownType => {
@@ -113,7 +116,7 @@ impl Problem {
                 Diagnostic::new(format!("relocation {kind} names a symbol that does not exist"))
             }
             Fault::NoPartner => Diagnostic::new(format!("relocation {kind} has no partner"))
-                .note("it is the second of a pair, and the first is missing"),
+                .note("it is one of a pair, and the other is missing"),
             Fault::UnexpectedCode => {
                 let site = record.offset.min(section.data.len() as u64) as usize;
                 let hex =

@@ -13,13 +13,13 @@ use super::rules::{Rules, Use, Variant};
 use crate::link::elf::args::{Format, Kind};
 use crate::link::elf::input::{Context, Record, Section};
 use crate::link::elf::resolve::{Key, Place, Resolved, SectionId, SymbolId};
-use crate::reloc::{Source, Traits};
+use crate::reloc::{Action, Source, Traits};
 
 /// How far beyond a rewritten instruction the record that it consumes may lie.
 const LONGEST_SEQUENCE: u64 = 32;
 
 /// A record, by its section and its index there.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Site {
     pub section: u32,
     pub record: u32,
@@ -142,7 +142,7 @@ impl Scanner<'_, '_> {
         variant: &Variant,
         facts: SymbolFacts,
     ) -> Result<(), Fault> {
-        if variant.rule.is_refusal {
+        if variant.rule.action == Action::Refuse {
             return Err(Fault::UnexpectedCode);
         }
         let facts = facts & variant.attention[usize::from(section.is_loaded())];

@@ -5,7 +5,7 @@
 
 use super::facts::{Needs, SymbolFacts};
 use crate::link::elf::input::{Record, RecordFormat};
-use crate::reloc::{Dynamic, Facts, Machine, Rule, Source, Traits};
+use crate::reloc::{Action, Dynamic, Facts, Machine, Rule, Source, Traits};
 
 /// What a row makes of its symbol's address.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,6 +42,7 @@ impl<'a> Variant<'a> {
             true if rule.reads(Source::TlsBase) => Use::DtpOffset,
             true if rule.is_relative() => Use::Relative,
             true if Some(rule.number) == machine.dynamic_type(Dynamic::Pointer) => Use::Pointer,
+            true if rule.traits.contains(Traits::POINTER) => Use::Pointer,
             true if is_movable => Use::Movable,
             true => Use::Absolute,
             false if rule.is_relative() || is_movable => Use::Indirect,
@@ -54,16 +55,20 @@ impl<'a> Variant<'a> {
             Source::GdSlot => Needs::GD_SLOT,
             Source::DescSlot => Needs::DESC_SLOT,
             Source::Stub => Needs::STUB,
-            Source::Size => Needs::SIZE,
+            Source::Size | Source::Other => Needs::SIZE,
             _ => Needs::empty(),
         };
         let is_tls = rule.sources().any(Source::is_thread_local);
         let mut needs = rule.sources().map(need).fold(Needs::USED, Needs::union);
         needs.set(Needs::AS_THREAD_LOCAL, is_tls);
+        needs.set(Needs::BRANCH, rule.thunk.is_some());
 
         let mut always = SymbolFacts::DEAD;
         always.set(SymbolFacts::MERGED, rule.target().is_some());
-        always.set(SymbolFacts::ALWAYS, rule.is_refusal || rule.traits.contains(Traits::CONSUMES));
+        always.set(
+            SymbolFacts::ALWAYS,
+            rule.action == Action::Refuse || rule.traits.contains(Traits::CONSUMES),
+        );
         let mismatch = match rule.target() {
             None | Some(Source::LdSlot) => SymbolFacts::empty(),
             Some(_) if is_tls => SymbolFacts::ORDINARY,

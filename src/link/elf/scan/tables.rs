@@ -13,7 +13,7 @@ use super::facts::{Needs, facts_of_output};
 use super::usage::Usage;
 use crate::link::elf::args::{Format, Kind};
 use crate::link::elf::resolve::{Definition, GlobalFlags, GlobalId, Key, Place, Resolved};
-use crate::reloc::{Dynamic, Facts, Source, Stub};
+use crate::reloc::{Dynamic, Facts, Source, Template};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// Loaders expect three words at the start of the GOT, the first with the dynamic section's address.
@@ -77,7 +77,7 @@ pub struct Entries {
 }
 
 pub struct PlacedStub<'a> {
-    pub template: &'a Stub,
+    pub template: &'a Template,
     pub offset: u64,
     pub slot: u32,
 }

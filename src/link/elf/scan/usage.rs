@@ -10,7 +10,7 @@ use super::problems;
 use super::records::{Findings, Scanner};
 use super::rules::{Rules, Variant};
 use crate::link::elf::resolve::{GlobalId, Key, Resolved, SymbolId};
-use crate::reloc::Source;
+use crate::reloc::{Rule, Source};
 use crate::source::Error;
 
 const RECORDS_PER_TASK: usize = 1 << 15;
@@ -86,7 +86,7 @@ impl<'a> Usage<'a> {
             .variants
             .iter()
             .zip(&counts)
-            .any(|(it, &count)| count > 0 && pairs::is_second(it.rule));
+            .any(|(it, &count)| count > 0 && it.rule.sources().any(Source::is_of_pair));
         let global_needs = zeros(link.globals.len());
         let needy_locals = workers.map(objects.iter_mut().enumerate(), |(object, usage)| {
             usage.findings.unmergeable.sort_unstable();
@@ -122,12 +122,18 @@ impl<'a> Usage<'a> {
         used.map(|&(variant, _)| variant).collect()
     }
 
+    fn rules_in_use(&self) -> impl Iterator<Item = &'a Rule> {
+        let counted = self.rules.variants.iter().zip(&self.counts);
+        counted.filter(|&(_, &count)| count > 0).map(|(variant, _)| variant.rule)
+    }
+
     pub fn reads(&self, source: Source) -> bool {
-        self.rules
-            .variants
-            .iter()
-            .zip(&self.counts)
-            .any(|(it, &count)| count > 0 && it.rule.reads(source))
+        self.rules_in_use().any(|rule| rule.reads(source))
+    }
+
+    /// The variants in use that may go through a thunk.
+    pub fn branches(&self) -> impl Iterator<Item = &'a Rule> {
+        self.rules_in_use().filter(|rule| rule.thunk.is_some())
     }
 
     pub fn is_used_as_tls(&self, id: GlobalId) -> bool {

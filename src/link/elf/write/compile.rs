@@ -2,11 +2,12 @@
 //!
 //! Each object gets an array with an entry for each of its symbols, so that the kernel finds an
 //! address with one load. What few symbols have, such as a slot, is in a second entry behind the
-//! array. All other symbols share one that is zeros.
+//! array. All other symbols share one that is zeros. A record that goes through a thunk is given a symbol
+//! of its own, after the object's.
 
 use crate::ir::Size;
 use crate::link::elf::scan::Plan;
-use crate::reloc::{Binding, Field, Guard, Kernel, Row, Source, Traits};
+use crate::reloc::{Binding, Field, Guard, Kernel, Row, Source, Thunk, Traits};
 use crate::source::Error;
 
 pub const ADDRESS: Field = Field::unsigned(0, Size::B8);
@@ -26,6 +27,23 @@ pub struct Compiled {
     pub extras: Vec<Source>,
 }
 
+/// The types that may be needed in any variant: those of the code that the linker adds, and the branches
+/// that it may point at a thunk.
+fn types_for_linker(plan: &Plan) -> Vec<u32> {
+    let machine = plan.link.cx.machine;
+    let is_named =
+        |thunk: &&Thunk| plan.usage.branches().any(|it| it.thunk.as_ref() == Some(&thunk.name));
+    let templates = (plan.tables.stubs.iter().map(|stub| stub.template))
+        .chain(machine.thunks.iter().filter(is_named).map(|thunk| &thunk.template))
+        .chain(&machine.cannot_unwind);
+    let mut types: Vec<_> = (templates.flat_map(|it| &it.relocations).map(|&(_, kind, _)| kind))
+        .chain(plan.usage.branches().map(|rule| rule.number))
+        .collect();
+    types.sort_unstable();
+    types.dedup();
+    types
+}
+
 pub fn compile(plan: &Plan) -> Result<Compiled, Error> {
     let cx = plan.link.cx;
     let format = cx.records();
@@ -38,6 +56,7 @@ pub fn compile(plan: &Plan) -> Result<Compiled, Error> {
         Source::Offset => Binding::Record(format.layout(0).site),
         Source::Addend => Binding::Record(format.addend_field()),
         Source::PreviousAddend => Binding::PreviousRecord(format.addend_field()),
+        Source::Next(kind) => Binding::NextSite(kind),
         Source::Previous => Binding::PreviousSymbol(ADDRESS),
         _ if let Some(index) = PARAMETERS.iter().position(|&it| it == source) => {
             Binding::Parameter(index)
@@ -52,11 +71,7 @@ pub fn compile(plan: &Plan) -> Result<Compiled, Error> {
         }
     };
 
-    let mut for_stubs: Vec<_> =
-        plan.tables.stubs.iter().flat_map(|it| &it.template.relocations).map(|it| it.1).collect();
-    for_stubs.sort_unstable();
-    for_stubs.dedup();
-    let rows: Vec<_> = (plan.usage.variants(&for_stubs).into_iter())
+    let rows: Vec<_> = (plan.usage.variants(&types_for_linker(plan)).into_iter())
         .map(|variant| Row {
             kind: variant.rule.number,
             guard: variant.is_conditional.then_some(Guard {

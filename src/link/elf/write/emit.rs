@@ -73,9 +73,8 @@ pub fn run(
     match &job.work {
         Work::Members(output, members) => {
             for &(member, within) in &output.members[members.clone()] {
-                let Member::Input(id) = member else {
-                    unreachable!("other members have their own jobs")
-                };
+                // Others have their own jobs, unless they are empty.
+                let Member::Input(id) = member else { continue };
                 let origin = output.offset + within;
                 let gap = buffers.bytes.len();
                 buffers.bytes.resize((origin - job.offset) as usize, 0);
@@ -105,6 +104,10 @@ pub fn run(
             }
         }
         Work::Synthetic(which) => synthetic::contents(patcher, *which, &mut buffers.bytes)?,
+        Work::Thunks(island) => synthetic::thunks(patcher, island, &mut buffers.bytes)?,
+        Work::CannotUnwind(code, address) => {
+            synthetic::cannot_unwind(patcher, *code, *address, &mut buffers.bytes)?
+        }
     }
     debug_assert!(buffers.bytes.len() as u64 <= job.size, "a job keeps to its own stretch");
     sink(job.offset, &buffers.bytes).map(|()| unfinished)

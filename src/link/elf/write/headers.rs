@@ -5,6 +5,7 @@ use object::write::elf::{FileHeader, FileHeaderLayout, ProgramHeader, SectionHea
 
 use super::symtab::{Offsets, SymbolTable};
 use crate::link::elf::args::{Kind, Strip};
+use crate::link::elf::input::flags_from_attributes;
 use crate::link::elf::layout::{Image, Member, OutputSection, Synthetic};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -107,7 +108,7 @@ fn section_header(image: &Image, section: &OutputSection) -> SectionHeader {
         Member::Synthetic(which) => Some(which),
         _ => None,
     });
-    let (sh_link, sh_info) = match own {
+    let (mut sh_link, sh_info) = match own {
         // The one local symbol is the null symbol.
         Some(Synthetic::DynamicSymbols) => (strings, 1),
         Some(Synthetic::Dynamic) => (strings, 0),
@@ -123,6 +124,12 @@ fn section_header(image: &Image, section: &OutputSection) -> SectionHeader {
         _ => (0, 0),
     };
     let mut sh_flags = section.flags;
+    if image.cx.machine.features.unwind_index.as_ref().is_some_and(|it| it.0 == section.kind) {
+        let is_code =
+            |it: &&OutputSection| it.takes_memory() && it.flags.contains(elf::SHF_EXECINSTR);
+        sh_link = image.layout.sections.iter().find(is_code).map_or(0, |code| code.header);
+        sh_flags |= elf::SHF_LINK_ORDER;
+    }
     if own == Some(Synthetic::StubRecords) {
         sh_flags |= elf::SHF_INFO_LINK;
     }
@@ -143,13 +150,17 @@ fn section_header(image: &Image, section: &OutputSection) -> SectionHeader {
 fn front(image: &Image, file: &FileHeaderLayout) -> Result<Vec<u8>, Error> {
     let Image { cx, link, .. } = *image;
     let uses_gnu_extensions = link.objects.iter().any(|object| object.os_abi == elf::ELFOSABI_GNU);
+    let flags = link
+        .objects
+        .iter()
+        .fold(flags_from_attributes(cx, &link.objects), |flags, it| flags | it.flags);
     let header = FileHeader {
         os_abi: if uses_gnu_extensions { elf::ELFOSABI_GNU } else { elf::ELFOSABI_NONE },
         abi_version: 0,
         e_type: if cx.settings.kind == Kind::Fixed { elf::ET_EXEC } else { elf::ET_DYN },
         e_machine: elf::Machine(cx.machine.number),
         e_entry: image.entry(),
-        e_flags: elf::FileFlags(link.objects.iter().fold(0, |flags, object| flags | object.flags)),
+        e_flags: elf::FileFlags(flags),
     };
     let mut bytes = Vec::new();
     cx.encoder().file_header(&mut bytes, &header, file).map_err(too_large)?;

@@ -8,7 +8,7 @@ use std::ops::Range;
 use object::elf;
 
 use crate::link::elf::input::Section;
-use crate::link::elf::layout::{Image, Member, OutputSection, Shard, Synthetic};
+use crate::link::elf::layout::{Code, Image, Island, Member, OutputSection, Shard, Synthetic};
 use crate::link::elf::resolve::SectionId;
 
 /// About how many bytes, of contents and records together, make a job.
@@ -39,6 +39,9 @@ pub enum Work<'a> {
         align: u64,
     },
     Synthetic(Synthetic),
+    Thunks(&'a Island<'a>),
+    /// With the entry's address.
+    CannotUnwind(Code, u64),
 }
 
 pub fn jobs<'a>(image: &Image<'a>) -> Vec<Job<'a>> {
@@ -49,20 +52,31 @@ pub fn jobs<'a>(image: &Image<'a>) -> Vec<Job<'a>> {
 }
 
 fn add_section<'a>(image: &Image<'a>, output: &'a OutputSection<'a>, jobs: &mut Vec<Job<'a>>) {
-    // The pieces of these two run straight through, so no gap in them can be left.
-    let runs_through = matches!(output.name, b".init" | b".fini");
     let is_code = output.flags.contains(elf::SHF_EXECINSTR);
     let first_job = jobs.len();
     let mut weight = 0;
     let mut previous_end = output.offset;
     for (index, &(member, within)) in output.members.iter().enumerate() {
         let offset = output.offset + within;
+        let mut add_own = |work| {
+            let (size, _) = image.layout.extent(image.link, member);
+            if size > 0 {
+                jobs.push(Job { offset, size, work });
+                previous_end = offset + size;
+            }
+        };
         let id = match member {
             Member::Input(id) => id,
             Member::Synthetic(which) => {
-                let size = image.layout.synthetic_size(which);
-                jobs.push(Job { offset, size, work: Work::Synthetic(which) });
-                previous_end = offset + size;
+                add_own(Work::Synthetic(which));
+                continue;
+            }
+            Member::Island(index) => {
+                add_own(Work::Thunks(&image.layout.islands[index as usize]));
+                continue;
+            }
+            Member::CannotUnwind(code) => {
+                add_own(Work::CannotUnwind(code, output.address + within));
                 continue;
             }
             Member::Pool(pool) => {
@@ -92,7 +106,7 @@ fn add_section<'a>(image: &Image<'a>, output: &'a OutputSection<'a>, jobs: &mut 
             weight += own_weight + gap_size as usize;
             continue;
         }
-        if is_code && gap_size > 0 && (runs_through || gap_size <= WIDEST_GAP) {
+        if is_code && gap_size > 0 && (output.runs_through() || gap_size <= WIDEST_GAP) {
             let starts = gap.clone().step_by(JOB_BYTES);
             jobs.extend(starts.map(|offset| Job {
                 offset,

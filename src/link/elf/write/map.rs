@@ -47,9 +47,11 @@ pub fn map(image: &Image) -> String {
                         &pool.inputs[..],
                     )
                 }
-                Member::Synthetic(which) => {
-                    (layout.synthetic_size(*which), "<linker>".into(), output.name, &[][..])
+                Member::Island(index) if layout.islands[*index as usize].size == 0 => continue,
+                Member::Island(_) => {
+                    (layout.extent(link, *member).0, "<thunks>".into(), output.name, &[][..])
                 }
+                _ => (layout.extent(link, *member).0, "<linker>".into(), output.name, &[][..]),
             };
             line(output.address + offset, size, 4, &format!("{file}:({})", text(name)));
             let mut inside: Vec<_> =

@@ -6,8 +6,8 @@ use super::compile::{Compiled, FACTS, LINK, PARAMETERS};
 use crate::link::elf::input::Record;
 use crate::link::elf::layout::Image;
 use crate::link::elf::resolve::{SectionId, SymbolId};
-use crate::link::elf::scan::{Needs, SymbolFacts, known_addend};
-use crate::reloc::{Batch, Cause, Source};
+use crate::link::elf::scan::{Needs, Site, SymbolFacts, facts_of_output, known_addend};
+use crate::reloc::{Batch, Cause, Facts, Source, Template};
 use crate::source::Error;
 
 /// The index of the record at which the kernel stopped, and why.
@@ -39,8 +39,19 @@ impl<'a> Patcher<'a> {
         let Self { image, compiled: Compiled { is_wide, extras, .. }, .. } = *self;
         let usage = &image.plan.usage.objects[object as usize];
         let stride = 1 + usize::from(*is_wide);
-        let shared_extra = usage.facts.len() * stride;
+        let detours = image.layout.detours(object);
+        let shared_extra = (usage.facts.len() + detours.len()) * stride;
         let mut words = vec![[0; 8]; shared_extra + extras.len()];
+        for (entry, detour) in words[usage.facts.len() * stride..].chunks_mut(stride).zip(detours) {
+            let address =
+                image.layout.islands[detour.island].address.wrapping_add_signed(detour.offset);
+            let mut facts =
+                facts_of_output(image.link) | Facts::LOCAL | Facts::NEAR | Facts::FUNCTION;
+            facts.set(Facts::ODD, detour.is_odd);
+            entry.copy_from_slice(
+                &[address.to_le_bytes(), link_and_facts(shared_extra, facts.bits())][..stride],
+            );
+        }
         for (index, &facts) in (0..).zip(&usage.facts) {
             let needs = usage.needs(index);
             if needs.is_empty() {
@@ -103,14 +114,27 @@ impl<'a> Patcher<'a> {
                 set_field(&record, addend.wrapping_sub(address as i64));
             }
         }
-        if usage.findings.adjusted.binary_search(&id.index).is_err() {
+        let detours = self.image.layout.detours(id.object);
+        let [first_detour, detours_end] = [range.start, range.end].map(|record| {
+            detours
+                .partition_point(|it| it.site < Site { section: id.index, record: record as u32 })
+        });
+        let is_adjusted = usage.findings.adjusted.binary_search(&id.index).is_ok();
+        if !is_adjusted && first_detour == detours_end {
             return records;
+        }
+        scratch.clear();
+        scratch.extend_from_slice(records);
+        for (nth, detour) in (first_detour..).zip(&detours[first_detour..detours_end]) {
+            let symbol = (usage.facts.len() + nth) as u32;
+            format.set_symbol(scratch, detour.site.record as usize - range.start, symbol);
+        }
+        if !is_adjusted {
+            return scratch;
         }
 
         // In these two, a pair of zeros would end the list, and hide the live code after it.
         let tombstone = i64::from(matches!(section.name, b".debug_ranges" | b".debug_loc"));
-        scratch.clear();
-        scratch.extend_from_slice(records);
         for (nth, record) in format.all(records).enumerate() {
             // The scan has not looked at a record that another consumes.
             let facts = usage.facts.get(record.symbol as usize).copied().unwrap_or_default();
@@ -153,26 +177,30 @@ impl<'a> Patcher<'a> {
         self.compiled.kernel.apply_from(first, batch)
     }
 
-    /// Applies `records`, whose one symbol is at `target`, to code of the linker's own.
-    pub fn apply_to_stub(
+    /// Appends the template's code for `address`, pointed at `target`. Tells whether it reaches that.
+    pub fn instantiate(
         &self,
-        records: &[u8],
-        target: u64,
-        code: &mut [u8],
+        template: &Template,
         address: u64,
-    ) -> Result<Stop, Error> {
+        target: u64,
+        out: &mut Vec<u8>,
+    ) -> Result<bool, Error> {
+        let records = template.relocations.iter();
+        let records =
+            records.map(|&(offset, kind, addend)| Record { offset, kind, symbol: 0, addend });
+        let records = &self.image.cx.records().collect(records);
+        let start = out.len();
+        // The spare byte is for a bytewise row.
+        out.extend(template.code.iter().chain(&[0]));
         let mut words = vec![target.to_le_bytes(), link_and_facts(2, 0)];
         words.resize(2 + self.compiled.extras.len(), [0; 8]);
-        let parameters = &self.parameters(code.len() as u64);
+        let parameters = &self.parameters(template.code.len() as u64);
         let symbols = words.as_flattened();
-        self.compiled.kernel.apply(Batch {
-            records,
-            symbols,
-            bytes: code,
-            first_offset: 0,
-            address,
-            parameters,
-        })
+        let bytes = &mut out[start..];
+        let batch = Batch { records, symbols, bytes, first_offset: 0, address, parameters };
+        let stop = self.compiled.kernel.apply(batch)?;
+        out.pop();
+        Ok(stop.is_none())
     }
 
     fn parameters(&self, section_size: u64) -> [u64; PARAMETERS.len() + 1] {

@@ -4,6 +4,7 @@ use super::patcher::Patcher;
 use crate::link::elf::input::Record;
 use crate::link::elf::layout::Image;
 use crate::link::elf::resolve::{Place, SectionId, SymbolId};
+use crate::link::elf::scan::Site;
 use crate::link::elf::support::demangled;
 use crate::reloc::{Cause, Rule, Source, Working, describe_fault};
 use crate::source::Diagnostic;
@@ -16,7 +17,8 @@ pub struct Failure {
 
 impl Failure {
     pub fn describe(&self, patcher: &Patcher) -> Diagnostic {
-        let Image { cx, link, plan, .. } = *patcher.image;
+        let Image { cx, link, plan, layout, .. } = *patcher.image;
+        let site = Site { section: self.section.index, record: self.record as u32 };
         let section = link.section(self.section);
         let record = cx.records().at(section.records, self.record);
         let facts =
@@ -24,9 +26,19 @@ impl Failure {
         let chosen = facts.and_then(|&facts| plan.usage.rules.choose(&record, facts, section.data));
         let problem = match (chosen.map(|index| plan.usage.rules.variants[index].rule), self.cause)
         {
+            (Some(rule), Cause::Check) if layout.detour(self.section.object, site).is_some() => {
+                let key = link.key(SymbolId { object: self.section.object, index: record.symbol });
+                let name = demangled(link.name_of(key));
+                Diagnostic::new(format!(
+                    "relocation {} cannot reach `{name}`, nor a thunk for it",
+                    rule.name
+                ))
+                .with("allowed", rule.allowed.to_string())
+                .help("thunks go between sections, so compile with -ffunction-sections")
+            }
             (Some(rule), Cause::Check) => self.failed_check(patcher, rule, &record),
             (Some(rule), Cause::Fault(kind, pos)) => describe_fault(&rule.formula, kind, pos)
-                .note(format!("in relocation {}", rule.name)),
+                .note(format!("in relocation {}; `cairn rows` shows its row", rule.name)),
             // The scan found a row for it, in bytes that no record had changed yet.
             _ => Diagnostic::new("malformed object: this relocation overlaps another"),
         };
@@ -58,6 +70,12 @@ impl Failure {
             Source::Place => image.layout.address(self.section, record.offset),
             Source::Offset => record.offset,
             Source::Addend => record.addend as u64,
+            Source::Next(kind) => {
+                let mut later = format.all(section.records).skip(self.record + 1);
+                later
+                    .find(|it| (it.kind, it.symbol) == (kind, record.symbol))
+                    .map_or(0, |it| it.offset)
+            }
             Source::PreviousAddend => previous.addend as u64,
             Source::Previous if previous.symbol < count => image.symbol(symbol(previous)),
             _ => image.source(symbol(record), source),

@@ -4,9 +4,7 @@ use object::elf::{self, SymbolInfo};
 use object::write::elf::Sym;
 
 use crate::link::elf::layout::{Image, Location};
-use crate::link::elf::resolve::{
-    Claim, Definition, GlobalFlags, GlobalId, Key, Place, Resolution, SymbolId,
-};
+use crate::link::elf::resolve::{Claim, GlobalFlags, GlobalId, Key, Place, Resolution, SymbolId};
 use crate::link::elf::scan::Needs;
 
 fn at(image: &Image, location: Location, info: SymbolInfo, size: u64) -> Sym {
@@ -37,10 +35,7 @@ pub fn global(image: &Image, id: GlobalId) -> Sym {
     if global.claim <= Claim::Shared {
         return imported(image, id, &resolution);
     }
-    let raw = match global.definition {
-        Definition::Object(symbol) => Some(link.object(symbol.object).symbols.get(symbol.index)),
-        _ => None,
-    };
+    let raw = link.definition(Key::Global(id));
     let binding = match raw {
         _ if global.flags.contains(GlobalFlags::HIDDEN) => elf::STB_LOCAL,
         Some(raw) => raw.info.st_bind(),

@@ -6,9 +6,9 @@ use super::loader;
 use super::patcher::Patcher;
 use crate::link::elf::args::BuildId;
 use crate::link::elf::gc::EH_FRAME;
-use crate::link::elf::input::Record;
-use crate::link::elf::layout::{COMMENT, FRAME_INDEX_HEADER, Image, Synthetic};
+use crate::link::elf::layout::{COMMENT, Code, FRAME_INDEX_HEADER, Image, Island, Synthetic};
 use crate::link::elf::resolve::{SectionId, SymbolId};
+use crate::link::elf::support::demangled;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// Fills `out`, which is empty. Zeros at the end may be left out.
@@ -69,23 +69,50 @@ fn stubs(patcher: &Patcher, out: &mut Vec<u8>) -> Result<(), Error> {
     let start = image.layout.synthetic(Synthetic::Stubs);
     for stub in &image.plan.tables.stubs {
         out.resize(stub.offset as usize, 0);
-        out.extend(&stub.template.code);
-        let records = stub.template.relocations.iter();
-        let records =
-            records.map(|&(offset, kind, addend)| Record { offset, kind, symbol: 0, addend });
-        let records = image.cx.records().collect(records);
         let slot = image.slot_address(stub.slot);
         let address = start + stub.offset;
-        if patcher
-            .apply_to_stub(&records, slot, &mut out[stub.offset as usize..], address)?
-            .is_some()
-        {
+        if !patcher.instantiate(stub.template, address, slot, out)? {
             let message = format!("the stub at {address:#x} cannot reach its slot at {slot:#x}");
             let problem = Diagnostic::new(message).help("place `.plt` and `.got` closer together");
             return Err(problem.error(ErrorKind::Link));
         }
     }
     Ok(())
+}
+
+pub fn thunks(patcher: &Patcher, island: &Island, out: &mut Vec<u8>) -> Result<(), Error> {
+    let image = patcher.image;
+    for thunk in &island.thunks {
+        out.resize(thunk.offset as usize, 0);
+        let target = image.source(thunk.symbol, thunk.source).wrapping_add_signed(thunk.addend);
+        let address = island.address + thunk.offset;
+        if !patcher.instantiate(thunk.template, address, target, out)? {
+            let name = demangled(image.link.name_of(image.link.key(thunk.symbol)));
+            let message = format!("the thunk at {address:#x} cannot reach `{name}` at {target:#x}");
+            let problem = Diagnostic::new(message).at(image
+                .link
+                .object(thunk.symbol.object)
+                .name
+                .to_string());
+            return Err(problem.help("move the sections closer together").error(ErrorKind::Link));
+        }
+    }
+    Ok(())
+}
+
+pub fn cannot_unwind(
+    patcher: &Patcher,
+    code: Code,
+    address: u64,
+    out: &mut Vec<u8>,
+) -> Result<(), Error> {
+    let target = patcher.image.layout.address_of_code(code);
+    let template = patcher.image.cx.machine.cannot_unwind.as_ref().expect("layout has checked it");
+    if patcher.instantiate(template, address, target, out)? {
+        return Ok(());
+    }
+    let message = format!("the unwind index at {address:#x} cannot reach the code at {target:#x}");
+    Err(Diagnostic::new(message).help("move the sections closer together").error(ErrorKind::Link))
 }
 
 /// `.eh_frame_hdr`: every function's address with that of its FDE, sorted for binary search.

@@ -1,0 +1,74 @@
+//! Reads the code that the linker itself may add: stubs, thunks and entries of the unwind index.
+
+use super::condition::{self, no_addends};
+use super::text::Text;
+use crate::reloc::machine::{Machine, Template, Thunk};
+use crate::reloc::rule::{Rule, Source};
+use crate::source::{Diagnostic, nearest};
+
+/// `CONDITION CODE OFFSET:ROW...`, where a row's name may be followed by an addend.
+pub(super) fn read<'a>(
+    machine: &Machine,
+    rules: impl Iterator<Item = &'a Rule> + Clone,
+    mut line: Text,
+) -> Result<Template, Diagnostic> {
+    let condition = condition::read(machine, line.word())?;
+    let code = line.word().code(machine.endian)?;
+    let relocation = |item: Text| {
+        let (offset, rest) = item.split_once(b':').ok_or_else(|| {
+            (item.mistake("expected an offset, `:` and the name of a row"))
+                .help("as in `2:R_X86_64_PC32-4`; join pieces of code with `_`")
+        })?;
+        let at: u64 = offset.number()?;
+        if at >= code.len() as u64 {
+            let problem = offset.mistake("this offset is outside the code");
+            return Err(problem.help(format!("the code has {} bytes", code.len())));
+        }
+        let sign = rest.bytes.iter().position(|byte| b"+-".contains(byte));
+        let name = rest.slice(0..sign.unwrap_or(rest.bytes.len()));
+        let rule =
+            rules.clone().filter(|rule| rule.name == name.as_str()).last().ok_or_else(|| {
+                let problem = name.mistake("no row above has this name");
+                match nearest(name.as_str(), rules.clone().map(|rule| rule.name.as_str())) {
+                    None => problem.help("move this line below that row"),
+                    similar => problem.suggesting(similar),
+                }
+            })?;
+        if rule.sources().any(|it| it.is_slot() || it.is_of_pair() || it == Source::Size) {
+            let problem = name.mistake("this row needs more than an address");
+            return Err(
+                problem.help("use one that takes the symbol itself; it is given the target")
+            );
+        }
+        let Some(sign) = sign else { return Ok((at, rule.number, 0)) };
+        let addend = rest.slice(sign + usize::from(rest.bytes[sign] == b'+')..rest.bytes.len());
+        if !machine.has_addends {
+            return Err(no_addends(machine, addend).help("put it in the code"));
+        }
+        Ok((at, rule.number, addend.number()?))
+    };
+    let relocations = line.words().map(relocation).collect::<Result<_, _>>()?;
+    Ok(Template { condition, code, relocations })
+}
+
+/// `NAME TRAITS`, and then a template.
+pub(super) fn thunk<'a>(
+    machine: &Machine,
+    rules: impl Iterator<Item = &'a Rule> + Clone,
+    mut line: Text,
+) -> Result<Thunk, Diagnostic> {
+    let name = line.word().as_str().into();
+    let mut is_odd = false;
+    let mut bias = 0;
+    for item in line.word().split(b',').filter(|item| item.as_str() != "-") {
+        match item.split_once(b'=') {
+            None if item.as_str() == "odd" => is_odd = true,
+            Some((key, value)) if key.as_str() == "bias" => bias = value.number::<i16>()?.into(),
+            _ => {
+                return Err((item.mistake("expected `-`, `odd` or `bias=BYTES`"))
+                    .help("a thunk is: thunk NAME TRAITS CONDITION CODE OFFSET:ROW..."));
+            }
+        }
+    }
+    Ok(Thunk { name, is_odd, bias, template: read(machine, rules, line)? })
+}
