@@ -149,6 +149,13 @@ impl Compiler {
             Ok(selection) => selection,
             Err(runs) => return Ok(Some(Product::NotBefore(runs))),
         };
+        // A small routine is soon compiled whole. A huge one would go on entering and leaving this part.
+        let leaving_cost =
+            if routine.size > LARGEST_WHOLE { policy.leaving_cost(&routine, &blocks) } else { 0.0 };
+        let work = blocks.iter().map(|&id| routine.function[id].size()).sum::<usize>() as f32;
+        if leaving_cost > work {
+            return Ok(Some(Product::NotBefore(job.runs.saturating_mul(16))));
+        }
         let odds = |block| routine.profile.as_ref()?.odds(block);
         let Region { function, exits } = policy.analysis.cut_part(&routine.function, &blocks, odds);
         let exits = exits.into_iter().map(|(block, outputs)| LoopExit {
@@ -163,7 +170,7 @@ impl Compiler {
         };
         if function.size() > LARGEST_WHOLE {
             let pieces = Box::new(Pieces::new(function));
-            if !pieces.beat_interpreter() {
+            if leaving_cost + pieces.crossing_cost() > work {
                 return Ok(Some(Product::NotBefore(u64::MAX)));
             }
             job.progress = Some((pieces, handover));

@@ -18,7 +18,7 @@ pub(super) const LARGEST_WHOLE: usize = 3000;
 const PIECE_SIZE: usize = 1000;
 /// Going from piece to piece takes as long as interpreting this many instructions, and one more for each
 /// value that is passed.
-const CROSSING: usize = 12;
+pub(super) const CROSSING: usize = 12;
 
 struct Piece {
     blocks: Vec<BlockId>,
@@ -66,8 +66,8 @@ impl Pieces {
         Self { next_to_compile: 0.into(), pieces: pieces.collect(), function, analysis, owners }
     }
 
-    /// Whether the crossings between pieces cost less than interpreting does, if all blocks run equally often.
-    pub fn beat_interpreter(&self) -> bool {
+    /// The cost of going from piece to piece, in interpreted instructions, if each block runs once.
+    pub fn crossing_cost(&self) -> f32 {
         let mut crossings = 0.0;
         for from in self.function.block_ids() {
             let exit = &self.function[from].exit;
@@ -82,7 +82,7 @@ impl Pieces {
                 crossings += share * (CROSSING + self.analysis.live_count(to)) as f32;
             }
         }
-        crossings < self.function.size() as f32
+        crossings
     }
 
     /// Compiles one more piece, and tells whether there was one.

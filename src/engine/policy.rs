@@ -6,10 +6,10 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::pieces::LARGEST_WHOLE;
+use super::pieces::{CROSSING, LARGEST_WHOLE};
 use super::regions::Analysis;
 use crate::interp::Routine;
-use crate::ir::{BlockId, LoopId};
+use crate::ir::{BlockId, Exit, LoopId};
 
 /// The allowance is this many times a routine's size.
 const OVERLAP: usize = 3;
@@ -62,6 +62,22 @@ impl Policy {
             allowance: OVERLAP * routine.size + FREE,
             compiled_whole: FxHashSet::default(),
         }
+    }
+
+    /// The cost of leaving these blocks and entering them again, in interpreted instructions, if each runs once.
+    pub fn leaving_cost(&self, routine: &Routine, blocks: &[BlockId]) -> f32 {
+        let inside: FxHashSet<_> = blocks.iter().copied().collect();
+        let mut cost = 0.0;
+        for &from in blocks {
+            let exit = &routine.function[from].exit;
+            let odds = routine.profile.as_ref().and_then(|profile| profile.odds(from));
+            let (Exit::Branch { then, .. }, Some(odds)) = (exit, odds) else { continue };
+            for to in exit.successors().filter(|to| !inside.contains(to)) {
+                let share = if to == *then { odds } else { 1.0 - odds };
+                cost += share * (2 * (CROSSING + self.analysis.live_count(to))) as f32;
+            }
+        }
+        cost
     }
 
     fn size(&self, id: LoopId) -> usize {
