@@ -119,13 +119,12 @@ pub(crate) struct Thunk {
     pub template: Template,
 }
 
-/// Bits that are set in `e_flags` if some object has this build attribute.
+/// A build attribute, and some of its values.
 #[derive(Debug)]
-pub(crate) struct AttributeFlag {
+pub(crate) struct Attribute {
     pub vendor: String,
     pub tag: u64,
-    pub value: u64,
-    pub flag: u32,
+    pub values: Vec<u64>,
 }
 
 /// What cannot be a formula, and that a table therefore switches on by name.
@@ -135,7 +134,14 @@ pub(crate) struct Features {
     pub trim_padding: Option<u32>,
     /// The type of a section that describes the instruction set, of which one is kept.
     pub attributes: Option<elf::SectionType>,
-    pub attribute_flag: Option<AttributeFlag>,
+    /// Bits that are set in `e_flags` if some object has this attribute.
+    pub attribute_flag: Option<(Attribute, u32)>,
+    /// The cores that lack some instruction which the linker would otherwise write.
+    pub old_core: Option<Attribute>,
+    /// The name of input sections that go in the GOT, after the linker's own slots.
+    pub joins_got: Option<String>,
+    /// A flat binary is for a chip without pages, so its sections lie end to end.
+    pub packed_flat_images: bool,
     /// The type of the sections that make up a table of all code in order of address, and its name.
     pub unwind_index: Option<(elf::SectionType, String)>,
     /// The section flag, and the section index of common symbols, for data beyond the first 2 GiB.

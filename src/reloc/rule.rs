@@ -124,6 +124,8 @@ bitflags! {
         const FUNCTION = 1 << 5;
         /// That function's address is odd, as that of Thumb code is.
         const ODD = 1 << 6;
+        /// The objects are for a core that the table's `feature old-core` lists.
+        const OLD_CORE = 1 << 7;
     }
 
     /// The words of a row's `inputs` column that are not bindings.
@@ -145,7 +147,7 @@ bitflags! {
 
 impl Facts {
     /// Those that are the same for every record of a link.
-    pub const OF_OUTPUT: Self = Self::EXECUTABLE.union(Self::PIC);
+    pub const OF_OUTPUT: Self = Self::EXECUTABLE.union(Self::PIC).union(Self::OLD_CORE);
 }
 
 /// Bytes that must stand at some distance from the site.

@@ -58,11 +58,23 @@ fn flags_choose_what_the_target_types_mean() {
 }
 
 #[test]
+fn firmware_takes_no_more_flash_than_it_fills() {
+    let shop = Workshop::new();
+    shop.run("clang-19 --target=thumbv7m-none-eabi -O1 -c $sources/firmware.c");
+    let link = "$cairn link firmware.o -e reset --section-start .vectors=0x8000000 \
+                -Ttext=0x8000010 -Tbss=0x20000000";
+    shop.run(&format!("{link} --oformat binary -o flat && {link} -n"));
+    assert!(shop.read("flat").len() < 200);
+    shop.run("llvm-objcopy-19 -O binary a.out copied && cmp flat copied");
+    assert!(!shop.run("readelf -l a.out").contains("0x00010000"));
+}
+
+#[test]
 fn a_cortex_m_image_equals_llds() {
     let shop = Workshop::new();
     for flags in ["-mcpu=cortex-m4", "-mcpu=cortex-m0", "-mcpu=cortex-m0 -mexecute-only"] {
         shop.run(&format!("clang-19 --target=arm-none-eabi {flags} -O1 -c $sources/firmware.c"));
-        // Each linker fills the index in its own way, and firmware in C has no use for it.
+        // lld would keep an index that says only that nothing can be unwound.
         shop.run("llvm-objcopy-19 --wildcard -R '.ARM.exidx*' -R '.rel.ARM.exidx*' firmware.o");
         let args = "firmware.o -e reset --oformat binary --section-start .vectors=0x8000000 \
                     -Ttext=0x8000100 --section-start .rodata=0x8000800 -Tbss=0x20000000";

@@ -48,6 +48,15 @@ fn an_msp430_image_equals_llds() {
 }
 
 #[test]
+fn a_section_can_join_the_got() {
+    let shop = Workshop::new();
+    shop.write("t", "cairn-formulas 2\nmachine x86-64\nfeature joins-got .toc");
+    shop.assemble("x86_64", "a", "f: pushq f@GOTPCREL(%rip)\n.section .toc,\"aw\"\n.quad 7");
+    shop.run("$cairn link -e0 a.o --formulas t");
+    assert_eq!(shop.section("a.out", ".got")[8..], 7u64.to_le_bytes());
+}
+
+#[test]
 fn an_unknown_machine_is_named_with_the_types_that_it_needs() {
     let shop = compile("clang-19 --target=s390x-linux-gnu -O1");
     let message = shop.refuses("link start.o work.o", "S390");

@@ -85,6 +85,49 @@ fn aarch64_calls_and_jumps_past_128_mib() {
     exits_with(&shop, "aarch64", "--section-start .far=0x40000000", 55);
 }
 
+const EXIT_FROM_THUMB: &str = "movs r0, #42\nmovs r7, #1\nsvc 0";
+
+#[test]
+fn a_core_without_blx_gets_thunks() {
+    let source = [
+        ".syntax unified\n.eabi_attribute Tag_CPU_arch, 2\n".into(),
+        arm_function(".text", "arm", "_start", "bl first"),
+        arm_function(".text.a", "thumb", "first", "bl second"),
+        arm_function(".text.b", "arm", "second", "bl last"),
+        arm_function(".text.c", "thumb", "last", EXIT_FROM_THUMB),
+    ];
+    let shop = Workshop::new();
+    shop.assemble("arm", "a", &source.concat());
+    assert_eq!(shop.outcome("$cairn link a.o && qemu-arm -cpu ti925t a.out").1, Some(42));
+}
+
+#[test]
+fn a_thunk_is_aligned_in_a_section_that_is_not() {
+    let shop = Workshop::new();
+    shop.assemble(
+        "arm",
+        "a",
+        &format!(
+            ".syntax unified\n.thumb\n.globl _start\n.thumb_func\n_start: bl far\n.thumb_func\n\
+             back: {EXIT_FROM_THUMB}\n.section .far,\"ax\"\n.thumb_func\nfar: bl back"
+        ),
+    );
+    exits_with(&shop, "arm", "--section-start .far=0x8000002", 42);
+}
+
+#[test]
+fn a_branch_in_a_long_section_takes_the_nearer_thunk() {
+    let source = [
+        ".syntax unified\n.section .text.a,\"ax\"\n.zero 0x110000\n".into(),
+        arm_function(".text.a", "thumb", "_start", "cmp r0, r0\nbeq.w last\n.zero 0xd0000"),
+        arm_function(".text.b", "thumb", "filler", ".zero 0x120000"),
+        arm_function(".text.c", "thumb", "last", EXIT_FROM_THUMB),
+    ];
+    let shop = Workshop::new();
+    shop.assemble("arm", "a", &source.concat());
+    exits_with(&shop, "arm", "", 42);
+}
+
 #[test]
 fn a_short_branch_into_the_other_instruction_set_is_refused() {
     let shop = Workshop::new();

@@ -61,6 +61,13 @@ impl Parsed {
                 _ => {}
             }
         }
+        let separators = self.operators.iter().filter(|it| it.0 == Operator::Separator).count();
+        if separators < 2 && self.operators.iter().any(|it| matches!(it.0, Operator::Store { .. }))
+        {
+            let end = self.text().len();
+            let problem = locate(end - 1..end, "this formula has no check".into());
+            return Err(problem.help(r"its parts are: compute \ write \ (check) $"));
+        }
         Ok(())
     }
 }

@@ -13,16 +13,21 @@ const LONGEST_FORMULA: usize = 128 << 10;
 struct Mistake {
     at: Range<usize>,
     message: String,
-    help: Option<&'static str>,
+    help: Option<String>,
     kind: ErrorKind,
 }
 
 fn mistake<T>(
     at: Range<usize>,
     message: impl Into<String>,
-    help: Option<&'static str>,
+    help: Option<&str>,
 ) -> Result<T, Mistake> {
-    Err(Mistake { at, message: message.into(), help, kind: ErrorKind::Malformed })
+    Err(Mistake {
+        at,
+        message: message.into(),
+        help: help.map(Into::into),
+        kind: ErrorKind::Malformed,
+    })
 }
 
 impl Parsed {
@@ -122,10 +127,11 @@ fn operator(text: &str, start: usize, width: Width) -> Result<(Operator, usize),
                     if radix == 16 { "hex" } else { "decimal" },
                     if count == 1 { "" } else { "s" },
                 );
+                let padded = format!("write `{first}{:0>count$}`", &rest[1..=found]);
                 mistake(
                     start..start + 1 + found,
                     format!("`{first}` takes {count} {kind} digit{plural}"),
-                    None,
+                    Some(&padded),
                 )
             }
         }
@@ -213,6 +219,7 @@ fn operator(text: &str, start: usize, width: Width) -> Result<(Operator, usize),
                 "it occurs in stale formulas, and Diablo does not run it either",
             );
         }
+        '0'..='9' => return bare_number(start, rest),
         _ => {
             return mistake(
                 start..start + first.len_utf8(),
@@ -224,7 +231,28 @@ fn operator(text: &str, start: usize, width: Width) -> Result<(Operator, usize),
     Ok((simple, 1))
 }
 
+fn bare_number<T>(start: usize, rest: &str) -> Result<T, Mistake> {
+    let number = rest.split(|c: char| !c.is_ascii_alphanumeric()).next().unwrap_or(rest);
+    let value = match number.strip_prefix("0x") {
+        Some(digits) => u64::from_str_radix(digits, 16),
+        None => number.parse(),
+    };
+    let help = match value {
+        Ok(value @ ..=0xffff) => format!("write `s{value:04x}`"),
+        Ok(value @ ..=0xffff_ffff) => format!("write `i{value:08x}`"),
+        Ok(value) => format!("write `I{value:016x}`"),
+        Err(_) => "write `s` and 4 hex digits, `i` and 8, or `I` and 16".into(),
+    };
+    let message = format!("`{number}` is not an operator; a constant is a letter and hex digits");
+    mistake(start..start + number.len(), message, Some(&help))
+}
+
 fn refuse<T>(start: usize, operator: char, help: &'static str) -> Result<T, Mistake> {
     let message = format!("Diablo's operator `{operator}` is not supported");
-    Err(Mistake { at: start..start + 1, message, help: Some(help), kind: ErrorKind::Unsupported })
+    Err(Mistake {
+        at: start..start + 1,
+        message,
+        help: Some(help.into()),
+        kind: ErrorKind::Unsupported,
+    })
 }

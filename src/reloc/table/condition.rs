@@ -7,7 +7,7 @@ use crate::source::Diagnostic;
 
 const LONGEST_CONDITION: usize = 256;
 
-const FACTS: [(&str, Facts); 7] = [
+const FACTS: [(&str, Facts); 8] = [
     ("executable", Facts::EXECUTABLE),
     ("pic", Facts::PIC),
     ("local", Facts::LOCAL),
@@ -15,7 +15,10 @@ const FACTS: [(&str, Facts); 7] = [
     ("address-taken", Facts::ADDRESS_TAKEN),
     ("function", Facts::FUNCTION),
     ("odd", Facts::ODD),
+    ("old-core", Facts::OLD_CORE),
 ];
+
+const FLAGS: [&str; 3] = ["--target1-rel", "--target2=rel", "--target2=abs"];
 
 pub(super) fn no_addends(machine: &Machine, place: Text) -> Diagnostic {
     place.mistake(format!("{} records have no addend", machine.name))
@@ -30,6 +33,10 @@ pub(super) fn read(machine: &Machine, column: Text) -> Result<Condition, Diagnos
     let mut condition = Condition::default();
     for item in column.split(b',').filter(|item| item.as_str() != "-") {
         if item.as_str().starts_with("--") {
+            if !FLAGS.contains(&item.as_str()) || condition.flag.is_some() {
+                let problem = item.mistake("a condition cannot test this flag");
+                return Err(problem.help(format!("it can test one of {}", FLAGS.join(", "))));
+            }
             condition.flag = Some(item.as_str().into());
         } else if let Some((at, code)) = item.split_once(b':') {
             condition.patterns.push(pattern(machine, at, code)?);
@@ -49,6 +56,9 @@ pub(super) fn read(machine: &Machine, column: Text) -> Result<Condition, Diagnos
                     "write `-`, bytes such as `-2:8b`, `addend=N`, or one of {facts}"
                 ))
             })?;
+            if condition.tested.contains(fact) {
+                return Err(item.mistake(format!("`{name}` is tested twice")).help("keep one"));
+            }
             condition.tested |= fact;
             condition.required.set(fact, negated.is_none());
         }

@@ -4,7 +4,7 @@ use object::elf;
 
 use super::text::Text;
 use crate::options::{Endian, Width};
-use crate::reloc::machine::{AttributeFlag, Dynamic, Features, Machine, Position, TlsVariant};
+use crate::reloc::machine::{Attribute, Dynamic, Features, Machine, Position, TlsVariant};
 use crate::source::{Diagnostic, nearest};
 
 /// A link compares every section and undefined symbol with each of these.
@@ -33,10 +33,13 @@ const KEYWORDS: [(&str, &str); 19] = [
     ("feature", "NAME VALUE..."),
 ];
 
-const FEATURES: [(&str, &str); 6] = [
+const FEATURES: [(&str, &str); 9] = [
     ("trim-padding", "TYPE"),
     ("attributes", "SH_TYPE"),
     ("attribute-flag", "VENDOR TAG VALUE FLAG"),
+    ("old-core", "VENDOR TAG VALUE..."),
+    ("joins-got", "SECTION"),
+    ("packed-flat-images", ""),
     ("large-data", "FLAG SHNDX"),
     ("unwind-index", "SH_TYPE SECTION"),
     ("biased-addends", ""),
@@ -141,13 +144,13 @@ fn feature(features: &mut Features, words: &[Text]) -> Result<(), Diagnostic> {
         ("trim-padding", [kind]) => features.trim_padding = Some(kind.number()?),
         ("attributes", [kind]) => features.attributes = Some(elf::SectionType(kind.number()?)),
         ("attribute-flag", [vendor, tag, value, flag]) => {
-            features.attribute_flag = Some(AttributeFlag {
-                vendor: vendor.as_str().into(),
-                tag: tag.number()?,
-                value: value.number()?,
-                flag: flag.number()?,
-            })
+            features.attribute_flag = Some((attribute(*vendor, *tag, &[*value])?, flag.number()?))
         }
+        ("old-core", [vendor, tag, values @ ..]) => {
+            features.old_core = Some(attribute(*vendor, *tag, values)?)
+        }
+        ("joins-got", [section]) => features.joins_got = Some(section.as_str().into()),
+        ("packed-flat-images", []) => features.packed_flat_images = true,
         ("large-data", [flag, index]) => {
             features.large_data =
                 Some((elf::SectionFlags(flag.number()?), elf::SymbolSection(index.number()?)))
@@ -165,6 +168,11 @@ fn feature(features: &mut Features, words: &[Text]) -> Result<(), Diagnostic> {
         }
     }
     Ok(())
+}
+
+fn attribute(vendor: Text, tag: Text, values: &[Text]) -> Result<Attribute, Diagnostic> {
+    let values = values.iter().map(|value| value.number()).collect::<Result<_, _>>()?;
+    Ok(Attribute { vendor: vendor.as_str().into(), tag: tag.number()?, values })
 }
 
 fn dynamic_type(machine: &mut Machine, item: Text) -> Result<(), Diagnostic> {

@@ -49,7 +49,9 @@ impl<'a> Expander<'a> {
             let problem = line.mistake("expected a name and some operators");
             return Err(problem.help("as in `define page s0fff ~ &`").into());
         }
-        let expansion = self.expand(line, machine)?;
+        // `#` is an operator, but not with a space after it.
+        let comment = memchr::memmem::find(line.bytes, b" # ").unwrap_or(line.bytes.len());
+        let expansion = self.expand(line.slice(0..comment), machine)?;
         match self.definitions.insert(name.as_str(), expansion) {
             Some(_) => {
                 Err(name.mistake("this name is already defined").help("choose another").into())
@@ -149,7 +151,7 @@ impl<'a> Expander<'a> {
             expansion.is_bytewise |= definition.is_bytewise;
         } else if name == "check" && self.is_format_2 {
             expansion.characters.push((CHECK, inside.start));
-        } else if name.contains(char::is_whitespace) && self.is_format_2 {
+        } else if shorthand::is_meant(name) && self.is_format_2 {
             let machine = machine.ok_or_else(|| {
                 (inside.mistake("a shorthand depends on the machine"))
                     .help("move this line below the machine's declarations")

@@ -52,7 +52,13 @@ impl BitFields {
     pub fn parse(mut text: Text, machine: &Machine) -> Result<Self, Diagnostic> {
         let size = text.word();
         let value_bits = machine.width.bits();
-        let word_bits = match size.as_str() {
+        let (bare_size, order) =
+            match size.as_str().split_at_checked(size.bytes.len().saturating_sub(2)) {
+                Some((bare, "le")) => (bare, Endian::Little),
+                Some((bare, "be")) => (bare, Endian::Big),
+                _ => (size.as_str(), machine.endian),
+            };
+        let word_bits = match bare_size {
             "8" => 8,
             "16" => 16,
             "24" => 24,
@@ -60,16 +66,23 @@ impl BitFields {
             "64" if value_bits == 64 => 64,
             _ => {
                 return Err(size.mistake("expected the size of the word, in bits").help(
-                    "write 8, 16, 24 or 32; 64 with `class 64`; or 16x2 for two halves, the high one first",
+                    "write 8, 16, 24 or 32; 64 with `class 64`; or 16x2 for two halves, the high one first; \
+                     add `le` or `be` for another byte order than the machine's",
                 ));
             }
         };
         let access_bits = u32::next_power_of_two(word_bits).max(16);
         let mut fields = Self { word_bits, access_bits, groups: Vec::new() };
-        let in_access = |bit| match machine.endian {
-            Endian::Little if size.as_str() == "16x2" => bit ^ 16,
-            Endian::Little => bit,
-            Endian::Big => bit + access_bits - word_bits,
+        let in_access = |bit: u32| {
+            let byte_in_memory = match order {
+                Endian::Little if bare_size == "16x2" => (bit / 8) ^ 2,
+                Endian::Little => bit / 8,
+                Endian::Big => (word_bits - 1 - bit) / 8,
+            };
+            match machine.endian {
+                Endian::Little => 8 * byte_in_memory + bit % 8,
+                Endian::Big => access_bits - 8 - 8 * byte_in_memory + bit % 8,
+            }
         };
         if text.bytes.is_empty() {
             (0..word_bits).for_each(|bit| fields.add(in_access(bit), bit));

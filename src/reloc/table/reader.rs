@@ -113,6 +113,12 @@ impl<'a> Part<'a> {
     /// Format 2 may start a new machine.
     fn start(entries: &mut Vec<Entry>, line: Text<'a>, may_be_new: bool) -> Result<Self, Error> {
         let name = line.words().next().filter(|_| may_be_new).unwrap_or(line);
+        if let Some(extra) = line.words().nth(1).filter(|_| may_be_new) {
+            return Err(extra
+                .mistake("a machine's name is one word")
+                .help("join it with `-`")
+                .into());
+        }
         let known = entries.iter().position(|entry| entry.machine.name == name.as_str());
         let index = known.unwrap_or(entries.len());
         let mut part =

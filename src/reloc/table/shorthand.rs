@@ -22,6 +22,11 @@ pub(super) struct Operators {
     pub is_bytewise: bool,
 }
 
+/// Whether this, in parentheses, is meant as a shorthand and not as a definition's name.
+pub(super) fn is_meant(text: &str) -> bool {
+    text.contains(char::is_whitespace) || SHORTHANDS.iter().any(|&(name, _)| name == text)
+}
+
 pub(super) fn expand(mut text: Text, machine: &Machine) -> Result<Operators, Diagnostic> {
     let name = text.word();
     let plain = |text| Operators { text, is_bytewise: false };

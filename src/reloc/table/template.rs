@@ -70,5 +70,12 @@ pub(super) fn thunk<'a>(
             }
         }
     }
-    Ok(Thunk { name, is_odd, bias, template: read(machine, rules, line)? })
+    let template = read(machine, rules, line)?;
+    if template.condition.depends_on_record() {
+        let problem = line.word().mistake("a thunk's condition can test only the output");
+        return Err(
+            problem.help("test the rest in a variant of the row, which names another thunk")
+        );
+    }
+    Ok(Thunk { name, is_odd, bias, template })
 }

@@ -8,6 +8,7 @@ mod trim;
 use frames::Frames;
 pub use frames::{EH_FRAME, Fde};
 
+use super::args::Format;
 use super::input::{Context, Fate, NO_SECTION, Object};
 use super::resolve::Resolved;
 use super::support::text;
@@ -61,7 +62,8 @@ fn sweep(object: &mut Object, is_marked: Option<impl Iterator<Item = bool>>) {
 fn keep_first_attributes(cx: Context, objects: &mut [Object]) {
     if let Some(kind) = cx.machine.features.attributes {
         let sections = objects.iter_mut().flat_map(|object| &mut object.sections);
-        sections.filter(|it| it.kind == kind).skip(1).for_each(|it| it.fate = Fate::Discarded);
+        let kept = usize::from(cx.linker.format == Format::Executable);
+        sections.filter(|it| it.kind == kind).skip(kept).for_each(|it| it.fate = Fate::Discarded);
     }
 }
 

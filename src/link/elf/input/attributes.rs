@@ -6,16 +6,30 @@ use object::read::elf::AttributesSection;
 
 use super::context::Context;
 use super::object::Object;
+use crate::reloc::Attribute;
 
 /// The bits of the output's `e_flags` that follow from the objects' attributes.
 pub fn flags_from_attributes(cx: Context, objects: &[Object]) -> u32 {
-    let features = &cx.machine.features;
-    let Some(wanted) = &features.attribute_flag else { return 0 };
-    let sections = objects.iter().flat_map(|object| &object.sections);
-    let mut values = sections
-        .filter(|section| Some(section.kind) == features.attributes)
-        .filter_map(|section| attribute(cx, section.data, &wanted.vendor, wanted.tag).ok()?);
-    if values.any(|value| value == wanted.value) { wanted.flag } else { 0 }
+    match &cx.machine.features.attribute_flag {
+        Some((wanted, flag)) if matches(cx, objects, wanted).any(|is_match| is_match) => *flag,
+        _ => 0,
+    }
+}
+
+/// Whether some objects say which core they are for, and all of those name an old one.
+pub fn are_for_old_core(cx: Context, objects: &[Object]) -> bool {
+    cx.machine.features.old_core.as_ref().is_some_and(|old| {
+        let mut matches = matches(cx, objects, old).peekable();
+        matches.peek().is_some() && matches.all(|is_match| is_match)
+    })
+}
+
+/// For each object that has the attribute, whether its value is one of those wanted.
+fn matches(cx: Context, objects: &[Object], wanted: &Attribute) -> impl Iterator<Item = bool> {
+    (objects.iter().flat_map(|object| &object.sections))
+        .filter(move |section| Some(section.kind) == cx.machine.features.attributes)
+        .filter_map(move |section| attribute(cx, section.data, &wanted.vendor, wanted.tag).ok()?)
+        .map(|value| wanted.values.contains(&value))
 }
 
 fn attribute(cx: Context, data: &[u8], vendor: &str, wanted: u64) -> object::Result<Option<u64>> {

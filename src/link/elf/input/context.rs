@@ -4,7 +4,7 @@ use object::Endianness;
 use object::write::elf::Encoder;
 
 use super::record::RecordFormat;
-use crate::link::elf::args::{Linker, Settings};
+use crate::link::elf::args::{Format, Linker, Settings};
 use crate::link::elf::support::{Arena, Log, Workers};
 use crate::options::{Endian, Width};
 use crate::reloc::Machine;
@@ -43,7 +43,9 @@ impl Context<'_> {
     }
 
     pub fn page_size(&self) -> u64 {
-        self.settings.page_size.unwrap_or(self.machine.page_size)
+        let is_packed =
+            self.linker.format == Format::Binary && self.machine.features.packed_flat_images;
+        self.settings.page_size.unwrap_or(if is_packed { 1 } else { self.machine.page_size })
     }
 
     /// The signed integer of `size` bytes at `offset`, in the machine's byte order.

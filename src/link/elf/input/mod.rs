@@ -20,7 +20,7 @@ mod symbols;
 mod version_script;
 
 pub use archive::Archive;
-pub use attributes::flags_from_attributes;
+pub use attributes::{are_for_old_core, flags_from_attributes};
 pub use context::{ADDRESS_SPACE, Context};
 pub use identify::{FileKind, Identity};
 pub use newcomer::{draft_table, type_name};

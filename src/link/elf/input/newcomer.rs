@@ -10,6 +10,7 @@ use object::{Endianness, elf};
 use super::identify::{FileKind, Identity};
 use super::refusal::{Budget, Refusal};
 use crate::options::{Endian, Width};
+use crate::reloc::Catalog;
 use crate::source::{Diagnostic, Error, ErrorKind, Input};
 
 /// A message lists no more types than this.
@@ -53,7 +54,11 @@ impl Survey {
                 self.types.extend(records.iter().map(|record| record.r_type(endian).0));
                 self.has_rel = true;
             } else if let Some((records, _)) = section.rela(endian, bytes)? {
-                self.types.extend(records.iter().map(|record| record.r_type(endian, false).0));
+                self.types.extend(
+                    records
+                        .iter()
+                        .map(|record| record.r_type(endian, header.is_mips64el(endian)).0),
+                );
             }
         }
         Ok(())
@@ -66,7 +71,7 @@ pub fn type_name(machine: u16, kind: u32) -> Option<&'static str> {
 }
 
 /// The refusal of the first of `inputs` that is for this machine.
-pub fn unknown_machine(identity: Identity, inputs: &[&Input], known: &str) -> Error {
+pub fn unknown_machine(identity: Identity, inputs: &[&Input], catalog: &Catalog) -> Error {
     let Survey { types, has_rel } = Survey::of(identity, inputs.iter().copied());
     let mut problem = Diagnostic::new(format!("{identity} is not supported"));
     if let Some(input) = inputs.iter().find(|input| Identity::of(input.bytes()) == Some(identity)) {
@@ -85,8 +90,12 @@ pub fn unknown_machine(identity: Identity, inputs: &[&Input], known: &str) -> Er
         let records = if has_rel { "REL" } else { "RELA" };
         problem = problem.note(format!("the input has {records} records of the types {list}"));
     }
+    if let Some(machine) = catalog.machines().rfind(|it| it.number == identity.number) {
+        let name = &machine.name;
+        problem = problem.note(format!("{name} has this number, but another class or byte order"));
+    }
     problem
-        .note(format!("the known machines are {known}"))
+        .note(format!("the known machines are {}", catalog.names()))
         .help("describe it in a table, and pass that with --formulas; `cairn rows --new OBJECT...` starts one")
         .error(ErrorKind::Unsupported)
 }
@@ -114,7 +123,7 @@ pub fn draft_table(inputs: &[Input]) -> Result<String, Error> {
     let records = if has_rel { "rel" } else { "rela" };
     let mut text = format!(
         "cairn-formulas 2\nmachine {name}\nnumber      {number}\nclass       {}\nbyte-order  {order}\n\
-         records     {records}\npage-size   0x1000\n\n\
+         records     {records}\npage-size   0x10000  # a guess: the largest page, or 1 if there are none\n\n\
          # Correct each row by the machine's psABI, and then remove its `#`.",
         width.bits()
     );

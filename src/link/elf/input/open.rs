@@ -66,7 +66,7 @@ pub fn open_all<'a>(
         Some(identity) => (catalog.machines().rposition(|it| Identity::of_machine(it) == identity))
             .ok_or_else(|| {
                 let inputs: Vec<_> = files.iter().map(|file| file.input).collect();
-                unknown_machine(identity, &inputs, &catalog.names())
+                unknown_machine(identity, &inputs, &catalog)
             })?,
         None => catalog.machines().position(is_host).unwrap_or(0),
     };

@@ -123,11 +123,13 @@ impl<'a> Reader<'a> {
         if flags.contains(elf::SHF_ALLOC) {
             return true;
         }
+        // Even a flat binary needs these, to choose its thunks.
+        if Some(kind) == self.cx.machine.features.attributes {
+            return true;
+        }
         let is_debug = name.starts_with(b".debug") || name.starts_with(b".stab");
         let is_for_linker = name.starts_with(b".gnu.warning") || name == b".gnu_debuglink";
-        let has_contents = matches!(kind, elf::SHT_PROGBITS | elf::SHT_NOTE)
-            || Some(kind) == self.cx.machine.features.attributes
-            || name == b".stabstr";
+        let has_contents = matches!(kind, elf::SHT_PROGBITS | elf::SHT_NOTE) || name == b".stabstr";
         self.cx.linker.format == Format::Executable
             && has_contents
             && !is_for_linker

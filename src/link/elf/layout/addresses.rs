@@ -25,13 +25,8 @@ pub fn assign(
     let page = cx.page_size();
     // The last page is left out, so that rounding an address up cannot overflow.
     let limit = if cx.is_64() { u64::MAX - page } else { 1 << 32 };
-    let pin = |section: &OutputSection| {
-        let pinned =
-            cx.linker.section_starts.iter().rfind(|(name, _)| name.as_bytes() == section.name);
-        pinned.map(|&(_, address)| address)
-    };
     let pinned_extent =
-        |it: &OutputSection| pin(it).map(|start| start..start.saturating_add(it.size));
+        |it: &OutputSection| pin(cx, it).map(|start| start..start.saturating_add(it.size));
     let mut taken: Vec<_> =
         sections.iter().filter(|it| it.takes_memory()).filter_map(pinned_extent).collect();
     taken.sort_unstable_by_key(|extent| extent.start);
@@ -52,7 +47,7 @@ pub fn assign(
         let on_new_page = section.align.max(page);
         let is_first = section.takes_memory()
             && protection.replace(section.protection()) != Some(section.protection());
-        let start = match pin(section) {
+        let start = match pin(cx, section) {
             Some(_) if section.is_tls() && section.is_zeros() => return Err(cannot_pin(section)),
             Some(start) => {
                 let at = taken.partition_point(|extent| extent.start < run_start);
@@ -76,6 +71,12 @@ pub fn assign(
         }
     }
     Ok(place_headers(sections, base, header_size, page))
+}
+
+/// The address that the command line gives a section.
+pub fn pin(cx: Context, section: &OutputSection) -> Option<u64> {
+    let pinned = cx.linker.section_starts.iter().rfind(|(name, _)| name.as_bytes() == section.name);
+    pinned.map(|&(_, address)| address)
 }
 
 fn cannot_pin(section: &OutputSection) -> Error {

@@ -74,6 +74,9 @@ fn output_name<'a>(machine: &'a Machine, section: &Section<'a>) -> &'a [u8] {
     {
         return name.as_bytes();
     }
+    if machine.features.joins_got.as_ref().is_some_and(|name| name.as_bytes() == section.name) {
+        return b".got";
+    }
     if section.flags.contains(elf::SHF_TLS | elf::SHF_ALLOC) {
         return if section.kind == elf::SHT_NOBITS { b".tbss" } else { b".tdata" };
     }
@@ -141,7 +144,9 @@ pub fn gather<'a>(plan: &Plan<'a>) -> Result<Gathered<'a>, Error> {
         Member::Synthetic(which) => own.iter().any(|it| it.0 == which && it.1.size > 0),
         _ => true,
     };
-    let has_relro = link.cx.linker.format == Format::Executable && !link.cx.settings.omits_relro;
+    let has_relro = link.cx.linker.format == Format::Executable
+        && !link.cx.settings.omits_relro
+        && link.cx.page_size() > 1;
     for section in &mut sections {
         let is_listed = RELRO.iter().any(|name| name.as_bytes() == section.name);
         section.is_relro =

@@ -29,7 +29,7 @@ pub struct PlacedThunk<'a> {
 pub struct Detour {
     pub site: Site,
     pub island: usize,
-    /// From the island to what the record must take for its symbol's address, given its addend.
+    /// The thunk's offset in the island, less the record's addend, which the row will add again.
     pub offset: i64,
     pub is_odd: bool,
 }

@@ -113,9 +113,12 @@ impl<'a> Layout<'a> {
         let mut sections = std::mem::take(&mut self.sections);
         for section in sections.iter_mut().filter(|section| !section.members.is_empty()) {
             section.size = 0;
+            let pin = addresses::pin(link.cx, section).unwrap_or(0);
             for (member, offset) in &mut section.members {
                 let (size, align) = self.extent(link, *member);
-                *offset = section.size.next_multiple_of(align);
+                // A thunk may load from itself, so it is aligned even if its section is pinned askew.
+                let skew = if matches!(member, Member::Island(_)) { pin % align } else { 0 };
+                *offset = (section.size + skew).next_multiple_of(align) - skew;
                 section.size = offset.saturating_add(size).min(ADDRESS_SPACE + 1);
                 section.align = section.align.max(align);
             }
@@ -136,12 +139,14 @@ impl<'a> Layout<'a> {
         loop {
             let size = encoder.file_header_size() + room as u64 * encoder.program_header_size();
             let size = if is_elf { size } else { 0 };
-            let address = addresses::assign(cx, &mut self.sections, base, size)?;
+            let are_mapped = is_elf && (cx.page_size() > 1 || link.is_dynamic);
+            let mapped = if are_mapped { size } else { 0 };
+            let address = addresses::assign(cx, &mut self.sections, base, mapped)?;
             if address.checked_add(size).is_none_or(|end| !cx.is_64() && end > 1 << 32) {
                 return Err(Diagnostic::new("the image base is outside the address space")
                     .error(ErrorKind::Limit));
             }
-            self.headers = Headers { address, size };
+            self.headers = Headers { address, size, are_mapped };
             (self.segments, self.size) = segments::arrange(cx, &mut self.sections, self.headers)?;
             if !is_elf {
                 return Ok(());
@@ -246,7 +251,7 @@ impl<'a> Layout<'a> {
     /// The address of the headers, or without those the lowest in use.
     pub fn start(&self) -> u64 {
         match self.loads().next() {
-            Some(first) if self.headers.size == 0 => first.address,
+            Some(first) if !self.headers.are_mapped => first.address,
             _ => self.headers.address,
         }
     }

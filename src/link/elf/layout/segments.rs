@@ -53,6 +53,8 @@ impl Segment {
 pub struct Headers {
     pub address: u64,
     pub size: u64,
+    /// Without pages there is no loader to read them, and they are only in the file.
+    pub are_mapped: bool,
 }
 
 /// The loadable segments in order of address, and the end of the last section in the output.
@@ -80,7 +82,7 @@ pub fn arrange(
     let mut end = headers.size;
     let load =
         Segment { kind: elf::PT_LOAD, permissions: elf::PF_R, align: page, ..Segment::default() };
-    if headers.size > 0 {
+    if headers.are_mapped {
         segments.push(Segment { address: headers.address, size: end, stored: end, ..load });
     }
     for run in runs {
@@ -97,6 +99,7 @@ pub fn arrange(
             Segment { permissions: run[0].permissions(), address, offset, align, ..load };
         let follows_headers = end == headers.size && address.wrapping_sub(headers_end) < page;
         if follows_headers
+            && headers.are_mapped
             && segment.permissions == elf::PF_R
             && let [only] = segments[..]
         {
@@ -138,7 +141,8 @@ fn check_apart(cx: Context, low: &OutputSection, high: &OutputSection) -> Result
     let page = SMALLEST_PAGE.min(cx.page_size());
     let share_a_page =
         (low.end() - 1) / page == high.address / page && cx.linker.format != Format::Binary;
-    let trouble = if low.end() > high.address {
+    let do_overlap = low.end() > high.address;
+    let trouble = if do_overlap {
         "overlap"
     } else if share_a_page && low.permissions() != high.permissions() {
         "share a page but not their permissions"
@@ -148,7 +152,8 @@ fn check_apart(cx: Context, low: &OutputSection, high: &OutputSection) -> Result
     let [low, high] =
         [low, high].map(|it| format!("`{}` ({:#x} to {:#x})", text(it.name), it.address, it.end()));
     let problem = Diagnostic::new(format!("sections {low} and {high} {trouble}"));
-    Err(problem.help("move one with --section-start").error(ErrorKind::Link))
+    let or_else = if do_overlap { "" } else { ", or pass -n if the machine has no pages" };
+    Err(problem.help(format!("move one with --section-start{or_else}")).error(ErrorKind::Link))
 }
 
 /// The image from which each thread's block is made.

@@ -59,13 +59,15 @@ pub fn add<'a>(plan: &Plan<'a>, layout: &mut Layout<'a>, base: u64) -> Result<()
     Ok(())
 }
 
-/// The next island, or the one before if the next is too far. So a section starts with its own code.
+/// The next island is preferred, since a thunk before the first code would take its place at the start
+/// of the section. If that is far, the nearer of the two around the branch is taken.
 fn choose_island(layout: &Layout, by_address: &[usize], branch: &FarBranch) -> Option<usize> {
     let next = by_address.partition_point(|&it| layout.islands[it].address <= branch.address);
     let reach = branch.rule.allowed.range.as_ref()?.end().unsigned_abs();
-    let is_near =
-        |&&island: &&usize| layout.islands[island].address - branch.address <= reach / 4 * 3;
-    by_address.get(next).filter(is_near).or(by_address.get(next.saturating_sub(1))).copied()
+    let distance = |&&island: &&usize| layout.islands[island].address.abs_diff(branch.address);
+    let around = &by_address[next.saturating_sub(1)..by_address.len().min(next + 1)];
+    let near_next = by_address.get(next).filter(|island| distance(island) <= reach / 4 * 3);
+    near_next.or_else(|| around.iter().min_by_key(distance)).copied()
 }
 
 /// Branches to one target share a thunk within an island. `known` has the offset of each.
@@ -197,7 +199,8 @@ impl Finder<'_> {
             };
             value_of_rule(rule, image.cx.machine.endian, &value_of, &mut { code }, 0, None).ok()
         };
-        // Only the row's formula can read an addend from an instruction.
+        // Only the row's formula can read an addend from an instruction: it is the value for a target
+        // and a place of 0. The target keeps its lowest bit, which says what instruction set it is in.
         let addend = match image.cx.machine.has_addends {
             true => record.addend,
             false => {

@@ -18,6 +18,10 @@ pub fn complete(plan: &Plan, layout: &mut Layout) -> Result<bool, Error> {
     let link = &plan.link;
     let name = link.cx.machine.features.unwind_index.as_ref().map(|(_, name)| name.as_bytes());
     let Some(index) = name.and_then(|name| layout.index_of(name)) else { return Ok(false) };
+    // With no entries at all, as in firmware written in C, nothing can be unwound wrongly.
+    if layout.sections[index].size == 0 {
+        return Ok(false);
+    }
     if link.cx.machine.cannot_unwind.is_none() {
         return Err(lacks(link, "`cannot-unwind`"));
     }

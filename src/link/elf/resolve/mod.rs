@@ -18,7 +18,7 @@ pub use resolved::{
 pub use undefined::{ProcessLookup, describe_undefined};
 
 use super::args::{Format, Kind};
-use super::input::{Context, File};
+use super::input::{Context, File, are_for_old_core};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// With `process`, what stays undefined is bound to this process's symbols.
@@ -30,6 +30,7 @@ pub fn resolve<'a>(
     let (reader, units) = candidates::read(cx, files)?;
     let mut link = select::select(reader, units)?;
     check_abi(&link)?;
+    link.is_for_old_core = are_for_old_core(cx, &link.objects);
     undefined::bind_versions(&mut link);
     libraries::choose_needed(&mut link);
     choose_loader(&mut link)?;

@@ -151,6 +151,7 @@ pub struct Resolved<'a> {
     pub duplicates: Vec<SymbolId>,
     /// Whether the output has a dynamic section.
     pub is_dynamic: bool,
+    pub is_for_old_core: bool,
     pub interpreter: Option<&'a [u8]>,
 }
 

@@ -125,6 +125,7 @@ pub fn select<'a>(reader: Reader<'a>, units: Vec<Unit<'a>>) -> Result<Resolved<'
         versions: Default::default(),
         duplicates,
         is_dynamic: false,
+        is_for_old_core: false,
         interpreter: None,
     })
 }

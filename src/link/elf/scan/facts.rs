@@ -67,6 +67,7 @@ impl SymbolFacts {
 pub fn facts_of_output(link: &Resolved) -> Facts {
     let mut facts = Facts::empty();
     facts.set(Facts::EXECUTABLE, link.cx.settings.kind != Kind::Shared);
+    facts.set(Facts::OLD_CORE, link.is_for_old_core);
     facts.set(Facts::PIC, link.cx.settings.kind.is_pic());
     facts
 }

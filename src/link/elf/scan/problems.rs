@@ -190,6 +190,9 @@ impl Problem {
                     false => "it has no size, so the executable cannot hold a copy of it",
                 })
                 .help(recompile),
+            _ if !link.cx.linker.formulas.is_empty() => with_home(cannot()).help(recompile).note(
+                "if it has been, the table lacks `dynamic pointer=` for this type, or `movable` in its row",
+            ),
             _ if link.is_preemptible(key) => with_home(cannot()).help(recompile),
             _ => cannot().help(recompile),
         }
