@@ -3,7 +3,7 @@
 use std::fs::{self, File, Permissions};
 use std::io::{self, Write};
 use std::os::fd::{AsRawFd, FromRawFd, RawFd};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use crate::source::{Diagnostic, Error, ErrorKind};
@@ -74,6 +74,11 @@ impl Output {
         let filled = fill(Opened::Draft(draft.as_file()))?;
         draft.persist(&target).map_err(|refused| failed(refused.error))?;
         Ok(filled)
+    }
+
+    /// Keeps the present file alive, so that the caller can choose when its pages are freed.
+    pub(crate) fn hold(&self) -> Option<File> {
+        File::options().read(true).custom_flags(libc::O_PATH).open(&self.path).ok()
     }
 
     /// Whether writing both would leave only one.

@@ -1,4 +1,4 @@
-//! Makes running out of memory an ordinary failure.
+//! Tunes the allocator, and makes running out of memory an ordinary failure.
 //!
 //! Rust aborts when an allocation fails, as it can under `ulimit -v`. No estimate of what an input
 //! will need covers every case, so the last resort is here.
@@ -11,6 +11,20 @@ struct ExitWhenFull;
 
 #[global_allocator]
 static ALLOCATOR: ExitWhenFull = ExitWhenFull;
+
+/// Has the C library reuse large blocks, and grow its heaps in large steps. In a link, returning memory to
+/// the kernel only means faulting it in again, and each call that maps more stalls the other threads.
+pub fn keep_freed_memory() {
+    #[cfg(target_env = "gnu")]
+    for (setting, bytes) in [
+        (libc::M_MMAP_THRESHOLD, 32 << 20),
+        (libc::M_TRIM_THRESHOLD, 1 << 30),
+        (libc::M_TOP_PAD, 4 << 20),
+    ] {
+        // SAFETY: these are settings that `mallopt` knows, and there is no other thread yet.
+        unsafe { libc::mallopt(setting, bytes) };
+    }
+}
 
 #[inline]
 fn or_exit(block: *mut u8) -> *mut u8 {

@@ -13,14 +13,17 @@ use crate::replay::Replay;
 
 /// Run on every engine, and show the first difference in output, status or trap
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  cairn compare examples/primes.st -- 100000")]
+#[command(after_help = "In place of files, it takes any command line of ld's, or @FILE.
+
+Example:
+  cairn compare examples/primes.st -- 100000")]
 pub struct Args {
     #[command(flatten)]
     pub launch: Launch,
 }
 
 /// What to say, and the first engine that differs from the interpreter.
-type Verdict = (String, Option<Engine>);
+pub type Verdict = (String, Option<Engine>);
 
 const ABOUT_EXACT: &str = "`exact` keeps the whole stack in memory, as --trace does. Either the program \
     reads a word that it has not set, or one outside its own block, or cairn's analysis of it is wrong";
@@ -60,7 +63,7 @@ fn compare_runs(inputs: &[Input], launch: &Launch, stdin: &mut Replay<impl BufRe
     Ok(DIFFERENCE)
 }
 
-fn compare_links(command: &mut Command) -> Status {
+pub fn compare_links(command: &mut Command) -> Status {
     let (report, wrong) = link_verdict(command)?;
     print(report)?;
     let Some(engine) = wrong else { return Ok(0) };

@@ -7,7 +7,11 @@ use std::path::Path;
 use cairn::elf::{self, Command, Mode};
 use clap::{Arg, ArgAction};
 
+use crate::allocator;
 use crate::failure::{Failure, Status};
+
+/// Names a folder in which to save each link, so that it can be replayed.
+const SAVE_LINKS: &str = "CAIRN_SAVE_LINKS";
 
 /// Whether a program of this name is expected to be a linker: `ld`, `ld.cairn`, `TRIPLE-ld`.
 pub fn is_ld(program: &OsStr) -> bool {
@@ -18,9 +22,13 @@ pub fn is_ld(program: &OsStr) -> bool {
 
 pub fn execute(mode: Mode, args: impl Iterator<Item = OsString>) -> Status {
     let mut command = Command::new(mode);
-    let linked =
-        command.args(args).and_then(|()| command.execute(&mut io::stdout(), &mut io::stderr()));
-    linked.map(|()| 0).map_err(Failure::NotLinked)
+    command.free_nothing();
+    command.args(args).map_err(Failure::NotLinked)?;
+    if let Some(folder) = std::env::var_os(SAVE_LINKS).filter(|folder| !folder.is_empty()) {
+        command.save(folder.as_ref()).map_err(Failure::NotLinked)?;
+    }
+    allocator::keep_freed_memory();
+    command.execute(&mut io::stdout(), &mut io::stderr()).map(|()| 0).map_err(Failure::NotLinked)
 }
 
 /// The subcommand as clap needs it for `cairn help` and for completions.

@@ -12,6 +12,7 @@ mod failure;
 mod flags;
 mod generate;
 mod install_ld;
+mod ld_line;
 mod link;
 mod objects;
 mod observation;
@@ -79,7 +80,19 @@ fn grammar() -> clap::Command {
 }
 
 fn execute() -> Status {
-    let matches = grammar().get_matches();
+    let matches = grammar().try_get_matches();
+    let args: Vec<_> = std::env::args_os().skip(2).collect();
+    let are_usual = !matches.as_ref().is_err_and(clap::Error::use_stderr);
+    match std::env::args_os().nth(1).as_ref().and_then(|name| name.to_str()) {
+        Some("bench") if ld_line::is_meant(&args, are_usual) => {
+            return bench::execute_ld_line(args);
+        }
+        Some("compare") if ld_line::is_meant(&args, are_usual) => {
+            return compare::compare_links(&mut ld_line::command(&args)?);
+        }
+        _ => {}
+    }
+    let matches = matches.unwrap_or_else(|wrong| wrong.exit());
     let mut command = Cli::from_arg_matches(&matches).unwrap_or_else(|wrong| wrong.exit()).command;
     if let Command::Run(run::Args { launch, .. })
     | Command::Compare(compare::Args { launch })

@@ -7,7 +7,7 @@ use cairn::elf::{Command, Mode};
 use cairn::{ErrorKind, Input, Options};
 use clap::ArgMatches;
 
-use crate::failure::Failure;
+use crate::failure::{Failure, tell};
 
 /// How to link ELF objects. The library checks the values, as it does for `cairn link`.
 #[derive(clap::Args)]
@@ -59,7 +59,15 @@ impl Linking {
         options: Options,
         inputs: &[Input],
     ) -> Result<Command, Failure> {
-        let mut command = Command::new(mode);
+        self.extend(Command::new(mode), options, inputs)
+    }
+
+    fn extend(
+        &self,
+        mut command: Command,
+        options: Options,
+        inputs: &[Input],
+    ) -> Result<Command, Failure> {
         *command.options() = options;
         let formulas: Vec<_> = self.formulas.iter().map(OsString::from).collect();
         let flags = [
@@ -86,16 +94,27 @@ impl Linking {
         Ok(command)
     }
 
-    /// The link that is meant when no command says which: that of `cairn link`, or that of
-    /// `cairn run` if only that succeeds.
+    /// The link that is meant when no command says which: the first to succeed of `cairn link`,
+    /// `cairn run`, and a link that takes the inputs for a mere part of a program.
     pub fn any_command(&self, options: Options, inputs: &[Input]) -> Result<Command, Failure> {
         let fixed = self.command(Mode::Link, options.clone(), inputs)?;
         let Err(refusal) = fixed.link() else { return Ok(fixed) };
-        let program = self.command(Mode::Run, options, inputs)?;
-        match program.link() {
-            Ok(_) => Ok(program),
-            Err(other) if other.kind() == ErrorKind::Unsupported => Err(refusal.into()),
-            Err(other) => Err(Failure::Neither(refusal, other)),
+        let program = self.command(Mode::Run, options.clone(), inputs)?;
+        let Err(other) = program.link() else { return Ok(program) };
+        if refusal.kind() == ErrorKind::Link {
+            let mut part = Command::new(Mode::Link);
+            part.args(["--whole-archive", "--noinhibit-exec", "-e0"])?;
+            let part = self.extend(part, options, inputs)?;
+            if part.link().is_ok() {
+                tell(
+                    "note: this is no whole program, so every member is taken, and undefined symbols are 0",
+                );
+                return Ok(part);
+            }
+        }
+        match other.kind() {
+            ErrorKind::Unsupported => Err(refusal.into()),
+            _ => Err(Failure::Neither(refusal, other)),
         }
     }
 }

@@ -29,6 +29,10 @@ pub struct Stats {
     pub compiled: Vec<Compilation>,
     /// What stayed interpreted because it could not be compiled, each with the reason.
     pub refused: Vec<String>,
+    /// For an ELF link: its phases in order, which together take as long as `load`, `link` and `compile`.
+    pub phases: Vec<(&'static str, Duration)>,
+    /// For an ELF link: how many relocations of each type were applied, the most frequent first.
+    pub relocation_types: Vec<(String, u64)>,
 }
 
 /// One routine, loop or relocation kernel that was compiled.

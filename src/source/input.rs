@@ -7,12 +7,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use cairn_runtime::{Mapping, affordable};
-use memmap2::Mmap;
+use memmap2::{Mmap, UncheckedAdvice};
 
 use super::{Diagnostic, Error, ErrorKind};
 
 /// Smaller files are cheaper to read than to map.
-const MAP_FROM: u64 = 256 << 10;
+const MAP_FROM: u64 = 32 << 10;
 
 /// The most that is read from a pipe or a device, which may never end.
 const LONGEST_STREAM: usize = 1 << 30;
@@ -46,8 +46,12 @@ impl Input {
         }
         // SAFETY: the map is read-only. As with any linker, the caller must not rewrite the file
         // meanwhile; this function's documentation says so.
-        let map = unsafe { Mmap::map(&file) }.map_err(failed)?;
-        Ok(Self { name, contents: Arc::new(Contents::Mapped(map)) })
+        match unsafe { Mmap::map(&file) } {
+            Ok(map) => Ok(Self { name, contents: Arc::new(Contents::Mapped(map)) }),
+            // A process may have only so many maps.
+            Err(_) if metadata.len() < 64 * MAP_FROM => Self::read(name, file),
+            Err(cause) => Err(failed(cause)),
+        }
     }
 
     /// Reads a stream, such as standard input, to its end.
@@ -62,6 +66,14 @@ impl Input {
             return Err(Diagnostic::new(message).help("save it to a file").error(ErrorKind::Limit));
         }
         Ok(Self::new(name, bytes))
+    }
+
+    /// Unmaps the pages that have been read. They come back if they are read again.
+    pub(crate) fn release_pages(&self) {
+        if let Contents::Mapped(map) = &*self.contents {
+            // SAFETY: the map is a read-only view of a file, so its contents do not change.
+            let _ = unsafe { map.unchecked_advise(UncheckedAdvice::DontNeed) };
+        }
     }
 
     /// The name given at creation, or the path.

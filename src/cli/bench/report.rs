@@ -1,43 +1,14 @@
 //! From timings to figures, as a table or as JSON.
 
 use std::fmt;
-use std::time::Duration;
 
-use cairn::{Engine, Stats};
+use cairn::Engine;
 use serde_json::{Value, json};
 
+use super::link_report::LinkReport;
+use super::summary::{Sample, Summary, show_time};
+
 pub const PHASES: [&str; 4] = ["load", "link", "compile", "run"];
-
-#[derive(Clone)]
-pub struct Sample {
-    pub total: Duration,
-    pub stats: Stats,
-}
-
-/// Of several timings, in seconds.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Summary {
-    pub median: f64,
-    pub min: f64,
-    pub max: f64,
-}
-
-impl Summary {
-    fn of(times: impl Iterator<Item = Duration>) -> Self {
-        let mut seconds: Vec<_> = times.map(|time| time.as_secs_f64()).collect();
-        seconds.sort_by(f64::total_cmp);
-        let last = seconds.len() - 1;
-        Self {
-            median: seconds[last / 2].midpoint(seconds[last.div_ceil(2)]),
-            min: seconds[0],
-            max: seconds[last],
-        }
-    }
-
-    fn to_json(self) -> Value {
-        json!({ "median": self.median, "min": self.min, "max": self.max })
-    }
-}
 
 pub struct Row {
     pub engine: Engine,
@@ -56,20 +27,23 @@ pub struct Report {
     repeats: usize,
     relocations: u64,
     pub rows: Vec<Row>,
+    pub link: Option<LinkReport>,
 }
 
 impl Report {
     /// `samples` has at least one for each of [`Engine::ALL`].
     pub fn new(name: String, verdict: String, samples: &[Vec<Sample>]) -> Self {
         let total = |samples: &[Sample]| Summary::of(samples.iter().map(|sample| sample.total));
-        let (yardstick, relocations) = (total(&samples[0]).median, samples[0][0].stats.relocations);
+        let yardstick = total(&samples[0]).median;
+        let relocations = samples[0][0].stats.relocations;
         let row = |(&engine, samples): (&Engine, &Vec<Sample>)| {
             let times =
                 |Sample { stats, .. }: &Sample| [stats.load, stats.link, stats.compile, stats.run];
             let phases = std::array::from_fn(|phase| {
                 Summary::of(samples.iter().map(|sample| times(sample)[phase]))
             });
-            let (total, link): (_, Summary) = (total(samples), phases[1]);
+            let total = total(samples);
+            let link: Summary = phases[1];
             let relocations_per_second =
                 (relocations > 0 && link.median > 0.0).then(|| relocations as f64 / link.median);
             Row {
@@ -87,6 +61,7 @@ impl Report {
             repeats: samples[0].len(),
             relocations,
             rows: Engine::ALL.iter().zip(samples).map(row).collect(),
+            link: None,
         }
     }
 
@@ -102,19 +77,10 @@ impl Report {
             fields["speedup"] = json!(row.speedup);
             fields
         });
-        json!({ "input": self.name, "repeats": self.repeats, "relocations": self.relocations, "engines": engines.collect::<Value>() })
+        let mut report = json!({ "input": self.name, "repeats": self.repeats, "relocations": self.relocations, "engines": engines.collect::<Value>() });
+        self.link.iter().for_each(|link| link.add_to_json(&mut report));
+        report
     }
-}
-
-/// A time with about three digits.
-pub fn show_time(seconds: f64) -> String {
-    let (value, unit) = match seconds {
-        0.0 => return "-".into(),
-        ..1e-3 => (seconds * 1e6, "us"),
-        ..1.0 => (seconds * 1e3, "ms"),
-        _ => (seconds, "s"),
-    };
-    format!("{value:.*} {unit}", usize::from(value < 100.0) + usize::from(value < 10.0))
 }
 
 impl fmt::Display for Report {
@@ -137,16 +103,14 @@ impl fmt::Display for Report {
         for row in &self.rows {
             let mut cells: Vec<_> =
                 row.phases.iter().chain([&row.total]).map(|time| show_time(time.median)).collect();
-            cells.push(format!(
-                "{:.0}%",
-                100.0 * (row.total.max - row.total.min) / row.total.median
-            ));
+            cells.push(row.total.spread());
             cells.push(
                 row.relocations_per_second.map_or("-".into(), |rate| format!("{:.2}M", rate / 1e6)),
             );
             cells.push(format!("{:.2}x", row.speedup));
             line(&row.engine, &cells)?;
         }
+        self.link.iter().try_for_each(|link| write!(f, "\n{link}"))?;
         write!(
             f,
             "\n{}\nmedians of {} runs; spread is the range of the totals",
@@ -157,6 +121,10 @@ impl fmt::Display for Report {
 
 #[cfg(test)]
 mod tests {
+    use std::time::Duration;
+
+    use cairn::Stats;
+
     use super::*;
 
     #[test]

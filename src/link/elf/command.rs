@@ -5,6 +5,7 @@ use std::io::Write;
 use std::mem::take;
 use std::path::{Path, PathBuf};
 
+use super::args::replay::{self, Word};
 use super::args::{self, Arguments, InputSpec, Kind, Linker, Mode, Wanted};
 use super::host;
 use super::pipeline::{usual_base, with_plan, with_writer, write_files};
@@ -50,12 +51,52 @@ impl Command {
 
     /// Adds a file that is already open, after the arguments so far.
     pub fn input(&mut self, input: Input) {
+        self.arguments.words.push(Word::input(input.name()));
         self.arguments.add_input(Wanted::Opened(input));
     }
 
     /// The engine that runs the formulas, and its settings.
     pub fn options(&mut self) -> &mut Options {
         &mut self.arguments.linker.options
+    }
+
+    /// Promises that the process ends after this link, which then need not free its memory.
+    #[doc(hidden)]
+    pub fn free_nothing(&mut self) {
+        self.arguments.linker.settings.frees_nothing = true;
+    }
+
+    /// Copies the arguments and the inputs to a new folder in `parent`, so that the link can be replayed.
+    #[doc(hidden)]
+    pub fn save(&self, parent: &Path) -> Result<(), Error> {
+        if self.arguments.inputs.is_empty() {
+            return Ok(());
+        }
+        replay::save(&self.words_for_ld(), self.output(), parent)
+    }
+
+    /// The arguments that make ld do the same, but for the output's name. `None` in [`Mode::Run`].
+    #[doc(hidden)]
+    pub fn response_file(&self) -> Option<Vec<u8>> {
+        let args = replay::without_output(&self.words_for_ld());
+        (self.mode != Mode::Run).then(|| args.iter().flat_map(|arg| replay::quoted(arg)).collect())
+    }
+
+    /// Every argument that might be a file.
+    #[doc(hidden)]
+    pub fn named_files(&self) -> Vec<PathBuf> {
+        let values = self.arguments.words.iter().map(|word| word.value.clone().into());
+        values.chain(self.arguments.response_files.iter().cloned()).collect()
+    }
+
+    fn words_for_ld(&self) -> Vec<Word> {
+        let start = self.starts_static().then(|| Word { flag: "static", ..Word::input("-static") });
+        start.into_iter().chain(self.arguments.words.iter().cloned()).collect()
+    }
+
+    fn starts_static(&self) -> bool {
+        let Arguments { asks_for_dynamic, linker, .. } = &self.arguments;
+        self.mode == Mode::Link && !asks_for_dynamic && !linker.settings.kind.is_pic()
     }
 
     /// Links to bytes, and writes no file.
@@ -123,9 +164,9 @@ impl Command {
         let (mut linker, mut inputs) = self.settle()?;
         let attempt = |linker: &Linker, inputs: &[InputSpec]| {
             with_plan(linker, inputs, log, None, |plan| {
-                let usual = usual_base(&plan).checked_next_multiple_of(plan.link.cx.page_size());
+                let usual = usual_base(plan).checked_next_multiple_of(plan.link.cx.page_size());
                 let given = self.arguments.image_base.filter(|_| self.mode != Mode::Run);
-                with_writer(&plan, given.or(usual).unwrap_or(0), &write)
+                with_writer(plan, given.or(usual).unwrap_or(0), &write)
             })
         };
         if self.mode != Mode::Run {
@@ -145,8 +186,7 @@ impl Command {
 
     /// Fills in what depends on the command line as a whole.
     fn settle(&self) -> Result<(Linker, Vec<InputSpec>), Error> {
-        let Arguments { mut linker, mut inputs, formulas, asks_for_dynamic, modifiers, .. } =
-            self.arguments.clone();
+        let Arguments { mut linker, mut inputs, formulas, modifiers, .. } = self.arguments.clone();
         if inputs.is_empty() {
             let problem =
                 Diagnostic::new("there are no input files").help("`--help` lists the flags");
@@ -157,7 +197,7 @@ impl Command {
         };
         linker.formulas = formulas.iter().map(open).collect::<Result<_, _>>()?;
         let settings = &mut linker.settings;
-        let starts_static = self.mode == Mode::Link && !asks_for_dynamic && !settings.kind.is_pic();
+        let starts_static = self.starts_static();
         for input in &mut inputs {
             input.modifiers.is_static.get_or_insert(starts_static);
         }

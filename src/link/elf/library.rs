@@ -57,7 +57,7 @@ impl Linker {
         inputs: &[Input],
         write: impl FnOnce(&Writer) -> Result<T, Error>,
     ) -> Result<(T, Stats), Error> {
-        let finish = |plan: Plan| with_writer(&plan, usual_base(&plan), write);
+        let finish = |plan: &mut Plan| with_writer(plan, usual_base(plan), write);
         match self.format {
             Format::Hosted => with_hosted_plan(self, opened(inputs), finish),
             _ => with_plan(self, &opened(inputs), &Log::default(), None, finish),

@@ -1,17 +1,18 @@
 //! Runs the phases in order.
 
-use std::time::Instant;
-
 use super::args::{InputSpec, Linker};
 use super::gc;
-use super::input::{Context, open_all};
+use super::input::{Context, File, open_all};
 use super::layout::{Image, lay_out};
 use super::resolve::{ProcessLookup, resolve};
 use super::scan::{self, Plan};
-use super::support::{Arena, Log, Workers};
-use super::write::{self, Writer};
+use super::support::{Arena, Clock, Log, Workers};
+use super::write::{self, SymbolTable, Writer};
 use crate::source::{Diagnostic, Error, ErrorKind};
-use crate::{Output, Stats};
+use crate::{Input, Output, Stats};
+
+/// A guess at a file's size, for before it is open.
+const USUAL_INPUT_BYTES: usize = 32 << 10;
 
 /// Takes a link as far as it goes without addresses, and lets `finish` do the rest.
 pub fn with_plan<T>(
@@ -19,21 +20,46 @@ pub fn with_plan<T>(
     inputs: &[InputSpec],
     log: &Log,
     process: Option<ProcessLookup>,
-    finish: impl FnOnce(Plan) -> Result<(T, Stats), Error>,
+    finish: impl FnOnce(&mut Plan) -> Result<(T, Stats), Error>,
 ) -> Result<(T, Stats), Error> {
-    let started = Instant::now();
+    let clock = &Clock::start();
     let arena = Arena::default();
-    let (files, machine) = open_all(linker, inputs, &arena)?;
-    let workers = Workers::new(linker.threads, files.iter().map(|it| it.input.bytes().len()).sum());
+    let mut workers = Workers::default();
+    workers.grow(linker.threads, inputs.len() * USUAL_INPUT_BYTES);
+    let (files, machine) = open_all(linker, inputs, &arena, &workers)?;
+    workers.grow(linker.threads, files.iter().map(File::likely_work).sum());
     let settings = &linker.settings;
-    let cx = Context { linker, settings, machine: &machine, arena: &arena, workers: &workers, log };
+    let cx = Context {
+        linker,
+        settings,
+        machine: &machine,
+        arena: &arena,
+        workers: &workers,
+        log,
+        clock,
+    };
+    clock.end("open");
     let link = resolve(cx, &files, process)?;
-    let load = started.elapsed();
-    let plan = scan::plan(gc::collect(link)?)?;
+    clock.end("resolve");
+    let load = clock.elapsed();
+    let live = gc::collect(link)?;
+    clock.end("gc");
+    let mut plan = scan::plan(live)?;
+    clock.end("scan");
     let relocations = plan.usage.total();
-    let (result, of_kernel) = finish(plan)?;
-    let link = started.elapsed().saturating_sub(load + of_kernel.compile);
-    Ok((result, Stats { load, link, relocations, ..of_kernel }))
+    let (result, of_kernel) = finish(&mut plan)?;
+    clock.end_writing(workers.count());
+    let relocation_types = plan.usage.counts_by_type();
+    let link = clock.elapsed().saturating_sub(load + of_kernel.compile);
+    if settings.frees_nothing {
+        std::mem::forget(plan);
+        std::mem::forget(files);
+        std::mem::forget(arena);
+    }
+    Ok((
+        result,
+        Stats { load, link, relocations, phases: clock.phases(), relocation_types, ..of_kernel },
+    ))
 }
 
 /// Where the image starts, unless the command line says.
@@ -54,16 +80,26 @@ pub fn with_writer<T>(
     write: impl FnOnce(&Writer) -> Result<T, Error>,
 ) -> Result<(T, Stats), Error> {
     let cx = plan.link.cx;
-    let (compiled, layout) = cx.workers.join(|| write::compile(plan), || lay_out(plan, base));
-    let (compiled, layout) = (compiled?, layout?);
+    // Much of layout is on one thread, so another does what needs no addresses.
+    let aside = || (write::compile(plan), SymbolTable::count(plan));
+    let ((compiled, symbols), layout) = cx.workers.join(aside, || lay_out(plan, base));
+    let compiled = compiled?;
+    let layout = layout?;
     if cx.settings.warnings_are_fatal && cx.log.warnings().next().is_some() {
         return Err(
             Diagnostic::new("--fatal-warnings makes warnings errors").error(ErrorKind::Link)
         );
     }
     let image = Image::new(plan, &layout)?;
-    let written = write(&Writer::new(&image, &compiled)?)?;
-    Ok((written, compiled.kernel.stats()))
+    let writer = Writer::new(&image, &compiled, symbols)?;
+    cx.clock.end("layout");
+    let written = write(&writer)?;
+    let stats = compiled.kernel.stats();
+    if cx.settings.frees_nothing {
+        std::mem::forget(writer);
+        std::mem::forget(layout);
+    }
+    Ok((written, stats))
 }
 
 /// Writes the output, and reports such as its map. If the link fails, no file changes.
@@ -77,8 +113,26 @@ pub fn write_files(
             Diagnostic::new("a report, such as the map, and the output are the same file");
         return Err(problem.error(ErrorKind::Io(std::io::ErrorKind::InvalidInput)));
     }
+    let old = output.hold();
     output.replace(0o777, |opened| {
         writer.to_file(opened, output)?;
         reports.iter().try_for_each(|(report, text)| report.write(text.as_bytes()))
-    })
+    })?;
+    release(writer.patcher.image.cx, old);
+    Ok(())
+}
+
+/// Freeing the old output and unmapping the inputs each take as long as a phase. Left to the end of the
+/// process, both would be on one thread.
+fn release(cx: Context, old_output: Option<std::fs::File>) {
+    enum Chore<'a> {
+        Close(std::fs::File),
+        Unmap(&'a Input),
+    }
+    let inputs = cx.arena.inputs().filter(|_| cx.workers.count() > 1).map(Chore::Unmap);
+    let chores: Vec<_> = old_output.map(Chore::Close).into_iter().chain(inputs).collect();
+    cx.workers.map(chores, |chore| match chore {
+        Chore::Close(file) => drop(file),
+        Chore::Unmap(input) => input.release_pages(),
+    });
 }

@@ -173,6 +173,8 @@ const SYMBOLS: &[Flag] = &[
         Setting(|s| s.allows_library_undefined = Some(true))),
     flag("no-allow-shlib-undefined", "", "", Setting(|s| s.allows_library_undefined = Some(false))),
     flag("unresolved-symbols", "METHOD", "Such as `ignore-all` or `report-all`", Checked(unresolved)),
+    flag("noinhibit-exec", "", "Make an output even if symbols are undefined or defined twice",
+        Setting(|s| { s.allows_any_undefined = true; s.allows_duplicates = true })),
     flag("allow-multiple-definition", "", "Take the first of several definitions",
         Setting(|s| s.allows_duplicates = true)),
 ];

@@ -4,6 +4,7 @@ mod flags;
 mod help;
 mod linker;
 mod parse;
+pub mod replay;
 mod response;
 mod settings;
 mod state;

@@ -5,8 +5,12 @@
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
+use std::sync::LazyLock;
+
+use rustc_hash::FxHashMap;
 
 use super::flags::{Action, Flag, flags};
+use super::replay::Word;
 use super::response;
 use super::settings::Wanted;
 use super::state::Arguments;
@@ -32,21 +36,24 @@ pub fn parse(arguments: &mut Arguments, args: Vec<OsString>) -> Result<(), Error
     while let Some(arg) = args.next() {
         match arg.as_bytes() {
             b"-" => arguments.add_input(Wanted::Opened(Input::read("<stdin>", std::io::stdin())?)),
-            b"--" => args.by_ref().for_each(|path| arguments.add_input(Wanted::Path(path.into()))),
+            b"--" => args.by_ref().for_each(|path| arguments.add_path(path)),
             // With a value, this is -soname.
             b"-h" if args.len() == 0 => arguments.shows_help = true,
             [b'-', ..] => {
                 let (flag, attached) = recognise(arg).ok_or_else(|| unknown(arg))?;
+                let mut spelling = vec![arg.into()];
                 let value = match attached {
                     Some(value) => value,
                     None if flag.value.is_empty() || flag.value.starts_with('[') => "".as_ref(),
-                    None => args.next().ok_or_else(|| {
-                        usage(format!("`{}` needs a value, {}", arg.display(), flag.value))
-                    })?,
+                    None => args.next().inspect(|&value| spelling.push(value.into())).ok_or_else(
+                        || usage(format!("`{}` needs a value, {}", arg.display(), flag.value)),
+                    )?,
                 };
                 apply(arguments, flag, arg, value)?;
+                let flag = flag.names.split(' ').next().unwrap_or_default();
+                arguments.words.push(Word { flag, value: value.into(), spelling });
             }
-            _ => arguments.add_input(Wanted::Path(arg.into())),
+            _ => arguments.add_path(arg),
         }
     }
     Ok(())
@@ -59,7 +66,9 @@ fn spellings() -> impl Iterator<Item = (&'static str, &'static Flag)> {
 
 /// The flag that `arg` spells, and the value that is attached to it.
 fn recognise(arg: &OsStr) -> Option<(&'static Flag, Option<&OsStr>)> {
-    let named = |name: &[u8]| spellings().find(|(it, _)| it.as_bytes() == name).map(|it| it.1);
+    static BY_NAME: LazyLock<FxHashMap<&[u8], &Flag>> =
+        LazyLock::new(|| spellings().map(|(name, flag)| (name.as_bytes(), flag)).collect());
+    let named = |name: &[u8]| BY_NAME.get(name).copied();
     let after_two_dashes = arg.as_bytes().strip_prefix(b"--");
     let body = after_two_dashes.unwrap_or(&arg.as_bytes()[1..]);
     let (name, value) = match memchr::memchr(b'=', body) {

@@ -10,6 +10,8 @@ pub struct Settings {
     // Finding inputs.
     /// Whether inputs may name other files, as scripts and thin archives do.
     pub may_open_files: bool,
+    /// The process is about to end, which frees memory faster than the link could.
+    pub frees_nothing: bool,
     pub library_paths: Vec<PathBuf>,
     /// Whether the system's folders are searched after those.
     pub searches_system: bool,
@@ -24,6 +26,8 @@ pub struct Settings {
     pub undefined: Vec<OsString>,
     pub wrapped: Vec<OsString>,
     pub allows_duplicates: bool,
+    /// Even hidden symbols, which no other module could define.
+    pub allows_any_undefined: bool,
     /// Whether objects, and shared libraries, may leave symbols undefined. Unless these are set,
     /// both may when the output is a shared library.
     pub allows_undefined: Option<bool>,

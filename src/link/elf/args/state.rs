@@ -1,14 +1,18 @@
 //! What ld's flags act on.
 
+use std::ffi::OsStr;
 use std::path::PathBuf;
 
 use super::linker::Linker;
+use super::replay::Word;
 use super::settings::{InputSpec, Modifiers, Wanted};
 
 #[derive(Clone, Debug, Default)]
 pub struct Arguments {
     pub linker: Linker,
     pub inputs: Vec<InputSpec>,
+    /// All that was given, with response files written out.
+    pub words: Vec<Word>,
     pub output: Option<PathBuf>,
     pub map: Option<PathBuf>,
     pub prints_map: bool,
@@ -28,6 +32,11 @@ pub struct Arguments {
 }
 
 impl Arguments {
+    pub fn add_path(&mut self, path: &OsStr) {
+        self.words.push(Word::input(path));
+        self.add_input(Wanted::Path(path.into()));
+    }
+
     pub fn add_input(&mut self, wanted: Wanted) {
         self.inputs.push(InputSpec { wanted, modifiers: self.modifiers });
     }

@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use super::trim::apply_cuts;
-use crate::link::elf::input::{Context, Cuts, Object, Record, SymbolPlace};
+use crate::link::elf::input::{Context, Cuts, NO_SECTION, Object, Record};
 use crate::source::{Diagnostic, Error};
 
 pub const EH_FRAME: &[u8] = b".eh_frame";
@@ -42,7 +42,7 @@ impl Frames {
         let mut frames = Vec::new();
         for index in 0..object.sections.len() as u32 {
             let section = &mut object.sections[index as usize];
-            if section.name != EH_FRAME || !section.is_kept() {
+            if section.family.is_usual() || section.name != EH_FRAME || !section.is_kept() {
                 continue;
             }
             if !format.all(section.records).is_sorted_by_key(|record| record.offset) {
@@ -168,9 +168,5 @@ fn entries(cx: Context, object: &Object, index: u32) -> Result<Vec<Entry>, u64> 
 }
 
 fn section_of(object: &Object, record: Record) -> Option<u32> {
-    let is_valid = record.symbol < object.symbols.count();
-    match is_valid.then(|| object.symbols.get(record.symbol))?.place {
-        SymbolPlace::Section(section) => Some(section),
-        _ => None,
-    }
+    Some(object.symbols.summaries.get(record.symbol as usize)?.home).filter(|&it| it != NO_SECTION)
 }

@@ -6,11 +6,11 @@ use object::elf;
 use rustc_hash::FxHashMap;
 
 use super::frames::{EH_FRAME, Frames};
-use crate::link::elf::input::{NO_SECTION, Object, Section};
+use crate::link::elf::input::{NO_SECTION, Object, Section, extends};
 use crate::link::elf::resolve::{GlobalFlags, GlobalId, Key, Place, Resolved, SectionId, SymbolId};
 
-/// A thread follows references from this many sections, and then shares out what it has found.
-const SECTIONS_PER_TASK: usize = 1024;
+/// A thread follows references from at least this many sections before it shares out what it has found.
+const SECTIONS_PER_TASK: usize = 256;
 
 /// By object and section.
 pub struct Marks(Vec<Vec<AtomicBool>>);
@@ -31,8 +31,8 @@ enum Dependent {
 struct Marker<'a, 'l> {
     link: &'l Resolved<'a>,
     marks: Marks,
-    /// Where each global symbol is, which saves looking into its object at every reference.
-    places: Vec<Option<Place>>,
+    /// By global: whether it has been reached. Most references are repeats, and stop at this small table.
+    is_reached: Vec<AtomicBool>,
     /// By object, in order of section.
     dependents: Vec<Vec<(u32, Dependent)>>,
     /// The sections between each pair of `__start_` and `__stop_` symbols, and if they are marked.
@@ -58,13 +58,12 @@ pub fn mark(link: &Resolved, frames: &[Frames]) -> Marks {
         marks.push(survey.marks);
         dependents.push(survey.dependents);
     }
-    let places = workers.tabulate(link.globals.len(), |id| {
-        Some(link.resolution(Key::Global(id as GlobalId)).place)
-    });
-    let marker = Marker { link, marks: Marks(marks), places, dependents, bracketed };
-    root_symbols(link).for_each(|id| marker.reach(Key::Global(id), &mut pending));
+    let is_reached = link.globals.iter().map(|_| AtomicBool::new(false)).collect();
+    let marker = Marker { link, marks: Marks(marks), is_reached, dependents, bracketed };
+    root_symbols(link).for_each(|id| marker.reach(id, &mut pending));
 
     while !pending.is_empty() {
+        pending.sort_unstable();
         let share = pending.len().div_ceil(4 * workers.count());
         pending = workers.map(pending.chunks(share), |sections| marker.follow(sections)).concat();
     }
@@ -85,22 +84,20 @@ fn root_symbols(link: &Resolved) -> impl Iterator<Item = GlobalId> {
 
 /// Sections that are used without any reference to them.
 fn is_root(section: &Section) -> bool {
-    let is_in_family =
-        |family: &&[u8]| matches!(section.name.strip_prefix(*family), Some([] | [b'.', ..]));
-    let families: [&[u8]; 8] = [
-        b".init",
-        b".fini",
-        b".ctors",
-        b".dtors",
-        b".jcr",
-        b".init_array",
-        b".fini_array",
-        b".preinit_array",
+    const FAMILIES: [&str; 8] = [
+        ".init",
+        ".fini",
+        ".ctors",
+        ".dtors",
+        ".jcr",
+        ".init_array",
+        ".fini_array",
+        ".preinit_array",
     ];
     section.flags.contains(elf::SHF_GNU_RETAIN)
         || section.is_function_array()
         || section.kind == elf::SHT_NOTE && section.next_in_group == NO_SECTION
-        || families.iter().any(is_in_family)
+        || !section.family.is_usual() && FAMILIES.iter().any(|family| extends(section.name, family))
 }
 
 /// What marking needs to know of one object.
@@ -122,14 +119,15 @@ impl Survey {
         let mut survey = Self::default();
         for (index, section) in (0..).zip(&object.sections) {
             // These stay, but keep nothing alive.
-            let is_passive =
-                section.name == EH_FRAME || !section.is_loaded() && section.link == NO_SECTION;
+            let is_special = !section.family.is_usual();
+            let is_passive = is_special && section.name == EH_FRAME
+                || !section.is_loaded() && section.link == NO_SECTION;
             let is_root = !is_passive && section.is_kept() && is_root(section);
             survey.marks.push(AtomicBool::new(is_passive || is_root));
             survey.roots.extend(is_root.then_some(index));
             if section.link != NO_SECTION {
                 survey.dependents.push((section.link, Dependent::Section(index)));
-            } else if is_bracketed(section.name) {
+            } else if is_special && is_bracketed(section.name) {
                 survey.bracketed.push(index);
             }
         }
@@ -142,51 +140,74 @@ impl Survey {
 }
 
 impl Marker<'_, '_> {
-    /// Follows references from `sections`, which are marked. Gives those that it did not get to.
+    /// Follows references from `sections`, which are marked and in order. Gives those that it did not get to.
+    ///
+    /// It stays within one object for as long as it can, since that object's tables are in the cache.
     fn follow(&self, sections: &[SectionId]) -> Vec<SectionId> {
-        let mut pending = sections.to_vec();
-        for _ in 0..SECTIONS_PER_TASK.max(sections.len()) {
-            let Some(id) = pending.pop() else { break };
+        let mut elsewhere = Vec::new();
+        let mut here = Vec::new();
+        let mut done = 0;
+        for sections in sections.chunk_by(|a, b| a.object == b.object) {
+            here.extend(sections.iter().rev());
+            done += self.follow_within(&mut here, &mut elsewhere);
+        }
+        // A long chain of objects would otherwise take a round for each.
+        while done < SECTIONS_PER_TASK && !elsewhere.is_empty() {
+            here.extend(elsewhere.pop());
+            done += self.follow_within(&mut here, &mut elsewhere);
+        }
+        elsewhere
+    }
+
+    /// Empties `here`, whose sections are all of one object. Gives how many sections that took.
+    fn follow_within(&self, here: &mut Vec<SectionId>, elsewhere: &mut Vec<SectionId>) -> usize {
+        let mut done = 0;
+        while let Some(id) = here.pop() {
+            done += 1;
             let object = self.link.object(id.object);
             let section = self.link.section(id);
             if !section.is_kept() || !section.is_loaded() {
                 continue;
             }
-            let reach_symbol = |index, pending: &mut _| {
-                if index < object.symbols.count() {
-                    self.reach(self.link.key(SymbolId { object: id.object, index }), pending);
+            let mut reach_symbol = |index: u32, here: &mut Vec<_>| {
+                let Some(summary) = object.symbols.summaries.get(index as usize) else { return };
+                match self.link.key(SymbolId { object: id.object, index }) {
+                    Key::Local(_) if summary.home == NO_SECTION => {}
+                    Key::Local(_) => self.visit(SectionId { index: summary.home, ..id }, here),
+                    Key::Global(global) => {
+                        self.reach(global, elsewhere);
+                        here.extend(elsewhere.pop_if(|it| it.object == id.object));
+                    }
                 }
             };
             for record in self.link.cx.records().all(section.records) {
-                reach_symbol(record.symbol, &mut pending);
+                reach_symbol(record.symbol, here);
             }
             let dependents = &self.dependents[id.object as usize];
             let first = dependents.partition_point(|&(it, _)| it < id.index);
             for &(_, dependent) in dependents[first..].iter().take_while(|(it, _)| *it == id.index)
             {
                 match dependent {
-                    Dependent::Symbol(index) => reach_symbol(index, &mut pending),
-                    Dependent::Section(index) => {
-                        self.visit(SectionId { index, ..id }, &mut pending)
-                    }
+                    Dependent::Symbol(index) => reach_symbol(index, here),
+                    Dependent::Section(index) => self.visit(SectionId { index, ..id }, here),
                 }
             }
             if let Some(index) = next_loaded_in_group(object, id.index) {
-                self.visit(SectionId { index, ..id }, &mut pending);
+                self.visit(SectionId { index, ..id }, here);
             }
         }
-        pending
+        done
     }
 
     #[inline]
-    fn reach(&self, key: Key, pending: &mut Vec<SectionId>) {
-        let place = match key {
-            Key::Global(id) => self.places[id as usize],
-            Key::Local(_) => Some(self.link.resolution(key).place),
-        };
-        match place {
-            Some(Place::Section(id)) => self.visit(id, pending),
-            Some(Place::Boundary(index)) => {
+    fn reach(&self, id: GlobalId, pending: &mut Vec<SectionId>) {
+        if self.is_reached[id as usize].load(Relaxed) {
+            return;
+        }
+        self.is_reached[id as usize].store(true, Relaxed);
+        match self.link.resolution(Key::Global(id)).place {
+            Place::Section(id) => self.visit(id, pending),
+            Place::Boundary(index) => {
                 let name = self.link.boundaries[index as usize].section();
                 if let Some((sections, is_done)) = name.and_then(|name| self.bracketed.get(name))
                     && !is_done.swap(true, Relaxed)

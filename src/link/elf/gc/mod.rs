@@ -19,29 +19,46 @@ pub struct Live<'a> {
     pub link: Resolved<'a>,
     /// For each object.
     pub fdes: Vec<Vec<Fde>>,
+    /// The most memory that the objects' sections can take.
+    pub loaded_size: u64,
 }
 
 pub fn collect(mut link: Resolved) -> Result<Live, Error> {
     let cx = link.cx;
-    let frames = cx.workers.map(&mut link.objects, |object| Frames::parse(cx, object));
-    let frames = frames.into_iter().collect::<Result<Vec<_>, _>>()?;
-    let marks = cx.settings.collects_garbage.then(|| mark::mark(&link, &frames));
+    // Without marking, each object is done in one visit.
+    let mut frames: Vec<_> = link.objects.iter().map(|_| None).collect();
+    let mut marks = None;
+    if cx.settings.collects_garbage {
+        let parsed = cx.workers.map(&mut link.objects, |object| Frames::parse(cx, object));
+        let parsed = parsed.into_iter().collect::<Result<Vec<_>, _>>()?;
+        marks = Some(mark::mark(&link, &parsed));
+        frames = parsed.into_iter().map(Some).collect();
+    }
     let swept = cx.workers.map(
         link.objects.iter_mut().zip(frames).enumerate(),
         |(index, (object, frames))| {
+            let frames = frames.map_or_else(|| Frames::parse(cx, object), Ok)?;
             sweep(object, marks.as_ref().map(|marks| marks.of(index)));
             let fdes = frames.prune(cx, object);
             trim::trim(cx, object)?;
             object.cuts.sort_by_key(|&(section, _)| section);
-            Ok(fdes)
+            let loaded = object.kept().filter(|(_, section)| section.is_loaded());
+            Ok((fdes, loaded.fold(0, |sum: u64, (_, it)| sum.saturating_add(it.size + it.align()))))
         },
     );
-    let fdes = swept.into_iter().collect::<Result<_, Error>>()?;
+    let (fdes, sizes): (_, Vec<_>) = swept.into_iter().collect::<Result<_, Error>>()?;
+    let loaded_size = sizes.into_iter().fold(0, u64::saturating_add);
+    for index in 0..link.objects.len() as u32 {
+        let Object { cuts, sections, .. } = link.object(index);
+        if cuts.iter().any(|&(section, _)| sections[section as usize].has_globals) {
+            link.move_globals(index);
+        }
+    }
     keep_first_attributes(cx, &mut link.objects);
     if cx.settings.prints_garbage && marks.is_some() {
         link.objects.iter().for_each(|object| report_garbage(cx, object));
     }
-    Ok(Live { link, fdes })
+    Ok(Live { link, fdes, loaded_size })
 }
 
 fn sweep(object: &mut Object, is_marked: Option<impl Iterator<Item = bool>>) {
@@ -50,7 +67,8 @@ fn sweep(object: &mut Object, is_marked: Option<impl Iterator<Item = bool>>) {
             section.fate = Fate::Collected;
         }
     }
-    for index in 0..object.sections.len() {
+    let has_link_order = object.has_link_order;
+    for index in (0..object.sections.len()).take_while(|_| has_link_order) {
         let link = object.sections[index].link;
         if link != NO_SECTION && object.sections[link as usize].fate == Fate::Discarded {
             object.sections[index].fate = Fate::Discarded;

@@ -12,7 +12,8 @@ pub fn trim<'a>(cx: Context<'a>, object: &mut Object<'a>) -> Result<(), Error> {
         if !section.is_kept() || !section.is_loaded() || section.is_trimmed {
             continue;
         }
-        if section.name.starts_with(b".ctors") || section.name.starts_with(b".dtors") {
+        let starts_with = |start| !section.family.is_usual() && section.name.starts_with(start);
+        if starts_with(b".ctors") || starts_with(b".dtors") {
             convert_old_constructors(cx, object, index);
         } else if cx.machine.features.unwind_index.as_ref().is_some_and(|it| it.0 == section.kind) {
             drop_idle_unwind_entries(cx, object, index);

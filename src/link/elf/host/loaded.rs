@@ -56,7 +56,7 @@ pub struct Loaded {
 pub fn with_hosted_plan<T>(
     linker: &Linker,
     inputs: Vec<InputSpec>,
-    finish: impl FnOnce(Plan) -> Result<(T, Stats), Error>,
+    finish: impl FnOnce(&mut Plan) -> Result<(T, Stats), Error>,
 ) -> Result<(T, Stats), Error> {
     let inputs = startup::surround(inputs, None)?;
     process::load_maths()?;
@@ -116,17 +116,17 @@ impl Loaded {
     pub(crate) fn new(linker: &Linker, inputs: Vec<InputSpec>) -> Result<Self, Error> {
         let linker =
             Linker { format: Format::Hosted, section_starts: Vec::new(), ..linker.clone() };
-        let (loaded, stats) = with_hosted_plan(&linker, inputs, |mut plan| {
-            let low = must_lie_low(&plan);
-            let (mut region, base) = reserve(&plan, low)?;
+        let (loaded, stats) = with_hosted_plan(&linker, inputs, |plan| {
+            let low = must_lie_low(plan);
+            let (mut region, base) = reserve(plan, low)?;
             let image = region.extent();
-            if variables(&plan)
+            if variables(plan)
                 .iter()
                 .all(|it| it.end.max(image.end) - it.start.min(image.start) < REACH)
             {
                 plan.tables = Tables::new(&plan.link, &plan.usage, false)?;
             }
-            with_writer(&plan, base, |writer| {
+            with_writer(plan, base, |writer| {
                 let image = writer.patcher.image;
                 writer.to_memory(region.from(image.layout.start()))?;
                 Self::finish(region, image)

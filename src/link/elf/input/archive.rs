@@ -10,7 +10,7 @@ use super::context::Context;
 use super::identify::FileKind;
 use super::object::FileName;
 use super::open::File;
-use super::read::read_object;
+use super::read::{count_globals, read_object};
 use super::refusal::{Budget, Refusal};
 use super::symbols::SymbolPlace;
 use crate::source::{Diagnostic, Error, ErrorKind};
@@ -20,8 +20,15 @@ pub struct Archive<'a> {
     parsed: ArchiveFile<'a>,
     /// In the order of the file.
     members: Vec<Member<'a>>,
-    /// Each name that a member defines, and that member. Empty for a whole archive.
-    pub offers: Vec<(&'a [u8], u32)>,
+    /// Empty for a whole archive.
+    pub index: Index<'a>,
+}
+
+/// Each name that a member defines, and that member. In order of member.
+#[derive(Default)]
+pub struct Index<'a> {
+    pub names: Vec<&'a [u8]>,
+    pub members: Vec<u32>,
 }
 
 enum Member<'a> {
@@ -38,45 +45,57 @@ impl<'a> Archive<'a> {
             let instead = "give its members, or link through `elf::Command`";
             return Err(Refusal::unsupported("a thin archive", instead).of(file.input.name()));
         }
-        let mut archive = Self { file, parsed, members: Vec::new(), offers: Vec::new() };
+        let mut archive = Self { file, parsed, members: Vec::new(), index: Index::default() };
         match parsed.symbols().map_err(malformed)? {
             Some(index) if !file.modifiers.whole_archive => {
                 let mut names = Budget::for_names(file.input.bytes());
-                let mut entries = Vec::new();
+                let mut entries = Vec::with_capacity(index.size_hint().0);
                 for entry in index {
                     let entry = entry.map_err(malformed)?;
                     let name = names.spend(entry.name()).map_err(|it| it.of(file.input.name()))?;
                     entries.push((name, entry.offset().0));
                 }
-                entries.sort_by_key(|&(_, offset)| offset);
+                if !entries.is_sorted_by_key(|&(_, offset)| offset) {
+                    entries.sort_by_key(|&(_, offset)| offset);
+                }
+                archive.index.names = entries.iter().map(|&(name, _)| name).collect();
+                archive.index.members.reserve_exact(entries.len());
                 for entries in entries.chunk_by(|a, b| a.1 == b.1) {
                     let member = archive.members.len() as u32;
                     archive.members.push(Member::At(entries[0].1));
-                    archive.offers.extend(entries.iter().map(|&(name, _)| (name, member)));
+                    archive.index.members.extend(entries.iter().map(|_| member));
                 }
             }
             _ => {
                 let members = parsed.members().map(|member| member.map(Member::Read));
                 archive.members = members.collect::<Result<_, _>>().map_err(malformed)?;
                 if !file.modifiers.whole_archive {
-                    archive.offers = archive.make_index(cx)?;
+                    archive.index = archive.make_index(cx)?;
                 }
             }
         }
         Ok(archive)
     }
 
-    fn make_index(&self, cx: Context<'a>) -> Result<Vec<(&'a [u8], u32)>, Error> {
-        let mut offers = Vec::new();
+    fn make_index(&self, cx: Context<'a>) -> Result<Index<'a>, Error> {
+        let mut index = Index::default();
         for member in 0..self.member_count() {
             let (name, bytes) = self.member(cx, member)?;
             if matches!(FileKind::of(bytes), FileKind::Object | FileKind::Bitcode) {
                 read_object(cx, name, bytes, &mut |name, place| {
-                    offers.extend((place != SymbolPlace::Undefined).then_some((name, member)));
+                    index.names.extend((place != SymbolPlace::Undefined).then_some(name));
                 })?;
+                index.members.resize(index.names.len(), member);
             }
         }
-        Ok(offers)
+        Ok(index)
+    }
+
+    /// Of the members that lie in the archive itself.
+    pub fn count_globals(&self, cx: Context) -> usize {
+        let members = self.parsed.members().map_while(Result::ok);
+        let contents = members.filter_map(|member| member.data(self.file.input.bytes()).ok());
+        contents.map(|bytes| count_globals(cx, bytes)).sum()
     }
 
     pub fn member_count(&self) -> u32 {

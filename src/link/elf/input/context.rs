@@ -5,7 +5,7 @@ use object::write::elf::Encoder;
 
 use super::record::RecordFormat;
 use crate::link::elf::args::{Format, Linker, Settings};
-use crate::link::elf::support::{Arena, Log, Workers};
+use crate::link::elf::support::{Arena, Clock, Log, Workers};
 use crate::options::{Endian, Width};
 use crate::reloc::Machine;
 
@@ -20,6 +20,7 @@ pub struct Context<'a> {
     pub arena: &'a Arena,
     pub workers: &'a Workers,
     pub log: &'a Log,
+    pub clock: &'a Clock,
 }
 
 impl Context<'_> {

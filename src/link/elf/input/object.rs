@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use object::elf::{self, SectionFlags, SectionType};
 
+use super::family::Family;
 use super::symbols::{Symbol, SymbolPlace, SymbolTable};
 use crate::link::elf::support::{demangled, text};
 
@@ -36,6 +37,8 @@ pub struct Object<'a> {
     pub symbols: SymbolTable<'a>,
     pub groups: Vec<Group<'a>>,
     pub wants_executable_stack: bool,
+    /// Whether any of its sections describes another.
+    pub has_link_order: bool,
     /// What has been taken out of its sections, in order of section.
     pub cuts: Vec<(u32, Cuts)>,
 }
@@ -73,6 +76,8 @@ pub struct Section<'a> {
     pub fate: Fate,
     /// Whether its object's `cuts` have an entry for it.
     pub is_trimmed: bool,
+    pub has_globals: bool,
+    pub family: Family,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -105,6 +110,8 @@ impl<'a> Section<'a> {
             align_log2: align.max(1).trailing_zeros() as u8,
             fate: Fate::Kept,
             is_trimmed: false,
+            has_globals: false,
+            family: Family::of(name),
         }
     }
 
@@ -145,7 +152,7 @@ impl<'a> Object<'a> {
     }
 
     /// A symbol, with its value and size as they are after trimming.
-    #[inline]
+    #[inline(always)]
     pub fn symbol(&self, index: u32) -> Symbol {
         let mut symbol = self.symbols.get(index);
         if let SymbolPlace::Section(section) = symbol.place

@@ -1,6 +1,7 @@
 //! Turns the inputs that were asked for into open files: searches for libraries, follows scripts.
 
 use std::ffi::{OsStr, OsString};
+use std::hint::black_box;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -11,7 +12,7 @@ use super::newcomer::unknown_machine;
 use super::refusal::Refusal;
 use super::script::{self, Statement};
 use crate::link::elf::args::{InputSpec, Linker, Modifiers, Settings, Wanted};
-use crate::link::elf::support::Arena;
+use crate::link::elf::support::{Arena, Workers};
 use crate::reloc::{Catalog, Machine};
 use crate::source::{Diagnostic, Error, ErrorKind, Input};
 
@@ -31,11 +32,20 @@ pub struct File<'a> {
     pub is_needed_by_path: bool,
 }
 
+impl File<'_> {
+    /// About how many of its bytes the link will read. Most of a library goes unread.
+    pub fn likely_work(&self) -> usize {
+        let is_whole = self.kind == FileKind::Object || self.modifiers.whole_archive;
+        self.input.bytes().len() / if is_whole { 1 } else { 8 }
+    }
+}
+
 /// The files in order, and the machine that they are for.
 pub fn open_all<'a>(
     linker: &'a Linker,
     inputs: &'a [InputSpec],
     arena: &'a Arena,
+    workers: &Workers,
 ) -> Result<(Vec<File<'a>>, Machine), Error> {
     let settings = &linker.settings;
     let catalog = Catalog::new(&linker.formulas)?;
@@ -49,9 +59,23 @@ pub fn open_all<'a>(
         archives: FxHashSet::default(),
         scripts_read: 0,
     };
-    for InputSpec { wanted, modifiers } in inputs {
+    // A pipe is left for its turn, since it may have to wait for an earlier one to be read.
+    let opened_early = workers.map(inputs, |InputSpec { wanted, .. }| match wanted {
+        Wanted::Path(path) if workers.count() > 1 && path.is_file() => {
+            // Looking at its start takes the first page fault here too.
+            Input::open(path).ok().inspect(|input| _ = black_box(FileKind::of(input.bytes())))
+        }
+        _ => None,
+    });
+    for (InputSpec { wanted, modifiers }, early) in inputs.iter().zip(opened_early) {
         match wanted {
-            Wanted::Path(path) => opener.add(arena.open(path)?, path, None, *modifiers, 0)?,
+            Wanted::Path(path) => {
+                let input = match early {
+                    Some(input) => arena.keep_file(path, input),
+                    None => arena.open(path)?,
+                };
+                opener.add(input, path, None, *modifiers, 0)?
+            }
             Wanted::Opened(input) => {
                 opener.add(input, input.name().as_ref(), None, *modifiers, 0)?
             }

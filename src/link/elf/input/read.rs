@@ -11,7 +11,7 @@ use super::context::{ADDRESS_SPACE, Context};
 use super::identify::Identity;
 use super::object::{FileName, Group, NO_SECTION, Object, Section, Signature};
 use super::refusal::{Budget, Refusal};
-use super::symbols::{Entries, SymbolPlace, SymbolTable};
+use super::symbols::{Entries, Summary, SymbolPlace, SymbolTable};
 use crate::link::elf::args::{Format, Strip};
 use crate::link::elf::support::text;
 use crate::source::Error;
@@ -34,6 +34,22 @@ pub fn read_object<'a>(
         }
     });
     parsed.map_err(|refusal| refusal.of(name))
+}
+
+/// How many global symbols an object has, or 0 if it is malformed.
+pub fn count_globals(cx: Context, bytes: &[u8]) -> usize {
+    fn count<H: FileHeader<Endian = Endianness>>(
+        bytes: &[u8],
+        endian: Endianness,
+    ) -> Option<usize> {
+        let headers = H::parse(bytes).ok()?.section_headers(endian, bytes).ok()?;
+        let table = headers.iter().rfind(|header| header.sh_type(endian) == elf::SHT_SYMTAB)?;
+        let symbols: &[H::Sym] = table.data_as_array(endian, bytes).ok()?;
+        symbols.len().checked_sub(table.sh_info(endian) as usize)
+    }
+    let count =
+        if cx.is_64() { count::<elf::FileHeader64<_>> } else { count::<elf::FileHeader32<_>> };
+    count(bytes, cx.endian()).unwrap_or(0)
 }
 
 struct Reader<'a> {
@@ -61,11 +77,14 @@ impl<'a> Reader<'a> {
             other => return Err(Refusal::malformed(format_args!("file type {other}"))),
         }
         let headers = header.sections(endian, bytes)?;
+        let has_contents = |header: &&H::SectionHeader| {
+            !matches!(header.sh_type(endian), elf::SHT_REL | elf::SHT_RELA | elf::SHT_GROUP)
+        };
         let mut object = Object {
             name,
             flags: header.e_flags(endian).0,
             os_abi: header.e_ident().os_abi,
-            sections: Vec::with_capacity(headers.len() / 2),
+            sections: Vec::with_capacity(headers.iter().filter(has_contents).count()),
             symbols: SymbolTable {
                 entries: entries(&[]),
                 endian,
@@ -73,10 +92,13 @@ impl<'a> Reader<'a> {
                 extended: &[],
                 section_of: Vec::with_capacity(headers.len()),
                 large_common: self.cx.machine.features.large_data.map(|(_, index)| index),
+                summaries: Vec::new(),
+                has_versions: false,
                 first_global: 1,
             },
             groups: Vec::new(),
             wants_executable_stack: false,
+            has_link_order: false,
             cuts: Vec::new(),
         };
         let mut data_budget = Budget::for_sections(bytes);
@@ -110,7 +132,7 @@ impl<'a> Reader<'a> {
             }
             object.symbols.section_of.push(index);
         }
-        self.check_symbols(&object.symbols, global)?;
+        self.check_symbols(&mut object, global)?;
         self.connect(&mut object, &headers)?;
         Ok(object)
     }
@@ -175,9 +197,12 @@ impl<'a> Reader<'a> {
 
     fn check_symbols(
         &mut self,
-        symbols: &SymbolTable<'a>,
+        Object { symbols, sections, .. }: &mut Object<'a>,
         global: &mut dyn FnMut(&'a [u8], SymbolPlace),
     ) -> Result<(), Refusal> {
+        symbols.has_versions = memchr::memchr(b'@', symbols.strings).is_some();
+        symbols.summaries.reserve_exact(symbols.count() as usize);
+        symbols.summaries.push(Summary { home: NO_SECTION, name_length: Summary::UNLISTED });
         for index in 1..symbols.count() {
             let symbol = symbols.get(index);
             let name = symbols.try_name(&symbol);
@@ -201,7 +226,15 @@ impl<'a> Reader<'a> {
                 }
                 _ => {}
             }
+            let home =
+                if let SymbolPlace::Section(home) = symbol.place { home } else { NO_SECTION };
+            let is_listed = !matches!(symbol.place, SymbolPlace::Undefined | SymbolPlace::Ignored)
+                && symbol.info.st_type() != elf::STT_SECTION
+                && !(is_local && (name.is_empty() || name.starts_with(b".L")));
+            let name_length = if is_listed { name.len() as u32 } else { Summary::UNLISTED };
+            symbols.summaries.push(Summary { home, name_length });
             if !is_local {
+                sections.get_mut(home as usize).into_iter().for_each(|it| it.has_globals = true);
                 global(name, symbol.place);
             }
         }
@@ -240,8 +273,11 @@ impl<'a> Reader<'a> {
         for (index, section) in (0..).zip(&mut object.sections) {
             if section.link != NO_SECTION {
                 section.link = section_index(&object.symbols, section.link)?;
+                object.has_link_order = true;
             }
-            if section.next_in_group == NO_SECTION && section.name.starts_with(b".gnu.linkonce.") {
+            let is_alone = section.next_in_group == NO_SECTION;
+            if is_alone && !section.family.is_usual() && section.name.starts_with(b".gnu.linkonce.")
+            {
                 section.next_in_group = index;
                 object
                     .groups

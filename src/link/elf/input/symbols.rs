@@ -1,5 +1,5 @@
-//! An object's symbol table. A large link has a million symbols, so they are not copied: each is
-//! decoded from the file when it is asked for.
+//! An object's symbol table. A large link has a million symbols, so only a summary of each is kept. The
+//! rest is decoded from the file when it is asked for.
 
 use object::elf::{self, Sym32, Sym64, SymbolInfo, SymbolOther, SymbolSection};
 use object::read::elf::Sym;
@@ -39,6 +39,19 @@ impl Symbol {
     }
 }
 
+/// What the passes over all symbols need of each, so that they need not touch the file.
+#[derive(Clone, Copy)]
+pub struct Summary {
+    /// The index of its section, or `NO_SECTION`.
+    pub home: u32,
+    /// The length of its name, or `UNLISTED` if no output lists it.
+    pub name_length: u32,
+}
+
+impl Summary {
+    pub const UNLISTED: u32 = u32::MAX;
+}
+
 pub(super) enum Entries<'a> {
     Elf32(&'a [Sym32<Endianness>]),
     Elf64(&'a [Sym64<Endianness>]),
@@ -53,6 +66,9 @@ pub struct SymbolTable<'a> {
     /// For each section header, the index of what was made of it, or `u32::MAX`.
     pub(super) section_of: Vec<u32>,
     pub(super) large_common: Option<SymbolSection>,
+    pub summaries: Vec<Summary>,
+    /// Whether a name may have a version after it.
+    pub has_versions: bool,
     /// Local symbols come first. There is always one: the null symbol.
     pub first_global: u32,
 }
@@ -70,7 +86,7 @@ impl<'a> SymbolTable<'a> {
         self.first_global..self.count()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, index: u32) -> Symbol {
         match self.entries {
             _ if index == 0 => Symbol::default(),
@@ -79,7 +95,7 @@ impl<'a> SymbolTable<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn decode(&self, entry: &impl Sym<Endian = Endianness>, index: u32) -> Symbol {
         let in_section = |header: u32| match self.section_of.get(header as usize) {
             Some(&u32::MAX) => SymbolPlace::Ignored,
@@ -114,6 +130,13 @@ impl<'a> SymbolTable<'a> {
         }
         let rest = self.strings.get(symbol.name as usize..)?;
         Some(&rest[..memchr::memchr(0, rest)?])
+    }
+
+    /// The name of a symbol that outputs list.
+    #[inline]
+    pub fn listed_name(&self, index: u32) -> &'a [u8] {
+        let length = self.summaries[index as usize].name_length as usize;
+        &self.strings[self.get(index).name as usize..][..length]
     }
 
     #[inline]

@@ -34,13 +34,16 @@ impl<T> Default for PatternSet<T> {
 
 impl<T: Copy> PatternSet<T> {
     pub fn find(&self, name: &[u8]) -> Option<T> {
+        if self.exact.is_empty() && self.exact_demangled.is_empty() && self.wildcards.is_empty() {
+            return self.everything;
+        }
         let readable = LazyCell::new(|| demangled(name));
         let exact_demangled = || {
             let has_any = !self.exact_demangled.is_empty();
             self.exact_demangled.get(&has_any.then(|| canonical_cxx(&readable))?)
         };
         let wildcard = || {
-            let plain = text(name);
+            let plain = LazyCell::new(|| text(name));
             let mut candidates = self.wildcards.iter().rev();
             candidates.find(|(pattern, is_cxx, _)| {
                 pattern.matches(if *is_cxx { &readable } else { &plain })

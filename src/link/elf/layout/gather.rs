@@ -9,31 +9,15 @@ use super::section::{Member, OutputSection, RELRO_PADDING, Synthetic};
 use super::segments::SMALLEST_PAGE;
 use super::synthetic;
 use crate::link::elf::args::Format;
-use crate::link::elf::input::{Context, NO_SECTION, Section};
+use crate::link::elf::input::{Context, Family, NO_SECTION, Section, extends};
 use crate::link::elf::resolve::{Resolved, SectionId};
 use crate::link::elf::scan::Plan;
 use crate::link::elf::support::text;
 use crate::reloc::Machine;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
-/// `.text.f` and the like join the section whose name they extend.
-const FAMILIES: [&str; 15] = [
-    ".text",
-    ".rodata",
-    ".data.rel.ro",
-    ".data",
-    ".bss",
-    ".gcc_except_table",
-    ".sdata",
-    ".sbss",
-    ".srodata",
-    ".ldata",
-    ".lbss",
-    ".lrodata",
-    ".init_array",
-    ".fini_array",
-    ".preinit_array",
-];
+/// These gather their `.PRIORITY` sections.
+const ARRAYS: [&str; 3] = [".init_array", ".fini_array", ".preinit_array"];
 
 /// The forerunners of COMDAT groups say in their names where they belong.
 const LINK_ONCE: [(&str, &str); 5] = [
@@ -62,7 +46,6 @@ const RELRO: [&str; 10] = [
 pub struct Gathered<'a> {
     pub sections: Vec<OutputSection<'a>>,
     pub pools: Vec<Pool<'a>>,
-    pub splits: Vec<Split>,
     pub dynamic_entries: Vec<(elf::DynamicTag, Operand)>,
     /// The size and the alignment of each.
     pub synthetic_extents: FxHashMap<Synthetic, (u64, u64)>,
@@ -80,15 +63,15 @@ fn output_name<'a>(machine: &'a Machine, section: &Section<'a>) -> &'a [u8] {
     if section.flags.contains(elf::SHF_TLS | elf::SHF_ALLOC) {
         return if section.kind == elf::SHT_NOBITS { b".tbss" } else { b".tdata" };
     }
-    let extends = |family: &&str| {
-        matches!(section.name.strip_prefix(family.as_bytes()), Some([] | [b'.', ..]))
-    };
+    let is_extended = |family: &&str| extends(section.name, family);
     let link_once = || {
         let rest = section.name.strip_prefix(b".gnu.linkonce.")?;
         LINK_ONCE.into_iter().find(|(code, _)| rest.starts_with(code.as_bytes())).map(|it| it.1)
     };
-    let mut families = machine.families.iter().map(String::as_str).chain(FAMILIES);
-    families.find(extends).or_else(link_once).map_or(section.name, str::as_bytes)
+    let of_machine = machine.families.iter().map(String::as_str).find(is_extended);
+    let family =
+        of_machine.or(section.family.name()).or_else(|| ARRAYS.into_iter().find(is_extended));
+    family.or_else(link_once).map_or(section.name, str::as_bytes)
 }
 
 pub fn too_large(section: &OutputSection) -> Error {
@@ -100,6 +83,8 @@ struct Gatherer<'a> {
     cx: Context<'a>,
     sections: Vec<OutputSection<'a>>,
     by_name: FxHashMap<&'a [u8], usize>,
+    /// For each family: the output section that its last section went to.
+    recent: [usize; Family::COUNT + 1],
     pools: Vec<Pool<'a>>,
     /// By output section, whether it holds strings, entry size and alignment.
     pool_of: FxHashMap<(usize, bool, u8, u8), u32>,
@@ -108,8 +93,14 @@ struct Gatherer<'a> {
 pub fn gather<'a>(plan: &Plan<'a>) -> Result<Gathered<'a>, Error> {
     let link = &plan.link;
     let (by_name, pool_of) = Default::default();
-    let mut gatherer =
-        Gatherer { cx: link.cx, sections: Vec::new(), by_name, pools: Vec::new(), pool_of };
+    let mut gatherer = Gatherer {
+        cx: link.cx,
+        sections: Vec::new(),
+        by_name,
+        recent: [0; _],
+        pools: Vec::new(),
+        pool_of,
+    };
     for ((object, contents), usage) in (0..).zip(&link.objects).zip(&plan.usage.objects) {
         for (index, input) in contents.kept() {
             let is_merged =
@@ -138,7 +129,7 @@ pub fn gather<'a>(plan: &Plan<'a>) -> Result<Gathered<'a>, Error> {
     }
 
     let Gatherer { mut sections, mut pools, .. } = gatherer;
-    let splits = merge(link, &mut pools)?;
+    merge(link, &mut pools)?;
     let is_filled = |&(member, _): &(Member, u64)| match member {
         Member::Input(id) => link.section(id).size > 0,
         Member::Synthetic(which) => own.iter().any(|it| it.0 == which && it.1.size > 0),
@@ -159,9 +150,11 @@ pub fn gather<'a>(plan: &Plan<'a>) -> Result<Gathered<'a>, Error> {
     }
     sections.sort_by_key(|section| rank(link.cx, section));
     sections.iter_mut().for_each(|section| sort_by_priority(link, section));
-    sort_by_link_order(link, &mut sections);
+    if link.objects.iter().any(|object| object.has_link_order) {
+        sort_by_link_order(link, &mut sections);
+    }
     let synthetic_extents = own.iter().map(|(which, it)| (*which, (it.size, it.align()))).collect();
-    Ok(Gathered { sections, pools, splits, dynamic_entries, synthetic_extents })
+    Ok(Gathered { sections, pools, dynamic_entries, synthetic_extents })
 }
 
 impl<'a> Gatherer<'a> {
@@ -171,17 +164,24 @@ impl<'a> Gatherer<'a> {
         let of_any = elf::SHF_ALLOC | elf::SHF_WRITE | elf::SHF_EXECINSTR | elf::SHF_TLS | large;
         let of_all = elf::SHF_MERGE | elf::SHF_STRINGS;
         let name = output_name(self.cx.machine, input);
-        let index = *self.by_name.entry(name).or_insert_with(|| {
-            let flags = input.flags & of_all;
-            self.sections.push(OutputSection {
-                name,
-                kind: input.kind,
-                flags,
-                entry_size,
-                ..Default::default()
-            });
-            self.sections.len() - 1
-        });
+        let recent = &mut self.recent[input.family.index()];
+        let is_same = self.sections.get(*recent).is_some_and(|it| std::ptr::eq(it.name, name));
+        let index = if is_same {
+            *recent
+        } else {
+            *self.by_name.entry(name).or_insert_with(|| {
+                let flags = input.flags & of_all;
+                self.sections.push(OutputSection {
+                    name,
+                    kind: input.kind,
+                    flags,
+                    entry_size,
+                    ..Default::default()
+                });
+                self.sections.len() - 1
+            })
+        };
+        *recent = index;
         let output = &mut self.sections[index];
         if output.kind != input.kind {
             output.kind = elf::SHT_PROGBITS;
@@ -220,10 +220,10 @@ impl<'a> Gatherer<'a> {
             (index, input.flags.contains(elf::SHF_STRINGS), input.entry_size, input.align_log2);
         let pool = *self.pool_of.entry(key).or_insert_with(|| {
             output.members.push((Member::Pool(self.pools.len() as u32), 0));
-            self.pools.push(Pool { inputs: Vec::new(), align: input.align(), shards: Vec::new() });
+            self.pools.push(Pool::new(input.align()));
             self.pools.len() as u32 - 1
         });
-        self.pools[pool as usize].inputs.push(id);
+        self.pools[pool as usize].splits.push(Split::new(id));
         Ok(())
     }
 }

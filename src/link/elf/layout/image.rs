@@ -6,7 +6,7 @@ use super::placed::Layout;
 use super::section::{OutputSection, Synthetic};
 use crate::link::elf::input::{Context, Record};
 use crate::link::elf::resolve::{Boundary, GlobalId, Key, Place, Resolution, Resolved, SymbolId};
-use crate::link::elf::scan::{CopiedVariable, Needs, Plan, SymbolFacts, Value, lacks};
+use crate::link::elf::scan::{CopiedVariable, Entries, Needs, Plan, SymbolFacts, Value, lacks};
 use crate::reloc::{Source, TlsVariant};
 use crate::source::Error;
 
@@ -212,23 +212,31 @@ impl<'a> Image<'a> {
 
     /// The value of a source that does not depend on the record, but for its symbol.
     pub fn source(&self, id: SymbolId, source: Source) -> u64 {
-        let tables = &self.plan.tables;
+        self.source_with(id, self.entries(id), source)
+    }
+
+    /// A symbol's slots and stub.
+    pub fn entries(&self, id: SymbolId) -> Entries {
+        self.plan.tables.entries.get(&self.link.key(id)).copied().unwrap_or_default()
+    }
+
+    /// `source`, for when the symbol's entries are at hand.
+    pub fn source_with(&self, id: SymbolId, entries: Entries, source: Source) -> u64 {
         let key = self.link.key(id);
-        let entries = || tables.entries.get(&key).copied().unwrap_or_default();
         let partner = || self.plan.usage.objects[id.object as usize].partners.get(&id.index);
         match source {
             Source::Size => self.link.resolution(key).size,
             Source::Other => self.link.definition(key).map_or(0, |symbol| symbol.other.0.into()),
             Source::Undefined => (self.link.resolution(key).place == Place::Undefined
-                && entries().stub.is_none())
+                && entries.stub.is_none())
             .into(),
-            Source::Stub if let Some(offset) = entries().stub => {
+            Source::Stub if let Some(offset) = entries.stub => {
                 self.layout.synthetic(Synthetic::Stubs) + offset
             }
-            Source::Slot => self.slot_address(entries().slot),
-            Source::TpSlot => self.slot_address(entries().tp_slot),
-            Source::GdSlot => self.slot_address(entries().gd_slot),
-            Source::DescSlot => self.slot_address(entries().desc_slot),
+            Source::Slot => self.slot_address(entries.slot),
+            Source::TpSlot => self.slot_address(entries.tp_slot),
+            Source::GdSlot => self.slot_address(entries.gd_slot),
+            Source::DescSlot => self.slot_address(entries.desc_slot),
             Source::Partner => partner().map_or(0, |&(leader, target)| {
                 self.source(SymbolId { index: leader.symbol, ..id }, target)
             }),
@@ -242,11 +250,25 @@ impl<'a> Image<'a> {
     #[inline]
     pub fn addend(&self, object: u32, record: &Record, addend: i64) -> i64 {
         let facts = self.plan.usage.objects[object as usize].facts[record.symbol as usize];
-        if !facts.contains(SymbolFacts::MERGED) {
-            return addend;
+        match facts.contains(SymbolFacts::MERGED) {
+            true => self.merged_addends(SymbolId { object, index: record.symbol })(addend),
+            false => addend,
         }
-        let symbol = self.link.resolution(self.link.key(SymbolId { object, index: record.symbol }));
-        let meant = Resolution { offset: symbol.offset.wrapping_add_signed(addend), ..symbol };
-        self.locate(&meant).address.wrapping_sub(self.locate(&symbol).address) as i64
+    }
+
+    /// The same for all addends of a symbol that stands for a mergeable section.
+    pub fn merged_addends(&self, symbol: SymbolId) -> impl Fn(i64) -> i64 + Copy {
+        let Resolution { place, offset, .. } = self.link.resolution(self.link.key(symbol));
+        let merged = match place {
+            Place::Section(section) => self.layout.merged(section),
+            _ => None,
+        };
+        let base = merged.map_or(0, |split| split.locate(offset));
+        move |addend| match merged {
+            Some(split) => {
+                split.locate(offset.wrapping_add_signed(addend)).wrapping_sub(base) as i64
+            }
+            None => addend,
+        }
     }
 }

@@ -19,7 +19,7 @@ mod unwind_index;
 pub use dynamic_section::Operand;
 pub use image::{Image, Location};
 pub use islands::Island;
-pub use merge::Shard;
+pub use merge::{Pool, Run};
 pub use placed::Layout;
 pub use section::{Code, Member, OutputSection, Synthetic};
 pub use segments::Segment;

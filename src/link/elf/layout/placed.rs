@@ -40,7 +40,8 @@ pub struct Layout<'a> {
     /// By object, in order of site. Empty if there are no thunks.
     pub(super) detours: Vec<Vec<Detour>>,
     pub pools: Vec<Pool<'a>>,
-    splits: Vec<Split>,
+    /// Of all merged sections: the pool, and the index there.
+    splits: Vec<(u32, u32)>,
     pub dynamic_entries: Vec<(DynamicTag, Operand)>,
     pub headers: Headers,
     /// The loadable ones are in order of address.
@@ -61,13 +62,11 @@ impl<'a> Layout<'a> {
                 format!("the image base {base:#x} is not a multiple of the page size, {page:#x}");
             return Err(Diagnostic::new(message).error(ErrorKind::Usage));
         }
-        let Gathered { sections, pools, splits, dynamic_entries, synthetic_extents } =
-            gather(plan)?;
+        let Gathered { sections, pools, dynamic_entries, synthetic_extents } = gather(plan)?;
         let mut layout = Self {
             by_name: sections.iter().enumerate().map(|(index, it)| (it.name, index)).collect(),
             sections,
             pools,
-            splits,
             dynamic_entries,
             synthetic_extents,
             ..Self::default()
@@ -186,9 +185,13 @@ impl<'a> Layout<'a> {
                 }
             }
         }
-        for (split, &Split { section, pool, .. }) in (0..).zip(&self.splits) {
-            self.placements[section.object as usize][section.index as usize] =
-                Placement { split, ..pools[pool as usize] };
+        self.splits.clear();
+        for ((pool, contents), here) in (0..).zip(&self.pools).zip(pools) {
+            for (index, &Split { section, .. }) in (0..).zip(&contents.splits) {
+                self.placements[section.object as usize][section.index as usize] =
+                    Placement { split: self.splits.len() as u32, ..here };
+                self.splits.push((pool, index));
+            }
         }
     }
 
@@ -205,11 +208,19 @@ impl<'a> Layout<'a> {
     pub fn locate(&self, section: SectionId, offset: u64) -> Option<(usize, u64)> {
         let Placement { address, output, split } =
             self.placements[section.object as usize][section.index as usize];
-        let offset = match self.splits.get(split as usize) {
-            Some(split) => split.locate(&self.pools[split.pool as usize], offset),
-            None => offset,
-        };
+        let offset = self.split(split).map_or(offset, |split| split.locate(offset));
         (output != NONE).then_some((output as usize, address.wrapping_add(offset)))
+    }
+
+    #[inline]
+    fn split(&self, index: u32) -> Option<&Split<'a>> {
+        let &(pool, index) = self.splits.get(index as usize)?;
+        Some(&self.pools[pool as usize].splits[index as usize])
+    }
+
+    /// The pieces of a section, if it was merged.
+    pub(super) fn merged(&self, section: SectionId) -> Option<&Split<'a>> {
+        self.split(self.placements[section.object as usize][section.index as usize].split)
     }
 
     /// The address of such a byte, or 0.

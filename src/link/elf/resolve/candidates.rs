@@ -6,20 +6,24 @@
 
 use rustc_hash::FxHashMap;
 
+use super::mention::{Mention, mentions};
 use super::names::{NameId, Names, Versioned};
 use crate::link::elf::input::{
-    Archive, Context, File, FileKind, FileName, Object, SharedLibrary, Signature, SymbolPlace,
-    read_object,
+    Archive, Context, File, FileKind, FileName, Index, Object, SharedLibrary, Signature,
+    SymbolPlace, count_globals, read_object,
 };
 use crate::source::Error;
 
 /// An object whose names have numbers.
 pub struct Named<'a> {
     pub object: Object<'a>,
-    /// For each global symbol.
+    /// These two are for each global symbol.
     pub names: Vec<NameId>,
+    pub mentions: Vec<Mention>,
     /// For each group.
     pub signatures: Vec<NameId>,
+    /// For each group, once the object is taken: whether an earlier one has it too.
+    pub repeats: Vec<bool>,
     undefined: Vec<NameId>,
 }
 
@@ -27,10 +31,31 @@ pub struct Named<'a> {
 pub enum Source<'a> {
     /// An index into the units.
     Object(u32),
-    /// The units from `first` on are its members. Each offer is a name and a unit.
-    Archive { archive: Archive<'a>, first: u32, offers: Vec<(NameId, u32)> },
+    /// The units from `first` on are its members.
+    Archive { archive: Archive<'a>, first: u32, offers: Offers },
     /// With a name for each of its symbols.
     Shared(SharedLibrary<'a>, Vec<NameId>),
+}
+
+/// An archive's index: each name, and the member that defines it. In order of member.
+pub struct Offers {
+    names: Vec<NameId>,
+    members: Vec<u32>,
+    /// Where the index's own text of the first name is among the names.
+    listed_at: NameId,
+}
+
+impl Offers {
+    pub fn all(&self) -> impl DoubleEndedIterator<Item = (NameId, u32)> {
+        self.names.iter().copied().zip(self.members.iter().copied())
+    }
+
+    /// Where the text of each of a member's names is, and that name.
+    fn of_member(&self, member: u32) -> impl Iterator<Item = (NameId, NameId)> {
+        let start = self.members.partition_point(|&it| it < member);
+        let own = (start..self.members.len()).take_while(move |&at| self.members[at] == member);
+        own.map(|at| (self.listed_at + at as NameId, self.names[at]))
+    }
 }
 
 /// An object file, or a member of an archive.
@@ -54,62 +79,92 @@ pub fn read<'a>(
     cx: Context<'a>,
     files: &'a [File<'a>],
 ) -> Result<(Reader<'a>, Vec<Unit<'a>>), Error> {
-    let sources = cx.workers.map(files, |file| {
-        Ok(match file.kind {
-            FileKind::Archive => {
-                Source::Archive { archive: Archive::read(cx, file)?, first: 0, offers: Vec::new() }
-            }
-            FileKind::Shared => Source::Shared(SharedLibrary::read(cx, file)?, Vec::new()),
-            _ => Source::Object(0),
-        })
-    });
-    let mut sources = sources.into_iter().collect::<Result<Vec<_>, Error>>()?;
+    let sources = cx.workers.map(files, |file| source_of(cx, file));
     let mut units = Vec::new();
-    let mut expected_names = 0;
-    for (file, source) in (0..).zip(&mut sources) {
-        let (first, count) = match source {
+    let mut listed = Vec::with_capacity(sources.iter().flatten().map(|it| it.names.len()).sum());
+    let mut in_objects = 0;
+    let mut with_ranges = Vec::with_capacity(files.len());
+    for (file, opened) in (0..).zip(sources) {
+        let Opened { mut source, names, global_count } = opened?;
+        let (first, count) = match &mut source {
             Source::Object(unit) => (unit, 1),
-            Source::Archive { archive, first, .. } => {
-                expected_names += archive.offers.len();
-                (first, archive.member_count())
-            }
-            Source::Shared(library, _) => {
-                expected_names += library.symbols.len();
-                continue;
-            }
+            Source::Archive { archive, first, .. } => (first, archive.member_count()),
+            Source::Shared(..) => (&mut 0, 0),
         };
         *first = units.len() as u32;
         units.extend((0..count).map(|_| Unit { file, read: None }));
+        with_ranges.push((source, listed.len()..listed.len() + names.len()));
+        listed.extend(names);
+        in_objects += global_count;
     }
 
-    let names = Names::with_capacity(expected_names);
-    cx.workers.map(&mut sources, |source| number_offers(cx, &names, source));
+    let names = Names::new(listed, in_objects);
+    let sources = cx.workers.map(with_ranges, |(mut source, range)| {
+        match &mut source {
+            Source::Object(_) => {}
+            Source::Shared(_, numbers) => names.intern_listed(range, numbers),
+            Source::Archive { offers, .. } => {
+                offers.listed_at = range.start as NameId;
+                names.intern_listed(range, &mut offers.names);
+            }
+        }
+        source
+    });
     let wrapped = wrapped_names(cx, &names);
     let reader = Reader { cx, files, names, sources, wrapped };
     reader.read_ahead(&mut units);
     Ok((reader, units))
 }
 
-fn number_offers<'a>(cx: Context<'a>, names: &Names<'a>, source: &mut Source<'a>) {
-    match source {
-        Source::Object(_) => {}
-        Source::Shared(library, ids) => {
-            *ids = library.symbols.iter().map(|symbol| names.intern(symbol.name)).collect()
+/// A file whose names have no numbers yet.
+struct Opened<'a> {
+    source: Source<'a>,
+    /// Those of an archive's index, or of a shared library.
+    names: Vec<&'a [u8]>,
+    /// How many more it is sure to bring.
+    global_count: usize,
+}
+
+fn source_of<'a>(cx: Context<'a>, file: &'a File<'a>) -> Result<Opened<'a>, Error> {
+    match file.kind {
+        FileKind::Archive => archive_source(cx, file),
+        FileKind::Shared => {
+            let library = SharedLibrary::read(cx, file)?;
+            let names = library.symbols.iter().map(|symbol| symbol.name).collect();
+            Ok(Opened { source: Source::Shared(library, Vec::new()), names, global_count: 0 })
         }
-        Source::Archive { archive, first, offers } => {
-            offers.reserve(archive.offers.len());
-            for (name, member) in std::mem::take(&mut archive.offers) {
-                let mut offer = |name| offers.push((names.intern(name), *first + member));
-                match Versioned::split(name) {
-                    Some(Versioned { base, version, is_default: true }) => {
-                        offer(base);
-                        offer(cx.arena.keep([base, b"@", version].concat()));
-                    }
-                    _ => offer(name),
-                }
-            }
+        _ => {
+            let global_count = count_globals(cx, file.input.bytes());
+            Ok(Opened { source: Source::Object(0), names: Vec::new(), global_count })
         }
     }
+}
+
+fn archive_source<'a>(cx: Context<'a>, file: &'a File<'a>) -> Result<Opened<'a>, Error> {
+    let mut archive = Archive::read(cx, file)?;
+    let Index { names, members } = with_default_versions(cx, std::mem::take(&mut archive.index));
+    let global_count = if file.modifiers.whole_archive { archive.count_globals(cx) } else { 0 };
+    let offers = Offers { names: Vec::new(), members, listed_at: 0 };
+    Ok(Opened { source: Source::Archive { archive, first: 0, offers }, names, global_count })
+}
+
+/// `f@@V` stands for both `f` and `f@V`.
+fn with_default_versions<'a>(cx: Context<'a>, index: Index<'a>) -> Index<'a> {
+    let default_version = |name| Versioned::split(name).filter(|it| it.is_default);
+    if index.names.iter().all(|name| default_version(name).is_none()) {
+        return index;
+    }
+    let mut both = Index::default();
+    for (name, member) in index.names.into_iter().zip(index.members) {
+        match default_version(name) {
+            Some(Versioned { base, version, .. }) => {
+                both.names.extend([base, cx.arena.keep([base, b"@", version].concat())])
+            }
+            None => both.names.push(name),
+        }
+        both.members.resize(both.names.len(), member);
+    }
+    both
 }
 
 fn wrapped_names<'a>(cx: Context<'a>, names: &Names<'a>) -> FxHashMap<NameId, NameId> {
@@ -126,32 +181,57 @@ fn wrapped_names<'a>(cx: Context<'a>, names: &Names<'a>) -> FxHashMap<NameId, Na
 impl<'a> Reader<'a> {
     pub fn read_unit(&self, unit: u32, file: u32) -> Result<Named<'a>, Error> {
         let input = self.files[file as usize].input;
-        let (name, bytes) = match &self.sources[file as usize] {
-            Source::Archive { archive, first, .. } => archive.member(self.cx, unit - first)?,
-            _ => (FileName { path: input.name(), member: None }, input.bytes()),
+        let ((name, bytes), offered) = match &self.sources[file as usize] {
+            Source::Archive { archive, first, offers } => {
+                (archive.member(self.cx, unit - first)?, Some(offers.of_member(unit - first)))
+            }
+            _ => ((FileName { path: input.name(), member: None }, input.bytes()), None),
         };
+        let mut offered = offered.into_iter().flatten().peekable();
         let mut names = Vec::new();
-        let mut undefined = Vec::new();
+        let mut unknown_names = Vec::new();
+        // For each of those, its place among `names` and whether it is undefined.
+        let mut unknown_places = Vec::new();
         let object = read_object(self.cx, name, bytes, &mut |name, place| {
-            let default_version = Versioned::split(name).filter(|it| it.is_default);
-            let mut id = self.names.intern(default_version.map_or(name, |it| it.base));
-            if place == SymbolPlace::Undefined {
+            let is_undefined = place == SymbolPlace::Undefined;
+            // An index lists a member's definitions in order, so these need no lookup.
+            let is_next = |&(listed, _): &_| !is_undefined && self.names.get(listed) == name;
+            let known = offered.next_if(is_next);
+            if known.is_none() {
+                let default_version = Versioned::split(name).filter(|it| it.is_default);
+                unknown_names.push(default_version.map_or(name, |it| it.base));
+                unknown_places.push((names.len(), is_undefined));
+            }
+            names.push(known.map_or(0, |(_, id)| id));
+        })?;
+        let mut found = Vec::new();
+        self.names.intern_all(&unknown_names, &mut found);
+        let mut undefined = Vec::with_capacity(found.len());
+        for ((at, is_undefined), mut id) in unknown_places.into_iter().zip(found) {
+            if is_undefined {
                 id = self.wrapped.get(&id).copied().unwrap_or(id);
                 undefined.push(id);
             }
-            names.push(id);
-        })?;
+            names[at] = id;
+        }
         let signatures = object.groups.iter().map(|group| match group.signature {
             Signature::Global(index) => names[(index - object.symbols.first_global) as usize],
             Signature::Name(name) => self.names.intern(name),
         });
         let signatures = signatures.collect();
-        Ok(Named { object, names, signatures, undefined })
+        Ok(Named {
+            mentions: mentions(&object),
+            object,
+            names,
+            signatures,
+            repeats: Vec::new(),
+            undefined,
+        })
     }
 
     fn read_ahead(&self, units: &mut [Unit<'a>]) {
         const NOTHING: u32 = u32::MAX;
-        let mut first_offer = vec![NOTHING; self.names.count()];
+        let mut first_offer = vec![NOTHING; self.names.bound()];
         let mut wave = Vec::new();
         for (source, file) in self.sources.iter().zip(self.files).rev() {
             match source {
@@ -159,8 +239,10 @@ impl<'a> Reader<'a> {
                 Source::Archive { archive, first, .. } if file.modifiers.whole_archive => {
                     wave.extend(*first..first + archive.member_count())
                 }
-                Source::Archive { offers, .. } => {
-                    offers.iter().rev().for_each(|&(name, unit)| first_offer[name as usize] = unit)
+                Source::Archive { offers, first, .. } => {
+                    for (name, member) in offers.all().rev() {
+                        first_offer[name as usize] = first + member;
+                    }
                 }
                 Source::Shared(library, names) => {
                     let defined = library.symbols.iter().zip(names).filter(|(it, _)| it.is_defined);

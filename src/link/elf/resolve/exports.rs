@@ -112,7 +112,8 @@ impl<'a> Exports<'a, '_> {
     /// The version that an object gave it with `.symver`.
     fn own_version(&self, id: GlobalId) -> Option<Versioned<'a>> {
         let Definition::Object(symbol) = self.link.global(id).definition else { return None };
-        Versioned::split(self.link.object(symbol.object).symbol_name(symbol.index))
+        let object = Some(self.link.object(symbol.object)).filter(|it| it.symbols.has_versions)?;
+        Versioned::split(object.symbol_name(symbol.index))
     }
 
     fn version(&self, id: GlobalId) -> u16 {

@@ -4,6 +4,7 @@ mod boundary;
 mod candidates;
 mod exports;
 mod libraries;
+mod mention;
 mod names;
 mod resolved;
 mod select;
@@ -28,6 +29,7 @@ pub fn resolve<'a>(
     process: Option<ProcessLookup>,
 ) -> Result<Resolved<'a>, Error> {
     let (reader, units) = candidates::read(cx, files)?;
+    cx.clock.end("read");
     let mut link = select::select(reader, units)?;
     check_abi(&link)?;
     link.is_for_old_core = are_for_old_core(cx, &link.objects);

@@ -1,87 +1,169 @@
 //! Gives each distinct name a number, from any thread, so that resolution compares no strings.
 //!
+//! This is an open-addressing hash table without locks, sized beforehand. A slot is filled once and
+//! never changes. A name that finds no free slot nearby goes to an ordinary map, so a low estimate
+//! costs only time.
+//!
 //! Which name gets which number depends on timing. Nothing may be ordered by these numbers.
 
+use std::collections::HashMap;
 use std::hash::BuildHasher;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
 
-use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
 pub type NameId = u32;
 
-/// Enough that two threads seldom want the same one.
-const SHARDS: usize = 64;
-
-/// Each entry is half of a name's hash, and its number.
-type Table = HashTable<(u32, NameId)>;
-
-/// On a cache line of its own.
-#[repr(align(64))]
-struct Shard(Mutex<Table>);
+const LONGEST_PROBE: usize = 32;
+/// How many lookups wait for memory at once.
+const BATCH: usize = 32;
 
 pub struct Names<'a> {
-    shards: Vec<Shard>,
-    names: boxcar::Vec<&'a [u8]>,
+    /// Half of a name's hash above its number plus one, or 0.
+    slots: Vec<AtomicU64>,
+    overflow: Mutex<HashMap<&'a [u8], NameId>>,
+    /// The names that were known at the start. Each can have its index as its number.
+    listed: Vec<&'a [u8]>,
+    later: boxcar::Vec<&'a [u8]>,
 }
 
-/// The table uses both ends of a 64-bit hash.
-fn widened(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
+fn hash(name: &[u8]) -> u64 {
+    FxBuildHasher.hash_one(name)
 }
 
-/// A name's shard, and the half of its hash that is stored.
-fn hashed(name: &[u8]) -> (usize, u32) {
-    let hash = FxBuildHasher.hash_one(name);
-    ((hash >> 32) as usize % SHARDS, hash as u32)
+fn number_in(slot: u64) -> NameId {
+    (slot as u32).wrapping_sub(1)
+}
+
+fn home(slots: &[AtomicU64], hash: u64) -> usize {
+    (((hash >> 32) * slots.len() as u64) >> 32) as usize
+}
+
+fn probe(slots: &[AtomicU64], hash: u64) -> impl Iterator<Item = &AtomicU64> {
+    slots[home(slots, hash)..].iter().take(LONGEST_PROBE)
+}
+
+fn has_hash(slot: u64, hash: u64) -> bool {
+    slot >> 32 == hash & 0xffff_ffff
 }
 
 impl<'a> Names<'a> {
-    pub fn with_capacity(expected: usize) -> Self {
-        let shard = || Shard(Mutex::new(Table::with_capacity(expected / SHARDS)));
+    /// For `listed`, and for about `more` others. No name is in the table until it is interned.
+    pub fn new(listed: Vec<&'a [u8]>, more: usize) -> Self {
+        let slots = (listed.len() + more) * 3 / 2 + 256;
         Self {
-            shards: std::iter::repeat_with(shard).take(SHARDS).collect(),
-            names: boxcar::Vec::new(),
+            slots: std::iter::repeat_with(AtomicU64::default).take(slots).collect(),
+            overflow: Mutex::default(),
+            listed,
+            later: boxcar::Vec::new(),
         }
+    }
+
+    #[inline]
+    pub fn get(&self, id: NameId) -> &'a [u8] {
+        match self.listed.get(id as usize) {
+            Some(name) => name,
+            None => self.later[id as usize - self.listed.len()],
+        }
+    }
+
+    /// All numbers so far are below this.
+    pub fn bound(&self) -> usize {
+        self.listed.len() + self.later.count()
     }
 
     pub fn intern(&self, name: &'a [u8]) -> NameId {
-        let (shard, hash) = hashed(name);
-        let mut table = self.shards[shard].0.lock().unwrap_or_else(PoisonError::into_inner);
-        let is_same =
-            |&(other, id): &(u32, NameId)| other == hash && self.names[id as usize] == name;
-        let entry = table.entry(widened(hash), is_same, |&(hash, _)| widened(hash));
-        entry.or_insert_with(|| (hash, self.names.push(name) as NameId)).get().1
+        self.insert(name, hash(name), None)
     }
 
-    pub fn count(&self) -> usize {
-        self.names.count()
+    /// Interns the listed names with these indices, and appends their numbers.
+    pub fn intern_listed(&self, indices: std::ops::Range<usize>, numbers: &mut Vec<NameId>) {
+        self.intern_batches(&self.listed[indices.clone()], Some(indices.start), numbers);
+    }
+
+    pub fn intern_all(&self, names: &[&'a [u8]], numbers: &mut Vec<NameId>) {
+        self.intern_batches(names, None, numbers);
+    }
+
+    /// A lookup misses the cache three times: in the slots, in the list of names and in the name
+    /// that it is compared with. A loop that does only one of these loads has many under way at once.
+    fn intern_batches(&self, names: &[&'a [u8]], first: Option<usize>, numbers: &mut Vec<NameId>) {
+        numbers.reserve(names.len());
+        for (start, batch) in (0..).step_by(BATCH).zip(names.chunks(BATCH)) {
+            let mut hashes = [0; BATCH];
+            batch.iter().zip(&mut hashes).for_each(|(name, place)| *place = hash(name));
+            let mut slots = [0; BATCH];
+            for (slot, &hash) in slots.iter_mut().zip(&hashes[..batch.len()]) {
+                *slot = self.slots[home(&self.slots, hash)].load(Ordering::Acquire);
+            }
+            let mut rivals = [&[][..]; BATCH];
+            for ((rival, slot), hash) in rivals.iter_mut().zip(slots).zip(hashes) {
+                if slot != 0 && has_hash(slot, hash) {
+                    *rival = self.get(number_in(slot));
+                }
+            }
+            for rival in &rivals[..batch.len()] {
+                std::hint::black_box(rival.first().copied());
+            }
+            for (nth, (name, hash)) in (start..).zip(batch.iter().zip(hashes)) {
+                numbers.push(self.insert(name, hash, first.map(|first| (first + nth) as NameId)));
+            }
+        }
+    }
+
+    /// `own` is the number that the name gets if it is new, where it already has one.
+    #[inline]
+    fn insert(&self, name: &'a [u8], hash: u64, mut own: Option<NameId>) -> NameId {
+        let mut own =
+            || *own.get_or_insert_with(|| (self.listed.len() + self.later.push(name)) as NameId);
+        for place in probe(&self.slots, hash) {
+            let mut slot = place.load(Ordering::Acquire);
+            if slot == 0 {
+                let ours = hash << 32 | u64::from(own() + 1);
+                match place.compare_exchange(0, ours, Ordering::AcqRel, Ordering::Acquire) {
+                    Ok(_) => return own(),
+                    Err(theirs) => slot = theirs,
+                }
+            }
+            if has_hash(slot, hash) && self.get(number_in(slot)) == name {
+                return number_in(slot);
+            }
+        }
+        *self
+            .overflow
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .entry(name)
+            .or_insert_with(own)
     }
 
     pub fn freeze(self) -> NameIndex<'a> {
-        let table = |Shard(table)| table.into_inner().unwrap_or_else(PoisonError::into_inner);
-        NameIndex {
-            tables: self.shards.into_iter().map(table).collect(),
-            names: self.names.into_iter().collect(),
-        }
+        let Self { slots, overflow, listed, later } = self;
+        let overflow = overflow.into_inner().unwrap_or_else(PoisonError::into_inner);
+        NameIndex { slots, overflow, listed, later: later.into_iter().collect() }
     }
 }
 
 /// The names, once no more are added.
 pub struct NameIndex<'a> {
-    tables: Vec<Table>,
-    names: Vec<&'a [u8]>,
+    slots: Vec<AtomicU64>,
+    overflow: HashMap<&'a [u8], NameId>,
+    listed: Vec<&'a [u8]>,
+    later: Vec<&'a [u8]>,
 }
 
 impl<'a> NameIndex<'a> {
-    pub fn find(&self, name: &[u8]) -> Option<NameId> {
-        let (shard, hash) = hashed(name);
-        let is_same = |&(other, id): &(u32, NameId)| other == hash && self.get(id) == name;
-        self.tables[shard].find(widened(hash), is_same).map(|&(_, id)| id)
+    pub fn get(&self, id: NameId) -> &'a [u8] {
+        self.listed.get(id as usize).unwrap_or_else(|| &self.later[id as usize - self.listed.len()])
     }
 
-    pub fn get(&self, id: NameId) -> &'a [u8] {
-        self.names[id as usize]
+    pub fn find(&self, name: &[u8]) -> Option<NameId> {
+        let hash = hash(name);
+        let slots = probe(&self.slots, hash).map(|slot| slot.load(Ordering::Relaxed));
+        let candidates = slots.take_while(|&slot| slot != 0).filter(|&slot| has_hash(slot, hash));
+        let found = candidates.map(number_in).find(|&id| self.get(id) == name);
+        found.or_else(|| self.overflow.get(name).copied())
     }
 }
 
@@ -99,5 +181,34 @@ impl<'a> Versioned<'a> {
         let default = name[at + 1..].strip_prefix(b"@");
         let version = default.unwrap_or(&name[at + 1..]);
         Some(Self { base: &name[..at], version, is_default: default.is_some() })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn threads_agree_on_numbers_even_in_a_table_that_is_too_small() {
+        let texts: Vec<_> = (0..5000).map(|n| format!("name{}", n % 2000)).collect();
+        let texts: Vec<_> = texts.iter().map(String::as_bytes).collect();
+        let names = Names::new(texts[..100].to_vec(), 0);
+        let intern = || {
+            let mut numbers = Vec::new();
+            names.intern_listed(0..100, &mut numbers);
+            names.intern_all(&texts[100..], &mut numbers);
+            numbers
+        };
+        let (ours, theirs) = std::thread::scope(|scope| {
+            let other = scope.spawn(intern);
+            (intern(), other.join().unwrap())
+        });
+        let names = names.freeze();
+        assert_eq!(ours, theirs);
+        assert_eq!(ours[..3000], ours[2000..]);
+        for (&text, &number) in texts.iter().zip(&ours) {
+            assert_eq!((names.get(number), names.find(text)), (text, Some(number)));
+        }
+        assert_eq!(names.find(b"other"), None);
     }
 }

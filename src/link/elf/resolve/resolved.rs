@@ -118,6 +118,25 @@ pub struct Resolution {
     pub kind: SymbolType,
 }
 
+impl Resolution {
+    fn plain(place: Place, offset: u64) -> Self {
+        Self { place, offset, size: 0, kind: elf::STT_NOTYPE }
+    }
+
+    #[inline(always)]
+    fn of(object: u32, symbol: &Symbol) -> Self {
+        let (place, offset) = match symbol.place {
+            SymbolPlace::Section(index) => {
+                (Place::Section(SectionId { object, index }), symbol.value)
+            }
+            SymbolPlace::Absolute => (Place::Absolute, symbol.value),
+            SymbolPlace::Undefined => (Place::Undefined, 0),
+            _ => (Place::Absolute, 0),
+        };
+        Self { place, offset, size: symbol.size, kind: symbol.info.st_type() }
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Place {
     Undefined,
@@ -139,6 +158,8 @@ pub struct Resolved<'a> {
     pub is_needed: Vec<bool>,
     /// In order of first mention.
     pub globals: Vec<Global>,
+    /// For each global that an object defines: its resolution, which takes several cache misses to find.
+    pub(super) in_objects: Vec<Option<Resolution>>,
     pub(super) names: NameIndex<'a>,
     pub(super) by_name: Vec<GlobalId>,
     /// No base is itself assigned.
@@ -221,7 +242,7 @@ impl<'a> Resolved<'a> {
         )
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn resolution(&self, key: Key) -> Resolution {
         match key {
             Key::Local(id) => self.resolution_in_object(id),
@@ -229,22 +250,38 @@ impl<'a> Resolved<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn resolution_in_object(&self, id: SymbolId) -> Resolution {
-        let symbol = self.object(id.object).symbol(id.index);
-        let (place, offset) = match symbol.place {
-            SymbolPlace::Section(index) => {
-                (Place::Section(SectionId { object: id.object, index }), symbol.value)
-            }
-            SymbolPlace::Absolute => (Place::Absolute, symbol.value),
-            SymbolPlace::Undefined => (Place::Undefined, 0),
-            _ => (Place::Absolute, 0),
-        };
-        Resolution { place, offset, size: symbol.size, kind: symbol.info.st_type() }
+        Resolution::of(id.object, &self.object(id.object).symbol(id.index))
     }
 
+    pub(super) fn locate_definitions(&mut self) {
+        let locate = |id: usize| match self.globals[id].definition {
+            Definition::Object(symbol) => Some(self.resolution_in_object(symbol)),
+            _ => None,
+        };
+        self.in_objects = self.cx.workers.tabulate(self.globals.len(), locate);
+    }
+
+    /// Looks again at the globals that an object defines, after bytes before them have been cut out.
+    pub fn move_globals(&mut self, object: u32) {
+        for index in self.object(object).symbols.globals() {
+            let symbol = SymbolId { object, index };
+            if let Key::Global(id) = self.key(symbol)
+                && self.global(id).definition == Definition::Object(symbol)
+            {
+                self.in_objects[id as usize] = Some(self.resolution_in_object(symbol));
+            }
+        }
+    }
+
+    #[inline]
     fn resolution_of_global(&self, id: GlobalId) -> Resolution {
-        let plain = |place, offset| Resolution { place, offset, size: 0, kind: elf::STT_NOTYPE };
+        self.in_objects[id as usize].unwrap_or_else(|| self.resolution_elsewhere(id))
+    }
+
+    fn resolution_elsewhere(&self, id: GlobalId) -> Resolution {
+        let plain = Resolution::plain;
         match self.global(id).definition {
             Definition::Undefined => plain(Place::Undefined, 0),
             Definition::Object(symbol) => self.resolution_in_object(symbol),
@@ -280,8 +317,7 @@ impl<'a> Resolved<'a> {
     }
 
     pub fn resolution_of(&self, Assignment { base, offset }: Assignment) -> Resolution {
-        let absolute =
-            Resolution { place: Place::Absolute, offset: 0, size: 0, kind: elf::STT_NOTYPE };
+        let absolute = Resolution::plain(Place::Absolute, 0);
         let base = base.map_or(absolute, |base| self.resolution_of_global(base));
         let size = if offset == 0 { base.size } else { 0 };
         Resolution { offset: base.offset.wrapping_add(offset), size, ..base }

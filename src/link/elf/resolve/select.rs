@@ -11,13 +11,14 @@ use std::collections::BinaryHeap;
 use object::elf;
 use rustc_hash::FxHashMap;
 
-use super::candidates::{Named, Reader, Source, Unit};
+use super::candidates::{Named, Offers, Reader, Source, Unit};
+use super::mention::{Mention, discard_groups};
 use super::names::{NameId, Versioned};
 use super::resolved::{
     Assignment, Claim, Definition, Global, GlobalFlags, GlobalId, NO_GLOBAL, Resolved, SymbolId,
 };
 use crate::link::elf::args::{Address, Format, Kind};
-use crate::link::elf::input::{Fate, Object, Section, SharedLibrary, Symbol, SymbolPlace};
+use crate::link::elf::input::{Object, Section, SharedLibrary, SymbolPlace};
 use crate::source::Error;
 
 const NONE: u32 = u32::MAX;
@@ -67,8 +68,8 @@ pub fn select<'a>(reader: Reader<'a>, units: Vec<Unit<'a>>) -> Result<Resolved<'
         reader: &reader,
         is_taken: vec![false; units.len()],
         units,
-        states: vec![UNSEEN; reader.names.count()],
-        globals: Vec::with_capacity(reader.names.count()),
+        states: vec![UNSEEN; reader.names.bound()],
+        globals: Vec::with_capacity(reader.names.bound()),
         queue: BinaryHeap::new(),
         commons: FxHashMap::default(),
         assignments: Vec::new(),
@@ -79,17 +80,22 @@ pub fn select<'a>(reader: Reader<'a>, units: Vec<Unit<'a>>) -> Result<Resolved<'
     let Selector { units, is_taken, states, mut globals, assignments, mut duplicates, .. } =
         selector;
 
-    let mut objects = Vec::new();
-    let mut mentions = Vec::new();
+    let count = is_taken.iter().filter(|&&is_taken| is_taken).count();
+    let mut objects = Vec::with_capacity(count);
+    let mut mentions = Vec::with_capacity(count);
+    let mut all_repeats = Vec::with_capacity(count);
     let mut object_of_unit = Vec::with_capacity(units.len());
     for (unit, is_taken) in units.into_iter().zip(is_taken) {
         object_of_unit.push(objects.len() as u32);
         if let Some(read) = unit.read.filter(|_| is_taken) {
-            let Named { object, names, .. } = (*read)?;
+            let Named { object, names, repeats, .. } = (*read)?;
+            all_repeats.push(repeats);
             objects.push(object);
             mentions.push(names);
         }
     }
+    let with_repeats = objects.iter_mut().zip(all_repeats);
+    reader.cx.workers.map(with_repeats, |(object, repeats)| discard_groups(object, &repeats));
     let mut libraries = Vec::new();
     let mut is_needed = Vec::new();
     let mut library_of_file = Vec::new();
@@ -109,13 +115,14 @@ pub fn select<'a>(reader: Reader<'a>, units: Vec<Unit<'a>>) -> Result<Resolved<'
             _ => {}
         }
     }
-    Ok(Resolved {
+    let mut link = Resolved {
         cx: reader.cx,
         objects,
         mentions,
         libraries,
         is_needed,
         globals,
+        in_objects: Vec::new(),
         names: reader.names.freeze(),
         by_name: states.iter().map(|state| state.global).collect(),
         assignments,
@@ -127,17 +134,9 @@ pub fn select<'a>(reader: Reader<'a>, units: Vec<Unit<'a>>) -> Result<Resolved<'
         is_dynamic: false,
         is_for_old_core: false,
         interpreter: None,
-    })
-}
-
-fn claim_of(object: &Object, symbol: &Symbol) -> Claim {
-    match symbol.place {
-        SymbolPlace::Undefined => Claim::None,
-        SymbolPlace::Common { .. } => Claim::Common,
-        _ if object.home(symbol).is_some_and(|section| !section.is_kept()) => Claim::None,
-        _ if symbol.info.st_bind() == elf::STB_GLOBAL => Claim::Strong,
-        _ => Claim::Weak,
-    }
+    };
+    link.locate_definitions();
+    Ok(link)
 }
 
 impl<'a> Selector<'a, '_> {
@@ -163,7 +162,7 @@ impl<'a> Selector<'a, '_> {
                 Source::Archive { archive, first, .. } if modifiers.whole_archive => {
                     (*first..first + archive.member_count()).try_for_each(|unit| self.take(unit))?
                 }
-                Source::Archive { offers, .. } => self.add_offers(offers),
+                Source::Archive { offers, first, .. } => self.add_offers(offers, *first),
                 Source::Shared(library, names) => self.add_library(file, library, names),
             }
             self.take_wanted()?;
@@ -200,11 +199,11 @@ impl<'a> Selector<'a, '_> {
     fn note_strong_objects(&mut self) {
         for source in &self.reader.sources {
             if let Source::Object(unit) = source
-                && let Some(Ok(Named { object, names, .. })) =
+                && let Some(Ok(Named { names, mentions, .. })) =
                     self.units[*unit as usize].read.as_deref()
             {
-                for (index, &name) in object.symbols.globals().zip(names) {
-                    let is_strong = claim_of(object, &object.symbols.get(index)) == Claim::Strong;
+                for (mention, &name) in mentions.iter().zip(names) {
+                    let is_strong = mention.claim(&[]) == Claim::Strong;
                     self.states[name as usize].has_strong_object |= is_strong;
                 }
             }
@@ -213,7 +212,7 @@ impl<'a> Selector<'a, '_> {
 
     fn global_named(&mut self, name: &'a [u8]) -> GlobalId {
         let name = self.reader.names.intern(name);
-        self.states.resize(self.reader.names.count(), UNSEEN);
+        self.states.resize(self.reader.names.bound(), UNSEEN);
         self.global(name)
     }
 
@@ -252,8 +251,9 @@ impl<'a> Selector<'a, '_> {
         }
     }
 
-    fn add_offers(&mut self, offers: &[(NameId, u32)]) {
-        for &(name, unit) in offers {
+    fn add_offers(&mut self, offers: &Offers, first_unit: u32) {
+        for (name, member) in offers.all() {
+            let unit = first_unit + member;
             let state = &mut self.states[name as usize];
             state.offer = state.offer.min(unit);
             let Some(global) = self.globals.get(state.global as usize) else { continue };
@@ -312,11 +312,11 @@ impl<'a> Selector<'a, '_> {
         if claim != Claim::Common && (claim != Claim::None || !has_strong_object) {
             return Ok(claim == Claim::None);
         }
-        let Named { object, names, .. } = self.read(unit)?;
-        let own = object.symbols.globals().zip(names).filter(|(_, it)| **it == name);
-        let mut own = own.map(|(index, _)| object.symbols.get(index));
-        let strong = own.find(|symbol| claim_of(object, symbol) == Claim::Strong);
-        Ok(match strong {
+        let Named { object, names, mentions, .. } = self.read(unit)?;
+        let mut own = object.symbols.globals().zip(names.iter().zip(mentions));
+        let strong =
+            own.find(|(_, (own, mention))| **own == name && mention.claim(&[]) == Claim::Strong);
+        Ok(match strong.map(|(index, _)| object.symbols.get(index)) {
             // It would only clash with the object's definition.
             Some(_) if has_strong_object => false,
             // As in GNU ld, a member that initialises a common symbol is taken.
@@ -328,7 +328,7 @@ impl<'a> Selector<'a, '_> {
     fn read(&mut self, unit: u32) -> Result<&mut Named<'a>, Error> {
         let Unit { file, read } = &mut self.units[unit as usize];
         let read = read.get_or_insert_with(|| Box::new(self.reader.read_unit(unit, *file)));
-        self.states.resize(self.reader.names.count(), UNSEEN);
+        self.states.resize(self.reader.names.bound(), UNSEEN);
         read.as_mut().as_mut().map_err(|error| error.clone())
     }
 
@@ -343,7 +343,9 @@ impl<'a> Selector<'a, '_> {
         self.is_taken[unit as usize] = true;
         let named = self.read(unit)?;
         let name = named.object.name;
+        let indices = named.object.symbols.globals();
         let mut names = std::mem::take(&mut named.names);
+        let mentions = std::mem::take(&mut named.mentions);
         let signatures = std::mem::take(&mut named.signatures);
         self.trace(&name);
 
@@ -351,24 +353,27 @@ impl<'a> Selector<'a, '_> {
             std::mem::replace(&mut self.states[signature as usize].is_group_taken, true)
         };
         let repeats: Vec<_> = signatures.iter().map(is_repeat).collect();
-        discard_groups(&mut self.read(unit)?.object, &repeats);
-
-        for (index, mention) in self.object(unit).symbols.globals().zip(&mut names) {
-            // From here on the list holds globals instead of names.
-            *mention = self.global(*mention);
-            self.enter(*mention, SymbolId { object: unit, index });
+        // From here on the list holds globals instead of names.
+        names.iter_mut().for_each(|name| *name = self.global(*name));
+        for ((index, &id), mention) in indices.zip(&names).zip(mentions) {
+            self.enter(id, SymbolId { object: unit, index }, mention, mention.claim(&repeats));
         }
-        self.read(unit)?.names = names;
+        let named = self.read(unit)?;
+        named.names = names;
+        named.repeats = repeats;
         Ok(())
     }
 
     #[inline]
-    fn enter(&mut self, id: GlobalId, mention: SymbolId) {
-        let object = self.object(mention.object);
-        let symbol = object.symbols.get(mention.index);
-        let claim = claim_of(object, &symbol);
+    fn enter(&mut self, id: GlobalId, symbol: SymbolId, mention: Mention, claim: Claim) {
+        if claim == Claim::Common {
+            let common = self.object(symbol.object).symbols.get(symbol.index);
+            let (size, align) = self.commons.entry(id).or_default();
+            *size = common.size.max(*size);
+            *align = common.value.max(*align);
+        }
         let global = &mut self.globals[id as usize];
-        let visibility = symbol.other.visibility();
+        let visibility = mention.visibility;
         if visibility != elf::STV_DEFAULT {
             // The others are numbered from the strictest on.
             if global.visibility == elf::STV_DEFAULT || visibility.0 < global.visibility.0 {
@@ -379,23 +384,18 @@ impl<'a> Selector<'a, '_> {
                 global.definition = Definition::Undefined;
             }
         }
-        if claim == Claim::Common {
-            let (size, align) = self.commons.entry(id).or_default();
-            *size = symbol.size.max(*size);
-            *align = symbol.value.max(*align);
-        }
         match (claim, global.definition) {
-            (Claim::None, _) if symbol.is_weak() => {}
+            (Claim::None, _) if mention.is_weak => {}
             (Claim::None, _) => self.want(id, GlobalFlags::REQUIRED),
             _ if claim > global.claim => {
                 global.claim = claim;
-                global.definition = Definition::Object(mention);
+                global.definition = Definition::Object(symbol);
             }
             (_, Definition::Object(earlier))
                 if claim == global.claim
-                    && (claim == Claim::Strong || earlier.object == mention.object) =>
+                    && (claim == Claim::Strong || earlier.object == symbol.object) =>
             {
-                self.enter_again(id, earlier, mention)
+                self.enter_again(id, earlier, symbol)
             }
             _ => {}
         }
@@ -438,23 +438,6 @@ impl<'a> Selector<'a, '_> {
                 global.definition =
                     Definition::Common { symbol, section: object.sections.len() as u32 };
                 object.sections.push(Section::new(name, elf::SHT_NOBITS, flags, size, align));
-            }
-        }
-    }
-}
-
-/// A `.debug_macro` stays, since the object's other debug sections point into it.
-fn discard_groups(object: &mut Object, repeats: &[bool]) {
-    for (group, _) in object.groups.iter().zip(repeats).filter(|(_, is_repeat)| **is_repeat) {
-        let mut member = group.section;
-        loop {
-            let section = &mut object.sections[member as usize];
-            if section.name != b".debug_macro" {
-                section.fate = Fate::Discarded;
-            }
-            member = section.next_in_group;
-            if member == group.section {
-                break;
             }
         }
     }

@@ -57,7 +57,8 @@ pub fn provide_boundaries(link: &mut Resolved) {
     let mut present = FxHashSet::default();
     if !asked.is_empty() {
         let found = link.cx.workers.map(&link.objects, |object| {
-            let names = object.kept().filter_map(|(_, section)| asked.get(section.name).copied());
+            let special = object.kept().filter(|(_, section)| !section.family.is_usual());
+            let names = special.filter_map(|(_, section)| asked.get(section.name).copied());
             names.collect::<Vec<_>>()
         });
         present.extend(found.into_iter().flatten());

@@ -80,12 +80,8 @@ pub struct FactFinder<'a, 'l> {
 }
 
 impl<'a, 'l> FactFinder<'a, 'l> {
-    pub fn new(link: &'l Resolved<'a>) -> Self {
-        let sizes = link.cx.workers.map(&link.objects, |object| {
-            let loaded = object.kept().filter(|(_, section)| section.is_loaded());
-            loaded.fold(0, |sum: u64, (_, it)| sum.saturating_add(it.size + it.align()))
-        });
-        let size = sizes.into_iter().fold(4 * link.cx.page_size(), u64::saturating_add);
+    pub fn new(link: &'l Resolved<'a>, loaded_size: u64) -> Self {
+        let size = loaded_size.saturating_add(4 * link.cx.page_size());
         let is_compact =
             !link.cx.is_64() || size < REACH && link.cx.linker.section_starts.is_empty();
         let mut finder = Self { link, is_compact, of_globals: Vec::new() };
@@ -164,6 +160,7 @@ impl<'a, 'l> FactFinder<'a, 'l> {
         // Only another module could define it, and a version needs to know which.
         let can_wait = global.visibility == elf::STV_DEFAULT && !self.link.name(id).contains(&b'@');
         !global.flags.contains(GlobalFlags::REQUIRED)
+            || settings.allows_any_undefined
             || can_wait && settings.allows_undefined.unwrap_or(settings.kind == Kind::Shared)
     }
 }

@@ -14,7 +14,7 @@ pub use dynamic_symbols::{DynamicSymbols, Origin};
 pub use facts::{Needs, SymbolFacts, facts_of_output};
 pub use records::{Site, known_addend};
 pub use rules::Use;
-pub use tables::{CopiedVariable, Slot, Tables, Value, lacks};
+pub use tables::{CopiedVariable, Entries, Slot, Tables, Value, lacks};
 pub use usage::Usage;
 
 use super::gc::{Fde, Live};
@@ -33,8 +33,8 @@ pub struct Plan<'a> {
     pub dynamic: DynamicSymbols,
 }
 
-pub fn plan(Live { link, fdes }: Live) -> Result<Plan, Error> {
-    let usage = Usage::scan(&link)?;
+pub fn plan(Live { link, fdes, loaded_size }: Live) -> Result<Plan, Error> {
+    let usage = Usage::scan(&link, loaded_size)?;
     let tables = Tables::new(&link, &usage, true)?;
     let dynamic = match link.is_dynamic {
         true => DynamicSymbols::new(&link, &usage, &tables)?,

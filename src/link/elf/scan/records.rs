@@ -63,6 +63,15 @@ pub struct Scanner<'a, 's> {
     pub findings: Findings,
     /// A mistake is reported once for each symbol.
     pub reported: FxHashSet<(u32, Fault)>,
+    pub last_string: Option<StringReference>,
+}
+
+/// A reference to a merged string that was found to be exact, and the addends for which it would be too.
+pub struct StringReference {
+    section: u32,
+    symbol: u32,
+    variant: usize,
+    addends: Range<i64>,
 }
 
 /// A record's addend, where the linker can tell it without the row's formula.
@@ -95,8 +104,9 @@ impl Scanner<'_, '_> {
             let variant = &rules.variants[chosen];
             self.tally[chosen] += 1;
             self.ask(record.symbol, variant.needs[is_loaded]);
-            if facts.intersects(variant.attention[is_loaded]) {
-                let mut outcome = self.examine(site, section, &record, variant, facts);
+            let noticed = facts & variant.attention[is_loaded];
+            if !noticed.is_empty() && !self.is_routine(index, &record, chosen, noticed) {
+                let mut outcome = self.examine(site, section, &record, chosen, facts);
                 if variant.rule.traits.contains(Traits::CONSUMES) {
                     let distance =
                         records.next().map(|(_, it)| it.offset.wrapping_sub(record.offset));
@@ -107,6 +117,22 @@ impl Scanner<'_, '_> {
                 outcome.unwrap_or_else(|fault| self.report(site, record.symbol, fault));
             }
         }
+    }
+
+    /// Whether a record is like the last that was examined, and so would bring nothing new.
+    #[inline]
+    fn is_routine(
+        &self,
+        section: u32,
+        record: &Record,
+        variant: usize,
+        noticed: SymbolFacts,
+    ) -> bool {
+        noticed == SymbolFacts::MERGED
+            && self.last_string.as_ref().is_some_and(|last| {
+                (last.section, last.symbol, last.variant) == (section, record.symbol, variant)
+                    && last.addends.contains(&record.addend)
+            })
     }
 
     #[inline]
@@ -139,15 +165,16 @@ impl Scanner<'_, '_> {
         site: Site,
         section: &Section,
         record: &Record,
-        variant: &Variant,
+        chosen: usize,
         facts: SymbolFacts,
     ) -> Result<(), Fault> {
+        let variant = &self.rules.variants[chosen];
         if variant.rule.action == Action::Refuse {
             return Err(Fault::UnexpectedCode);
         }
         let facts = facts & variant.attention[usize::from(section.is_loaded())];
         if facts.contains(SymbolFacts::MERGED) {
-            self.check_merged(section, record, variant);
+            self.check_merged(site, section, record, chosen);
         }
         let is_adjusted = facts.intersects(SymbolFacts::MERGED | SymbolFacts::DEAD);
         if is_adjusted && self.findings.adjusted.last() != Some(&site.section) {
@@ -202,7 +229,8 @@ impl Scanner<'_, '_> {
     }
 
     /// Keeps the target's section whole unless the addend is known to point at the byte that is meant.
-    fn check_merged(&mut self, section: &Section, record: &Record, variant: &Variant) {
+    fn check_merged(&mut self, site: Site, section: &Section, record: &Record, chosen: usize) {
+        let variant = &self.rules.variants[chosen];
         let cx = self.link.cx;
         let target = self.link.resolution(self.key(record));
         let Place::Section(home) = target.place else { return };
@@ -213,6 +241,12 @@ impl Scanner<'_, '_> {
         let is_exact = variant.rule.reads(Source::Symbol) && !is_biased && is_inside;
         if !is_exact && self.findings.unmergeable.last() != Some(&home.index) {
             self.findings.unmergeable.push(home.index);
+        }
+        if is_exact && cx.machine.has_addends {
+            let addends = 0..self.link.section(home).size.saturating_sub(target.offset) as i64;
+            let symbol = record.symbol;
+            self.last_string =
+                Some(StringReference { section: site.section, symbol, variant: chosen, addends });
         }
     }
 

@@ -47,10 +47,10 @@ impl ObjectUsage {
 type Task = (u32, Vec<(u32, Range<usize>)>);
 
 impl<'a> Usage<'a> {
-    pub fn scan(link: &Resolved<'a>) -> Result<Self, Error> {
+    pub fn scan(link: &Resolved<'a>, loaded_size: u64) -> Result<Self, Error> {
         let workers = link.cx.workers;
         let rules = Rules::new(link.cx.machine, facts_of_output(link));
-        let finder = FactFinder::new(link);
+        let finder = FactFinder::new(link, loaded_size);
         let zeros =
             |count| std::iter::repeat_with(AtomicU16::default).take(count).collect::<Vec<_>>();
         let prepared = workers.map(0..link.objects.len() as u32, |object| {
@@ -70,9 +70,18 @@ impl<'a> Usage<'a> {
         let scanned = workers.map(tasks, |(object, parts)| {
             let ObjectUsage { facts, needs, .. } = &objects[object as usize];
             let tally = vec![0; rules.variants.len()];
-            let (findings, reported) = Default::default();
-            let mut scanner =
-                Scanner { link, rules: &rules, object, facts, needs, tally, findings, reported };
+            let (findings, reported, last_string) = Default::default();
+            let mut scanner = Scanner {
+                link,
+                rules: &rules,
+                object,
+                facts,
+                needs,
+                tally,
+                findings,
+                reported,
+                last_string,
+            };
             parts.into_iter().for_each(|(section, records)| scanner.scan(section, records));
             (object, scanner.tally, scanner.findings)
         });
@@ -107,6 +116,17 @@ impl<'a> Usage<'a> {
 
     pub fn total(&self) -> u64 {
         self.counts.iter().sum()
+    }
+
+    /// The name of each type in use, and its count. The most frequent comes first.
+    pub fn counts_by_type(&self) -> Vec<(String, u64)> {
+        let counted: Vec<_> = self.rules.variants.iter().zip(&self.counts).collect();
+        let types = counted.chunk_by(|a, b| a.0.rule.number == b.0.rule.number);
+        let types = types.map(|all| (all[0].0.rule, all.iter().map(|it| it.1).sum::<u64>()));
+        let mut used: Vec<_> =
+            types.filter(|it| it.1 > 0).map(|(rule, count)| (rule.name.clone(), count)).collect();
+        used.sort_by_key(|&(_, count)| Reverse(count));
+        used
     }
 
     /// The variants in use, and all those of the types `also`. The most frequent type comes first.

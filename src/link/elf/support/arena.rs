@@ -13,9 +13,12 @@ pub struct Arena {
 
 impl Arena {
     pub fn open(&self, path: &Path) -> Result<&Input, Error> {
-        let input = Input::open(path)?;
+        Ok(self.keep_file(path, Input::open(path)?))
+    }
+
+    pub fn keep_file(&self, path: &Path, input: Input) -> &Input {
         self.paths.push(path.into());
-        Ok(self.keep_input(input))
+        self.keep_input(input)
     }
 
     pub fn keep_input(&self, input: Input) -> &Input {
@@ -24,6 +27,10 @@ impl Arena {
 
     pub fn keep(&self, bytes: Vec<u8>) -> &[u8] {
         &self.buffers[self.buffers.push(bytes)]
+    }
+
+    pub fn inputs(&self) -> impl Iterator<Item = &Input> {
+        self.inputs.iter().map(|(_, input)| input)
     }
 
     /// The files that have been opened.

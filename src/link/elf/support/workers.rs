@@ -15,29 +15,29 @@ const BYTES_PER_THREAD: usize = 512 << 10;
 const ADDRESS_SPACE_PER_THREAD: usize = 32 << 20;
 
 /// The calling thread, and a pool of helpers unless the job is small or the host refused them.
+#[derive(Default)]
 pub struct Workers {
     pool: Option<ThreadPool>,
     helpers: Vec<JoinHandle<()>>,
 }
 
 impl Workers {
-    pub fn new(asked: Option<NonZero<usize>>, input_bytes: usize) -> Self {
+    /// Starts as many threads as this much input is worth, unless there are enough.
+    pub fn grow(&mut self, asked: Option<NonZero<usize>>, input_bytes: usize) {
         let worthwhile = input_bytes / BYTES_PER_THREAD;
-        let mut workers = Self { pool: None, helpers: Vec::new() };
-        if worthwhile < 2 {
-            return workers;
+        if worthwhile <= self.count() {
+            return;
         }
         let wanted = asked.or_else(|| thread::available_parallelism().ok()).map_or(1, NonZero::get);
         let threads = wanted.min(worthwhile).min(affordable(usize::MAX) / ADDRESS_SPACE_PER_THREAD);
-        if threads > 1 {
+        if threads > self.count() {
             let builder =
                 ThreadPoolBuilder::new().num_threads(threads - 1).spawn_handler(|helper| {
-                    workers.helpers.push(spawn_elsewhere(thread::Builder::new(), || helper.run())?);
+                    self.helpers.push(spawn_elsewhere(thread::Builder::new(), || helper.run())?);
                     Ok(())
                 });
-            workers.pool = builder.build().ok();
+            self.pool = builder.build().ok();
         }
-        workers
     }
 
     pub fn count(&self) -> usize {

@@ -10,13 +10,14 @@
 
 use std::io;
 use std::ops::Range;
+use std::time::Instant;
 
 use object::elf;
 
 use super::jobs::{Job, Work};
 use super::patcher::Patcher;
 use super::report::Failure;
-use super::synthetic;
+use super::{symtab, synthetic};
 use crate::link::elf::layout::Member;
 use crate::link::elf::resolve::SectionId;
 use crate::reloc::Traits;
@@ -33,6 +34,7 @@ pub type Unfinished = (SectionId, u64);
 pub struct Buffers {
     bytes: Vec<u8>,
     records: Vec<u8>,
+    pub symbols: symtab::Buffers,
 }
 
 impl Buffers {
@@ -42,20 +44,19 @@ impl Buffers {
         self.bytes.try_reserve(size as usize).map_err(no_room)
     }
 
-    /// Appends a part of a section, and relocates it. Tells whether that succeeded.
-    fn append(
+    /// Relocates a part of a section that has been copied to `at`. Tells whether that succeeded.
+    fn relocate(
         &mut self,
         patcher: &Patcher,
         id: SectionId,
+        at: usize,
         bytes: Range<usize>,
         records: Range<usize>,
     ) -> Result<bool, Error> {
-        let at = self.bytes.len();
-        self.bytes.extend_from_slice(&patcher.image.link.section(id).data[bytes.clone()]);
         if records.is_empty() {
             return Ok(true);
         }
-        let part = &mut self.bytes[at..];
+        let part = &mut self.bytes[at..][..bytes.len()];
         let records = patcher.prepare(id, records, part, bytes.start, &mut self.records);
         Ok(patcher.apply(id, records, 0, part, bytes.start)?.is_none())
     }
@@ -72,37 +73,45 @@ pub fn run(
     buffers.start(job.size)?;
     match &job.work {
         Work::Members(output, members) => {
-            for &(member, within) in &output.members[members.clone()] {
-                // Others have their own jobs, unless they are empty.
-                let Member::Input(id) = member else { continue };
-                let origin = output.offset + within;
+            // Other members have their own jobs, unless they are empty.
+            let inputs = output.members[members.clone()].iter().filter_map(|&(member, within)| {
+                let Member::Input(id) = member else { return None };
+                Some((id, image.link.section(id), output.offset + within))
+            });
+            for (_, section, origin) in inputs.clone() {
                 let gap = buffers.bytes.len();
                 buffers.bytes.resize((origin - job.offset) as usize, 0);
                 if output.flags.contains(elf::SHF_EXECINSTR) {
                     image.cx.machine.fill_with_no_ops(&mut buffers.bytes[gap..]);
                 }
-                let section = image.link.section(id);
+                buffers.bytes.extend_from_slice(section.data);
+            }
+            let started = Instant::now();
+            for (id, section, origin) in inputs {
+                let at = (origin - job.offset) as usize;
                 let count = image.cx.records().count(section.records);
-                if !buffers.append(patcher, id, 0..section.data.len(), 0..count)? {
+                if !buffers.relocate(patcher, id, at, 0..section.data.len(), 0..count)? {
                     unfinished.push((id, origin));
                 }
             }
+            image.cx.clock.add_relocating(started.elapsed());
         }
         Work::Part { section, origin, bytes, records } => {
-            if !buffers.append(patcher, *section, bytes.clone(), records.clone())? {
+            buffers.bytes.extend_from_slice(&image.link.section(*section).data[bytes.clone()]);
+            let started = Instant::now();
+            if !buffers.relocate(patcher, *section, 0, bytes.clone(), records.clone())? {
                 unfinished.push((*section, *origin));
             }
+            image.cx.clock.add_relocating(started.elapsed());
         }
         Work::Padding => {
             buffers.bytes.resize(job.size as usize, 0);
             image.cx.machine.fill_with_no_ops(&mut buffers.bytes);
         }
-        Work::Shard { shard, align } => {
-            for piece in &shard.pieces {
-                buffers.bytes.resize(buffers.bytes.len().next_multiple_of(*align as usize), 0);
-                buffers.bytes.extend_from_slice(piece);
-            }
-        }
+        Work::Strings(pool, run) => pool.stored(run).for_each(|piece| {
+            buffers.bytes.resize(buffers.bytes.len().next_multiple_of(pool.align as usize), 0);
+            buffers.bytes.extend_from_slice(piece);
+        }),
         Work::Synthetic(which) => synthetic::contents(patcher, *which, &mut buffers.bytes)?,
         Work::Thunks(island) => synthetic::thunks(patcher, island, &mut buffers.bytes)?,
         Work::CannotUnwind(code, address) => {

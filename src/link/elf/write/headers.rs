@@ -4,7 +4,7 @@ use object::elf;
 use object::write::elf::{FileHeader, FileHeaderLayout, ProgramHeader, SectionHeader};
 
 use super::symtab::{Offsets, SymbolTable};
-use crate::link::elf::args::{Kind, Strip};
+use crate::link::elf::args::Kind;
 use crate::link::elf::input::flags_from_attributes;
 use crate::link::elf::layout::{Image, Member, OutputSection, Synthetic};
 use crate::source::{Diagnostic, Error, ErrorKind};
@@ -42,7 +42,7 @@ impl Trailer {
 }
 
 impl Wrapping {
-    pub fn new(image: &Image) -> Result<Self, Error> {
+    pub fn new(image: &Image, table: Option<SymbolTable>) -> Result<Self, Error> {
         const NAMES: &str = ".shstrtab";
         let encoder = image.cx.encoder();
         let mut trailer = Trailer { headers: Vec::new(), names: vec![0], end: image.layout.size };
@@ -50,8 +50,7 @@ impl Wrapping {
             trailer.add(section.name, section_header(image, section));
         }
         let mut symbols = None;
-        if image.cx.settings.strip != Strip::All {
-            let table = SymbolTable::count(image);
+        if let Some(table) = table {
             let count = table.total.locals + table.total.globals;
             let index = trailer.headers.len() as u32 + 1;
             let header = encoder.symtab_section_header(index + 1, table.total.locals as u32);

@@ -8,7 +8,7 @@ use std::ops::Range;
 use object::elf;
 
 use crate::link::elf::input::Section;
-use crate::link::elf::layout::{Code, Image, Island, Member, OutputSection, Shard, Synthetic};
+use crate::link::elf::layout::{Code, Image, Island, Member, OutputSection, Pool, Run, Synthetic};
 use crate::link::elf::resolve::SectionId;
 
 /// About how many bytes, of contents and records together, make a job.
@@ -34,10 +34,7 @@ pub enum Work<'a> {
         records: Range<usize>,
     },
     Padding,
-    Shard {
-        shard: &'a Shard<'a>,
-        align: u64,
-    },
+    Strings(&'a Pool<'a>, &'a Run),
     Synthetic(Synthetic),
     Thunks(&'a Island<'a>),
     /// With the entry's address.
@@ -81,10 +78,10 @@ fn add_section<'a>(image: &Image<'a>, output: &'a OutputSection<'a>, jobs: &mut 
             }
             Member::Pool(pool) => {
                 let pool = &image.layout.pools[pool as usize];
-                jobs.extend(pool.shards.iter().map(|shard| Job {
-                    offset: offset + shard.offset,
-                    size: shard.size,
-                    work: Work::Shard { shard, align: pool.align },
+                jobs.extend(pool.runs.iter().map(|run| Job {
+                    offset: offset + run.offset,
+                    size: run.size,
+                    work: Work::Strings(pool, run),
                 }));
                 previous_end = offset + pool.size();
                 continue;

@@ -12,11 +12,15 @@ pub fn map(image: &Image) -> String {
     let Image { link, layout, .. } = *image;
     let mut symbols: FxHashMap<SectionId, Vec<_>> = FxHashMap::default();
     for object in 0..link.objects.len() as u32 {
-        listed_in(image, object, |key, name, _| {
-            let resolution = link.resolution(key);
+        listed_in(link, object, |listed| {
+            let resolution = link.resolution(listed.key);
             if let Place::Section(home) = resolution.place {
                 let address = image.locate(&resolution).address;
-                symbols.entry(home).or_default().push((address, resolution.size, name));
+                symbols.entry(home).or_default().push((
+                    address,
+                    resolution.size,
+                    listed.name(link),
+                ));
             }
         });
     }
@@ -31,27 +35,22 @@ pub fn map(image: &Image) -> String {
             let (size, file, name, inputs) = match member {
                 Member::Input(id) => {
                     let input = link.section(*id);
-                    (
-                        input.size,
-                        link.object(id.object).name.to_string(),
-                        input.name,
-                        std::slice::from_ref(id),
-                    )
+                    (input.size, link.object(id.object).name.to_string(), input.name, vec![*id])
                 }
                 Member::Pool(index) => {
                     let pool = &layout.pools[*index as usize];
                     (
                         pool.size(),
                         "<merged>".into(),
-                        link.section(pool.inputs[0]).name,
-                        &pool.inputs[..],
+                        link.section(pool.splits[0].section).name,
+                        pool.splits.iter().map(|split| split.section).collect(),
                     )
                 }
                 Member::Island(index) if layout.islands[*index as usize].size == 0 => continue,
                 Member::Island(_) => {
-                    (layout.extent(link, *member).0, "<thunks>".into(), output.name, &[][..])
+                    (layout.extent(link, *member).0, "<thunks>".into(), output.name, Vec::new())
                 }
-                _ => (layout.extent(link, *member).0, "<linker>".into(), output.name, &[][..]),
+                _ => (layout.extent(link, *member).0, "<linker>".into(), output.name, Vec::new()),
             };
             line(output.address + offset, size, 4, &format!("{file}:({})", text(name)));
             let mut inside: Vec<_> =

@@ -27,6 +27,7 @@ pub use make_rule::make_rule;
 pub use map::map;
 use patcher::Patcher;
 use symtab::Group;
+pub use symtab::SymbolTable;
 
 use super::args::{BuildId, Format};
 use super::input::ADDRESS_SPACE;
@@ -47,11 +48,15 @@ enum Task<'a> {
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(image: &'a Image<'a>, compiled: &'a Compiled) -> Result<Self, Error> {
+    pub fn new(
+        image: &'a Image<'a>,
+        compiled: &'a Compiled,
+        symbols: Option<SymbolTable>,
+    ) -> Result<Self, Error> {
         let limit = image.cx.linker.max_image.min(ADDRESS_SPACE);
         check_size(image.layout.size, limit)?;
         let wrapping = match image.cx.linker.format {
-            Format::Executable => Wrapping::new(image)?,
+            Format::Executable => Wrapping::new(image, symbols)?,
             _ => Wrapping { pieces: Vec::new(), symbols: None, size: image.layout.size },
         };
         check_size(wrapping.size, limit)?;
@@ -92,9 +97,9 @@ impl<'a> Writer<'a> {
             image.cx.workers.map_with(tasks, Buffers::default, |buffers, task| {
                 match (task, symbols) {
                     (Task::Job(job), _) => emit::run(&self.patcher, job, buffers, sink),
-                    (Task::Symbols(group), Some((table, offsets))) => {
-                        table.write(image, group, *offsets, sink).map(|()| Vec::new())
-                    }
+                    (Task::Symbols(group), Some((table, offsets))) => table
+                        .write(image, group, *offsets, &mut buffers.symbols, sink)
+                        .map(|()| Vec::new()),
                     (Task::Symbols(_), None) => Ok(Vec::new()),
                 }
             });

@@ -69,9 +69,13 @@ impl<'a> Patcher<'a> {
                 && !usage.partners.contains_key(&index);
             let link = if is_plain { shared_extra } else { words.len() };
             words[index as usize * stride + 1] = link_and_facts(link, facts.for_table().bits());
-            for &source in extras.iter().filter(|_| !is_plain) {
+            if is_plain {
+                continue;
+            }
+            let entries = image.entries(id);
+            for &source in extras {
                 let base = if source == Source::Stub { address } else { 0 };
-                words.push(image.source(id, source).wrapping_sub(base).to_le_bytes());
+                words.push(image.source_with(id, entries, source).wrapping_sub(base).to_le_bytes());
             }
         }
         words
@@ -135,17 +139,28 @@ impl<'a> Patcher<'a> {
 
         // In these two, a pair of zeros would end the list, and hide the live code after it.
         let tombstone = i64::from(matches!(section.name, b".debug_ranges" | b".debug_loc"));
+        let in_field = |record: &Record, facts| {
+            let variant = plan.usage.rules.choose(record, facts, section.data)?;
+            known_addend(cx, &plan.usage.rules.variants[variant], record, section.data)
+        };
+        // Nearly all such records of a section have one symbol, that of `.debug_str`.
+        let mut recent = None;
         for (nth, record) in format.all(records).enumerate() {
             // The scan has not looked at a record that another consumes.
             let facts = usage.facts.get(record.symbol as usize).copied().unwrap_or_default();
             if facts.intersects(SymbolFacts::MERGED | SymbolFacts::DEAD)
-                && let Some(variant) = plan.usage.rules.choose(&record, facts, section.data)
                 && let Some(addend) =
-                    known_addend(cx, &plan.usage.rules.variants[variant], &record, section.data)
+                    format.has_addends.then_some(record.addend).or_else(|| in_field(&record, facts))
             {
-                let is_dead = facts.contains(SymbolFacts::DEAD);
-                let addend =
-                    if is_dead { tombstone } else { self.image.addend(id.object, &record, addend) };
+                let symbol = SymbolId { object: id.object, index: record.symbol };
+                let addend = if facts.contains(SymbolFacts::DEAD) {
+                    tombstone
+                } else {
+                    recent.take_if(|(known, _)| *known != symbol);
+                    recent.get_or_insert_with(|| (symbol, self.image.merged_addends(symbol))).1(
+                        addend,
+                    )
+                };
                 if format.has_addends {
                     format.set_addend(scratch, nth, addend)
                 } else {

@@ -3,18 +3,18 @@
 
 use std::ops::Range;
 
-use object::elf;
 use object::write::elf::Sym;
 
 use super::emit::Sink;
 use super::symbol;
-use crate::link::elf::input::SymbolPlace;
+use crate::link::elf::args::{Format, Strip};
+use crate::link::elf::input::Summary;
 use crate::link::elf::layout::Image;
-use crate::link::elf::resolve::{Claim, Definition, GlobalFlags, Key, SymbolId};
-use crate::link::elf::scan::Needs;
+use crate::link::elf::resolve::{Claim, Definition, GlobalFlags, Key, Resolved, SymbolId};
+use crate::link::elf::scan::{Needs, Plan};
 use crate::source::Error;
 
-const SYMBOLS_PER_GROUP: u32 = 1 << 14;
+const SYMBOLS_PER_GROUP: u32 = 1 << 13;
 
 /// A position in the tables, or an amount of them.
 #[derive(Clone, Copy, Default)]
@@ -45,73 +45,100 @@ pub struct Offsets {
     pub extended_indices: Option<u64>,
 }
 
-/// Passes `visit` each symbol of an object that the output lists, its name, and whether it is local.
-pub fn listed_in<'a>(image: &Image<'a>, object: u32, mut visit: impl FnMut(Key, &'a [u8], bool)) {
-    let link = image.link;
+/// What a thread reuses from group to group.
+#[derive(Default)]
+pub struct Buffers {
+    names: Vec<u8>,
+    /// For the globals and for the locals: their entries, and their extended indices.
+    halves: [(Vec<u8>, Vec<u8>); 2],
+}
+
+/// A symbol that the output lists.
+#[derive(Clone, Copy)]
+pub struct Listed {
+    pub key: Key,
+    /// Where an object defines it.
+    definition: Option<SymbolId>,
+    name_length: u32,
+    is_local: bool,
+}
+
+impl Listed {
+    pub fn name<'a>(&self, link: &Resolved<'a>) -> &'a [u8] {
+        match self.definition {
+            Some(id) => link.object(id.object).symbols.listed_name(id.index),
+            None => link.name_of(self.key),
+        }
+    }
+}
+
+/// Passes `visit` each symbol of an object that the output lists.
+#[inline]
+pub fn listed_in(link: &Resolved, object: u32, mut visit: impl FnMut(Listed)) {
     let contents = link.object(object);
-    for index in 1..contents.symbols.count() {
-        let symbol = contents.symbols.get(index);
-        let is_present = match symbol.place {
-            SymbolPlace::Section(home) => contents.sections[home as usize].is_kept(),
-            SymbolPlace::Absolute | SymbolPlace::Common { .. } => true,
-            _ => false,
-        };
-        if !is_present || symbol.info.st_type() == elf::STT_SECTION {
+    for (index, &Summary { home, name_length }) in (0..).zip(&contents.symbols.summaries) {
+        let is_dropped = || contents.sections.get(home as usize).is_some_and(|it| !it.is_kept());
+        if name_length == Summary::UNLISTED || is_dropped() {
             continue;
         }
         let id = SymbolId { object, index };
         let key = link.key(id);
-        let Key::Global(global) = key else {
-            let name = contents.symbols.name(&symbol);
-            if !name.is_empty() && !name.starts_with(b".L") && !image.cx.settings.discards_locals {
-                visit(key, name, true);
+        let (is_listed, is_local) = match key {
+            Key::Local(_) => (!link.cx.settings.discards_locals, true),
+            Key::Global(global) => {
+                let global = link.global(global);
+                let is_definition = match global.definition {
+                    Definition::Object(winner) => winner == id,
+                    Definition::Common { symbol, section } => {
+                        symbol == id && contents.sections[section as usize].is_kept()
+                    }
+                    _ => false,
+                };
+                (is_definition, global.flags.contains(GlobalFlags::HIDDEN))
             }
-            continue;
         };
-        let global = link.global(global);
-        let is_definition = match global.definition {
-            Definition::Object(winner) => winner == id,
-            Definition::Common { symbol, section } => {
-                symbol == id && contents.sections[section as usize].is_kept()
-            }
-            _ => false,
-        };
-        if is_definition {
-            visit(key, contents.symbols.name(&symbol), global.flags.contains(GlobalFlags::HIDDEN));
+        if is_listed {
+            visit(Listed { key, definition: Some(id), name_length, is_local });
         }
     }
 }
 
 impl Group {
-    fn visit<'a>(&self, image: &Image<'a>, mut visit: impl FnMut(Key, &'a [u8], bool)) {
+    fn visit(&self, plan: &Plan, mut visit: impl FnMut(Listed)) {
         if let Some(objects) = self.objects.clone() {
-            return objects.for_each(|object| listed_in(image, object, &mut visit));
+            return objects.for_each(|object| listed_in(&plan.link, object, &mut visit));
         }
-        for (id, global) in (0..).zip(&image.link.globals) {
+        for (id, global) in (0..).zip(&plan.link.globals) {
             let is_imported = global.claim <= Claim::Shared
                 && global.flags.contains(GlobalFlags::PREEMPTIBLE)
-                && image.plan.usage.global_needs(id).contains(Needs::AT_RUN_TIME);
+                && plan.usage.global_needs(id).contains(Needs::AT_RUN_TIME);
             if is_imported
                 || matches!(global.definition, Definition::Assigned(_) | Definition::Boundary(_))
             {
-                visit(
-                    Key::Global(id),
-                    image.link.name(id),
-                    global.flags.contains(GlobalFlags::HIDDEN),
-                );
+                visit(Listed {
+                    key: Key::Global(id),
+                    definition: None,
+                    name_length: plan.link.name(id).len() as u32,
+                    is_local: global.flags.contains(GlobalFlags::HIDDEN),
+                });
             }
         }
     }
 }
 
 impl SymbolTable {
-    pub fn count(image: &Image) -> Self {
+    /// `None` if the output has no such table.
+    pub fn count(plan: &Plan) -> Option<Self> {
+        let cx = plan.link.cx;
+        if cx.settings.strip == Strip::All || cx.linker.format != Format::Executable {
+            return None;
+        }
         let mut groups = Vec::new();
         let mut first = 0;
         let mut symbols = 0;
-        for (next, object) in (1..).zip(&image.link.objects) {
+        for (next, object) in (1..).zip(&plan.link.objects) {
             symbols += object.symbols.count().min(SYMBOLS_PER_GROUP);
-            if symbols >= SYMBOLS_PER_GROUP || next as usize == image.link.objects.len() {
+            if symbols >= SYMBOLS_PER_GROUP || next as usize == plan.link.objects.len() {
                 groups.push(Group { objects: Some(first..next), before: Counts::default() });
                 first = next;
                 symbols = 0;
@@ -119,11 +146,11 @@ impl SymbolTable {
         }
         groups.push(Group { objects: None, before: Counts::default() });
 
-        let amounts = image.cx.workers.map(&groups, |group| {
+        let amounts = cx.workers.map(&groups, |group| {
             let mut amount = Counts::default();
-            group.visit(image, |_, name, is_local| {
+            group.visit(plan, |Listed { name_length, is_local, .. }| {
                 *if is_local { &mut amount.locals } else { &mut amount.globals } += 1;
-                amount.name_bytes += name.len() as u64 + 1;
+                amount.name_bytes += u64::from(name_length) + 1;
             });
             amount
         });
@@ -134,7 +161,7 @@ impl SymbolTable {
             total.globals += amount.globals;
             total.name_bytes += amount.name_bytes;
         }
-        Self { groups, total }
+        Some(Self { groups, total })
     }
 
     pub fn write(
@@ -142,21 +169,24 @@ impl SymbolTable {
         image: &Image,
         group: &Group,
         offsets: Offsets,
+        Buffers { names, halves }: &mut Buffers,
         sink: &Sink,
     ) -> Result<(), Error> {
         let encoder = image.cx.encoder();
-        let mut names = Vec::new();
-        // For the globals and for the locals: their entries, and their extended indices.
-        let mut halves: [(Vec<u8>, Vec<u8>); 2] = Default::default();
-        group.visit(image, |key, name, is_local| {
-            let symbol = match key {
+        names.clear();
+        for (entries, indices) in &mut *halves {
+            entries.clear();
+            indices.clear();
+        }
+        group.visit(image.plan, |listed| {
+            let symbol = match listed.key {
                 Key::Global(id) => symbol::global(image, id),
                 Key::Local(id) => symbol::local(image, id),
             };
-            let (entries, indices) = &mut halves[usize::from(is_local)];
+            let (entries, indices) = &mut halves[usize::from(listed.is_local)];
             let st_name = (group.before.name_bytes + names.len() as u64) as u32;
             let extended = encoder.symbol(entries, &Sym { st_name, ..symbol });
-            names.extend_from_slice(name);
+            names.extend_from_slice(listed.name(image.link));
             names.push(0);
             if offsets.extended_indices.is_some() {
                 let mut word = [0; 4];
@@ -169,6 +199,6 @@ impl SymbolTable {
             sink(offsets.symbols + first * encoder.sym_size(), entries)?;
             offsets.extended_indices.map_or(Ok(()), |start| sink(start + 4 * first, indices))?;
         }
-        sink(offsets.names + group.before.name_bytes, &names)
+        sink(offsets.names + group.before.name_bytes, names)
     }
 }
