@@ -9,10 +9,18 @@ from pathlib import Path
 
 import chart
 from measure import Ratio
-from suites import ROOT, SCRATCH, SUITES, UNCHARTED, WILD, build
+from suites import SUITES, UNCHARTED
+from workspace import ROOT, SCRATCH, WILD, build
 
 # The Debian packages that bring each peer.
-PEERS = {"gcc": "gcc gcc-multilib", "gforth-fast": "gforth", "nasm": "nasm", "mold": "mold", "ld.lld-19": "lld-19"}
+PEERS = {
+    "gcc": "gcc gcc-multilib",
+    "gforth-fast": "gforth",
+    "nasm": "nasm",
+    "mold": "mold",
+    "ld.lld-19": "lld-19",
+    "llvm-config-19": "g++ llvm-19-dev libzstd-dev zlib1g-dev",
+}
 
 
 def install_peers(needs_wild: bool) -> None:
@@ -53,7 +61,7 @@ def main() -> None:
         parser.error(f"no such suite: {', '.join(sorted(unknown))}")
 
     SCRATCH.mkdir(parents=True, exist_ok=True)
-    install_peers("link" in names)
+    install_peers(any("link" in name for name in names))
     build(
         "cargo",
         "build",

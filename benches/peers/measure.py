@@ -35,11 +35,13 @@ class Ratio:
     detail: str
 
 
-def run_once(command: Command, stdin: Path | None) -> tuple[float, int, bytes]:
+def run_once(command: Command, stdin: Path | None, is_quiet: bool) -> tuple[float, int, bytes]:
     """Gives the whole process's time, its peak memory and its output. It must succeed."""
     with tempfile.TemporaryFile() as output, open(stdin or os.devnull, "rb") as source:
         started = time.perf_counter()
-        process = subprocess.Popen(command, stdin=source, stdout=output)
+        process = subprocess.Popen(
+            command, stdin=source, stdout=output, stderr=subprocess.DEVNULL if is_quiet else None
+        )
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - started
         process.returncode = os.waitstatus_to_exitcode(status)
@@ -49,12 +51,14 @@ def run_once(command: Command, stdin: Path | None) -> tuple[float, int, bytes]:
         return seconds, usage.ru_maxrss * 1024, output.read()
 
 
-def race(commands: list[Command], repeats: int, stdin: Path | None = None, alike: bool = True) -> list[Runs]:
+def race(
+    commands: list[Command], repeats: int, stdin: Path | None = None, alike: bool = True, is_quiet: bool = False
+) -> list[Runs]:
     """Commands take turns, so that a slow spell of the machine falls on all of them."""
     results = [Runs() for _ in commands]
     for repeat in range(repeats):
         for command, runs in zip(commands, results, strict=True):
-            seconds, peak_bytes, stdout = run_once(command, stdin)
+            seconds, peak_bytes, stdout = run_once(command, stdin, is_quiet)
             if repeat > 0 and stdout != runs.stdout:
                 raise SystemExit(f"the output of {command} changed between runs")
             runs.seconds.append(seconds)

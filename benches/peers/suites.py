@@ -7,32 +7,15 @@ from pathlib import Path
 
 import generate
 import shapes
+from links import link
 from measure import Command, Ratio, Runs, finishes_within, memory_ratio, race, time_ratio, with_mean
-
-ROOT = Path(__file__).resolve().parents[2]
-WORKLOADS = ROOT / "benches/workloads"
-SCRATCH = ROOT / "target/peers"
-CAIRN = ROOT / "target/release/cairn"
-WILD = SCRATCH / "bin/wild"
-
-Tables = Iterator[tuple[str, list[Ratio]]]
+from workspace import CAIRN, ROOT, SCRATCH, WILD, WORKLOADS, Tables, build, write
 
 # Interpreters get smaller arguments, of about a second each.
 INTERPRETED_ARGUMENTS = {
     "ackermann": 10, "collatz": 3, "digits": 2_000_000, "fib": 36, "gcd": 1500, "hash": 15_000_000,
     "primes": 500_000, "queens": 12, "sieve": 500, "sort": 10_000, "tak": 9,
 }  # fmt: skip
-
-
-def build(*command: str | Path) -> None:
-    subprocess.run(command, check=True)
-
-
-def write(name: str, lines: Iterable[str]) -> Path:
-    path = SCRATCH / name
-    with path.open("w") as file:
-        file.writelines(line + "\n" for line in lines)
-    return path
 
 
 def gcc(source: Path) -> Path:
@@ -124,7 +107,7 @@ def elf_object(relocations: int) -> Path:
     return path
 
 
-def link(repeats: int) -> Tables:
+def generated_link(repeats: int) -> Tables:
     linkers: dict[str, Command] = {
         "cairn": [CAIRN, "link"], "mold": ["mold", "--no-fork"], "wild": [WILD, "--no-fork"], "lld": ["ld.lld-19"],
     }  # fmt: skip
@@ -142,7 +125,7 @@ def link(repeats: int) -> Tables:
     ours = runs.pop("cairn")
     ratios = [time_ratio(name, ours, theirs) for name, theirs in runs.items()]
     yield (
-        "Linking 4 million relocations",
+        "Linking one generated object with 4 million relocations",
         [*ratios, memory_ratio("memory against mold", ours.peak_bytes, runs["mold"].peak_bytes)],
     )
 
@@ -236,7 +219,7 @@ def scaling(repeats: int) -> Tables:
 
 SUITES: dict[str, Callable[[int], Tables]] = {
     suite.__name__: suite
-    for suite in (stacker, postfix, interpreter, machine7, link, kernel, startup, tiering, scaling)
+    for suite in (link, generated_link, stacker, postfix, interpreter, machine7, kernel, startup, tiering, scaling)
 }
 # These compare cairn with itself, or a fixed cost with almost nothing, so a ratio of 1 is no goal.
 UNCHARTED = {"startup", "tiering", "scaling"}

@@ -1,6 +1,7 @@
 //! The ELF linker, tried on what real compilers emit and held against lld.
 
 mod arm;
+mod bench;
 mod binding;
 mod flags;
 mod hosted;

@@ -1,0 +1,26 @@
+"""Where the benchmarks find and keep their files."""
+
+import subprocess
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from measure import Ratio
+
+ROOT = Path(__file__).resolve().parents[2]
+WORKLOADS = ROOT / "benches/workloads"
+SCRATCH = ROOT / "target/peers"
+CAIRN = ROOT / "target/release/cairn"
+WILD = SCRATCH / "bin/wild"
+
+Tables = Iterator[tuple[str, list[Ratio]]]
+
+
+def build(*command: str | Path) -> None:
+    subprocess.run(command, check=True)
+
+
+def write(name: str, lines: Iterable[str]) -> Path:
+    path = SCRATCH / name
+    with path.open("w") as file:
+        file.writelines(line + "\n" for line in lines)
+    return path
