@@ -6,11 +6,12 @@ use object::elf;
 use rustc_hash::FxHashMap;
 
 use super::frames::{EH_FRAME, Frames};
+use super::worklist::Worklist;
 use crate::link::elf::input::{NO_SECTION, Object, Section, extends};
 use crate::link::elf::resolve::{GlobalFlags, GlobalId, Key, Place, Resolved, SectionId, SymbolId};
 
-/// A thread follows references from at least this many sections before it shares out what it has found.
-const SECTIONS_PER_TASK: usize = 256;
+/// A thread follows references from this many sections, and then shares what it has found.
+const SECTIONS_PER_TURN: usize = 256;
 
 /// By object and section.
 pub struct Marks(Vec<Vec<AtomicBool>>);
@@ -62,11 +63,10 @@ pub fn mark(link: &Resolved, frames: &[Frames]) -> Marks {
     let marker = Marker { link, marks: Marks(marks), is_reached, dependents, bracketed };
     root_symbols(link).for_each(|id| marker.reach(id, &mut pending));
 
-    while !pending.is_empty() {
-        pending.sort_unstable();
-        let share = pending.len().div_ceil(4 * workers.count());
-        pending = workers.map(pending.chunks(share), |sections| marker.follow(sections)).concat();
-    }
+    let worklist = Worklist::new(link.objects.len(), pending);
+    workers.map(0..workers.count(), |_| {
+        worklist.drain(|here, elsewhere| marker.follow(here, elsewhere))
+    });
     marker.marks
 }
 
@@ -140,30 +140,11 @@ impl Survey {
 }
 
 impl Marker<'_, '_> {
-    /// Follows references from `sections`, which are marked and in order. Gives those that it did not get to.
-    ///
-    /// It stays within one object for as long as it can, since that object's tables are in the cache.
-    fn follow(&self, sections: &[SectionId]) -> Vec<SectionId> {
-        let mut elsewhere = Vec::new();
-        let mut here = Vec::new();
-        let mut done = 0;
-        for sections in sections.chunk_by(|a, b| a.object == b.object) {
-            here.extend(sections.iter().rev());
-            done += self.follow_within(&mut here, &mut elsewhere);
-        }
-        // A long chain of objects would otherwise take a round for each.
-        while done < SECTIONS_PER_TASK && !elsewhere.is_empty() {
-            here.extend(elsewhere.pop());
-            done += self.follow_within(&mut here, &mut elsewhere);
-        }
-        elsewhere
-    }
-
-    /// Empties `here`, whose sections are all of one object. Gives how many sections that took.
-    fn follow_within(&self, here: &mut Vec<SectionId>, elsewhere: &mut Vec<SectionId>) -> usize {
-        let mut done = 0;
-        while let Some(id) = here.pop() {
-            done += 1;
+    /// Follows references from `here`, whose sections are marked and all of one object. It stays within
+    /// that object, whose tables are in the cache.
+    fn follow(&self, here: &mut Vec<SectionId>, elsewhere: &mut Vec<SectionId>) {
+        for _ in 0..SECTIONS_PER_TURN {
+            let Some(id) = here.pop() else { break };
             let object = self.link.object(id.object);
             let section = self.link.section(id);
             if !section.is_kept() || !section.is_loaded() {
@@ -196,7 +177,6 @@ impl Marker<'_, '_> {
                 self.visit(SectionId { index, ..id }, here);
             }
         }
-        done
     }
 
     #[inline]

@@ -4,6 +4,7 @@
 mod frames;
 mod mark;
 mod trim;
+mod worklist;
 
 use frames::Frames;
 pub use frames::{EH_FRAME, Fde};

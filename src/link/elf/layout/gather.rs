@@ -4,9 +4,10 @@ use object::elf::{self, SectionFlags};
 use rustc_hash::FxHashMap;
 
 use super::dynamic_section::{self, Operand};
-use super::merge::{Pool, Split, merge};
+use super::merge::{Pool, merge};
 use super::section::{Member, OutputSection, RELRO_PADDING, Synthetic};
 use super::segments::SMALLEST_PAGE;
+use super::split::Split;
 use super::synthetic;
 use crate::link::elf::args::Format;
 use crate::link::elf::input::{Context, Family, NO_SECTION, Section, extends};

@@ -217,7 +217,7 @@ impl<'a> Image<'a> {
 
     /// A symbol's slots and stub.
     pub fn entries(&self, id: SymbolId) -> Entries {
-        self.plan.tables.entries.get(&self.link.key(id)).copied().unwrap_or_default()
+        self.plan.tables.entries_of(self.link.key(id))
     }
 
     /// `source`, for when the symbol's entries are at hand.

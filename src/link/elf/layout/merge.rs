@@ -4,15 +4,11 @@
 //! one hash table without locks, in which the lowest number wins among equal pieces. The winners are
 //! then stored in order. So the result does not depend on timing.
 
-use std::hash::BuildHasher;
 use std::ops::Range;
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use object::elf;
-use rustc_hash::FxBuildHasher;
-
-use crate::link::elf::input::Section;
-use crate::link::elf::resolve::{Resolved, SectionId};
+use super::split::{Piece, Split};
+use crate::link::elf::resolve::Resolved;
 use crate::link::elf::support::Workers;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -20,15 +16,15 @@ const SECTIONS_PER_TASK: usize = 8;
 const PIECES_PER_RUN: u32 = 4096;
 /// How many lookups wait for memory at once.
 const BATCH: usize = 32;
-/// Debug data refers to a string in every few records, so finding one must not take a binary search.
-/// A directory has an entry for this many bytes.
-const STRETCH: usize = 64;
-const EMPTY: u64 = u64::MAX;
+const PIECES_PER_SIGNPOST: u32 = 64;
+const EMPTY: u64 = 0;
 
 pub struct Pool<'a> {
     pub align: u64,
     pub splits: Vec<Split<'a>>,
     pub runs: Vec<Run>,
+    /// For every so many numbers: how many splits start at or before that one.
+    signposts: Vec<u32>,
 }
 
 /// The pieces with these numbers, which one thread handles. Those that are stored lie together.
@@ -39,85 +35,9 @@ pub struct Run {
     pub size: u64,
 }
 
-/// An input section, split into pieces.
-pub struct Split<'a> {
-    pub section: SectionId,
-    data: &'a [u8],
-    /// The number of its first piece.
-    first: u32,
-    pieces: Vec<Piece>,
-    /// For each stretch of a long section: the piece that its first byte is in.
-    directory: Vec<u32>,
-}
-
-struct Piece {
-    /// In its input section.
-    start: u32,
-    /// At first its hash, then its slot in the table, and last the number of the piece that is stored for it.
-    link: AtomicU32,
-    /// In the pool.
-    offset: AtomicU32,
-}
-
-impl<'a> Split<'a> {
-    pub fn new(section: SectionId) -> Self {
-        Self { section, data: &[], first: 0, pieces: Vec::new(), directory: Vec::new() }
-    }
-
-    fn fill(&mut self, section: &Section<'a>) {
-        self.data = section.data;
-        self.pieces = pieces(section);
-        if self.data.len() > STRETCH {
-            self.directory.reserve_exact(self.data.len().div_ceil(STRETCH));
-            for index in 0..self.pieces.len() {
-                self.directory.resize(self.end(index).div_ceil(STRETCH), index as u32);
-            }
-        }
-    }
-
-    fn end(&self, index: usize) -> usize {
-        self.pieces.get(index + 1).map_or(self.data.len(), |next| next.start as usize)
-    }
-
-    fn bytes(&self, index: usize) -> &'a [u8] {
-        &self.data[self.pieces[index].start as usize..self.end(index)]
-    }
-
-    /// Where the byte at `offset` of the input section went in its pool.
-    #[inline]
-    pub fn locate(&self, offset: u64) -> u64 {
-        let entry = self.directory.get(offset as usize / STRETCH).or(self.directory.last());
-        let mut index = entry.map_or(0, |&index| index as usize);
-        while self.pieces.get(index + 1).is_some_and(|next| u64::from(next.start) <= offset) {
-            index += 1;
-        }
-        let piece = &self.pieces[index];
-        u64::from(piece.offset.load(Relaxed)).wrapping_add(offset - u64::from(piece.start))
-    }
-}
-
-fn pieces(section: &Section) -> Vec<Piece> {
-    let data = section.data;
-    let size = usize::from(section.entry_size);
-    let mut start = 0;
-    let piece = |end: usize| {
-        let hash = FxBuildHasher.hash_one(&data[start..end]);
-        let link = AtomicU32::new((hash ^ hash >> 32) as u32);
-        Piece { start: std::mem::replace(&mut start, end) as u32, link, offset: AtomicU32::new(0) }
-    };
-    let ends = (size..=data.len()).step_by(size);
-    if !section.flags.contains(elf::SHF_STRINGS) {
-        ends.map(piece).collect()
-    } else if size == 1 {
-        memchr::memchr_iter(0, data).map(|at| at + 1).map(piece).collect()
-    } else {
-        ends.filter(|&end| data[end - size..end].iter().all(|&byte| byte == 0)).map(piece).collect()
-    }
-}
-
 impl<'a> Pool<'a> {
     pub fn new(align: u64) -> Self {
-        Self { align, splits: Vec::new(), runs: Vec::new() }
+        Self { align, splits: Vec::new(), runs: Vec::new(), signposts: Vec::new() }
     }
 
     pub fn size(&self) -> u64 {
@@ -144,15 +64,20 @@ impl<'a> Pool<'a> {
         })
     }
 
+    #[inline]
     fn split_of(&self, number: u32) -> usize {
-        self.splits.partition_point(|split| split.first <= number) - 1
+        let nth = (number / PIECES_PER_SIGNPOST) as usize;
+        let [low, high] = [nth, nth + 1].map(|nth| self.signposts[nth] as usize);
+        low + self.splits[low..high].partition_point(|split| split.first <= number) - 1
     }
 
+    #[inline]
     fn find(&self, number: u32) -> (&Split<'a>, usize) {
         let split = &self.splits[self.split_of(number)];
         (split, (number - split.first) as usize)
     }
 
+    #[inline]
     fn bytes(&self, number: u32) -> &'a [u8] {
         let (split, index) = self.find(number);
         split.bytes(index)
@@ -160,18 +85,21 @@ impl<'a> Pool<'a> {
 
     /// Gives every piece its offset. `None` if the pool would be too large for that.
     fn merge(&mut self, workers: &Workers) -> Option<()> {
-        let mut count = 0u32;
-        for split in &mut self.splits {
+        // No piece has the number 0, so no slot in use is empty.
+        let mut count = 1u32;
+        for (before, split) in (0..).zip(&mut self.splits) {
             split.first = count;
+            self.signposts.resize(count.div_ceil(PIECES_PER_SIGNPOST) as usize, before);
             count = count.checked_add(split.pieces.len() as u32).filter(|&it| it < 1 << 31)?;
         }
-        let starts = (0..count).step_by(PIECES_PER_RUN as usize);
+        self.signposts.resize((count / PIECES_PER_SIGNPOST + 2) as usize, self.splits.len() as u32);
+        let starts = (1..count).step_by(PIECES_PER_RUN as usize);
         let run =
             |start| Run { numbers: start..count.min(start + PIECES_PER_RUN), offset: 0, size: 0 };
         let mut runs: Vec<_> = starts.map(run).collect();
 
         let slots = count as usize * 4 / 3 + 1;
-        let table: Vec<_> = std::iter::repeat_with(|| AtomicU64::new(EMPTY)).take(slots).collect();
+        let table = workers.zeros(slots);
         workers.map(&runs, |run| self.enter(run, &table));
         workers.map(&mut runs, |run| run.size = self.link_to_winners(run, &table));
         let mut end = 0u64;

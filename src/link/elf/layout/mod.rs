@@ -12,6 +12,7 @@ mod merge;
 mod placed;
 mod section;
 mod segments;
+mod split;
 mod synthetic;
 mod thunks;
 mod unwind_index;

@@ -14,9 +14,12 @@ use crate::link::elf::input::{
 };
 use crate::source::Error;
 
+const USUAL_GLOBALS: usize = 64;
+
 /// An object whose names have numbers.
 pub struct Named<'a> {
     pub object: Object<'a>,
+    pub bytes: &'a [u8],
     /// These two are for each global symbol.
     pub names: Vec<NameId>,
     pub mentions: Vec<Mention>,
@@ -188,10 +191,10 @@ impl<'a> Reader<'a> {
             _ => ((FileName { path: input.name(), member: None }, input.bytes()), None),
         };
         let mut offered = offered.into_iter().flatten().peekable();
-        let mut names = Vec::new();
-        let mut unknown_names = Vec::new();
+        let mut names = Vec::with_capacity(USUAL_GLOBALS);
+        let mut unknown_names = Vec::with_capacity(USUAL_GLOBALS);
         // For each of those, its place among `names` and whether it is undefined.
-        let mut unknown_places = Vec::new();
+        let mut unknown_places = Vec::with_capacity(USUAL_GLOBALS);
         let object = read_object(self.cx, name, bytes, &mut |name, place| {
             let is_undefined = place == SymbolPlace::Undefined;
             // An index lists a member's definitions in order, so these need no lookup.
@@ -222,6 +225,7 @@ impl<'a> Reader<'a> {
         Ok(Named {
             mentions: mentions(&object),
             object,
+            bytes,
             names,
             signatures,
             repeats: Vec::new(),

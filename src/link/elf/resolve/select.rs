@@ -64,6 +64,8 @@ struct Selector<'a, 'r> {
 }
 
 pub fn select<'a>(reader: Reader<'a>, units: Vec<Unit<'a>>) -> Result<Resolved<'a>, Error> {
+    let read = units.iter().filter_map(|unit| unit.read.as_deref()?.as_ref().ok());
+    let contents: Vec<_> = read.map(|named| named.bytes).collect();
     let mut selector = Selector {
         reader: &reader,
         is_taken: vec![false; units.len()],
@@ -75,7 +77,7 @@ pub fn select<'a>(reader: Reader<'a>, units: Vec<Unit<'a>>) -> Result<Resolved<'
         assignments: Vec::new(),
         duplicates: Vec::new(),
     };
-    let entry = selector.run()?;
+    let entry = reader.cx.workers.while_mapping(&contents, || selector.run())?;
     selector.give_commons_room();
     let Selector { units, is_taken, states, mut globals, assignments, mut duplicates, .. } =
         selector;
@@ -247,7 +249,8 @@ impl<'a> Selector<'a, '_> {
         global.flags |= how;
         if global.claim == Claim::None {
             let offer = self.states[global.name as usize].offer;
-            self.queue.extend((offer != NONE).then_some(Reverse((offer, id))));
+            let is_open = self.is_taken.get(offer as usize) == Some(&false);
+            self.queue.extend(is_open.then_some(Reverse((offer, id))));
         }
     }
 

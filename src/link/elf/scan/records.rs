@@ -11,7 +11,7 @@ use super::facts::{Needs, SymbolFacts};
 use super::problems::{Fault, Problem};
 use super::rules::{Rules, Use, Variant};
 use crate::link::elf::args::{Format, Kind};
-use crate::link::elf::input::{Context, Record, Section};
+use crate::link::elf::input::{Context, Record, RecordFormat, Section};
 use crate::link::elf::resolve::{Key, Place, Resolved, SectionId, SymbolId};
 use crate::reloc::{Action, Source, Traits};
 
@@ -63,15 +63,6 @@ pub struct Scanner<'a, 's> {
     pub findings: Findings,
     /// A mistake is reported once for each symbol.
     pub reported: FxHashSet<(u32, Fault)>,
-    pub last_string: Option<StringReference>,
-}
-
-/// A reference to a merged string that was found to be exact, and the addends for which it would be too.
-pub struct StringReference {
-    section: u32,
-    symbol: u32,
-    variant: usize,
-    addends: Range<i64>,
 }
 
 /// A record's addend, where the linker can tell it without the row's formula.
@@ -85,12 +76,22 @@ pub fn known_addend(cx: Context, variant: &Variant, record: &Record, data: &[u8]
 
 impl Scanner<'_, '_> {
     pub fn scan(&mut self, index: u32, range: Range<usize>) {
+        // The commonest format gets a loop of its own, in which a record's layout is constant.
+        const RELA_64: RecordFormat = RecordFormat { is_64: true, has_addends: true };
+        match self.link.cx.records() {
+            RecordFormat { is_64: true, has_addends: true } => self.scan_as(RELA_64, index, range),
+            format => self.scan_as(format, index, range),
+        }
+    }
+
+    #[inline(always)]
+    fn scan_as(&mut self, format: RecordFormat, index: u32, range: Range<usize>) {
         let Self { link, rules, .. } = *self;
         let section = link.section(SectionId { object: self.object, index });
-        let format = link.cx.records();
         let is_loaded = usize::from(section.is_loaded());
         let bytes = &section.records[range.start * format.stride()..range.end * format.stride()];
         let mut records = range.zip(format.all(bytes));
+        let mut routine = ((0, 0), 0..0);
         while let Some((nth, record)) = records.next() {
             let site = Site { section: index, record: nth as u32 };
             let Some(&facts) = self.facts.get(record.symbol as usize) else {
@@ -105,8 +106,23 @@ impl Scanner<'_, '_> {
             self.tally[chosen] += 1;
             self.ask(record.symbol, variant.needs[is_loaded]);
             let noticed = facts & variant.attention[is_loaded];
-            if !noticed.is_empty() && !self.is_routine(index, &record, chosen, noticed) {
-                let mut outcome = self.examine(site, section, &record, chosen, facts);
+            // Debug data has long runs of references to one section of strings. If such a record
+            // points into that section, all that can be learnt from it is known after the first.
+            let is_routine = noticed == SymbolFacts::MERGED && format.has_addends;
+            if is_routine
+                && (record.symbol, chosen) == routine.0
+                && routine.1.contains(&record.addend)
+            {
+                continue;
+            }
+            if !noticed.is_empty() {
+                if is_routine {
+                    let inside = self.addends_inside(&record);
+                    if inside.contains(&record.addend) {
+                        routine = ((record.symbol, chosen), inside);
+                    }
+                }
+                let mut outcome = self.examine(site, section, &record, variant, facts);
                 if variant.rule.traits.contains(Traits::CONSUMES) {
                     let distance =
                         records.next().map(|(_, it)| it.offset.wrapping_sub(record.offset));
@@ -117,22 +133,6 @@ impl Scanner<'_, '_> {
                 outcome.unwrap_or_else(|fault| self.report(site, record.symbol, fault));
             }
         }
-    }
-
-    /// Whether a record is like the last that was examined, and so would bring nothing new.
-    #[inline]
-    fn is_routine(
-        &self,
-        section: u32,
-        record: &Record,
-        variant: usize,
-        noticed: SymbolFacts,
-    ) -> bool {
-        noticed == SymbolFacts::MERGED
-            && self.last_string.as_ref().is_some_and(|last| {
-                (last.section, last.symbol, last.variant) == (section, record.symbol, variant)
-                    && last.addends.contains(&record.addend)
-            })
     }
 
     #[inline]
@@ -160,21 +160,21 @@ impl Scanner<'_, '_> {
         self.link.key(SymbolId { object: self.object, index: record.symbol })
     }
 
+    #[inline(never)]
     fn examine(
         &mut self,
         site: Site,
         section: &Section,
         record: &Record,
-        chosen: usize,
+        variant: &Variant,
         facts: SymbolFacts,
     ) -> Result<(), Fault> {
-        let variant = &self.rules.variants[chosen];
         if variant.rule.action == Action::Refuse {
             return Err(Fault::UnexpectedCode);
         }
         let facts = facts & variant.attention[usize::from(section.is_loaded())];
         if facts.contains(SymbolFacts::MERGED) {
-            self.check_merged(site, section, record, chosen);
+            self.check_merged(section, record, variant);
         }
         let is_adjusted = facts.intersects(SymbolFacts::MERGED | SymbolFacts::DEAD);
         if is_adjusted && self.findings.adjusted.last() != Some(&site.section) {
@@ -229,8 +229,7 @@ impl Scanner<'_, '_> {
     }
 
     /// Keeps the target's section whole unless the addend is known to point at the byte that is meant.
-    fn check_merged(&mut self, site: Site, section: &Section, record: &Record, chosen: usize) {
-        let variant = &self.rules.variants[chosen];
+    fn check_merged(&mut self, section: &Section, record: &Record, variant: &Variant) {
         let cx = self.link.cx;
         let target = self.link.resolution(self.key(record));
         let Place::Section(home) = target.place else { return };
@@ -242,12 +241,13 @@ impl Scanner<'_, '_> {
         if !is_exact && self.findings.unmergeable.last() != Some(&home.index) {
             self.findings.unmergeable.push(home.index);
         }
-        if is_exact && cx.machine.has_addends {
-            let addends = 0..self.link.section(home).size.saturating_sub(target.offset) as i64;
-            let symbol = record.symbol;
-            self.last_string =
-                Some(StringReference { section: site.section, symbol, variant: chosen, addends });
-        }
+    }
+
+    /// The addends that point into the section which a record's symbol stands for.
+    fn addends_inside(&self, record: &Record) -> Range<i64> {
+        let target = self.link.resolution(self.key(record));
+        let Place::Section(home) = target.place else { return 0..0 };
+        0..self.link.section(home).size.saturating_sub(target.offset) as i64
     }
 
     fn pointer(

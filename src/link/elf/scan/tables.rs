@@ -12,7 +12,9 @@ use rustc_hash::FxHashMap;
 use super::facts::{Needs, facts_of_output};
 use super::usage::Usage;
 use crate::link::elf::args::{Format, Kind};
-use crate::link::elf::resolve::{Definition, GlobalFlags, GlobalId, Key, Place, Resolved};
+use crate::link::elf::resolve::{
+    Definition, GlobalFlags, GlobalId, Key, Place, Resolved, SymbolId,
+};
 use crate::reloc::{Dynamic, Facts, Source, Template};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -101,7 +103,10 @@ pub struct Area {
 #[derive(Default)]
 pub struct Tables<'a> {
     pub slots: Vec<Slot>,
-    pub entries: FxHashMap<Key, Entries>,
+    pub entries: Vec<Entries>,
+    /// Indices into those. A symbol that has none has one past the end, or is not listed.
+    of_globals: Vec<u32>,
+    of_locals: FxHashMap<SymbolId, u32>,
     pub ld_slot: u32,
     pub stubs: Vec<PlacedStub<'a>>,
     pub stubs_size: u64,
@@ -114,7 +119,7 @@ pub struct Tables<'a> {
 impl<'a> Tables<'a> {
     /// Without `copies_variables`, the caller has made sure that they can be reached where they are.
     pub fn new(link: &Resolved<'a>, usage: &Usage, copies_variables: bool) -> Result<Self, Error> {
-        let mut tables = Self::default();
+        let mut tables = Self { of_globals: vec![u32::MAX; link.globals.len()], ..Self::default() };
         if link.is_dynamic {
             tables.slots = vec![Slot::constant(Value::Number(0)); RESERVED_SLOTS];
             tables.slots[0].value = Value::DynamicSection;
@@ -130,6 +135,10 @@ impl<'a> Tables<'a> {
                     && needs.intersects(Needs::STUB | Needs::FIXED_ADDRESS)
                 || is_used && link.resolution(Key::Global(id)).kind == elf::STT_GNU_IFUNC
         });
+        let count = is_needy.iter().filter(|&&it| it).count() + usage.needy_locals.len();
+        tables.slots.reserve(count);
+        tables.entries.reserve(count);
+        tables.of_locals.reserve(usage.needy_locals.len());
         let globals =
             (0..).zip(is_needy).filter(|&(_, is_needy)| is_needy).map(|(id, _)| Key::Global(id));
         for key in globals.chain(usage.needy_locals.iter().copied().map(Key::Local)) {
@@ -220,7 +229,11 @@ impl<'a> Tables<'a> {
         {
             self.add_copy(link, id, resolution.size);
         }
-        self.entries.insert(key, entries);
+        match key {
+            Key::Global(id) => self.of_globals[id as usize] = self.entries.len() as u32,
+            Key::Local(id) => _ = self.of_locals.insert(id, self.entries.len() as u32),
+        }
+        self.entries.push(entries);
         Ok(())
     }
 
@@ -267,7 +280,16 @@ impl<'a> Tables<'a> {
     }
 
     pub fn canonical_stub(&self, key: Key) -> Option<u64> {
-        self.entries.get(&key).filter(|entries| entries.is_canonical)?.stub
+        Some(self.entries_of(key)).filter(|entries| entries.is_canonical)?.stub
+    }
+
+    #[inline]
+    pub fn entries_of(&self, key: Key) -> Entries {
+        let index = match key {
+            Key::Global(id) => self.of_globals.get(id as usize),
+            Key::Local(id) => self.of_locals.get(&id),
+        };
+        index.and_then(|&index| self.entries.get(index as usize)).copied().unwrap_or_default()
     }
 }
 

@@ -70,18 +70,9 @@ impl<'a> Usage<'a> {
         let scanned = workers.map(tasks, |(object, parts)| {
             let ObjectUsage { facts, needs, .. } = &objects[object as usize];
             let tally = vec![0; rules.variants.len()];
-            let (findings, reported, last_string) = Default::default();
-            let mut scanner = Scanner {
-                link,
-                rules: &rules,
-                object,
-                facts,
-                needs,
-                tally,
-                findings,
-                reported,
-                last_string,
-            };
+            let (findings, reported) = Default::default();
+            let mut scanner =
+                Scanner { link, rules: &rules, object, facts, needs, tally, findings, reported };
             parts.into_iter().for_each(|(section, records)| scanner.scan(section, records));
             (object, scanner.tally, scanner.findings)
         });

@@ -1,6 +1,8 @@
 //! The threads of one link. Results keep their order, so nothing depends on timing.
 
+use std::hint::black_box;
 use std::num::NonZero;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 
@@ -96,6 +98,33 @@ impl Workers {
             main()
         });
         (result.expect("a scope waits for its work"), main)
+    }
+
+    /// Runs `main`, while a helper takes page faults on `files` that a later phase would otherwise wait for.
+    pub fn while_mapping<T>(&self, files: &[&[u8]], main: impl FnOnce() -> T) -> T {
+        /// Linux maps this much around each fault.
+        const FAULT_AROUND: usize = 64 << 10;
+        let is_over = AtomicBool::new(self.pool.is_none());
+        let bytes = files.iter().flat_map(|file| file.iter().step_by(FAULT_AROUND));
+        let touch =
+            || bytes.take_while(|_| !is_over.load(Relaxed)).for_each(|&it| _ = black_box(it));
+        let main = || {
+            let result = main();
+            is_over.store(true, Relaxed);
+            result
+        };
+        self.join(touch, main).1
+    }
+
+    /// A table that is about to be used at random. Its pages are first written side by side, since a page
+    /// that is first read takes a second fault later.
+    pub fn zeros(&self, count: usize) -> Vec<AtomicU64> {
+        const PAGE: usize = 4096 / size_of::<AtomicU64>();
+        let table: Vec<AtomicU64> = bytemuck::zeroed_vec(count);
+        self.map(table.chunks(64 * PAGE), |chunk| {
+            chunk.iter().step_by(PAGE).for_each(|slot| slot.store(0, Relaxed))
+        });
+        table
     }
 
     /// `[value(0), value(1), ...]`, for many values that are each cheap.
