@@ -7,12 +7,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use cairn_runtime::{Mapping, affordable};
-use memmap2::{Mmap, UncheckedAdvice};
+use memmap2::Mmap;
 
 use super::{Diagnostic, Error, ErrorKind};
 
-/// Smaller files are cheaper to read than to map.
-const MAP_FROM: u64 = 32 << 10;
+/// Smaller files are read, and so may change afterwards.
+const MAP_FROM: u64 = 256 << 10;
 
 /// The most that is read from a pipe or a device, which may never end.
 const LONGEST_STREAM: usize = 1 << 30;
@@ -37,11 +37,20 @@ impl Input {
 
     /// Opens a file. A large one is mapped, so it must not be changed while the input lives.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let name = path.as_ref().display().to_string();
+        Self::open_with(path.as_ref(), MAP_FROM)
+    }
+
+    /// Opens a linker's input. There may be thousands, so even a small one is mapped and not copied.
+    pub(crate) fn open_for_link(path: &Path) -> Result<Self, Error> {
+        Self::open_with(path, 8 << 10)
+    }
+
+    fn open_with(path: &Path, map_from: u64) -> Result<Self, Error> {
+        let name = path.display().to_string();
         let failed = |cause| Error::io(format_args!("read `{name}`"), &cause);
         let file = File::open(path).map_err(failed)?;
         let metadata = file.metadata().map_err(failed)?;
-        if !metadata.is_file() || metadata.len() < MAP_FROM {
+        if !metadata.is_file() || metadata.len() < map_from {
             return Self::read(name, file);
         }
         // SAFETY: the map is read-only. As with any linker, the caller must not rewrite the file
@@ -49,7 +58,7 @@ impl Input {
         match unsafe { Mmap::map(&file) } {
             Ok(map) => Ok(Self { name, contents: Arc::new(Contents::Mapped(map)) }),
             // A process may have only so many maps.
-            Err(_) if metadata.len() < 64 * MAP_FROM => Self::read(name, file),
+            Err(_) if metadata.len() < MAP_FROM => Self::read(name, file),
             Err(cause) => Err(failed(cause)),
         }
     }
@@ -66,14 +75,6 @@ impl Input {
             return Err(Diagnostic::new(message).help("save it to a file").error(ErrorKind::Limit));
         }
         Ok(Self::new(name, bytes))
-    }
-
-    /// Unmaps the pages that have been read. They come back if they are read again.
-    pub(crate) fn release_pages(&self) {
-        if let Contents::Mapped(map) = &*self.contents {
-            // SAFETY: the map is a read-only view of a file, so its contents do not change.
-            let _ = unsafe { map.unchecked_advise(UncheckedAdvice::DontNeed) };
-        }
     }
 
     /// The name given at creation, or the path.

@@ -153,7 +153,11 @@ impl Command {
             write::map(image).lines().for_each(|line| image.cx.log.report(line));
         }
         let reports: Vec<_> = reports.iter_mut().map(|(file, text)| (&*file, take(text))).collect();
-        write_files(writer, &Output::new(self.output(), &read)?, &reports)
+        // Each input is looked at again, to see that the output is none of them.
+        let checks =
+            image.cx.workers.map(read.chunks(256), |read| Output::new(self.output(), read));
+        checks.into_iter().try_for_each(|check| check.map(drop))?;
+        write_files(writer, &Output::new(self.output(), &read[..0])?, &reports)
     }
 
     fn link_with<T>(

@@ -129,10 +129,12 @@ fn release(cx: Context, old_output: Option<std::fs::File>) {
         Close(std::fs::File),
         Unmap(&'a Input),
     }
-    let inputs = cx.arena.inputs().filter(|_| cx.workers.count() > 1).map(Chore::Unmap);
+    // Each call interrupts the other cores, which only a large file is worth.
+    let is_worthwhile = |input: &&Input| cx.workers.count() > 1 && input.bytes().len() >= 256 << 10;
+    let inputs = cx.arena.inputs().filter(is_worthwhile).map(Chore::Unmap);
     let chores: Vec<_> = old_output.map(Chore::Close).into_iter().chain(inputs).collect();
     cx.workers.map(chores, |chore| match chore {
         Chore::Close(file) => drop(file),
-        Chore::Unmap(input) => input.release_pages(),
+        Chore::Unmap(input) => input.release(0, input.bytes().len()),
     });
 }

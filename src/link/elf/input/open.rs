@@ -63,7 +63,9 @@ pub fn open_all<'a>(
     let opened_early = workers.map(inputs, |InputSpec { wanted, .. }| match wanted {
         Wanted::Path(path) if workers.count() > 1 && path.is_file() => {
             // Looking at its start takes the first page fault here too.
-            Input::open(path).ok().inspect(|input| _ = black_box(FileKind::of(input.bytes())))
+            Input::open_for_link(path)
+                .ok()
+                .inspect(|input| _ = black_box(FileKind::of(input.bytes())))
         }
         _ => None,
     });

@@ -111,7 +111,8 @@ impl<'a> Layout<'a> {
 
     fn size_sections(&mut self, link: &Resolved) -> Result<(), Error> {
         let mut sections = std::mem::take(&mut self.sections);
-        for section in sections.iter_mut().filter(|section| !section.members.is_empty()) {
+        let filled: Vec<_> = sections.iter_mut().filter(|it| !it.members.is_empty()).collect();
+        let sized = link.cx.workers.map(filled, |section| {
             section.size = 0;
             let pin = addresses::pin(link.cx, section).unwrap_or(0);
             for (member, offset) in &mut section.members {
@@ -122,12 +123,10 @@ impl<'a> Layout<'a> {
                 section.size = offset.saturating_add(size).min(ADDRESS_SPACE + 1);
                 section.align = section.align.max(align);
             }
-            if section.size > ADDRESS_SPACE {
-                return Err(too_large(section));
-            }
-        }
+            if section.size > ADDRESS_SPACE { Err(too_large(section)) } else { Ok(()) }
+        });
         self.sections = sections;
-        Ok(())
+        sized.into_iter().collect()
     }
 
     /// The size of the headers depends on the number of segments, and that on the addresses.

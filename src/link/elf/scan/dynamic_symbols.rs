@@ -45,6 +45,10 @@ pub struct DynamicSymbols {
     pub verneed_count: u32,
 }
 
+const GLOBALS_PER_TASK: usize = 4096;
+const ROOM_FOR_VERSIONS: usize = 4096;
+
+#[derive(Clone, Copy)]
 struct Candidate<'a> {
     origin: Origin,
     name: &'a [u8],
@@ -63,7 +67,11 @@ impl DynamicSymbols {
         let mut candidates = candidates(link, usage, tables);
         let unhashed = candidates.iter().filter(|it| it.hash.is_none()).count();
         let bucket_count = ((candidates.len() - unhashed) as u32 / 4).max(1);
-        candidates.sort_by_key(|it| it.hash.map(|hash| hash % bucket_count));
+        candidates.sort_by_cached_key(|it| it.hash.map_or(0, |hash| 1 + hash % bucket_count));
+        this.strings.reserve(
+            candidates.iter().map(|it| it.name.len() + 1).sum::<usize>() + ROOM_FOR_VERSIONS,
+        );
+        this.symbols.reserve(candidates.len());
         for (index, candidate) in (1..).zip(&candidates) {
             let name = this.add_string(candidate.name);
             this.symbols.push((candidate.origin, name));
@@ -75,8 +83,9 @@ impl DynamicSymbols {
         let encoder = link.cx.encoder();
         let count = candidates.len() as u32 + 1;
         if !link.cx.settings.omits_sysv_hash {
-            let hash =
-                |index: u32| Some(elf::hash(candidates[index.checked_sub(1)? as usize].name));
+            let hashes =
+                link.cx.workers.tabulate(candidates.len(), |at| elf::hash(candidates[at].name));
+            let hash = |index: u32| Some(hashes[index.checked_sub(1)? as usize]);
             encoder.hash_table(&mut this.sysv_hash, count, count, hash);
         }
         if !link.cx.settings.omits_gnu_hash {
@@ -221,8 +230,8 @@ impl DynamicSymbols {
 }
 
 fn candidates<'a>(link: &Resolved<'a>, usage: &Usage, tables: &Tables) -> Vec<Candidate<'a>> {
-    let mut candidates = Vec::new();
-    for (id, global) in (0..).zip(&link.globals) {
+    let of_global = |id: GlobalId| {
+        let global = link.global(id);
         let is_imported =
             global.claim <= Claim::Shared && global.flags.contains(GlobalFlags::PREEMPTIBLE);
         // The loader must find these here, for the other modules to use the same address.
@@ -230,15 +239,19 @@ fn candidates<'a>(link: &Resolved<'a>, usage: &Usage, tables: &Tables) -> Vec<Ca
             && (tables.copy_of(link, id).is_some()
                 || tables.canonical_stub(Key::Global(id)).is_some());
         let is_findable = stands_in || global.flags.contains(GlobalFlags::EXPORTED);
-        if is_findable
-            || is_imported
-                && usage.global_needs(id).intersects(Needs::AT_RUN_TIME | Needs::ANY_SLOT)
-        {
+        let is_used = || usage.global_needs(id).intersects(Needs::AT_RUN_TIME | Needs::ANY_SLOT);
+        (is_findable || is_imported && is_used()).then(|| {
             let name = Versioned::split(link.name(id)).map_or(link.name(id), |it| it.base);
             let hash = is_findable.then(|| elf::gnu_hash(name));
-            candidates.push(Candidate { origin: Origin::Global(id), name, hash });
-        }
-    }
+            Candidate { origin: Origin::Global(id), name, hash }
+        })
+    };
+    let count = link.globals.len();
+    let found = link.cx.workers.map((0..count).step_by(GLOBALS_PER_TASK), |start| {
+        let ids = start as GlobalId..count.min(start + GLOBALS_PER_TASK) as GlobalId;
+        ids.filter_map(of_global).collect::<Vec<_>>()
+    });
+    let mut candidates = found.concat();
     for (library, contents) in (0..).zip(&link.libraries).filter(|_| !tables.copies.is_empty()) {
         for (index, symbol) in (0..).zip(&contents.symbols) {
             let is_copied =

@@ -13,7 +13,7 @@ pub struct Arena {
 
 impl Arena {
     pub fn open(&self, path: &Path) -> Result<&Input, Error> {
-        Ok(self.keep_file(path, Input::open(path)?))
+        Ok(self.keep_file(path, Input::open_for_link(path)?))
     }
 
     pub fn keep_file(&self, path: &Path, input: Input) -> &Input {

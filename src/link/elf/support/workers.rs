@@ -35,7 +35,10 @@ impl Workers {
         if threads > self.count() {
             let builder =
                 ThreadPoolBuilder::new().num_threads(threads - 1).spawn_handler(|helper| {
-                    self.helpers.push(spawn_elsewhere(thread::Builder::new(), || helper.run())?);
+                    self.helpers.push(spawn_elsewhere(thread::Builder::new(), || {
+                        grow_heap();
+                        helper.run()
+                    })?);
                     Ok(())
                 });
             self.pool = builder.build().ok();
@@ -140,6 +143,12 @@ impl Workers {
         });
         values
     }
+}
+
+/// glibc grows a helper's heap a page or so at a time, and each step stalls the other threads' page faults.
+/// One large block, which is never touched, makes that one step.
+fn grow_heap() {
+    drop(black_box(Vec::<u8>::with_capacity(ADDRESS_SPACE_PER_THREAD * 7 / 8)));
 }
 
 /// A program that is loaded into this process must not find a thread left to take its signals.
