@@ -31,6 +31,8 @@ pub use link::elf;
 pub use opt::step_names as optimizer_step_names;
 pub use options::{Endian, Engine, Language, Options, Rts, Width};
 pub use output::Output;
+#[doc(hidden)]
+pub use program::explore;
 pub use program::{Frame, Outcome, Program, Run, Stage, TraceStep, Trap, check};
 #[doc(hidden)]
 pub use reloc::browse;

@@ -3,11 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::time::Instant;
 
-use crate::{Heap, Io, Memory};
-
-/// Called before each traced instruction with its position and the stack's cells, bottom first.
-/// The flag is set when deeper cells were left out.
-pub type Tracer<'a> = Box<dyn FnMut(u32, &[u64], bool) + 'a>;
+use crate::{Heap, Io, Memory, Tracer};
 
 /// The state of one guest.
 ///
@@ -25,6 +21,8 @@ pub struct Context<'a> {
     pub deadline: Option<Instant>,
     /// Polls since it started, so that only some of them read the clock.
     pub polls: Cell<u32>,
+    /// Whether its innermost frame is compiled code.
+    pub is_native: Cell<bool>,
     /// Where its trace goes.
     pub tracer: Option<RefCell<Tracer<'a>>>,
 }

@@ -10,9 +10,10 @@ mod io;
 mod mapping;
 mod memory;
 mod primitives;
+mod trace;
 mod trap;
 
-pub use context::{Context, Tracer};
+pub use context::Context;
 pub use heap::Heap;
 pub use io::Io;
 pub use mapping::{Mapping, Stack, affordable, page_size};
@@ -20,4 +21,5 @@ pub use memory::{Memory, STACK_SLACK, STACK_TOP, Size, Space, Window};
 pub use primitives::{
     CopyLoop, Elementwise, INTEGER_BUFFER, Library, Primitive, Service, TensorFunction,
 };
+pub use trace::{Traced, Tracer};
 pub use trap::{Stop, TrapKind};

@@ -25,12 +25,7 @@ pub struct Args {
 pub fn execute(Args { all, json, files }: Args) -> Status {
     let mut options = Options::default();
     files.configure(&mut options);
-    let inputs = files.open()?;
-    if files.are_elf(&inputs)? {
-        return Err(Failure::Usage(
-            "`check` is not for ELF objects; `cairn link` reports their mistakes".into(),
-        ));
-    }
+    let inputs = files.open_program("check")?;
     let mut findings = cairn::check(&inputs, &options)?;
     let status = if findings.iter().all(Finding::is_note) { 0 } else { DIFFERENCE };
     findings.retain(|finding| all || !finding.is_note());

@@ -6,7 +6,7 @@ use cairn::elf::Command;
 use cairn::{Engine, Input, Options};
 
 use crate::blame::culprit;
-use crate::failure::{DIFFERENCE, Failure, Status, print};
+use crate::failure::{DIFFERENCE, Failure, Status, print, tell};
 use crate::flags::Launch;
 use crate::observation::Observation;
 use crate::replay::Replay;
@@ -31,7 +31,11 @@ const ABOUT_EXACT: &str = "`exact` keeps the whole stack in memory, as --trace d
 pub fn execute(Args { launch }: Args) -> Status {
     let inputs = launch.files.open()?;
     if launch.files.are_elf(&inputs)? {
-        compare_links(&mut launch.linking.any_command(launch.options(Engine::Interp), &inputs)?)
+        compare_links(&mut launch.linking.any_command(
+            launch.options(Engine::Interp),
+            &inputs,
+            true,
+        )?)
     } else {
         compare_runs(&inputs, &launch, &mut Replay::new(io::stdin().lock()))
     }
@@ -98,6 +102,11 @@ fn observe_engines(
 pub fn link_verdict(command: &mut Command) -> Result<Verdict, Failure> {
     command.options().engine = Engine::Interp;
     let (yardstick, stats) = command.link()?;
+    if stats.relocations == 0 {
+        tell(
+            "note: there is nothing to relocate; without --whole-archive, an archive gives only what is used",
+        );
+    }
     for &engine in &Engine::ALL[1..] {
         command.options().engine = engine;
         let difference = match command.link() {

@@ -10,6 +10,7 @@ use crate::flags::{Files, one_of};
 
 const STAGES: &[(&str, Stage)] = &[
     ("source", Stage::Source),
+    ("object", Stage::Object),
     ("ir", Stage::Ir),
     ("opt", Stage::Optimized),
     ("clif", Stage::Clif),
@@ -20,7 +21,7 @@ const STAGES: &[(&str, Stage)] = &[
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  cairn dump examples/primes.st --stage asm --routine is_prime")]
 pub struct Args {
-    /// What to show; `opt` is the IR after the optimiser
+    /// What to show; `opt` is the IR after the optimiser, and `object` is a Machine #7 file word by word
     #[arg(long, default_value = "ir", value_parser = one_of(STAGES))]
     stage: Stage,
     /// Stop the optimiser after this pass, and show the IR unless --stage asks for code
@@ -49,7 +50,7 @@ pub fn execute(Args { mut stage, after, routine, no_inline, files }: Args) -> St
         stage = if stage == Stage::Ir { Stage::Optimized } else { stage };
     }
     files.configure(&mut options);
-    let program = Program::load(&files.open()?, &options)?;
+    let program = Program::load(&files.open_program("dump")?, &options)?;
     program
         .dump(stage, routine.as_deref(), BufWriter::new(io::stdout().lock()))
         .map_err(Failure::Interrupted)?;

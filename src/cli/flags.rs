@@ -95,9 +95,26 @@ impl Files {
         self.paths.iter().enumerate().map(open_nth).collect()
     }
 
+    /// Opens the files for a command that does not take ELF objects.
+    pub fn open_program(&self, command: &str) -> Result<Vec<Input>, Failure> {
+        let inputs = self.open()?;
+        if self.are_elf(&inputs)? {
+            return Err(Failure::Usage(format!(
+                "`{command}` is for Machine #7, Stacker and Postfix, and not for ELF objects\n  \
+                 help: `readelf -r` lists their relocations, `cairn rows` shows what each means, \
+                 and `cairn link -M` reports their mistakes and where everything goes"
+            )));
+        }
+        Ok(inputs)
+    }
+
     /// Whether `inputs` are for the ELF linker. Their contents decide, unless `--lang` does.
     pub fn are_elf(&self, inputs: &[Input]) -> Result<bool, Failure> {
-        let object = inputs.iter().find(|input| cairn::elf::is_linker_input(input));
+        // A library may be a script that names others.
+        let is_library =
+            |input: &Input| input.name().ends_with(".a") || input.name().ends_with(".so");
+        let object =
+            inputs.iter().find(|input| cairn::elf::is_linker_input(input) || is_library(input));
         let is_source = |input: &&Input| {
             let extension = Path::new(input.name()).extension().unwrap_or_default();
             let is_known =

@@ -19,9 +19,13 @@ pub fn is_meant(args: &[OsString], are_usual: bool) -> bool {
         arg.to_str().and_then(|arg| arg.strip_prefix("-e")).is_some_and(|rest| rest.contains('-'))
     };
     let before_dashes = || args.iter().take_while(|&arg| arg != "--");
+    let is_input =
+        |arg: &OsString| arg.as_encoded_bytes().starts_with(b"-l") || is_object(arg.as_ref());
+    if before_dashes().any(|arg| arg == "--help") {
+        return false;
+    }
     before_dashes().any(|arg| is_response_file(arg))
-        || (!are_usual || before_dashes().any(is_misread))
-            && before_dashes().any(|arg| is_object(arg.as_ref()))
+        || (!are_usual || before_dashes().any(is_misread)) && before_dashes().any(is_input)
 }
 
 fn is_response_file(arg: &OsStr) -> bool {

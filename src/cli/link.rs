@@ -11,7 +11,7 @@ use crate::allocator;
 use crate::failure::{Failure, Status};
 
 /// Names a folder in which to save each link, so that it can be replayed.
-const SAVE_LINKS: &str = "CAIRN_SAVE_LINKS";
+pub const SAVE_LINKS: &str = "CAIRN_SAVE_LINKS";
 
 /// Whether a program of this name is expected to be a linker: `ld`, `ld.cairn`, `TRIPLE-ld`.
 pub fn is_ld(program: &OsStr) -> bool {

@@ -8,6 +8,7 @@ mod check;
 mod compare;
 mod dump;
 mod exec;
+mod explore;
 mod failure;
 mod flags;
 mod generate;
@@ -42,6 +43,7 @@ struct Cli {
 enum Command {
     Run(run::Args),
     Check(check::Args),
+    Explore(explore::Args),
     Compare(compare::Args),
     Bench(bench::Args),
     /// Link ELF objects and libraries, from ld's command line
@@ -104,6 +106,7 @@ fn execute() -> Status {
     match command {
         Command::Run(args) => run::execute(args),
         Command::Check(args) => check::execute(args),
+        Command::Explore(args) => explore::execute(args),
         Command::Compare(args) => compare::execute(args),
         Command::Bench(args) => bench::execute(args),
         Command::Link => link::execute(Mode::Link, std::env::args_os().skip(2)),

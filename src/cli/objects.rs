@@ -96,15 +96,26 @@ impl Linking {
 
     /// The link that is meant when no command says which: the first to succeed of `cairn link`,
     /// `cairn run`, and a link that takes the inputs for a mere part of a program.
-    pub fn any_command(&self, options: Options, inputs: &[Input]) -> Result<Command, Failure> {
+    /// Without `may_run`, the second is not tried, since only cairn can do it.
+    pub fn any_command(
+        &self,
+        options: Options,
+        inputs: &[Input],
+        may_run: bool,
+    ) -> Result<Command, Failure> {
         let fixed = self.command(Mode::Link, options.clone(), inputs)?;
         let Err(refusal) = fixed.link() else { return Ok(fixed) };
         let program = self.command(Mode::Run, options.clone(), inputs)?;
-        let Err(other) = program.link() else { return Ok(program) };
-        if refusal.kind() == ErrorKind::Link {
+        let other = match program.link() {
+            Ok(_) if may_run => return Ok(program),
+            linked => linked.err(),
+        };
+        // More linkers have the first flag, and only the second lets hidden symbols be undefined.
+        let leniencies = ["--unresolved-symbols=ignore-all", "--noinhibit-exec"];
+        for leniency in leniencies.into_iter().filter(|_| refusal.kind() == ErrorKind::Link) {
             let mut part = Command::new(Mode::Link);
-            part.args(["--whole-archive", "--noinhibit-exec", "-e0"])?;
-            let part = self.extend(part, options, inputs)?;
+            part.args(["--whole-archive", "--allow-multiple-definition", "--entry=0", leniency])?;
+            let part = self.extend(part, options.clone(), inputs)?;
             if part.link().is_ok() {
                 tell(
                     "note: this is no whole program, so every member is taken, and undefined symbols are 0",
@@ -112,9 +123,9 @@ impl Linking {
                 return Ok(part);
             }
         }
-        match other.kind() {
-            ErrorKind::Unsupported => Err(refusal.into()),
-            _ => Err(Failure::Neither(refusal, other)),
+        match other.filter(|other| other.kind() != ErrorKind::Unsupported) {
+            Some(other) => Err(Failure::Neither(refusal, other)),
+            None => Err(refusal.into()),
         }
     }
 }

@@ -39,6 +39,7 @@ pub fn execute(Args { engine, stats, trace, launch }: Args) -> Status {
         return run_native(&inputs, &launch, options, stats);
     }
     let program = Program::load(&inputs, &options)?;
+    program.warnings().iter().for_each(|warning| tell(warning.to_ansi()));
     let run = launch.prepare(&program).stdin(io::stdin().lock()).stdout(io::stdout().lock());
     let outcome =
         if trace { run.trace(show) } else { run }.finish().map_err(Failure::Interrupted)?;

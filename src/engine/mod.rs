@@ -27,6 +27,7 @@ mod tiers;
 use std::time::Instant;
 
 use cairn_runtime::{Context, Stop};
+pub(crate) use pieces::LARGEST_WHOLE;
 use routines::Routines;
 use stack::FrameRoom;
 pub(crate) use standalone::Standalone;

@@ -13,7 +13,7 @@ use super::regions::{Analysis, RETURNED, Region};
 use crate::ir::{Block, BlockId, Exit, Function, Stopped};
 
 /// Functions up to this size are compiled whole.
-pub(super) const LARGEST_WHOLE: usize = 3000;
+pub(crate) const LARGEST_WHOLE: usize = 3000;
 
 const PIECE_SIZE: usize = 1000;
 /// Going from piece to piece takes as long as interpreting this many instructions, and one more for each

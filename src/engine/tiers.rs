@@ -91,6 +91,14 @@ impl<'a, 'io> Tiered<'a, 'io> {
         }
     }
 
+    #[inline(always)]
+    fn on_tier<T>(&self, is_native: bool, run: impl FnOnce() -> T) -> T {
+        let before = self.context.is_native.replace(is_native);
+        let result = run();
+        self.context.is_native.set(before);
+        result
+    }
+
     /// Tells whether that is reason enough to compile it.
     fn note_busy_routine(&self) -> bool {
         self.busy_routines.update(|count| count + 1);
@@ -152,14 +160,15 @@ impl Tiers for Tiered<'_, '_> {
     }
 
     fn enter(&self, Compiled(index): Compiled, values: &mut [u64]) -> Result<(), Stopped> {
-        self.cache.enter(&self.code[index], self, values)
+        self.on_tier(true, || self.cache.enter(&self.code[index], self, values))
     }
 }
 
 impl Callbacks for Tiered<'_, '_> {
     fn call(&self, id: FuncId, values: &mut [u64]) -> Result<(), Stopped> {
         match &self.interpreter {
-            Some(interpreter) => interpreter.call(self, self.context, self.unwind, id, values),
+            Some(interpreter) => self
+                .on_tier(false, || interpreter.call(self, self.context, self.unwind, id, values)),
             None => self.enter(self.compile_now(id)?, values),
         }
     }

@@ -11,7 +11,7 @@ pub(crate) use forms::routine_of;
 
 use crate::ir::{FuncId, Module, Space, TrapKind, Type};
 use crate::options::{Options, Width};
-use crate::source::{Diagnostic, Error, ErrorKind, Finding, Pos};
+use crate::source::{Diagnostic, Error, ErrorKind, Finding, Pos, Sources, Span};
 
 /// A loaded program. It never changes, so any number of runs can share it.
 pub(crate) trait Guest: Send + Sync {
@@ -23,6 +23,27 @@ pub(crate) trait Guest: Send + Sync {
 
     /// The place in words, such as `a.st:3:7`.
     fn place(&self, pos: Pos) -> String;
+
+    /// The program's text, if it has any.
+    fn sources(&self) -> Option<&Sources>;
+
+    /// Where the instruction at `pos` is in that text.
+    fn span(&self, pos: Pos) -> Option<Span>;
+
+    /// The object file, in a language that has one.
+    fn object(&self) -> Option<&machine7::Linked> {
+        None
+    }
+
+    /// Where a routine's first instruction is.
+    fn entry(&self, id: FuncId) -> Pos {
+        Pos(routine_of(id) as u32)
+    }
+
+    /// What loading found that is legal, and almost certainly not meant.
+    fn warnings(&self) -> Vec<Finding> {
+        Vec::new()
+    }
 
     /// The source instruction at `pos`.
     fn instruction(&self, pos: Pos) -> String;

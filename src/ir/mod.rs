@@ -44,7 +44,7 @@ pub(crate) use loops::{LoopId, Loops};
 pub(crate) use ops::{BinaryOp, CANONICAL_NAN, CANONICAL_NAN_32, Cond, DivideOp, Type, UnaryOp};
 #[cfg(test)]
 pub(crate) use parse::parse;
-pub(crate) use print::Listing;
+pub(crate) use print::{Line, Listing};
 pub(crate) use range::Range;
 pub(crate) use unwind::{KEPT_FRAMES, Stopped, Unwind};
 pub(crate) use verify::{verify, verify_ssa};

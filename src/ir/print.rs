@@ -4,16 +4,21 @@
 use std::fmt::{self, Debug, Display, Formatter};
 
 use super::{
-    Access, BlockId, Exit, Fault, Fits, FuncId, Function, Guard, Op, Operand, Origin, Probe, Reg,
-    Space, Test, Type,
+    Access, BlockId, Exit, Fault, Fits, FuncId, Function, Guard, Op, Operand, Probe, Reg, Space,
+    Test, Type,
 };
 use crate::source::Pos;
 
-/// A function with its callees' names, and a comment wherever the source position changes.
+/// A line of a listing, and the source position that it comes from.
+pub(crate) struct Line {
+    pub text: String,
+    pub pos: Pos,
+}
+
+/// A function with its callees' names.
 pub(crate) struct Listing<'a> {
     pub function: &'a Function,
     pub name: &'a dyn Fn(FuncId) -> String,
-    pub describe: Option<&'a dyn Fn(Pos) -> String>,
 }
 
 impl Listing<'_> {
@@ -24,6 +29,35 @@ impl Listing<'_> {
         }))
     }
 
+    pub fn lines(&self) -> Vec<Line> {
+        let function = self.function;
+        let name = Self::name_of(function.id, self.name);
+        let params = self.declared(&function.params);
+        let results = list(function.results.iter().map(lower));
+        let mut lines = Vec::new();
+        let mut add = |text, pos| lines.push(Line { text, pos });
+        add(format!("function {name}({params}) -> ({results})"), Pos::NONE);
+        for (id, block) in function.block_ids().zip(&function.blocks) {
+            let params = match block.params.is_empty() {
+                true => String::new(),
+                false => format!("({})", self.declared(&block.params)),
+            };
+            add(format!("  {id}{params}{}:", if block.is_cold { " cold" } else { "" }), Pos::NONE);
+            for inst in &block.insts {
+                let written = assigned(self.declared(inst.op.writes()));
+                add(format!("    {written}{}", self.operation(&inst.op)), inst.origin.innermost());
+            }
+            add(format!("    {}", block.exit), block.exit_origin.innermost());
+        }
+        lines
+    }
+
+    fn operation(&self, op: &Op) -> String {
+        let Op::Call(call) = op else { return Operation(op).to_string() };
+        let cold = if call.cold { " cold" } else { "" };
+        format!("call {}({}){cold}", Self::name_of(call.callee, self.name), list(&call.args))
+    }
+
     pub fn name_of(id: FuncId, name: &dyn Fn(FuncId) -> String) -> String {
         name(id.original()) + if id.is_worker() { ".worker" } else { "" }
     }
@@ -31,45 +65,7 @@ impl Listing<'_> {
 
 impl Display for Listing<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let function = self.function;
-        let params = self.declared(&function.params);
-        let results = list(function.results.iter().map(lower));
-        writeln!(f, "function {}({params}) -> ({results})", Self::name_of(function.id, self.name))?;
-        let mut shown = Pos::NONE;
-        let mut line = |f: &mut Formatter<'_>, text: String, origin: &Origin| {
-            let pos = origin.innermost();
-            match self
-                .describe
-                .filter(|_| pos != Pos::NONE && pos != std::mem::replace(&mut shown, pos))
-            {
-                Some(describe) => writeln!(f, "    {text:<43} ; {}", describe(pos)),
-                None => writeln!(f, "    {text}"),
-            }
-        };
-        for (id, block) in function.block_ids().zip(&function.blocks) {
-            let params = if block.params.is_empty() {
-                String::new()
-            } else {
-                format!("({})", self.declared(&block.params))
-            };
-            writeln!(f, "  {id}{params}{}:", if block.is_cold { " cold" } else { "" })?;
-            for inst in &block.insts {
-                let text = match &inst.op {
-                    Op::Call(call) => {
-                        let cold = if call.cold { " cold" } else { "" };
-                        format!(
-                            "call {}({}){cold}",
-                            Self::name_of(call.callee, self.name),
-                            list(&call.args)
-                        )
-                    }
-                    op => Operation(op).to_string(),
-                };
-                line(f, assigned(self.declared(inst.op.writes())) + &text, &inst.origin)?;
-            }
-            line(f, block.exit.to_string(), &block.exit_origin)?;
-        }
-        Ok(())
+        self.lines().iter().try_for_each(|line| writeln!(f, "{}", line.text))
     }
 }
 

@@ -1,15 +1,13 @@
-//! Cranelift's IR and machine code as text, for `cairn dump`.
-
-use std::fmt::Write;
+//! Cranelift's IR and machine code as text.
 
 use cranelift_codegen::CompiledCode;
-use iced_x86::{Decoder, DecoderOptions, Formatter, IntelFormatter};
+use iced_x86::{Decoder, DecoderOptions, Formatter, Instruction, IntelFormatter};
 
 use super::Failure;
 use super::compiler::Compiler;
 use super::lower::Abi;
 use super::target::isa;
-use crate::ir::{Function, Layout};
+use crate::ir::{Function, Layout, Line};
 use crate::source::Pos;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,8 +23,7 @@ impl Compiler {
         mut function: Function,
         layout: &Layout,
         format: Format,
-        describe: &dyn Fn(Pos) -> String,
-    ) -> Result<String, Failure> {
+    ) -> Result<Vec<Line>, Failure> {
         let callees = function
             .calls()
             .filter(|call| !call.cold)
@@ -36,16 +33,16 @@ impl Compiler {
         self.links.routines = compiled;
         lowered?;
         if format == Format::Clif {
-            return Ok(self.context.func.display().to_string());
+            return Ok(without_positions(&self.context.func.display().to_string()));
         }
         self.context.set_disasm(!cfg!(target_arch = "x86_64"));
         let code = self.context.compile(&**isa()?, &mut Default::default());
         let code = code.map_err(|error| Failure(error.inner.to_string()))?;
-        Ok(code.vcode.clone().unwrap_or_else(|| disassemble_x86(code, describe)))
+        Ok(code.vcode.as_deref().map_or_else(|| disassemble_x86(code), without_positions))
     }
 }
 
-fn disassemble_x86(code: &CompiledCode, describe: &dyn Fn(Pos) -> String) -> String {
+fn disassemble_x86(code: &CompiledCode) -> Vec<Line> {
     let mut formatter = IntelFormatter::new();
     let options = formatter.options_mut();
     options.set_hex_prefix("0x");
@@ -55,20 +52,17 @@ fn disassemble_x86(code: &CompiledCode, describe: &dyn Fn(Pos) -> String) -> Str
     options.set_show_branch_size(false);
     options.set_space_after_operand_separator(true);
     let places = code.buffer.get_srclocs_sorted();
-    let (mut listing, mut text, mut shown) = (String::new(), String::new(), Pos::NONE);
-    for instruction in Decoder::new(64, code.code_buffer(), DecoderOptions::NONE) {
+    let line = |instruction: Instruction| {
         let at = instruction.ip() as u32;
-        text.clear();
+        let mut text = format!("{at:6x}  ");
         formatter.format(&instruction, &mut text);
-        let place = places
-            .get(places.partition_point(|place| place.end <= at))
-            .filter(|place| place.start <= at);
-        let pos = place.map_or(Pos::NONE, |place| Pos(place.loc.bits()));
-        let _ = if pos == Pos::NONE || pos == std::mem::replace(&mut shown, pos) {
-            writeln!(listing, "{at:6x}  {text}")
-        } else {
-            writeln!(listing, "{at:6x}  {text:<39} ; {}", describe(pos))
-        };
-    }
-    listing
+        let place = places.get(places.partition_point(|place| place.end <= at));
+        let place = place.filter(|place| place.start <= at);
+        Line { text, pos: place.map_or(Pos::NONE, |place| Pos(place.loc.bits())) }
+    };
+    Decoder::new(64, code.code_buffer(), DecoderOptions::NONE).into_iter().map(line).collect()
+}
+
+fn without_positions(text: &str) -> Vec<Line> {
+    text.lines().map(|text| Line { text: text.into(), pos: Pos::NONE }).collect()
 }

@@ -14,6 +14,7 @@
 mod computed;
 mod doubles;
 mod labels;
+mod underflow;
 
 use crate::ir::{
     Access, BinaryOp, Builder, Cond, Fault, Function, Operand, Primitive, Reg, Space, Test,
@@ -23,6 +24,7 @@ use crate::source::Pos;
 pub(crate) use doubles::{join_halves, split_double};
 pub(crate) use labels::Label;
 use labels::Target;
+pub(crate) use underflow::explain_underflow;
 
 /// The most cells kept in registers. It bounds the work per branch, so lifting stays linear.
 pub(crate) const MAX_CACHED: usize = 64;
@@ -147,7 +149,11 @@ impl Lifter {
 
     /// Traps with a stack underflow unless there are `count` cells.
     pub fn need(&mut self, count: usize) {
-        self.need_else(count, TrapKind::StackUnderflow.into());
+        if let Some(test) = self.has(count) {
+            let fault = self.underflow(Operand::Const(Type::I64, count as u64));
+            self.ir.check(test, fault);
+        }
+        self.assume_depth(count);
     }
 
     pub fn need_else(&mut self, count: usize, fault: Fault) {

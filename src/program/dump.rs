@@ -1,53 +1,14 @@
 //! A program at each stage of its translation.
 
-use std::cell::RefCell;
-use std::io::Write;
+use std::io::{self, Write};
 
 use cairn_runtime::Context;
-use rustc_hash::FxHashMap;
 
 use super::Program;
-use crate::engine::cannot_compile;
+use super::listing::{Lister, Stage};
 use crate::front::{Invocation, Start};
-use crate::ir::{FuncId, Function, Layout, Listing, Module, Unwind, confirm};
-use crate::jit::{Format, Jit};
-use crate::opt::{ALL_STEPS, Library, Optimizer};
-use crate::source::{Diagnostic, Error, ErrorKind, nearest, printable};
-
-/// How far a program has been translated. Apart from `Source`, these are for people to read, and
-/// their text may change in any release.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Stage {
-    /// The source text. For a Machine #7 object, a disassembly that assembles again.
-    Source,
-    /// The IR that the interpreter runs.
-    Ir,
-    /// The IR after inlining and the other optimisations.
-    Optimized,
-    /// What is given to Cranelift.
-    Clif,
-    /// Machine code.
-    Asm,
-}
-
-/// With no run to learn from, any callee may be hot.
-/// The sizes are kept, since a routine may be called from many places.
-struct Unprofiled<'a>(&'a dyn Module, RefCell<FxHashMap<FuncId, usize>>);
-
-impl Library for Unprofiled<'_> {
-    fn function(&self, id: FuncId) -> Function {
-        self.0.function(id)
-    }
-
-    fn size(&self, id: FuncId) -> Option<usize> {
-        Some(*self.1.borrow_mut().entry(id).or_insert_with(|| self.0.function(id).size()))
-    }
-
-    fn calls(&self, _: FuncId) -> Option<u64> {
-        None
-    }
-}
+use crate::ir::{FuncId, Line, Module, Unwind};
+use crate::source::{Diagnostic, Error, ErrorKind, Pos, nearest, printable};
 
 impl Program {
     /// Writes every routine at `stage`, or only the one named, with the source beside the code.
@@ -61,49 +22,43 @@ impl Program {
         let Start { module, memory, .. } =
             self.guest.start(Invocation::default(), &self.options)?;
         let selected = routine.map(|name| select(&*module, name)).transpose()?;
-        if stage == Stage::Source {
-            return self
-                .guest
-                .write_source(selected, &mut out)
-                .and_then(|()| out.flush())
-                .map_err(failed);
-        }
-        let describe =
-            |pos| printable(&format!("{}  {}", self.guest.place(pos), self.guest.excerpt(pos)));
-        let (context, unwind) = (Context { memory, ..Context::default() }, Unwind::default());
-        let layout = Layout::of(&context.memory);
-        let steps = self.options.optimizer_steps.unwrap_or(ALL_STEPS);
-        let mut optimizer = Optimizer::new(self.options.inline, steps);
-        let library = Unprofiled(&*module, RefCell::default());
-        let mut jit = None;
-        for id in selected.map_or_else(|| module.routines(), |id| vec![id]) {
-            let functions = match stage {
-                Stage::Ir => vec![module.function(id)],
-                _ => optimizer.routine(&library, &layout, id),
-            };
-            for mut function in functions {
-                let name = |id| printable(&module.name(id));
-                let text = if matches!(stage, Stage::Clif | Stage::Asm) {
-                    let name = Listing::name_of(function.id, &name);
-                    let jit = jit.get_or_insert_with(|| Jit::new(&context, &unwind, 0));
-                    let format = if stage == Stage::Clif { Format::Clif } else { Format::Assembly };
-                    let code = (jit.as_mut().map_err(|failure| failure.clone()))
-                        .and_then(|(_, compiler)| {
-                            compiler.listing(function, &layout, format, &describe)
-                        })
-                        .map_err(|failure| cannot_compile(&format!("`{name}`"), failure))?;
-                    format!("{name}:\n{code}")
-                } else {
-                    if steps == ALL_STEPS {
-                        confirm(&mut function, &layout);
+        match stage {
+            Stage::Source => self.guest.write_source(selected, &mut out).map_err(failed)?,
+            Stage::Object => {
+                let object =
+                    self.guest.object().filter(|_| selected.is_none()).ok_or_else(|| {
+                        Diagnostic::new("only a whole Machine #7 program has an object to show")
+                            .error(ErrorKind::Usage)
+                    })?;
+                object.write_words(&mut out).map_err(failed)?
+            }
+            _ => {
+                let context = Context { memory, ..Context::default() };
+                let unwind = Unwind::default();
+                let mut lister = Lister::new(&*module, &context, &unwind, &self.options);
+                for id in selected.map_or_else(|| module.routines(), |id| vec![id]) {
+                    for function in lister.functions(id, stage) {
+                        self.write_lines(lister.lines(function, stage)?, &mut out)
+                            .map_err(failed)?;
                     }
-                    Listing { function: &function, name: &name, describe: Some(&describe) }
-                        .to_string()
-                };
-                writeln!(out, "{text}").map_err(failed)?;
+                }
             }
         }
         out.flush().map_err(failed)
+    }
+
+    /// A comment quotes the source wherever its position changes.
+    fn write_lines(&self, lines: Vec<Line>, out: &mut impl Write) -> io::Result<()> {
+        let mut quoted = Pos::NONE;
+        for Line { text, pos } in lines {
+            if pos == Pos::NONE || pos == std::mem::replace(&mut quoted, pos) {
+                writeln!(out, "{text}")?;
+            } else {
+                let source = format!("{}  {}", self.guest.place(pos), self.guest.excerpt(pos));
+                writeln!(out, "{text:<47} ; {}", printable(&source))?;
+            }
+        }
+        writeln!(out)
     }
 }
 

@@ -2,13 +2,15 @@
 
 mod check;
 mod dump;
+pub mod explore;
+mod listing;
 mod run;
 mod trap;
 
 use std::time::Instant;
 
 pub use check::check;
-pub use dump::Stage;
+pub use listing::Stage;
 pub use run::{Outcome, Run, TraceStep};
 pub use trap::{Frame, Trap};
 
@@ -16,7 +18,7 @@ use crate::engine::Stats;
 use crate::front::{Guest, machine7, stacker};
 use crate::link;
 use crate::options::{Language, Options};
-use crate::source::{Diagnostic, Error, ErrorKind, Input};
+use crate::source::{Diagnostic, Error, ErrorKind, Finding, Input};
 
 /// A validated and linked program. Threads may share one: each [run](Self::run) has its own
 /// memory and compiled code, which are freed when it ends.
@@ -58,6 +60,12 @@ impl Program {
         };
         stats.load = started.elapsed().saturating_sub(stats.link + stats.compile);
         Ok(Self { guest, options: options.clone(), stats })
+    }
+
+    /// What is legal in the program and almost certainly not meant, such as Forth's `2DROP` in Stacker.
+    /// [`check`] reports these too.
+    pub fn warnings(&self) -> Vec<Finding> {
+        self.guest.warnings()
     }
 
     /// Prepares a run with no arguments, no input, and its output discarded.

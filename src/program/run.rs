@@ -36,6 +36,8 @@ pub struct Outcome {
     pub trap: Option<Trap>,
     /// Of loading and of this run.
     pub stats: Stats,
+    /// Where it trapped.
+    pub(super) pos: Pos,
 }
 
 /// A source instruction that is about to run.
@@ -95,13 +97,19 @@ impl<'a> Run<'a> {
     /// Passes `observe` each source instruction before it runs. This makes a run far slower.
     pub fn trace(self, mut observe: impl FnMut(TraceStep) + 'a) -> Self {
         let guest = &*self.program.guest;
-        let tracer = move |pos, cells: &[u64], truncated| {
-            let stack = cells.iter().map(|&bits| guest.show_cell(bits)).collect();
-            let [place, instruction] =
-                [guest.place(Pos(pos)), guest.instruction(Pos(pos))].map(|text| printable(&text));
-            observe(TraceStep { place, instruction, stack, truncated });
-        };
-        Self { tracer: Some(Box::new(tracer)), ..self }
+        self.with_tracer(Box::new(move |traced| {
+            let pos = Pos(traced.position);
+            observe(TraceStep {
+                place: printable(&guest.place(pos)),
+                instruction: printable(&guest.instruction(pos)),
+                stack: traced.cells().into_iter().map(|bits| guest.show_cell(bits)).collect(),
+                truncated: traced.is_truncated(),
+            });
+        }))
+    }
+
+    pub(super) fn with_tracer(self, tracer: Tracer<'a>) -> Self {
+        Self { tracer: Some(tracer), ..self }
     }
 
     /// Runs the program to its end. A trap is an outcome, not an error; errors are the host's
@@ -121,10 +129,12 @@ impl<'a> Run<'a> {
         let mut stats = stats.clone();
         let ended = engine::run(&*module, &context, Start::ENTRY, &args, options, &mut stats);
         let flushed = context.io.borrow_mut().flush();
+        let mut pos = Pos::NONE;
         let (status, trap) = match flushed.err().map(|stop| (stop, Vec::new())).or(ended?) {
             None => (0, None),
             Some((Stop::Exit(status), _)) => (status, None),
             Some((Stop::Trap(kind, detail), frames)) => {
+                pos = frames.first().map_or(pos, |&(_, innermost)| innermost);
                 (TRAPPED, Some(Trap::new(&**guest, &*module, kind, detail, &frames)))
             }
             Some((Stop::Input(cause), _)) => {
@@ -134,6 +144,6 @@ impl<'a> Run<'a> {
                 return Err(Error::io("write the program's output", &cause));
             }
         };
-        Ok(Outcome { status, trap, stats })
+        Ok(Outcome { status, trap, stats, pos })
     }
 }

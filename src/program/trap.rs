@@ -86,6 +86,11 @@ impl Trap {
         &self.findings
     }
 
+    /// The text without the findings.
+    pub(super) fn message(&self) -> String {
+        self.message.render("trap", false)
+    }
+
     fn render(&self, colour: bool) -> String {
         let findings = self.findings.iter().map(|it| format!("\n\n{}", it.render(colour)));
         self.message.render("trap", colour) + &findings.collect::<String>()

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use cairn_runtime::{Context, Memory, Stop};
+use cairn_runtime::{Context, Memory, Stop, Traced};
 
 use super::{Batch, Binding, Cause, Field, Kernel, RecordLayout, Row};
 use crate::engine::{Standalone, Stats};
@@ -165,12 +165,12 @@ pub(crate) fn evaluate(
     // A trace reports the stack before an operator, which is what the one before it left.
     let tracer = observe.map(|observe| {
         let mut previous = None;
-        RefCell::new(Box::new(move |pos, stack: &[u64], truncated| {
-            if let Some(done) = previous.replace(Pos(pos)) {
+        RefCell::new(Box::new(move |traced: &Traced| {
+            if let Some(done) = previous.replace(Pos(traced.position)) {
                 observe(Step {
                     operator: formula.operator_text(done).into(),
-                    stack: stack.to_vec(),
-                    truncated,
+                    stack: traced.cells(),
+                    truncated: traced.is_truncated(),
                 });
             }
         }) as cairn_runtime::Tracer)
@@ -200,6 +200,7 @@ pub(crate) fn describe_fault(formula: &Parsed, kind: TrapKind, pos: Pos) -> Diag
                 name.map_or_else(String::new, |name| name.to_string())
             )
         }
+        TrapKind::StackUnderflow => return formula.underflow(pos),
         _ => kind.to_string(),
     };
     formula.diagnostic(pos, message)

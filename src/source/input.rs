@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use cairn_runtime::{Mapping, affordable};
 use memmap2::Mmap;
@@ -13,6 +14,10 @@ use super::{Diagnostic, Error, ErrorKind};
 
 /// Smaller files are read, and so may change afterwards.
 const MAP_FROM: u64 = 256 << 10;
+
+/// Linux usually lets a process have 65,530 maps, and the allocator needs some. Further files are read.
+const MOST_MAPS: usize = 50_000;
+static MAPS: AtomicUsize = AtomicUsize::new(0);
 
 /// The most that is read from a pipe or a device, which may never end.
 const LONGEST_STREAM: usize = 1 << 30;
@@ -27,6 +32,12 @@ pub struct Input {
 enum Contents {
     Owned(Vec<u8>),
     Mapped(Mmap),
+}
+
+impl Drop for Contents {
+    fn drop(&mut self) {
+        MAPS.fetch_sub(matches!(self, Self::Mapped(_)).into(), Relaxed);
+    }
 }
 
 impl Input {
@@ -50,17 +61,14 @@ impl Input {
         let failed = |cause| Error::io(format_args!("read `{name}`"), &cause);
         let file = File::open(path).map_err(failed)?;
         let metadata = file.metadata().map_err(failed)?;
-        if !metadata.is_file() || metadata.len() < map_from {
+        if !metadata.is_file() || metadata.len() < map_from || MAPS.load(Relaxed) >= MOST_MAPS {
             return Self::read(name, file);
         }
         // SAFETY: the map is read-only. As with any linker, the caller must not rewrite the file
         // meanwhile; this function's documentation says so.
-        match unsafe { Mmap::map(&file) } {
-            Ok(map) => Ok(Self { name, contents: Arc::new(Contents::Mapped(map)) }),
-            // A process may have only so many maps.
-            Err(_) if metadata.len() < MAP_FROM => Self::read(name, file),
-            Err(cause) => Err(failed(cause)),
-        }
+        let map = unsafe { Mmap::map(&file) }.map_err(failed)?;
+        MAPS.fetch_add(1, Relaxed);
+        Ok(Self { name, contents: Arc::new(Contents::Mapped(map)) })
     }
 
     /// Reads a stream, such as standard input, to its end.

@@ -10,7 +10,7 @@ pub(crate) use diagnostic::{Diagnostic, nearest, printable};
 pub use error::{Error, ErrorKind};
 pub use finding::Finding;
 pub use input::Input;
-pub(crate) use text::{SourceFile, Sources, Span};
+pub(crate) use text::{SourceFile, Sources, Span, looks_like_text};
 
 /// A place in a program: an offset into its [`Sources`], or a word's index in an object file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -44,12 +44,26 @@ impl SourceFile {
         Span { start: self.pos(range.start), len: range.len() as u32 }
     }
 
-    /// The number, from 1, and the extent of the line that holds `offset`.
-    fn line(&self, offset: usize) -> (usize, Range<usize>) {
-        let starts = self.line_starts.get_or_init(|| {
+    fn line_starts(&self) -> &[u32] {
+        self.line_starts.get_or_init(|| {
             let later = memchr::memchr_iter(b'\n', &self.text).map(|at| at as u32 + 1);
             std::iter::once(0).chain(later).collect()
-        });
+        })
+    }
+
+    pub fn line_count(&self) -> usize {
+        self.line_starts().len() - usize::from(self.text.ends_with(b"\n"))
+    }
+
+    /// The line with this number, from 1.
+    pub fn text_of_line(&self, number: usize) -> &[u8] {
+        let start = self.line_starts().get(number.wrapping_sub(1));
+        start.map_or(&[], |&start| &self.text[self.line(start as usize).1])
+    }
+
+    /// The number, from 1, and the extent of the line that holds `offset`.
+    fn line(&self, offset: usize) -> (usize, Range<usize>) {
+        let starts = self.line_starts();
         let number = starts.partition_point(|&start| start as usize <= offset);
         let end = starts.get(number).map_or(self.text.len(), |&next| next as usize - 1);
         (number, starts[number - 1] as usize..end)
@@ -113,6 +127,13 @@ impl Sources {
         format!("{}:{number}:{column}", file.name)
     }
 
+    /// The index of the file, the number of the line, and the offset in that line.
+    pub fn locate(&self, pos: Pos) -> (usize, usize, usize) {
+        let (file, offset) = self.find(pos);
+        let (number, line) = file.line(offset);
+        (self.files.partition_point(|it| it.start < file.start), number, offset - line.start)
+    }
+
     /// The name of the file, and the number of the line.
     pub fn file_and_line(&self, pos: Pos) -> (&str, usize) {
         let (file, offset) = self.find(pos);
@@ -173,6 +194,13 @@ impl Sources {
     pub fn diagnostic(&self, span: Span, message: impl Into<String>) -> Diagnostic {
         Diagnostic::new(message).at(self.place(span.start)).quoting(self.excerpt(span, CONTEXT))
     }
+}
+
+/// Whether a file starts as text does, in any encoding that is read.
+pub(crate) fn looks_like_text(bytes: &[u8]) -> bool {
+    let is_text = |&byte: &u8| !byte.is_ascii_control() || byte.is_ascii_whitespace();
+    let is_utf16 = bytes.starts_with(b"\xff\xfe") || bytes.starts_with(b"\xfe\xff");
+    !bytes.is_empty() && (is_utf16 || bytes.iter().take(64).all(is_text))
 }
 
 fn decode(input: &Input) -> Result<Vec<u8>, Diagnostic> {

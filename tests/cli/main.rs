@@ -2,7 +2,9 @@
 
 mod bench;
 mod commands;
+mod explore;
 mod host;
+mod messages;
 mod reloc;
 mod run;
 mod sandbox;

@@ -49,6 +49,8 @@ fn bench_takes_lds_command_line_and_writes_none_of_its_files() {
     }
     assert!(!shop.path("out").exists() && !shop.path("map").exists());
     shop.refuses("bench @args --svg a.o", "is also the input");
+    shop.run("ar rc liba.a a.o");
+    shop.refuses("bench -shared --whole-archive -L. -la --svg liba.a", "is also the input");
     shop.refuses("bench @args --against no-such-linker", "cannot run `no-such-linker`");
     shop.refuses("bench @args --against false", "`false` made no output");
     shop.refuses("compare -shared --no-undefined a.o", "undefined symbol `g`");

@@ -140,6 +140,15 @@ fn link_once_sections() {
 }
 
 #[test]
+fn more_objects_than_a_process_may_have_maps() {
+    let shop = Workshop::new();
+    shop.assemble("x86_64", "a", ".byte 1\n.section .debug_padding\n.zero 9000");
+    shop.write("args", "a.o\n".repeat(70_000));
+    shop.run("$cairn link -e0 -S @args");
+    assert_eq!(shop.section("a.out", ".text").iter().filter(|&&byte| byte == 1).count(), 70_000);
+}
+
+#[test]
 fn a_dropped_group_hides_no_live_code_from_a_debugger() {
     let shop = Workshop::new();
     let shared = "inline int one() { return 1; }\n";

@@ -9,10 +9,10 @@ use std::time::Instant;
 pub use bulk::CopyLoop;
 pub use postfix::{Elementwise, INTEGER_BUFFER, Library, Service, TensorFunction};
 
+use crate::trace::trace;
 use crate::{Context, Size, Space, Stop, TrapKind};
 
 const POLLS_PER_CLOCK_READING: u32 = 256;
-const TRACED_CELLS: u64 = 16;
 
 /// A host operation on up to three arguments. Arguments are raw bits, zero-extended from their
 /// type, and the caller cuts the result to the type that it wants.
@@ -116,18 +116,4 @@ fn poll(context: &Context) -> Result<(), Stop> {
 fn check_deadline(context: &Context) -> Result<(), Stop> {
     let is_late = context.deadline.is_some_and(|deadline| Instant::now() >= deadline);
     if is_late { Err(Stop::Trap(TrapKind::Timeout, 0)) } else { Ok(()) }
-}
-
-fn trace(context: &Context, position: u32, top: u64, end: u64, cell: Size) -> Result<(), Stop> {
-    let Some(tracer) = &context.tracer else { return Ok(()) };
-    // The program's output and its trace should interleave in the order that they happen.
-    context.io.borrow_mut().flush()?;
-    let stride = u64::from(cell.bytes());
-    let depth = end.saturating_sub(top) / stride;
-    let cells: Vec<u64> = (0..depth.min(TRACED_CELLS))
-        .rev()
-        .filter_map(|index| context.memory.load(Space::Stack, top + index * stride, cell))
-        .collect();
-    tracer.borrow_mut()(position, &cells, depth > TRACED_CELLS);
-    Ok(())
 }

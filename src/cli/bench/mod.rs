@@ -64,7 +64,11 @@ pub fn execute(Args { plan, launch }: Args) -> Status {
     let inputs = launch.files.open()?;
     let name = inputs.iter().map(Input::name).collect::<Vec<_>>().join(" ");
     if launch.files.are_elf(&inputs)? {
-        let link = launch.linking.any_command(launch.options(Engine::Interp), &inputs)?;
+        let link = launch.linking.any_command(
+            launch.options(Engine::Interp),
+            &inputs,
+            plan.against.is_empty(),
+        )?;
         return plan.time_link(name, link);
     } else if !plan.against.is_empty() {
         return Err(Failure::Usage("--against is for links of ELF objects".into()));
@@ -97,7 +101,7 @@ pub fn execute_ld_line(mut args: Vec<OsString>) -> Status {
 
 impl Plan {
     fn time_link(&self, name: String, mut link: Command) -> Status {
-        let chart = self.chart(&link.named_files())?;
+        let chart = self.chart(&if self.svg.is_some() { link.files()? } else { Vec::new() })?;
         let progress = self.progress_bar();
         let (verdict, None) = link_verdict(&mut link).map(announced(&progress))? else {
             return Ok(DIFFERENCE);

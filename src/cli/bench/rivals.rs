@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use tempfile::TempDir;
 
 use crate::failure::Failure;
+use crate::link::SAVE_LINKS;
 
 pub struct Rival {
     pub name: String,
@@ -24,15 +25,11 @@ impl Rival {
         if others.is_empty() {
             return Ok(Vec::new());
         }
-        let args = link.response_file().ok_or(Failure::Unavailable(
-            "these objects are linked as `cairn run` does it, which another linker cannot repeat"
-                .into(),
-            "link them through a compiler with CAIRN_SAVE_LINKS set, and give the saved arguments",
-        ))?;
+        let args = link.response_file();
         let own_path =
             std::env::current_exe().map_err(|cause| Failure::Stream("find cairn", cause))?;
         let mut own = Command::new(own_path);
-        own.arg0("ld");
+        own.arg0("ld").env_remove(SAVE_LINKS);
         let others = others.iter().map(|line| Self::new(line, other_linker(line), &args));
         std::iter::once(Self::new("cairn", own, &args)).chain(others).collect()
     }
@@ -70,7 +67,10 @@ impl Rival {
                 let said: String =
                     said.lines().take(10).map(|line| format!("\n  {line}")).collect();
                 let what = format!("`{name}` made no output ({}){said}", ran.status);
-                return Err(Failure::Unavailable(what, "leave out the flags that it lacks"));
+                return Err(Failure::Unavailable(
+                    what,
+                    "every linker must be able to do this link; a whole program's, saved with CAIRN_SAVE_LINKS, is the surest",
+                ));
             }
         }
         Ok(())

@@ -1,4 +1,4 @@
-//! Finds, without running a formula, an underflow or a leftover that every run of it would have.
+//! How deep a formula's stack is at each operator, found without running it.
 
 use std::ops::Range;
 
@@ -22,27 +22,18 @@ impl Operator {
     }
 }
 
+/// The least and the greatest number of values that a run can have.
+type Depths = [usize; 2];
+
 impl Parsed {
-    /// `locate` makes a diagnostic for a range of the formula's text.
-    pub fn check_depth(
-        &self,
-        locate: &dyn Fn(Range<usize>, String) -> Diagnostic,
-    ) -> Result<(), Diagnostic> {
-        // The least and the greatest depth: here, and on the other path of each open condition.
-        let mut depths = [0usize; 2];
-        let mut others: Vec<[usize; 2]> = Vec::new();
-        for &(operator, Span { start: Pos(start), len }) in &self.operators {
-            let at = start as usize..(start + len) as usize;
+    /// Each operator, its text's extent, and the depths before it.
+    fn depths(&self) -> impl Iterator<Item = (Operator, Span, Depths)> {
+        let mut depths: Depths = [0, 0];
+        // On the other path of each open condition.
+        let mut others: Vec<Depths> = Vec::new();
+        self.operators.iter().map(move |&(operator, span)| {
+            let before = depths;
             let (needs, leaves) = operator.effect();
-            if depths[1] < needs {
-                let values = if needs == 1 { "a value" } else { "two values" };
-                let name = self.operator_text(Pos(start));
-                let message = format!("`{name}` needs {values}, and the stack has {}", depths[1]);
-                return Err(locate(at, message).help(match operator {
-                    Operator::End => "end with a check, such as `(check)` or `s0000`",
-                    _ => "`=` copies a value that is needed twice",
-                }));
-            }
             depths = depths.map(|depth| depth.saturating_sub(needs) + leaves);
             match (operator, others.last_mut()) {
                 (Operator::If, _) => others.push(depths),
@@ -51,22 +42,66 @@ impl Parsed {
                     depths = [depths[0].min(least), depths[1].max(greatest)];
                     others.pop();
                 }
-                (Operator::End, _) if depths[0] > 0 => {
-                    let message =
-                        format!("`$` takes one value, and the stack has {}", depths[0] + 1);
-                    return Err(
-                        locate(at, message).help("`*` drops a value; `(put ...)` keeps its own")
-                    );
-                }
                 _ => {}
             }
+            (operator, span, before)
+        })
+    }
+
+    /// What to say of an operator that has too few values, and the advice.
+    fn shortage(&self, operator: Operator, pos: Pos, depths: Depths) -> (String, &'static str) {
+        let needs = operator.effect().0;
+        let has = match depths {
+            [least, greatest] if least == greatest || least + 1 >= needs => least.to_string(),
+            _ => "fewer".into(),
+        };
+        let name = self.operator_text(pos);
+        let is_in_parts = self.operators.iter().any(|it| it.0 == Operator::Separator);
+        let (what, help) = match (operator, needs) {
+            (Operator::End, _) if is_in_parts => (
+                "a check",
+                r"end with `\ s0000 $`, which always passes, or with `\ (check) $` in a table",
+            ),
+            (_, 1) => ("1 value", "`=` copies a value that is needed twice"),
+            _ => ("2 values", "`=` copies a value that is needed twice"),
+        };
+        (format!("stack underflow: `{name}` needs {what}, and the stack has {has}"), help)
+    }
+
+    /// The message for a run that had too few values at `pos`.
+    pub fn underflow(&self, pos: Pos) -> Diagnostic {
+        match self.depths().find(|(_, span, _)| span.start == pos) {
+            Some((operator, _, depths)) => {
+                let (message, help) = self.shortage(operator, pos, depths);
+                self.diagnostic(pos, message).help(help)
+            }
+            None => self.diagnostic(pos, "stack underflow".into()),
         }
-        let separators = self.operators.iter().filter(|it| it.0 == Operator::Separator).count();
-        if separators < 2 && self.operators.iter().any(|it| matches!(it.0, Operator::Store { .. }))
-        {
-            let end = self.text().len();
-            let problem = locate(end - 1..end, "this formula has no check".into());
-            return Err(problem.help(r"its parts are: compute \ write \ (check) $"));
+    }
+
+    /// Refuses what every run would fail on. `locate` makes a diagnostic for a range of the formula's text.
+    pub fn check_depth(
+        &self,
+        locate: &dyn Fn(Range<usize>, String) -> Diagnostic,
+    ) -> Result<(), Diagnostic> {
+        let count =
+            |wanted: fn(Operator) -> bool| self.operators.iter().filter(|it| wanted(it.0)).count();
+        for (operator, Span { start, len }, depths @ [least, greatest]) in self.depths() {
+            let at = start.0 as usize..(start.0 + len) as usize;
+            if greatest < operator.effect().0 {
+                let (message, help) = self.shortage(operator, start, depths);
+                return Err(locate(at, message).help(help));
+            } else if operator != Operator::End {
+                continue;
+            } else if least > 1 {
+                let problem = locate(at, format!("`$` takes one value, and the stack has {least}"));
+                return Err(problem.help("`*` drops a value; `(put ...)` keeps its own"));
+            } else if count(|it| it == Operator::Separator) < 2
+                && count(|it| matches!(it, Operator::Store { .. })) > 0
+            {
+                let problem = locate(at, "this formula has no check".into());
+                return Err(problem.help(r"its parts are: compute \ write \ (check) $"));
+            }
         }
         Ok(())
     }

@@ -85,6 +85,10 @@ pub(crate) fn assemble_part(input: &Input, width: Width) -> Result<Assembly, Err
 }
 
 fn assemble_with(input: &Input, width: Width, needs_main: bool) -> Result<Assembly, Error> {
+    if Object::validate(input.name(), input.bytes(), width).is_ok() {
+        let problem = Diagnostic::new("this is an object, and not source text").at(input.name());
+        return Err(problem.help("name it `.m7`, or pass `--lang m7`").into());
+    }
     let sources = Sources::decode(std::slice::from_ref(input))?;
     let (body, spans, defined, calls) = Default::default();
     let mut assembler = Assembler {
@@ -217,6 +221,10 @@ impl<'a> Assembler<'a> {
         })?;
         let last = if opcode.has_operand() { self.next() } else { mnemonic };
         let operand = if opcode.has_operand() { self.operand(opcode, last)? } else { 0 };
+        // The course writes `ret 0` too, since every word has an operand.
+        if !opcode.has_operand() && parse_unsigned(self.peek().text) == Some(0) {
+            self.next();
+        }
         let after = self.peek();
         if !matches!(after.text, b"\n" | b"}" | b"") {
             return Err(self.unexpected(after, "the end of the line"));

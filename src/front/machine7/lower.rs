@@ -316,7 +316,11 @@ fn sum_many(stack: &mut Lifter) {
                 .unwrap_or(zero)
         }
         None => {
-            stack.check_against_depth(count, Cond::LeU, TrapKind::StackUnderflow.into());
+            let wide = stack.ir.resize(count, Type::I64);
+            let most = Operand::Const(Type::I64, u32::MAX.into());
+            let needed = stack.ir.select(stack.ir.test(Cond::LtU, wide, most), wide, most);
+            let fault = stack.underflow(needed);
+            stack.check_against_depth(count, Cond::LeU, fault);
             stack.fold_computed(count, BinaryOp::Add, zero)
         }
     };

@@ -12,6 +12,7 @@ mod generate;
 mod instruction;
 mod lower;
 mod object;
+mod words;
 
 use std::io;
 
@@ -24,8 +25,9 @@ pub(crate) use object::{Object, Words};
 use super::forms::routine_of;
 use super::{Guest, Invocation, Start, integer_type, parse_unsigned, push_arguments, stack_memory};
 use crate::ir::{FuncId, TrapKind};
+use crate::lift::explain_underflow;
 use crate::options::Options;
-use crate::source::{Diagnostic, Error, ErrorKind, Pos};
+use crate::source::{Diagnostic, Error, ErrorKind, Pos, Sources, Span};
 
 /// An object that has been validated and linked.
 pub(crate) struct Linked {
@@ -137,6 +139,18 @@ impl Guest for Linked {
         }
     }
 
+    fn sources(&self) -> Option<&Sources> {
+        self.debug.as_ref().map(|debug| &debug.sources)
+    }
+
+    fn span(&self, pos: Pos) -> Option<Span> {
+        self.debug.as_ref().map(|debug| debug.span(pos))
+    }
+
+    fn object(&self) -> Option<&Linked> {
+        Some(self)
+    }
+
     fn instruction(&self, pos: Pos) -> String {
         self.text_of(self.instruction_at(pos.0 as usize))
     }
@@ -147,6 +161,9 @@ impl Guest for Linked {
 
     fn explain(&self, kind: TrapKind, detail: u64) -> Option<String> {
         match kind {
+            TrapKind::StackUnderflow => {
+                Some(explain_underflow(detail, integer_type(self.object.width), "frame"))
+            }
             TrapKind::BadSlot => {
                 Some(format!("slots are numbered from 1, and the frame has {detail}"))
             }

@@ -2,7 +2,7 @@
 
 use super::instruction::{Instruction, Opcode, PRINT};
 use crate::options::Width;
-use crate::source::{Diagnostic, Error, ErrorKind};
+use crate::source::{Diagnostic, Error, ErrorKind, looks_like_text};
 
 /// Positions are 32-bit word addresses.
 const MOST_WORDS: usize = u32::MAX as usize;
@@ -60,6 +60,10 @@ impl Object {
                 .error(ErrorKind::Limit));
         }
         check(bytes, width, false).map_err(|(address, message)| {
+            if looks_like_text(bytes) {
+                let problem = Diagnostic::new("this is text, and not a Machine #7 object").at(name);
+                return problem.help("if it is source, name it `.m7s` or pass `--lang m7s`").into();
+            }
             let problem = Diagnostic::new(message).at(Self::place(name, address));
             let other = if width == Width::W64 { Width::W32 } else { Width::W64 };
             let readings = [(other, false), (width, true), (other, true)];
@@ -174,7 +178,12 @@ fn check_words<const BYTES: usize>(
             (code, id) if code == Opcode::PCall as u8 => {
                 format!("unknown primitive {id}; the only one is {PRINT}, `print`")
             }
-            (code, _) => format!("unknown opcode {code}"),
+            (code, _) => format!(
+                "unknown opcode {code} in the word {:#0digits$x}; opcodes go from 1 to {}",
+                read(words[address]),
+                Opcode::ALL.len(),
+                digits = 2 + 2 * BYTES
+            ),
         };
         return Err((address, message));
     }

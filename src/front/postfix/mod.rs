@@ -40,7 +40,7 @@ use super::forms::{in_memory, routine_of};
 use super::{Guest, Invocation, Start};
 use crate::ir::{FuncId, Space, TrapKind};
 use crate::options::Options;
-use crate::source::{Diagnostic, Error, Finding, Input, Pos, Sources};
+use crate::source::{Diagnostic, Error, Finding, Input, Pos, Sources, Span};
 
 pub(crate) struct Program {
     sources: Sources,
@@ -170,6 +170,14 @@ impl Guest for Program {
 
     fn place(&self, pos: Pos) -> String {
         self.sources.place(self.code.span(pos).start)
+    }
+
+    fn sources(&self) -> Option<&Sources> {
+        Some(&self.sources)
+    }
+
+    fn span(&self, pos: Pos) -> Option<Span> {
+        Some(self.code.span(pos))
     }
 
     fn instruction(&self, pos: Pos) -> String {

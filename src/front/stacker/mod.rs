@@ -5,6 +5,7 @@
 
 mod check;
 mod effects;
+mod forth;
 mod lex;
 mod lower;
 mod parse;
@@ -13,11 +14,13 @@ mod words;
 use std::io;
 
 use effects::Analysis;
+use rustc_hash::FxHashSet;
 use words::Word;
 
 use super::forms::routine_of;
 use super::{Guest, Invocation, Start, integer_type, push_arguments, stack_memory};
 use crate::ir::{FuncId, TrapKind, Type};
+use crate::lift::explain_underflow;
 use crate::options::Options;
 use crate::source::{Diagnostic, Error, Finding, Input, Pos, Sources, Span};
 
@@ -47,16 +50,18 @@ pub(crate) struct Program {
     main: usize,
     /// The string literals, each with its terminator.
     strings: Vec<u8>,
+    split_words: Vec<Span>,
     analysis: Analysis,
 }
 
 impl Program {
     pub fn load(inputs: &[Input], options: &Options) -> Result<Self, Error> {
         let (sources, cell) = (Sources::decode(inputs)?, integer_type(options.cell));
-        let parse::Parsed { definitions, main, strings } = parse::parse(&sources, cell)?;
+        let parse::Parsed { definitions, main, strings, split_words } =
+            parse::parse(&sources, cell)?;
         let main = main?;
         let analysis = Analysis::new(&definitions);
-        Ok(Self { sources, cell, definitions, main, strings, analysis })
+        Ok(Self { sources, cell, definitions, main, strings, split_words, analysis })
     }
 
     fn token_at(&self, pos: Pos) -> &[u8] {
@@ -68,10 +73,10 @@ fn token_span(sources: &Sources, pos: Pos) -> Span {
     Span { start: pos, len: lex::token_length(sources.rest_of_line(pos)) as u32 }
 }
 
-/// The underflow that `MAIN` is certain to have without arguments, if there is a `MAIN`.
+/// Words that are split in two, and the underflow that `MAIN` is certain to have without arguments.
 pub(crate) fn check(inputs: &[Input], options: &Options) -> Result<Vec<Finding>, Error> {
     let sources = Sources::decode(inputs)?;
-    let parse::Parsed { definitions, main, .. } =
+    let parse::Parsed { definitions, main, split_words, .. } =
         parse::parse(&sources, integer_type(options.cell))?;
     let finding = |check::Underflow { pos, needed, present, expects_arguments }| {
         let cells = if needed == 1 { "cell" } else { "cells" };
@@ -81,12 +86,11 @@ pub(crate) fn check(inputs: &[Input], options: &Options) -> Result<Vec<Finding>,
         Finding::new("underflow", sources.file_and_line(pos), diagnostic)
             .noted_if(expects_arguments)
     };
-    Ok(main
-        .ok()
-        .and_then(|main| check::underflow(&definitions, main))
-        .map(finding)
-        .into_iter()
-        .collect())
+    let underflow = main.ok().and_then(|main| check::underflow(&definitions, main));
+    let split = split_words.into_iter().map(|span| (span.start, forth::split_word(&sources, span)));
+    let mut findings: Vec<_> = split.chain(underflow.map(|it| (it.pos, finding(it)))).collect();
+    findings.sort_by_key(|&(pos, _)| pos.0);
+    Ok(findings.into_iter().map(|(_, finding)| finding).collect())
 }
 
 /// The value of an argument that is a whole decimal integer. It wraps, as arithmetic does.
@@ -146,6 +150,25 @@ impl Guest for Program {
         self.sources.place(pos)
     }
 
+    fn sources(&self) -> Option<&Sources> {
+        Some(&self.sources)
+    }
+
+    fn span(&self, pos: Pos) -> Option<Span> {
+        Some(token_span(&self.sources, pos))
+    }
+
+    fn entry(&self, id: FuncId) -> Pos {
+        self.definitions[routine_of(id)].body[0].1
+    }
+
+    fn warnings(&self) -> Vec<Finding> {
+        let mut seen = FxHashSet::default();
+        let first_uses =
+            self.split_words.iter().filter(|&&span| seen.insert(self.sources.text(span)));
+        first_uses.take(Error::SHOWN).map(|&span| forth::split_word(&self.sources, span)).collect()
+    }
+
     fn instruction(&self, pos: Pos) -> String {
         String::from_utf8_lossy(self.token_at(pos)).into()
     }
@@ -161,6 +184,7 @@ impl Guest for Program {
                     if detail < DATA_START.into() { ", which is null or near it" } else { "" };
                 Some(format!("the address is {detail:#x}{remark}"))
             }
+            TrapKind::StackUnderflow => Some(explain_underflow(detail, self.cell, "stack")),
             TrapKind::BadIndex => Some(format!("the index is {}", self.show_cell(detail))),
             TrapKind::BadAllocationSize => Some(format!("the size is {}", detail as i64)),
             TrapKind::HeapExhausted => {

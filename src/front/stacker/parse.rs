@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::lex::Lexer;
 use super::words::{self, Word};
-use super::{Definition, Item, intern};
+use super::{Definition, Item, forth, intern};
 use crate::front::parse_unsigned;
 use crate::ir::Type;
 use crate::source::{Diagnostic, Error, ErrorKind, Pos, SourceFile, Sources, Span, nearest};
@@ -16,6 +16,8 @@ pub(super) struct Parsed {
     /// Or why there is none.
     pub main: Result<usize, Error>,
     pub strings: Vec<u8>,
+    /// Pairs of tokens that were probably meant as one word.
+    pub split_words: Vec<Span>,
 }
 
 #[derive(Clone, Copy)]
@@ -52,6 +54,7 @@ struct Parser<'a> {
     definitions: Vec<Definition>,
     mentions: Vec<Mentions>,
     strings: Vec<u8>,
+    split_words: Vec<Span>,
 }
 
 struct Tokens<'a> {
@@ -73,12 +76,13 @@ impl<'a> Tokens<'a> {
 pub(super) fn parse(sources: &Sources, cell: Type) -> Result<Parsed, Error> {
     let dictionary =
         words::spellings().map(|(name, word)| (name.as_bytes(), Item::Word(word))).collect();
-    let (definitions, mentions, strings) = Default::default();
-    let mut parser = Parser { sources, cell, dictionary, definitions, mentions, strings };
+    let (definitions, mentions, strings, split_words) = Default::default();
+    let mut parser =
+        Parser { sources, cell, dictionary, definitions, mentions, strings, split_words };
     for file in sources.files() {
         parser.file(&mut Tokens { sources, file, lexer: Lexer::new(&file.text) })?;
     }
-    let Parser { definitions, mentions, strings, .. } = parser;
+    let Parser { definitions, mentions, strings, split_words, .. } = parser;
     let words = || definitions.iter().zip(&mentions);
     let undefined = words()
         .filter_map(|(word, at)| at.used.filter(|_| at.defined.is_none()).map(|span| (word, span)));
@@ -100,7 +104,7 @@ pub(super) fn parse(sources: &Sources, cell: Type) -> Result<Parsed, Error> {
             .help(help)
             .error(ErrorKind::Link)
     });
-    Ok(Parsed { definitions, main, strings })
+    Ok(Parsed { definitions, main, strings, split_words })
 }
 
 impl<'a> Parser<'a> {
@@ -127,7 +131,10 @@ impl<'a> Parser<'a> {
                 _ => {
                     let problem = self
                         .mistake(token, format!("`{}` is outside any definition", token.name()));
-                    return Err(problem.help("a definition is `: name ... ;`").into());
+                    let advice = forth::instead_of(&token.name());
+                    return Err(problem
+                        .help(advice.unwrap_or("a definition is `: name ... ;`"))
+                        .into());
                 }
             }
         }
@@ -167,8 +174,15 @@ impl<'a> Parser<'a> {
         }
         let mut body: Vec<(Item, Pos)> = Vec::new();
         let mut open: Vec<(Word, Token)> = Vec::new();
+        let mut previous = name;
         loop {
             let token = tokens.next()?;
+            let is_joined = previous.span.start.0 + previous.span.len == token.span.start.0;
+            if is_joined && forth::look_like_one(previous.text, token.text) {
+                self.split_words
+                    .push(Span { len: previous.span.len + token.span.len, ..previous.span });
+            }
+            previous = token;
             let item = match token.text {
                 b"" | b":" | b"FORWARD" => {
                     return Err(self
@@ -293,6 +307,13 @@ impl<'a> Parser<'a> {
                 "it is defined later: put `FORWARD {name} ;` before this definition"
             ));
         }
-        problem.suggesting(words::from_foreign(&name).or_else(|| nearest(&name, known)))
+        let ends_here =
+            |span: &&Span| span.start.0 + span.len == token.span.start.0 + token.span.len;
+        let whole = self.split_words.last().filter(ends_here).map(|&span| self.sources.text(span));
+        let renamed = forth::renamed(&String::from_utf8_lossy(whole.unwrap_or(token.text)));
+        match forth::instead_of(&name) {
+            Some(advice) => problem.help(advice),
+            None => problem.suggesting(renamed.or_else(|| nearest(&name, known))),
+        }
     }
 }

@@ -119,25 +119,8 @@ const WORDS: &[(&str, Word)] = &[
     ("EXIT", Word::Exit),
 ];
 
-/// What other languages, and Forth above all, call some of them.
-const FOREIGN: &[(&str, &str)] = &[
-    ("!=", "<>"),
-    ("==", "="),
-    ("%", "MOD"),
-    (".", ">d"),
-    ("THEN", "ENDIF"),
-    ("REPEAT", "END"),
-    ("EMIT", ">c"),
-    ("NEGATE", "NEG"),
-    ("INVERT", "NOT"),
-];
-
 pub(super) fn spellings() -> impl Iterator<Item = (&'static str, Word)> {
     WORDS.iter().flat_map(|&(names, word)| names.split(' ').map(move |name| (name, word)))
-}
-
-pub(super) fn from_foreign(name: &str) -> Option<&'static str> {
-    FOREIGN.iter().find(|(foreign, _)| foreign.eq_ignore_ascii_case(name)).map(|&(_, ours)| ours)
 }
 
 impl Word {

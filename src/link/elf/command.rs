@@ -75,18 +75,23 @@ impl Command {
         replay::save(&self.words_for_ld(), self.output(), parent)
     }
 
-    /// The arguments that make ld do the same, but for the output's name. `None` in [`Mode::Run`].
+    /// The arguments that make ld do the same, but for the output's name. They lack what [`Mode::Run`] adds.
     #[doc(hidden)]
-    pub fn response_file(&self) -> Option<Vec<u8>> {
+    pub fn response_file(&self) -> Vec<u8> {
         let args = replay::without_output(&self.words_for_ld());
-        (self.mode != Mode::Run).then(|| args.iter().flat_map(|arg| replay::quoted(arg)).collect())
+        args.iter().flat_map(|arg| replay::quoted(arg)).collect()
     }
 
-    /// Every argument that might be a file.
+    /// The files that the link reads, and any other argument that might name one.
     #[doc(hidden)]
-    pub fn named_files(&self) -> Vec<PathBuf> {
-        let values = self.arguments.words.iter().map(|word| word.value.clone().into());
-        values.chain(self.arguments.response_files.iter().cloned()).collect()
+    pub fn files(&self) -> Result<Vec<PathBuf>, Error> {
+        let paths = |writer: &Writer| {
+            Ok(writer.patcher.image.cx.arena.paths().map(Path::to_owned).collect())
+        };
+        let (mut files, _): (Vec<_>, _) = self.link_with(&Log::default(), paths)?;
+        files.extend(self.arguments.words.iter().map(|word| word.value.clone().into()));
+        files.extend(self.arguments.response_files.iter().cloned());
+        Ok(files)
     }
 
     fn words_for_ld(&self) -> Vec<Word> {
@@ -153,11 +158,11 @@ impl Command {
             write::map(image).lines().for_each(|line| image.cx.log.report(line));
         }
         let reports: Vec<_> = reports.iter_mut().map(|(file, text)| (&*file, take(text))).collect();
-        // Each input is looked at again, to see that the output is none of them.
-        let checks =
-            image.cx.workers.map(read.chunks(256), |read| Output::new(self.output(), read));
-        checks.into_iter().try_for_each(|check| check.map(drop))?;
-        write_files(writer, &Output::new(self.output(), &read[..0])?, &reports)
+        // An `Output` is refused if it is one of the inputs. That takes a system call for each, so threads
+        // share them.
+        let shares: Vec<_> = read.chunks(256).chain([&[][..]]).collect();
+        let outputs = image.cx.workers.map(shares, |share| Output::new(self.output(), share));
+        write_files(writer, &outputs.into_iter().collect::<Result<Vec<_>, _>>()?[0], &reports)
     }
 
     fn link_with<T>(

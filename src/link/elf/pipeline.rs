@@ -11,7 +11,7 @@ use super::write::{self, SymbolTable, Writer};
 use crate::source::{Diagnostic, Error, ErrorKind};
 use crate::{Input, Output, Stats};
 
-/// A guess at a file's size, for before it is open.
+/// A guess at a file's size, by which to choose how many threads open the files.
 const USUAL_INPUT_BYTES: usize = 32 << 10;
 
 /// Takes a link as far as it goes without addresses, and lets `finish` do the rest.

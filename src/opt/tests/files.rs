@@ -17,7 +17,7 @@ const MARKER: &str = "; after ";
 
 fn listing(functions: &[Function], names: &[String]) -> String {
     let name = |id: FuncId| names[id.0 as usize].clone();
-    let show = |function| Listing { function, name: &name, describe: None }.to_string();
+    let show = |function| Listing { function, name: &name }.to_string();
     functions.iter().map(show).collect()
 }
 

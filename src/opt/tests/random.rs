@@ -132,7 +132,7 @@ impl Program {
 
 fn listing(functions: &[Function]) -> String {
     let name = |id: FuncId| format!("f{}", id.0);
-    let show = |function| Listing { function, name: &name, describe: None }.to_string();
+    let show = |function| Listing { function, name: &name }.to_string();
     functions.iter().map(show).collect()
 }
 

@@ -93,6 +93,7 @@ fn a_call_may_enter_the_middle_of_a_routine() {
         &[
             "trap: stack underflow",
             "  --> a.m7, word 0x5: sum",
+            "  note: this needs 2 values, and the frame has 1",
             "  in: `at_4` at a.m7, word 0x5",
             "  called from: `main` at a.m7, word 0x7",
         ],

@@ -88,6 +88,7 @@ fn underflow_comes_after_the_output_of_the_words_before_it() {
             "   |",
             " 1 | : three >d DROP >d DROP >d DROP ;",
             "   |                         ^^",
+            "  note: this needs 1 value, and the stack has 0",
             "  in: `three` at a.st:1:25",
             "  called from: `MAIN` at a.st:2:18",
         ],

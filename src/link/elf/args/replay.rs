@@ -38,9 +38,7 @@ pub fn without_output(words: &[Word]) -> Vec<OsString> {
 /// Makes a new folder in `parent`, with a response file that repeats the link from any folder and after
 /// the compiler has removed its temporary files.
 pub fn save(words: &[Word], output: &Path, parent: &Path) -> Result<(), Error> {
-    let save = || {
-        let name = output.file_name().unwrap_or("a.out".as_ref());
-        let folder = new_folder(parent, name)?;
+    let fill = |folder: &Path| {
         let mut args: Vec<OsString> = Vec::new();
         for (nth, word) in words.iter().filter(|word| !word.is_transient()).enumerate() {
             let path = Path::new(&word.value);
@@ -65,6 +63,10 @@ pub fn save(words: &[Word], output: &Path, parent: &Path) -> Result<(), Error> {
         args.extend(["-o".into(), folder.join("output").into()]);
         fs::write(folder.join("args"), args.iter().flat_map(|arg| quoted(arg)).collect::<Vec<_>>())
     };
+    let save = || {
+        let folder = new_folder(parent, output)?;
+        fill(&folder).inspect_err(|_| _ = fs::remove_dir_all(&folder))
+    };
     save()
         .map_err(|cause| Error::io(format_args!("save the link in `{}`", parent.display()), &cause))
 }
@@ -85,12 +87,15 @@ fn dashed(flag: &str) -> OsString {
 }
 
 /// `NAME`, or else `NAME-2` and so on, since one build may link many files of one name at once.
-fn new_folder(parent: &Path, name: &OsStr) -> io::Result<PathBuf> {
+fn new_folder(parent: &Path, output: &Path) -> io::Result<PathBuf> {
+    let name = output.file_name().unwrap_or("a.out".as_ref());
+    let output = lasting(output)?;
     fs::create_dir_all(parent)?;
     let parent = parent.canonicalize()?;
     let mut folder = parent.join(name);
     for next in 2.. {
-        match fs::create_dir(&folder) {
+        let is_taken = Err(io::ErrorKind::AlreadyExists.into());
+        match if folder == output { is_taken } else { fs::create_dir(&folder) } {
             Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {
                 folder = parent.join(OsString::from_iter([name, format!("-{next}").as_ref()]))
             }

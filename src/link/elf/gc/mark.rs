@@ -29,7 +29,7 @@ enum Dependent {
     Section(u32),
 }
 
-struct Marker<'a, 'l> {
+struct MarkPhase<'a, 'l> {
     link: &'l Resolved<'a>,
     marks: Marks,
     /// By global: whether it has been reached. Most references are repeats, and stop at this small table.
@@ -60,14 +60,14 @@ pub fn mark(link: &Resolved, frames: &[Frames]) -> Marks {
         dependents.push(survey.dependents);
     }
     let is_reached = link.globals.iter().map(|_| AtomicBool::new(false)).collect();
-    let marker = Marker { link, marks: Marks(marks), is_reached, dependents, bracketed };
-    root_symbols(link).for_each(|id| marker.reach(id, &mut pending));
+    let phase = MarkPhase { link, marks: Marks(marks), is_reached, dependents, bracketed };
+    root_symbols(link).for_each(|id| phase.reach(id, &mut pending));
 
     let worklist = Worklist::new(link.objects.len(), pending);
     workers.map(0..workers.count(), |_| {
-        worklist.drain(|here, elsewhere| marker.follow(here, elsewhere))
+        worklist.drain(|here, elsewhere| phase.follow(here, elsewhere))
     });
-    marker.marks
+    phase.marks
 }
 
 fn root_symbols(link: &Resolved) -> impl Iterator<Item = GlobalId> {
@@ -139,7 +139,7 @@ impl Survey {
     }
 }
 
-impl Marker<'_, '_> {
+impl MarkPhase<'_, '_> {
     /// Follows references from `here`, whose sections are marked and all of one object. It stays within
     /// that object, whose tables are in the cache.
     fn follow(&self, here: &mut Vec<SectionId>, elsewhere: &mut Vec<SectionId>) {

@@ -10,7 +10,7 @@ use frames::Frames;
 pub use frames::{EH_FRAME, Fde};
 
 use super::args::Format;
-use super::input::{Context, Fate, NO_SECTION, Object};
+use super::input::{Context, Liveness, NO_SECTION, Object};
 use super::resolve::Resolved;
 use super::support::text;
 use crate::source::Error;
@@ -65,14 +65,14 @@ pub fn collect(mut link: Resolved) -> Result<Live, Error> {
 fn sweep(object: &mut Object, is_marked: Option<impl Iterator<Item = bool>>) {
     for (section, is_marked) in object.sections.iter_mut().zip(is_marked.into_iter().flatten()) {
         if section.is_kept() && !is_marked {
-            section.fate = Fate::Collected;
+            section.liveness = Liveness::Collected;
         }
     }
     let has_link_order = object.has_link_order;
     for index in (0..object.sections.len()).take_while(|_| has_link_order) {
         let link = object.sections[index].link;
-        if link != NO_SECTION && object.sections[link as usize].fate == Fate::Discarded {
-            object.sections[index].fate = Fate::Discarded;
+        if link != NO_SECTION && object.sections[link as usize].liveness == Liveness::Discarded {
+            object.sections[index].liveness = Liveness::Discarded;
         }
     }
 }
@@ -82,12 +82,17 @@ fn keep_first_attributes(cx: Context, objects: &mut [Object]) {
     if let Some(kind) = cx.machine.features.attributes {
         let sections = objects.iter_mut().flat_map(|object| &mut object.sections);
         let kept = usize::from(cx.linker.format == Format::Executable);
-        sections.filter(|it| it.kind == kind).skip(kept).for_each(|it| it.fate = Fate::Discarded);
+        sections
+            .filter(|it| it.kind == kind)
+            .skip(kept)
+            .for_each(|it| it.liveness = Liveness::Discarded);
     }
 }
 
 fn report_garbage(cx: Context, object: &Object) {
-    for section in object.sections.iter().filter(|it| it.fate == Fate::Collected && it.size > 0) {
+    for section in
+        object.sections.iter().filter(|it| it.liveness == Liveness::Collected && it.size > 0)
+    {
         cx.log.report(&format!("removing unused section {}:({})", object.name, text(section.name)));
     }
 }

@@ -8,7 +8,7 @@ use object::{archive, elf};
 use super::refusal::Refusal;
 use crate::options::{Endian, Width};
 use crate::reloc::{Catalog, Machine};
-use crate::source::{Diagnostic, ErrorKind};
+use crate::source::{Diagnostic, ErrorKind, looks_like_text};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FileKind {
@@ -24,7 +24,6 @@ pub enum FileKind {
 
 impl FileKind {
     pub fn of(bytes: &[u8]) -> Self {
-        let is_text = |&byte: &u8| !byte.is_ascii_control() || byte.is_ascii_whitespace();
         let starts = |magics: [&[u8]; 2]| magics.iter().any(|magic| bytes.starts_with(magic));
         if bytes.starts_with(&elf::ELFMAG) {
             if half(bytes, E_TYPE) == Some(elf::ET_DYN.0) { Self::Shared } else { Self::Object }
@@ -32,7 +31,7 @@ impl FileKind {
             Self::Archive
         } else if starts([b"BC\xc0\xde", b"\xde\xc0\x17\x0b"]) {
             Self::Bitcode
-        } else if starts([b"\xff\xfe", b"\xfe\xff"]) || bytes.iter().take(64).all(is_text) {
+        } else if bytes.is_empty() || looks_like_text(bytes) {
             Self::Text
         } else {
             Self::Unknown

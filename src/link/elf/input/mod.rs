@@ -26,7 +26,7 @@ pub use context::{ADDRESS_SPACE, Context};
 pub use family::{Family, extends};
 pub use identify::{FileKind, Identity};
 pub use newcomer::{draft_table, type_name};
-pub use object::{Cuts, Fate, FileName, Group, NO_SECTION, Object, Section, Signature};
+pub use object::{Cuts, FileName, Group, Liveness, NO_SECTION, Object, Section, Signature};
 pub use open::{File, open_all};
 pub use read::{count_globals, read_object};
 pub use record::{Record, RecordFormat};

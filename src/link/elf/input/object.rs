@@ -73,7 +73,7 @@ pub struct Section<'a> {
     /// For `SHF_MERGE`: the size of a constant or of a character.
     pub entry_size: u8,
     pub align_log2: u8,
-    pub fate: Fate,
+    pub liveness: Liveness,
     /// Whether its object's `cuts` have an entry for it.
     pub is_trimmed: bool,
     pub has_globals: bool,
@@ -81,8 +81,8 @@ pub struct Section<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Fate {
-    Kept,
+pub enum Liveness {
+    Live,
     /// Another object has the same COMDAT group.
     Discarded,
     /// Nothing uses it.
@@ -108,7 +108,7 @@ impl<'a> Section<'a> {
             next_in_group: NO_SECTION,
             entry_size: 0,
             align_log2: align.max(1).trailing_zeros() as u8,
-            fate: Fate::Kept,
+            liveness: Liveness::Live,
             is_trimmed: false,
             has_globals: false,
             family: Family::of(name),
@@ -120,7 +120,7 @@ impl<'a> Section<'a> {
     }
 
     pub fn is_kept(&self) -> bool {
-        self.fate == Fate::Kept
+        self.liveness == Liveness::Live
     }
 
     pub fn align(&self) -> u64 {

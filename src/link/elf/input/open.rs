@@ -117,6 +117,24 @@ fn emulated(catalog: &Catalog, name: &String) -> Result<Identity, Error> {
     })
 }
 
+/// The refusal of a file whose name shows what it is, unless it is a linker script all the same.
+fn meant_for_another_tool(input: &Input) -> Option<Error> {
+    let (what, help) = match &*input.extension() {
+        "st" => ("Stacker source", "`cairn run` links and runs it in one step"),
+        "pf" => ("Postfix source", "`cairn run` links and runs it in one step"),
+        "m7" | "m7s" => ("a Machine #7 program", "`cairn run` links and runs it in one step"),
+        "asm" => ("assembly", "assemble it first; if it is Postfix, `cairn run` takes it as it is"),
+        "c" | "cc" | "cpp" | "cxx" | "h" | "rs" | "s" => {
+            ("source text", "compile or assemble it first")
+        }
+        _ => return None,
+    };
+    script::read(input).err()?;
+    let problem =
+        Diagnostic::new(format!("this is {what}, and not an ELF object")).at(input.name());
+    Some(problem.help(help).error(ErrorKind::Unsupported))
+}
+
 /// Puts the sysroot in place of a leading `=` or `$SYSROOT`.
 fn rooted(settings: &Settings, path: &Path) -> PathBuf {
     let bytes = path.as_os_str().as_bytes();
@@ -153,6 +171,11 @@ impl<'a> Opener<'a, '_> {
     ) -> Result<(), Error> {
         let kind = FileKind::of(input.bytes());
         match kind {
+            FileKind::Text | FileKind::Unknown
+                if let Some(error) = meant_for_another_tool(input) =>
+            {
+                return Err(error);
+            }
             FileKind::Text => return self.follow_script(input, path, modifiers, depth),
             FileKind::Shared if !modifiers.allows_shared() => {
                 let what = "a shared library or a program as input to a static link";

@@ -21,7 +21,7 @@ const NONE: u32 = u32::MAX;
 
 /// Where an input section, or its pool, went.
 #[derive(Clone, Copy)]
-struct Placement {
+struct InputAddress {
     address: u64,
     output: u32,
     /// If it was merged, its index among the splits.
@@ -33,7 +33,7 @@ pub struct Layout<'a> {
     pub sections: Vec<OutputSection<'a>>,
     by_name: FxHashMap<&'a [u8], usize>,
     /// By object and section.
-    placements: Vec<Vec<Placement>>,
+    input_addresses: Vec<Vec<InputAddress>>,
     /// The output section and the address of each.
     synthetics: FxHashMap<Synthetic, (usize, u64)>,
     synthetic_extents: FxHashMap<Synthetic, (u64, u64)>,
@@ -165,16 +165,16 @@ impl<'a> Layout<'a> {
     }
 
     fn place_members(&mut self, plan: &Plan) {
-        let nowhere = Placement { address: 0, output: NONE, split: NONE };
-        self.placements =
+        let nowhere = InputAddress { address: 0, output: NONE, split: NONE };
+        self.input_addresses =
             plan.link.objects.iter().map(|it| vec![nowhere; it.sections.len()]).collect();
         let mut pools = vec![nowhere; self.pools.len()];
         for (output, section) in (0..).zip(&self.sections) {
             for &(member, offset) in &section.members {
-                let here = Placement { address: section.address + offset, output, split: NONE };
+                let here = InputAddress { address: section.address + offset, output, split: NONE };
                 match member {
                     Member::Input(id) => {
-                        self.placements[id.object as usize][id.index as usize] = here
+                        self.input_addresses[id.object as usize][id.index as usize] = here
                     }
                     Member::Pool(index) => pools[index as usize] = here,
                     Member::Island(index) => self.islands[index as usize].address = here.address,
@@ -188,8 +188,8 @@ impl<'a> Layout<'a> {
         self.splits.clear();
         for ((pool, contents), here) in (0..).zip(&self.pools).zip(pools) {
             for (index, &Split { section, .. }) in (0..).zip(&contents.splits) {
-                self.placements[section.object as usize][section.index as usize] =
-                    Placement { split: self.splits.len() as u32, ..here };
+                self.input_addresses[section.object as usize][section.index as usize] =
+                    InputAddress { split: self.splits.len() as u32, ..here };
                 self.splits.push((pool, index));
             }
         }
@@ -206,8 +206,8 @@ impl<'a> Layout<'a> {
     /// The output section and the address of a byte of an input section, if that is kept.
     #[inline]
     pub fn locate(&self, section: SectionId, offset: u64) -> Option<(usize, u64)> {
-        let Placement { address, output, split } =
-            self.placements[section.object as usize][section.index as usize];
+        let InputAddress { address, output, split } =
+            self.input_addresses[section.object as usize][section.index as usize];
         let offset = self.split(split).map_or(offset, |split| split.locate(offset));
         (output != NONE).then_some((output as usize, address.wrapping_add(offset)))
     }
@@ -220,7 +220,7 @@ impl<'a> Layout<'a> {
 
     /// The pieces of a section, if it was merged.
     pub(super) fn merged(&self, section: SectionId) -> Option<&Split<'a>> {
-        self.split(self.placements[section.object as usize][section.index as usize].split)
+        self.split(self.input_addresses[section.object as usize][section.index as usize].split)
     }
 
     /// The address of such a byte, or 0.

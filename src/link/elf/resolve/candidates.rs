@@ -53,7 +53,8 @@ impl Offers {
         self.names.iter().copied().zip(self.members.iter().copied())
     }
 
-    /// Where the text of each of a member's names is, and that name.
+    /// For each of a member's names: a number under which its text is at hand in this archive's index,
+    /// and its own number, which is that of its first copy to be interned.
     fn of_member(&self, member: u32) -> impl Iterator<Item = (NameId, NameId)> {
         let start = self.members.partition_point(|&it| it < member);
         let own = (start..self.members.len()).take_while(move |&at| self.members[at] == member);

@@ -4,7 +4,7 @@
 use object::elf::{self, SymbolVisibility};
 
 use super::resolved::Claim;
-use crate::link::elf::input::{Fate, Group, Object, Section, Symbol, SymbolPlace};
+use crate::link::elf::input::{Group, Liveness, Object, Section, Symbol, SymbolPlace};
 
 const NO_GROUP: u32 = u32::MAX;
 
@@ -69,5 +69,5 @@ pub fn discard_groups(object: &mut Object, repeats: &[bool]) {
     let repeated = groups.iter().zip(repeats).filter(|(_, is_repeat)| **is_repeat);
     let discarded: Vec<_> =
         repeated.flat_map(|(group, _)| members(&object.sections, group)).collect();
-    discarded.into_iter().for_each(|member| object.sections[member].fate = Fate::Discarded);
+    discarded.into_iter().for_each(|member| object.sections[member].liveness = Liveness::Discarded);
 }

@@ -23,7 +23,8 @@ pub struct Names<'a> {
     /// Half of a name's hash above its number plus one, or 0.
     slots: Vec<AtomicU64>,
     overflow: Mutex<HashMap<&'a [u8], NameId>>,
-    /// The names that were known at the start. Each can have its index as its number.
+    /// The names that were known at the start. Each gets its index as its number, unless an equal one
+    /// is interned first.
     listed: Vec<&'a [u8]>,
     later: boxcar::Vec<&'a [u8]>,
 }
