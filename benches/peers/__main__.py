@@ -38,7 +38,8 @@ def describe_host() -> str:
     lines = [f"{cpu}, {os.cpu_count()} cores, Linux {platform.release().partition('-')[0]}"]
     for tool in ["rustc", *PEERS, *([str(WILD)] if WILD.exists() else [])]:
         shown = subprocess.run([tool, "--version"], check=True, capture_output=True, text=True)
-        lines.append((shown.stdout or shown.stderr).splitlines()[0])
+        version = (shown.stdout or shown.stderr).splitlines()[0]
+        lines.append(f"{tool} {version}" if version[0].isdigit() else version)
     return "\n".join(f"- {line}" for line in lines)
 
 

@@ -1,5 +1,6 @@
 """Real links, each with the arguments that its compiler gives, against other linkers."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -8,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from measure import Command, Ratio, memory_ratio, race, time_ratio
-from workspace import CAIRN, ROOT, SCRATCH, WILD, WORKLOADS, Tables, build, write
+from workspace import CAIRN, ROOT, SCRATCH, WILD, WORKLOADS, Tables, build
 
 SAVED = SCRATCH / "links"
 # mold and wild would otherwise fork, and let the parent end while the child still works.
@@ -56,7 +57,7 @@ def real_links() -> Iterator[Link]:
     shutil.rmtree(SCRATCH / "debug-build", ignore_errors=True)
     yield Link("cairn's debug build", debug_build, ["run", str(ROOT / "examples/primes.st"), "--", "1000"])
 
-    hello = write("hello.c", ["#include <stdio.h>", 'int main(void) { puts("hello"); }'])
+    hello = ROOT / "examples/hello.c"
     for kind, flag in (("static", "-static"), ("dynamic", "-pie")):
         args = saved(f"hello-{kind}", "gcc", ours, flag, hello, "-o", program)
         yield Link(f"hello world, {kind}", args, [], is_large=False)
@@ -84,6 +85,21 @@ def compare(link: Link, repeats: int) -> list[Ratio]:
     return ratios
 
 
+def relocating(link: Link, repeats: int) -> Ratio:
+    """What compiling the formulas gains in the one phase that uses them."""
+    report = json.loads(output_of(CAIRN, "bench", "--json", f"--repeat={repeats}", f"@{link.args}"))
+    times = {engine["engine"]: engine["phase_seconds"]["relocate"] for engine in report["engines"]}
+    ours, theirs = times["tiered"], times["interp"]
+    return Ratio(
+        "relocating alone, against interp",
+        ours["median"] / theirs["median"],
+        ours["min"] / theirs["max"],
+        ours["max"] / theirs["min"],
+        f"{ours['median'] * 1e3:.1f} ms against {theirs['median'] * 1e3:.1f} ms",
+    )
+
+
 def link(repeats: int) -> Tables:
     for each in real_links():
-        yield f"Linking {each.name}", compare(each, repeats)
+        extra = [relocating(each, repeats)] if each.is_large else []
+        yield f"Linking {each.name}", compare(each, repeats) + extra
