@@ -1,11 +1,11 @@
-//! Removes what other passes leave behind: unreachable and empty blocks, parameters that always get
-//! the same value, and dead code.
+//! CFG simplification and dead code elimination: removes unreachable and empty blocks, redundant
+//! phis (block parameters), and unused values.
 
 use crate::ir::{Block, BlockId, Cfg, Exit, Function, Operand, Reg};
 
-/// Each round can give the next more to do, but few do.
+/// One cleanup can expose another, but seldom more than a few times.
 const MOST_ROUNDS: usize = 6;
-/// Parameters are compared with each other only up to this many.
+/// The search for duplicate phis is quadratic, so it covers only a block's first parameters.
 const MOST_COMPARED: usize = 32;
 
 /// Tells whether a parameter was replaced or blocks were joined, which can give more to fold.
@@ -33,6 +33,7 @@ pub(super) fn run(function: &mut Function) -> bool {
     has_changed
 }
 
+/// Replaces each phi whose inputs are all one value or itself, or are those of an earlier phi.
 fn replace_redundant_parameters(function: &mut Function, cfg: &Cfg) -> bool {
     let mut replacements: Vec<Option<Operand>> = vec![None; function.reg_types.len()];
     let resolve = |mut value: Operand, replacements: &[Option<Operand>]| {
@@ -50,8 +51,9 @@ fn replace_redundant_parameters(function: &mut Function, cfg: &Cfg) -> bool {
                 if replacements[param.index()].is_some() {
                     continue;
                 }
-                // `None` where the parameter passes itself on.
-                let (function, known) = (&*function, &replacements);
+                // A phi's inputs, with `None` for the phi itself.
+                let function = &*function;
+                let known = &replacements;
                 let args = move |index: usize| {
                     let args =
                         cfg.predecessors(id).iter().map(move |&it| argument(function, it, index));
@@ -60,7 +62,7 @@ fn replace_redundant_parameters(function: &mut Function, cfg: &Cfg) -> bool {
                 };
                 let mut values = args(index).flatten();
                 let only = values.next().filter(|&first| values.all(|other| other == first));
-                let twin = || {
+                let duplicate = || {
                     let earlier = (0..index.min(MOST_COMPARED))
                         .filter(|&it| replacements[params[it].index()].is_none());
                     earlier
@@ -68,7 +70,7 @@ fn replace_redundant_parameters(function: &mut Function, cfg: &Cfg) -> bool {
                         .find(|&it| args(it).eq(args(index)))
                         .map(|it| params[it].into())
                 };
-                let replacement = only.or_else(twin);
+                let replacement = only.or_else(duplicate);
                 has_progressed |= replacement.is_some();
                 replacements[param.index()] = replacement;
             }
@@ -92,24 +94,26 @@ fn argument(function: &Function, from: BlockId, index: usize) -> Operand {
 
 /// Where a register gets its value.
 #[derive(Clone, Copy)]
-enum Source {
+enum DefSite {
     Elsewhere,
     Param(BlockId, usize),
-    /// An instruction that is needed only for that value.
+    /// An instruction without side effects, which is dead if its result is.
     Inst(BlockId, usize),
 }
 
 pub(super) fn remove_dead_code(function: &mut Function, cfg: &Cfg) {
-    let mut sources = vec![Source::Elsewhere; function.reg_types.len()];
+    let mut def_sites = vec![DefSite::Elsewhere; function.reg_types.len()];
     let mut pending: Vec<Reg> = Vec::new();
     for &id in &cfg.order {
         let block = &function[id];
         for (index, param) in block.params.iter().enumerate() {
-            sources[param.index()] = Source::Param(id, index);
+            def_sites[param.index()] = DefSite::Param(id, index);
         }
         for (index, inst) in block.insts.iter().enumerate() {
             match inst.op.writes() {
-                &[dst] if inst.op.is_removable() => sources[dst.index()] = Source::Inst(id, index),
+                &[dst] if inst.op.is_removable() => {
+                    def_sites[dst.index()] = DefSite::Inst(id, index)
+                }
                 _ => inst.op.reads(|reg| pending.push(reg)),
             }
         }
@@ -117,19 +121,19 @@ pub(super) fn remove_dead_code(function: &mut Function, cfg: &Cfg) {
             block.exit.reads(|reg| pending.push(reg));
         }
     }
-    // What is left in `sources` afterwards is dead.
+    // Mark and sweep: marking resets a register's entry, so the entries that remain are dead.
     while let Some(reg) = pending.pop() {
-        match std::mem::replace(&mut sources[reg.index()], Source::Elsewhere) {
-            Source::Elsewhere => {}
-            Source::Param(id, index) => pending.extend(
+        match std::mem::replace(&mut def_sites[reg.index()], DefSite::Elsewhere) {
+            DefSite::Elsewhere => {}
+            DefSite::Param(id, index) => pending.extend(
                 cfg.predecessors(id)
                     .iter()
                     .filter_map(|&from| argument(function, from, index).reg()),
             ),
-            Source::Inst(id, index) => function[id].insts[index].op.reads(|reg| pending.push(reg)),
+            DefSite::Inst(id, index) => function[id].insts[index].op.reads(|reg| pending.push(reg)),
         }
     }
-    let is_live = |reg: &Reg| matches!(sources[reg.index()], Source::Elsewhere);
+    let is_live = |reg: &Reg| matches!(def_sites[reg.index()], DefSite::Elsewhere);
     for &id in &cfg.order {
         function[id].insts.retain(|inst| inst.op.writes().iter().all(is_live));
         if !function[id].params.iter().all(is_live) {
@@ -145,7 +149,7 @@ pub(super) fn remove_dead_code(function: &mut Function, cfg: &Cfg) {
     }
 }
 
-/// Appends each block to a predecessor that is the only one, and can only go there.
+/// Merges a block into its only predecessor, if that ends in a plain jump to it.
 fn join_blocks(function: &mut Function, cfg: &Cfg) -> bool {
     let mut has_changed = false;
     for &id in &cfg.order {
@@ -176,7 +180,7 @@ fn skip_empty_blocks(function: &mut Function) -> bool {
         block.exit.reads(|reg| uses[reg.index()] += 1);
     }
     let cfg = Cfg::new(function);
-    // Skipping a header would make one loop of two.
+    // Loop headers stay: skipping one could merge two nested loops into one.
     let is_skippable = |id: BlockId| {
         let block = &function[id];
         let is_only_passed_on = |&param: &Reg| {

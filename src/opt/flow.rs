@@ -1,19 +1,19 @@
-//! A function's control flow as the passes ask about it, and how often each block runs.
+//! The CFG with its loops, and estimates of branch probabilities and block frequencies.
 
 use rustc_hash::FxHashMap;
 
 use crate::ir::{BlockId, Cfg, Exit, Function, Loops};
 
-/// The odds of leaving a loop, where they have not been counted.
+/// The assumed probability of a loop exit or a trap, for a branch without a profile.
 const LOOP_EXIT: f32 = 0.1;
 const MOST_ITERATIONS: f64 = 10_000.0;
 
-pub(super) struct Flow {
+pub(super) struct FlowGraph {
     pub cfg: Cfg,
     pub loops: Loops,
 }
 
-impl Flow {
+impl FlowGraph {
     pub fn new(function: &Function) -> Self {
         let cfg = Cfg::new(function);
         Self { loops: Loops::new(&cfg), cfg }
@@ -23,7 +23,7 @@ impl Flow {
         self.loops.innermost(from).is_some_and(|id| !self.loops.contains(id, to))
     }
 
-    /// The share of the runs of `from` that go on to its successor `to`.
+    /// The probability that `from` goes on to its successor `to`.
     pub fn odds(&self, function: &Function, from: BlockId, to: BlockId) -> f32 {
         let Exit::Branch { then, otherwise, odds, .. } = function[from].exit else {
             return 1.0 / function[from].exit.successors().len() as f32;
@@ -42,9 +42,11 @@ impl Flow {
         if to == then { of_then } else { 1.0 - of_then }
     }
 
-    /// By block: how often it runs in one call. It is 0 only for what is not meant to run.
+    /// By block: how often it runs in one call. It is 0 only for blocks that are not expected to
+    /// run.
     ///
-    /// As Wu and Larus do, this finds each loop's chance of going round, inner loops first.
+    /// This is Wu and Larus's method: find the probability `p` of each loop's back edges, inner
+    /// loops first, and scale its header by `1 / (1 - p)`.
     pub fn frequencies(&self, function: &Function) -> Vec<f64> {
         let mut frequencies = vec![0.0; function.blocks.len()];
         let mut iterations = vec![1.0; function.blocks.len()];
@@ -66,7 +68,8 @@ impl Flow {
             }
             returning
         };
-        // Each loop costs its size, so of a very deep nest only the inner ones are followed.
+        // Each loop takes a walk of its body, which is quadratic in a deep nest. Once the budget is
+        // spent, the remaining loops get the default probability.
         let mut allowance = 16 * function.blocks.len();
         for id in self.loops.ids().rev() {
             allowance = allowance.saturating_sub(self.loops.block_count(id));

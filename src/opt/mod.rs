@@ -20,7 +20,7 @@ use calls::inline::Inliner;
 pub(crate) use calls::inline::Library;
 pub(crate) use pipeline::ALL_STEPS;
 pub use pipeline::step_names;
-use pipeline::{Pipeline, Stage};
+use pipeline::{PassStage, Pipeline};
 
 use crate::ir::{FuncId, Function, Layout};
 
@@ -36,7 +36,7 @@ impl Optimizer {
         Self { inliner: inline.then(Inliner::default), steps }
     }
 
-    /// Gives the routine, and after it its worker if it has one.
+    /// Returns the optimised routine, or a wrapper and then its worker if `signature` split it.
     pub fn routine(&mut self, library: &dyn Library, layout: &Layout, id: FuncId) -> Vec<Function> {
         let pipeline = Pipeline { layout, steps: self.steps };
         let Some(inliner) = &mut self.inliner else {
@@ -44,11 +44,11 @@ impl Optimizer {
         };
         let mut functions =
             calls::recursion::improve(&pipeline, inliner.routine(library, &pipeline, id));
-        functions.iter_mut().for_each(|function| pipeline.run(Stage::Late, function));
+        functions.iter_mut().for_each(|function| pipeline.run(PassStage::Late, function));
         functions
     }
 
-    /// Optimises a part cut out of a routine.
+    /// Optimises a part cut out of a routine, such as a loop for on-stack replacement (OSR).
     pub fn fragment(
         &mut self,
         library: &dyn Library,
@@ -60,14 +60,14 @@ impl Optimizer {
             return optimize_alone(function, layout, self.steps);
         };
         inliner.fragment(library, &pipeline, &mut function);
-        pipeline.run(Stage::Late, &mut function);
+        pipeline.run(PassStage::Late, &mut function);
         function
     }
 }
 
-/// Everything but inlining.
+/// Runs every pass but the interprocedural ones.
 pub(crate) fn optimize_alone(mut function: Function, layout: &Layout, steps: usize) -> Function {
-    for stage in [Stage::Ssa, Stage::Early, Stage::Late] {
+    for stage in [PassStage::Ssa, PassStage::Early, PassStage::Late] {
         Pipeline { layout, steps }.run(stage, &mut function);
     }
     function

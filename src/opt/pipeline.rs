@@ -7,11 +7,11 @@ use crate::ir::{Function, Layout, verify_ssa};
 pub(super) type Transform = fn(&mut Function, &Layout) -> bool;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Stage {
+pub(super) enum PassStage {
     Ssa,
     /// For every function, before its size is judged for inlining.
     Early,
-    /// These need more than one function, so `calls` runs them by name.
+    /// Interprocedural passes. Their entries are placeholders, which `calls` runs through `run_as`.
     Calls,
     /// For what is about to be compiled.
     Late,
@@ -19,58 +19,59 @@ pub(super) enum Stage {
 
 pub(super) struct Pass {
     pub name: &'static str,
-    pub stage: Stage,
+    pub stage: PassStage,
     pub transform: Transform,
 }
 
-const fn pass(name: &'static str, stage: Stage, transform: Transform) -> Pass {
+const fn pass(name: &'static str, stage: PassStage, transform: Transform) -> Pass {
     Pass { name, stage, transform }
 }
 
 #[rustfmt::skip]
 pub(super) const PASSES: &[Pass] = &[
-    pass("ssa",         Stage::Ssa,   ssa::convert),
-    pass("inline",      Stage::Calls, |_, _| false),
-    pass("thread",      Stage::Early, branches::thread::run),
-    pass("narrow",      Stage::Early, scalar::narrow::run),
-    pass("addresses",   Stage::Early, memory::addresses::run),
-    pass("bytes",       Stage::Early, memory::bytes::run),
-    pass("forward",     Stage::Early, memory::forward::run),
-    pass("probes",      Stage::Early, memory::probes::run),
-    pass("linear",      Stage::Early, scalar::linear::run),
-    pass("signature",   Stage::Calls, |_, _| false),
-    pass("recursion",   Stage::Calls, |_, _| false),
-    pass("rotate",      Stage::Late,  loops::rotate::run),
-    pass("thread-2",    Stage::Late,  branches::thread::run),
-    pass("rotate-2",    Stage::Late,  loops::rotate::again),
-    pass("derive",      Stage::Late,  loops::derive::run),
-    pass("intervals",   Stage::Late,  branches::intervals::run),
-    pass("promote",     Stage::Late,  loops::promote::in_outer_loops),
-    pass("forward-2",   Stage::Late,  memory::forward::run),
-    pass("ranges",      Stage::Late,  simplify::through_loops),
-    pass("select",      Stage::Late,  branches::select::run),
-    pass("hoist",       Stage::Late,  loops::hoist::run),
-    pass("addresses-2", Stage::Late,  memory::addresses::run),
-    pass("hoist-2",     Stage::Late,  loops::hoist::run),
-    pass("promote-2",   Stage::Late,  loops::promote::in_inner_loops),
-    pass("forward-3",   Stage::Late,  memory::forward::run),
-    pass("stores",      Stage::Late,  memory::stores::run),
-    pass("sink",        Stage::Late,  loops::sink::run),
-    pass("probes-2",    Stage::Late,  memory::probes::run),
-    pass("version",     Stage::Late,  loops::version::run),
-    pass("bulk",        Stage::Late,  loops::bulk::run),
-    pass("forward-4",   Stage::Late,  memory::forward::run),
-    pass("index",       Stage::Late,  loops::index::run),
-    pass("divide",      Stage::Late,  scalar::divide::run),
-    pass("hoist-3",     Stage::Late,  loops::hoist::run),
-    pass("checks",      Stage::Late,  memory::checks::run),
-    pass("switch",      Stage::Late,  branches::switch::run),
+    pass("ssa",         PassStage::Ssa,   ssa::convert),
+    pass("inline",      PassStage::Calls, |_, _| false),
+    pass("thread",      PassStage::Early, branches::thread::run),
+    pass("narrow",      PassStage::Early, scalar::narrow::run),
+    pass("addresses",   PassStage::Early, memory::addresses::run),
+    pass("bytes",       PassStage::Early, memory::bytes::run),
+    pass("forward",     PassStage::Early, memory::forward::run),
+    pass("probes",      PassStage::Early, memory::probes::run),
+    pass("linear",      PassStage::Early, scalar::linear::run),
+    pass("signature",   PassStage::Calls, |_, _| false),
+    pass("recursion",   PassStage::Calls, |_, _| false),
+    pass("rotate",      PassStage::Late,  loops::rotate::run),
+    pass("thread-2",    PassStage::Late,  branches::thread::run),
+    pass("rotate-2",    PassStage::Late,  loops::rotate::again),
+    pass("derive",      PassStage::Late,  loops::derive::run),
+    pass("intervals",   PassStage::Late,  branches::intervals::run),
+    pass("promote",     PassStage::Late,  loops::promote::in_outer_loops),
+    pass("forward-2",   PassStage::Late,  memory::forward::run),
+    pass("ranges",      PassStage::Late,  simplify::through_loops),
+    pass("select",      PassStage::Late,  branches::select::run),
+    pass("hoist",       PassStage::Late,  loops::hoist::run),
+    pass("addresses-2", PassStage::Late,  memory::addresses::run),
+    pass("hoist-2",     PassStage::Late,  loops::hoist::run),
+    pass("promote-2",   PassStage::Late,  loops::promote::in_inner_loops),
+    pass("forward-3",   PassStage::Late,  memory::forward::run),
+    pass("stores",      PassStage::Late,  memory::stores::run),
+    pass("sink",        PassStage::Late,  loops::sink::run),
+    pass("probes-2",    PassStage::Late,  memory::probes::run),
+    pass("version",     PassStage::Late,  loops::version::run),
+    pass("bulk",        PassStage::Late,  loops::bulk::run),
+    pass("forward-4",   PassStage::Late,  memory::forward::run),
+    pass("index",       PassStage::Late,  loops::index::run),
+    pass("divide",      PassStage::Late,  scalar::divide::run),
+    pass("hoist-3",     PassStage::Late,  loops::hoist::run),
+    pass("checks",      PassStage::Late,  memory::checks::run),
+    pass("switch",      PassStage::Late,  branches::switch::run),
     // `simplify` would undo these two.
-    pass("constants",   Stage::Late,  loops::hoist::constants),
-    pass("layout",      Stage::Late,  branches::layout::run),
+    pass("constants",   PassStage::Late,  loops::hoist::constants),
+    pass("layout",      PassStage::Late,  branches::layout::run),
 ];
 
 pub(crate) const ALL_STEPS: usize = 2 * PASSES.len();
+/// The step after `switch`. No `simplify` follows `constants` or `layout`.
 const LAST_SIMPLIFY: usize = ALL_STEPS - 5;
 
 /// Each pass, and after each, `simplify`.
@@ -80,12 +81,12 @@ pub fn step_names() -> impl Iterator<Item = &'static str> {
 
 pub(super) struct Pipeline<'a> {
     pub layout: &'a Layout,
-    /// Later steps are left out.
+    /// How many steps to run. The rest are skipped.
     pub steps: usize,
 }
 
 impl Pipeline<'_> {
-    pub fn run(&self, stage: Stage, function: &mut Function) {
+    pub fn run(&self, stage: PassStage, function: &mut Function) {
         for (index, pass) in PASSES.iter().enumerate().filter(|(_, pass)| pass.stage == stage) {
             self.apply(index, function, |function| (pass.transform)(function, self.layout));
         }

@@ -1,7 +1,8 @@
 //! Converts to SSA form, and restores that form after a pass has copied blocks.
 //!
-//! Block parameters go at the iterated dominance frontiers of a register's definitions, as Cytron and
-//! others place phis. Some are never read, and `cleanup` removes those.
+//! Phis are block parameters. They go at the iterated dominance frontiers of a register's
+//! definitions (Cytron et al.). The form is semi-pruned: a register that is never live into a block
+//! gets none, and `cleanup` removes the dead ones that remain.
 
 use smallvec::{SmallVec, smallvec};
 
@@ -16,7 +17,7 @@ pub(super) fn convert(function: &mut Function, layout: &Layout) -> bool {
     true
 }
 
-/// Makes each access a probe and a bare load or store.
+/// Splits each access into a probe, which is its bounds check, and an unchecked load or store.
 fn split_checks(block: &mut Block, layout: &Layout) {
     if !block.insts.iter().any(|inst| inst.op.access().is_some()) {
         return;
@@ -36,7 +37,7 @@ fn split_checks(block: &mut Block, layout: &Layout) {
     }
 }
 
-/// Gives each definition of a register that has several a name of its own.
+/// Restores SSA form: renames each register that has several definitions, and adds its phis.
 pub(super) fn repair(function: &mut Function) {
     function.remove_unreachable_blocks();
     split_edges(function);
@@ -47,6 +48,7 @@ pub(super) fn repair(function: &mut Function) {
     rename(function, &dominators, &variables);
 }
 
+/// Splits critical edges, because only a jump can pass arguments to a block.
 fn split_edges(function: &mut Function) {
     let mut incoming = vec![0; function.blocks.len()];
     function
@@ -66,19 +68,19 @@ fn split_edges(function: &mut Function) {
     }
 }
 
-/// By register.
+/// What phi placement needs to know, by register.
 struct Variables {
     /// A block for each of its definitions.
     defined_in: Vec<SmallVec<[BlockId; 2]>>,
-    /// Whether some block reads the value that it has on entry.
-    is_carried: Vec<bool>,
+    /// Whether some block reads it before writing it.
+    is_live_in: Vec<bool>,
 }
 
 impl Variables {
     fn find(function: &Function) -> Self {
         let count = function.reg_types.len();
         let mut this =
-            Self { defined_in: vec![SmallVec::new(); count], is_carried: vec![false; count] };
+            Self { defined_in: vec![SmallVec::new(); count], is_live_in: vec![false; count] };
         function.params.iter().for_each(|reg| this.defined_in[reg.index()].push(BlockId::ENTRY));
         for (id, block) in function.block_ids().zip(&function.blocks) {
             block.params.iter().for_each(|reg| this.defined_in[reg.index()].push(id));
@@ -92,7 +94,7 @@ impl Variables {
     }
 
     fn read(&mut self, reg: Reg, block: BlockId) {
-        self.is_carried[reg.index()] |= self.defined_in[reg.index()].last() != Some(&block);
+        self.is_live_in[reg.index()] |= self.defined_in[reg.index()].last() != Some(&block);
     }
 
     fn needs_renaming(&self, reg: Reg) -> bool {
@@ -126,7 +128,7 @@ fn place_parameters(
     let mut pending = Vec::new();
     let regs = (0..function.reg_types.len() as u32).map(Reg);
     for reg in
-        regs.filter(|&reg| variables.needs_renaming(reg) && variables.is_carried[reg.index()])
+        regs.filter(|&reg| variables.needs_renaming(reg) && variables.is_live_in[reg.index()])
     {
         for &id in &variables.defined_in[reg.index()] {
             pending.push(id);

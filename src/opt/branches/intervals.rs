@@ -1,26 +1,33 @@
-//! Makes one branch of `x >= least && x < end`, which `simplify` then tests with one comparison.
+//! Merges the two branches of `x >= least && x < end` into one range check, which `simplify` then
+//! turns into a single unsigned comparison.
 
 use crate::ir::{
     BinaryOp, Block, BlockId, Builder, Cond, Exit, Function, Layout, Operand, Test, Type,
 };
 
-/// A branch on how a value compares with a constant, seen as going on or giving up.
+/// A branch on a signed comparison with a constant: to `on` if `continues` holds, else to `off`.
 #[derive(Clone, Copy)]
 struct Bound {
-    goes_on: Test,
+    continues: Test,
     on: BlockId,
     off: BlockId,
     odds: Option<f32>,
 }
 
+/// Both readings of a block's branch, since either side may be the one inside the range.
 fn bounds(block: &Block) -> Option<[Bound; 2]> {
     let Exit::Branch { test, then, otherwise, odds } = block.exit else { return None };
     let is_bound = matches!(test.b, Operand::Const(Type::I32, _))
         && !test.cond.is_equality()
         && !test.cond.is_unsigned();
     is_bound.then_some([
-        Bound { goes_on: test, on: then, off: otherwise, odds },
-        Bound { goes_on: test.negated(), on: otherwise, off: then, odds: odds.map(|it| 1.0 - it) },
+        Bound { continues: test, on: then, off: otherwise, odds },
+        Bound {
+            continues: test.negated(),
+            on: otherwise,
+            off: then,
+            odds: odds.map(|it| 1.0 - it),
+        },
     ])
 }
 
@@ -37,7 +44,7 @@ fn merge(function: &mut Function, id: BlockId) -> Option<()> {
     let with_next = |outer: Bound| {
         let is_alike = |inner: &Bound| {
             let give_up = [outer.off, inner.off].map(|it| &function[it].exit);
-            inner.goes_on.a == outer.goes_on.a
+            inner.continues.a == outer.continues.a
                 && [outer.on, outer.off, inner.off].into_iter().all(is_bare)
                 && matches!(give_up, [first @ Exit::Jump(..), second] if first == second)
         };
@@ -48,7 +55,7 @@ fn merge(function: &mut Function, id: BlockId) -> Option<()> {
     let test = Builder::append(function, id, |b| {
         b.pos = pos;
         let [first, second] =
-            [outer, inner].map(|it| b.select(it.goes_on, Operand::i32(1), Operand::i32(0)));
+            [outer, inner].map(|it| b.select(it.continues, Operand::i32(1), Operand::i32(0)));
         let both = b.binary(BinaryOp::And, first, second);
         b.test_imm(Cond::Ne, both, 0)
     });

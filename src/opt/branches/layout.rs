@@ -1,17 +1,18 @@
-//! Orders the blocks for the code generator: a branch's likelier side becomes its `then`, which is laid
-//! out next, and unlikely blocks are marked to go out of line.
+//! Block placement: a branch's likelier side becomes its `then`, which is laid out next, and
+//! unlikely blocks are marked cold, to go out of line.
 
 use crate::ir::{Exit, Function, Layout};
-use crate::opt::flow::Flow;
+use crate::opt::flow::FlowGraph;
 
-/// Out of line, a side costs two taken jumps and the other none. In line, each costs one.
+/// A side this unlikely is cold. Out of line, it costs two taken jumps and the other side none; in
+/// line, each side costs one.
 const UNLIKELY: f32 = 0.25;
 
 pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
     if function.blocks.len() == 1 {
         return false;
     }
-    let flow = Flow::new(function);
+    let flow = FlowGraph::new(function);
     let mut is_warm = vec![false; function.blocks.len()];
     is_warm[0] = true;
     for &id in &flow.cfg.order {
@@ -23,9 +24,10 @@ pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
             is_warm[next.index()] |= is_warm[id.index()] && flow.odds(function, id, next) > least;
         }
         let Exit::Branch { test, then, otherwise, odds } = function[id].exit else { continue };
-        // A loop's blocks stay together, however soon it is left.
-        let appeal = |side| (!flow.leaves_loop(id, side), flow.odds(function, id, side));
-        if appeal(otherwise) > appeal(then) {
+        // Prefer the side that stays in the loop, even to a likelier exit, to keep the loop
+        // contiguous.
+        let priority = |side| (!flow.leaves_loop(id, side), flow.odds(function, id, side));
+        if priority(otherwise) > priority(then) {
             let odds = odds.map(|odds| 1.0 - odds);
             function[id].exit =
                 Exit::Branch { test: test.negated(), then: otherwise, otherwise: then, odds };

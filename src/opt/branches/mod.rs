@@ -1,4 +1,4 @@
-//! Passes that reshape choices.
+//! Passes over conditional branches.
 
 pub(super) mod intervals;
 pub(super) mod layout;

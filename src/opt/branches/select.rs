@@ -3,10 +3,10 @@
 use crate::ir::{Block, BlockId, Builder, Exit, Function, Guard, Layout, Op, Operand, Type};
 use crate::opt::cleanup;
 
-/// How much may be computed in vain and selected: when a branch goes either way, and when it nearly
-/// always goes one way, and so is likely to be predicted.
-const MOST_WASTE: usize = 10;
-const MOST_WASTE_IF_BIASED: usize = 2;
+/// Limits on the cost of speculating both arms and selecting. A biased branch is predicted well, so
+/// removing it is worth less.
+const MOST_SPECULATED: usize = 10;
+const MOST_SPECULATED_IF_BIASED: usize = 2;
 const BIASED: f32 = 0.06;
 /// One for each level of nesting.
 const MOST_ROUNDS: usize = 3;
@@ -36,14 +36,14 @@ fn convert(function: &mut Function, layout: &Layout, id: BlockId) -> Option<()> 
     if join != same || choices().any(|&(a, _)| function.type_of(a) == Type::F64) {
         return None;
     }
-    let waste =
+    let speculated =
         cost(&function[then], layout)? + cost(&function[otherwise], layout)? + choices().count();
     let most = match odds.map(|odds| odds.min(1.0 - odds)) {
         Some(0.0) => 0,
-        Some(..BIASED) => MOST_WASTE_IF_BIASED,
-        _ => MOST_WASTE,
+        Some(..BIASED) => MOST_SPECULATED_IF_BIASED,
+        _ => MOST_SPECULATED,
     };
-    if waste > most {
+    if speculated > most {
         return None;
     }
     let join = *join;
@@ -61,7 +61,7 @@ fn convert(function: &mut Function, layout: &Layout, id: BlockId) -> Option<()> 
     Some(())
 }
 
-/// `None` if the block cannot be run in vain.
+/// The cost of running a block speculatively, or `None` if that is unsafe or too slow.
 fn cost(block: &Block, layout: &Layout) -> Option<usize> {
     let cost = |op: &Op| match *op {
         Op::Unary { .. } | Op::Move { .. } => Some(1),

@@ -3,61 +3,64 @@
 use crate::ir::{
     BinaryOp, Block, BlockId, Builder, Cond, Exit, Function, Layout, Operand, Reg, Test, Type,
 };
-use crate::opt::flow::Flow;
+use crate::opt::flow::FlowGraph;
 
 /// A table costs about as much as this many comparisons.
 const BREAK_EVEN: f32 = 4.0;
 const MOST_ENTRIES: i64 = 512;
 
 /// A branch on whether a register equals a constant.
-struct Link {
+struct CaseTest {
     value: Reg,
     key: i64,
     equal: BlockId,
     different: BlockId,
 }
 
-fn link(block: &Block) -> Option<Link> {
+fn case_test(block: &Block) -> Option<CaseTest> {
     let Exit::Branch { test, then, otherwise, .. } = block.exit else { return None };
     let Test { cond, a: Operand::Reg(value), b: Operand::Const(Type::I32, key) } = test else {
         return None;
     };
     let (equal, different) = if cond == Cond::Eq { (then, otherwise) } else { (otherwise, then) };
-    cond.is_equality().then_some(Link { value, key: Type::I32.signed(key), equal, different })
+    cond.is_equality().then_some(CaseTest { value, key: Type::I32.signed(key), equal, different })
 }
 
 pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
-    if function.blocks.iter().filter_map(link).count() <= BREAK_EVEN as usize {
+    if function.blocks.iter().filter_map(case_test).count() <= BREAK_EVEN as usize {
         return false;
     }
-    let flow = Flow::new(function);
+    let flow = FlowGraph::new(function);
     let mut is_in_chain = vec![false; function.blocks.len()];
     let mut has_changed = false;
     for &head in &flow.cfg.order {
-        let Some(Link { value, key, .. }) =
-            link(&function[head]).filter(|_| !is_in_chain[head.index()])
+        let Some(CaseTest { value, key, .. }) =
+            case_test(&function[head]).filter(|_| !is_in_chain[head.index()])
         else {
             continue;
         };
         let mut cases: Vec<(i64, BlockId)> = Vec::new();
         let (mut least, mut most) = (key, key);
-        // The first block after the chain, how many runs reach it, and the comparisons that a run makes.
-        let (mut default, mut reaching, mut comparisons) = (head, 1.0, 0.0);
-        while let Some(link) = link(&function[default])
-            && link.value == value
+        // The first block after the chain so far.
+        let mut default = head;
+        // The probability of reaching it, and the expected number of comparisons on the way.
+        let mut reaching = 1.0;
+        let mut comparisons = 0.0;
+        while let Some(case) = case_test(&function[default])
+            && case.value == value
             && (default == head || function[default].insts.is_empty())
-            && most.max(link.key) - least.min(link.key) < MOST_ENTRIES
-            && cases.iter().all(|&(key, _)| key != link.key)
+            && most.max(case.key) - least.min(case.key) < MOST_ENTRIES
+            && cases.iter().all(|&(key, _)| key != case.key)
         {
-            (least, most) = (least.min(link.key), most.max(link.key));
-            cases.push((link.key, link.equal));
+            (least, most) = (least.min(case.key), most.max(case.key));
+            cases.push((case.key, case.equal));
             is_in_chain[default.index()] = true;
             comparisons += reaching;
-            // Without counts, each case is taken to be as likely as any other in a chain of ten.
+            // Without a profile, assume that each comparison matches 15% of the time.
             let is_counted = matches!(function[default].exit, Exit::Branch { odds: Some(_), .. });
             reaching *=
-                if is_counted { flow.odds(function, default, link.different) } else { 0.85 };
-            default = link.different;
+                if is_counted { flow.odds(function, default, case.different) } else { 0.85 };
+            default = case.different;
         }
         if comparisons > BREAK_EVEN {
             let value =

@@ -2,7 +2,7 @@
 //! test folds away. Inlined predicates and short-circuit operators leave such blocks.
 
 use crate::ir::{Block, BlockId, Definitions, Exit, Expr, Function, Layout, Operand, Reg, Test};
-use crate::opt::flow::Flow;
+use crate::opt::flow::FlowGraph;
 use crate::opt::{simplify, ssa};
 
 const LARGEST_COPIED: usize = 6;
@@ -24,7 +24,7 @@ fn thread(function: &mut Function) -> bool {
     if function.blocks.iter().all(|block| tested_parameters(block).is_empty()) {
         return false;
     }
-    let flow = Flow::new(function);
+    let flow = FlowGraph::new(function);
     let frequencies = flow.frequencies(function);
     let definitions = Definitions::new(function);
     let is_flag = |value: Operand| match definitions.expr(value) {
@@ -38,7 +38,8 @@ fn thread(function: &mut Function) -> bool {
         paths
             .retain(|&from| tested.iter().any(|&index| is_flag(function[from].exit.args()[index])));
         paths.truncate(MOST_COPIES);
-        // The paths whose outcome is settled take their share of the counts with them.
+        // Update the profile: a path with a known outcome will bypass this block, so its share no
+        // longer counts towards the branch's probability.
         let mut settled = [0.0; 2];
         for &from in &paths {
             if let Some(holds) = outcome(function, id, function[from].exit.args()) {
@@ -61,14 +62,15 @@ fn thread(function: &mut Function) -> bool {
     has_changed
 }
 
-/// Whether the test that ends a block holds, if its arguments settle that.
+/// The outcome of the test that ends a block, if these arguments decide it.
 fn outcome(function: &Function, id: BlockId, args: &[Operand]) -> Option<bool> {
     let Exit::Branch { test, .. } = function[id].exit else { return None };
     let index = function[id].params.iter().position(|&param| test.a == param.into())?;
     Test { a: args[index], ..test }.outcome()
 }
 
-/// The indices of the parameters that a small block's test of a constant depends on.
+/// If a small block ends by comparing with a constant: the indices of the parameters that feed the
+/// comparison.
 fn tested_parameters(block: &Block) -> Vec<usize> {
     let Exit::Branch { test, .. } = block.exit else { return Vec::new() };
     if block.params.is_empty() || block.size() > LARGEST_COPIED || test.b.reg().is_some() {

@@ -3,3 +3,4 @@
 pub(super) mod inline;
 pub(super) mod recursion;
 pub(super) mod signature;
+pub(super) mod splice;

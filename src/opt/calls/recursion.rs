@@ -1,12 +1,13 @@
-//! Makes a recursive routine call itself less often.
+//! Makes a recursive routine call itself less often, by tail-call elimination, recursive inlining,
+//! and partial inlining of the base case.
 
-use super::inline::inline_calls;
 use super::signature;
+use super::splice::inline_calls;
 use crate::ir::{
     BinaryOp, Block, BlockId, Builder, Cond, Exit, Function, Inst, Op, Operand, Test, TrapKind,
     Type,
 };
-use crate::opt::pipeline::{Pipeline, Stage};
+use crate::opt::pipeline::{PassStage, Pipeline};
 use crate::opt::{loops, ssa};
 
 /// A routine is unrolled into itself while it stays below this size.
@@ -25,7 +26,7 @@ fn own_calls(function: &Function) -> usize {
     function.calls().filter(|call| call.callee == function.id && !call.cold).count()
 }
 
-/// Gives the routine, and after it its worker if it has one.
+/// Returns the routine, or a wrapper and then its worker if `signature` split it.
 pub(in crate::opt) fn improve(pipeline: &Pipeline, mut function: Function) -> Vec<Function> {
     if !is_recursive(&function) {
         return vec![function];
@@ -36,10 +37,10 @@ pub(in crate::opt) fn improve(pipeline: &Pipeline, mut function: Function) -> Ve
         wrapper.is_some()
     });
     if wrapper.is_some() {
-        pipeline.run(Stage::Early, &mut function);
+        pipeline.run(PassStage::Early, &mut function);
     }
     if pipeline.run_as("recursion", &mut function, unroll) {
-        pipeline.run(Stage::Early, &mut function);
+        pipeline.run(PassStage::Early, &mut function);
     }
     wrapper.into_iter().chain([function]).collect()
 }
@@ -64,10 +65,10 @@ pub(in crate::opt) fn unroll(function: &mut Function) -> bool {
     true
 }
 
-/// Turns calls whose results are returned at once into jumps to the start.
+/// Tail-call elimination: turns a call of itself whose results are returned at once into a jump.
 ///
-/// That loses frames from the call chain, so it is done only where the one possible trap is a
-/// stack overflow, whose depth engines need not agree on. A counter still raises that.
+/// That loses frames from the call chain, so it is done only where the one possible trap is a stack
+/// overflow, whose depth engines need not agree on. A counter still raises that trap.
 fn loop_tail_calls(function: &mut Function) {
     let is_harmless =
         |op: &Op| op.is_pure() || matches!(op, Op::Call(call) if call.callee == function.id);
@@ -118,8 +119,9 @@ fn ends_in_tail_call(function: &Function, id: BlockId) -> bool {
     }
 }
 
-/// For a function that starts `if test { return something simple }`, one that does just that and
-/// otherwise calls it. Half the calls of a recursion are such leaves.
+/// Partial inlining. Given `f(x) { if test { return simple } ... }`, builds
+/// `if test { return simple } else { return f(x) }`. That avoids the leaf calls, which are half of
+/// all calls in a binary recursion.
 pub(super) fn base_case(function: &Function) -> Option<Function> {
     // A load and its check have no effect, and may be done again by the call.
     let can_repeat = |op: &Op| op.is_removable() || matches!(op, Op::Probe(_) | Op::Check { .. });

@@ -1,8 +1,8 @@
-//! Splits a recursive routine into a worker that passes only what it must, and a wrapper with the
-//! signature that callers know.
+//! The worker/wrapper transformation: splits a recursive routine into a worker with a leaner
+//! signature, and a wrapper with the signature that callers know.
 //!
-//! The worker drops the arguments that are never read and the results that are always an argument, as
-//! Postfix's result registers mostly are. A double that is always an integer is returned as one.
+//! The worker drops the arguments that are never read and the results that are always an argument,
+//! as Postfix's result registers mostly are. A double that is always an integer is returned as one.
 
 use rustc_hash::FxHashSet;
 
@@ -20,7 +20,7 @@ enum Returned {
     AsInteger,
 }
 
-struct Change {
+struct SignatureChange {
     results: Vec<Returned>,
     is_param_kept: Vec<bool>,
 }
@@ -33,7 +33,7 @@ pub(in crate::opt) fn trim(function: &mut Function) -> Option<Function> {
     let mut worker = function.clone();
     worker.id = function.id.worker();
     let is_param_kept = vec![true; function.params.len()];
-    let mut change = Change { results, is_param_kept };
+    let mut change = SignatureChange { results, is_param_kept };
     change.apply(&mut worker);
     cleanup::run(&mut worker);
     change.is_param_kept = read_parameters(&worker);
@@ -70,7 +70,7 @@ fn kept<T: Copy>(items: &[T], is_kept: impl Iterator<Item = bool>) -> Vec<T> {
     items.iter().zip(is_kept).filter_map(|(&item, is_kept)| is_kept.then_some(item)).collect()
 }
 
-impl Change {
+impl SignatureChange {
     fn apply(&self, worker: &mut Function) {
         let original = worker.id.original();
         for id in worker.block_ids() {
@@ -163,8 +163,9 @@ impl Tracer<'_> {
         }
     }
 
-    /// What a result can be, through block parameters. The same result of a recursive call is taken to
-    /// be as hoped: its argument `passed`, or else nothing new.
+    /// The values that can reach a result, looking through phis. This is optimistic about
+    /// recursion: the same result of a recursive call counts as that call's argument `passed`, or
+    /// adds nothing if `passed` is `None`.
     fn sources(&self, result: usize, passed: Option<usize>) -> Vec<Operand> {
         let Self { function, .. } = self;
         let returned = function.blocks.iter().filter_map(|block| match &block.exit {

@@ -1,12 +1,13 @@
-//! Hands a loop that fills or copies memory to the host's `memset` or `memmove`.
+//! Loop idiom recognition: hands a loop that fills or copies memory to `memset` or `memmove`.
 //!
-//! It looks at the loops that `version` has made, whose accesses are known to fit. The host does all
-//! iterations but the last, which then runs as before, and leaves the variables as the loop would.
+//! It looks at the loops that `version` has made, whose accesses are known to fit. The last
+//! iteration is peeled off and runs as before, so the variables end up as the loop would leave
+//! them.
 
 use cairn_runtime::CopyLoop;
 
 use super::induction::{Affine, Inductions};
-use super::{Natural, Nest};
+use super::{NaturalLoop, Nest};
 use crate::ir::{
     Access, BinaryOp, Block, BlockId, Builder, Cond, Exit, Function, Guard, Layout, Op, Operand,
     Primitive, Test, Type,
@@ -16,23 +17,23 @@ use crate::opt::ssa;
 /// Below this many iterations, the call costs more than the loop.
 const FEWEST_ITERATIONS: u64 = 48;
 
-/// An access that moves on by its own size in each iteration.
+/// A unit-stride access: it advances by its own size in each iteration.
 #[derive(Clone, Copy)]
-struct Sweep {
+struct UnitStride {
     access: Access,
     first: Operand,
     is_descending: bool,
 }
 
-enum Source {
+enum BulkSource {
     Value(Operand),
-    Memory(Sweep),
+    Memory(UnitStride),
 }
 
 struct Idiom {
     count: Operand,
-    target: Sweep,
-    source: Source,
+    target: UnitStride,
+    source: BulkSource,
     /// One for each of the header's parameters.
     variables: Vec<Affine>,
 }
@@ -55,18 +56,18 @@ pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
     has_changed
 }
 
-fn recognise(function: &Function, nest: &Nest, natural: Natural) -> Option<Idiom> {
-    let (tester, goes_on) = nest.bottom_test(function, natural)?;
-    if tester != natural.header || !function[natural.latch].insts.is_empty() {
+fn recognise(function: &Function, nest: &Nest, natural: NaturalLoop) -> Option<Idiom> {
+    let (exiting, continues) = nest.bottom_test(function, natural)?;
+    if exiting != natural.header || !function[natural.latch].insts.is_empty() {
         return None;
     }
     let inductions = Inductions::new(function, nest, natural);
-    let count = inductions.countdown(goes_on)?;
-    let sweep = |access: Access| {
+    let count = inductions.countdown(continues)?;
+    let unit_stride = |access: Access| {
         let Affine { first, stride } = inductions.known(access.address)?;
         let Operand::Const(Type::I64, stride) = stride else { return None };
         let is_dense = (stride as i64).unsigned_abs() == access.size.bytes().into();
-        (is_dense && access.guard == Guard::Probed).then_some(Sweep {
+        (is_dense && access.guard == Guard::Probed).then_some(UnitStride {
             access,
             first,
             is_descending: (stride as i64) < 0,
@@ -77,14 +78,15 @@ fn recognise(function: &Function, nest: &Nest, natural: Natural) -> Option<Idiom
         header.insts.iter().map(|inst| &inst.op).filter(|op| !op.is_pure()).collect();
     let (target, source) = match effects[..] {
         [&Op::Store { src, access }] if nest.is_invariant(natural, src) => {
-            (sweep(access)?, Source::Value(src))
+            (unit_stride(access)?, BulkSource::Value(src))
         }
         [&Op::Load { dst, access: from, .. }, &Op::Store { src, access: to }]
             if src == dst.into() && from.size == to.size =>
         {
-            let (from, to) =
-                sweep(from).zip(sweep(to)).filter(|(a, b)| a.is_descending == b.is_descending)?;
-            (to, Source::Memory(from))
+            let (from, to) = unit_stride(from)
+                .zip(unit_stride(to))
+                .filter(|(a, b)| a.is_descending == b.is_descending)?;
+            (to, BulkSource::Memory(from))
         }
         _ => return None,
     };
@@ -93,7 +95,7 @@ fn recognise(function: &Function, nest: &Nest, natural: Natural) -> Option<Idiom
     Some(Idiom { count, target, source, variables })
 }
 
-fn add_shortcut(function: &mut Function, natural: Natural, idiom: &Idiom) {
+fn add_shortcut(function: &mut Function, natural: NaturalLoop, idiom: &Idiom) {
     let mut last = function[natural.header].clone();
     let after =
         last.exit.successors().find(|&side| side != natural.latch).unwrap_or(BlockId::ENTRY);
@@ -106,8 +108,8 @@ fn add_shortcut(function: &mut Function, natural: Natural, idiom: &Idiom) {
         let to = idiom.target.lowest_address(b, done);
         let Access { space, size, .. } = idiom.target.access;
         match idiom.source {
-            Source::Value(value) => b.perform(Primitive::Fill(space, size), &[to, done, value]),
-            Source::Memory(source) => {
+            BulkSource::Value(value) => b.perform(Primitive::Fill(space, size), &[to, done, value]),
+            BulkSource::Memory(source) => {
                 let from = source.lowest_address(b, done);
                 let copy = CopyLoop {
                     to: space,
@@ -133,8 +135,8 @@ fn add_shortcut(function: &mut Function, natural: Natural, idiom: &Idiom) {
     function[natural.preheader].exit = Exit::Branch { test, then: shortcut, otherwise, odds: None };
 }
 
-impl Sweep {
-    /// Of the first `count` accesses.
+impl UnitStride {
+    /// The lowest address that the first `count` iterations touch.
     fn lowest_address(self, b: &mut Builder, count: Operand) -> Operand {
         let first = b.binary_imm(BinaryOp::Add, self.first, self.access.offset.into());
         let steps = if self.is_descending {

@@ -1,19 +1,19 @@
-//! Replaces a loop variable that always follows from another, as `a + 4 * i` does from `i`, by that
-//! computation. Rotation leaves such variables, and they would hide what the loop steps through.
+//! Replaces the phi of a derived induction variable, such as `a + 4 * i`, by that computation from
+//! the basic one, `i`. Rotation leaves such phis, and they would hide what the loop steps through.
 
-use super::{Natural, Nest};
+use super::{NaturalLoop, Nest};
 use crate::ir::{BinaryOp, Builder, Expr, Function, Layout, Operand, Reg};
 
 const DEEPEST: usize = 3;
 const MOST_VARIABLES: usize = 32;
 
-/// A value on the way into the loop, and on the way round.
+/// A phi's inputs: from the preheader, and from the latch.
 type Pair = [Operand; 2];
 
 struct Deriver<'a> {
     nest: &'a Nest,
-    natural: Natural,
-    /// The variables that others may be derived from.
+    natural: NaturalLoop,
+    /// The basic induction variables, which step by a constant.
     sources: Vec<(Reg, Pair)>,
 }
 
@@ -30,7 +30,10 @@ pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
             .zip(pairs)
             .take(MOST_VARIABLES)
             .collect();
-        let steps_itself = |&(param, [_, next]): &(Reg, Pair)| matches!(nest.definitions.expr(next), Some(Expr::Binary(BinaryOp::Add, a, Operand::Const(..))) if a == param.into());
+        let steps_itself = |&(param, [_, next]): &(Reg, Pair)| match nest.definitions.expr(next) {
+            Some(Expr::Binary(BinaryOp::Add, a, Operand::Const(..))) => a == param.into(),
+            _ => false,
+        };
         let (sources, others): (Vec<_>, Vec<_>) = variables.into_iter().partition(steps_itself);
         let deriver = Deriver { nest: &nest, natural, sources };
         let mut insts = std::mem::take(&mut function[natural.header].insts);
@@ -39,9 +42,7 @@ pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
                 deriver.derive(b, pair, DEEPEST).map(|value| b.assign(param, value))
             });
             if derived.is_some() {
-                let unused = function.new_reg(function.type_of(param));
-                let params = &mut function[natural.header].params;
-                params.iter_mut().filter(|it| **it == param).for_each(|it| *it = unused);
+                natural.detach_phi(function, param);
                 has_changed = true;
             }
         }
@@ -51,7 +52,7 @@ pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
 }
 
 impl Deriver<'_> {
-    /// A value at the start of the header that is always the one of `pair` that has come in.
+    /// Computes, from the basic induction variables, the value that a phi of `pair` would have.
     fn derive(&self, b: &mut Builder, pair: Pair, depth: usize) -> Option<Operand> {
         let definitions = &self.nest.definitions;
         for &(source, values) in &self.sources {

@@ -1,8 +1,8 @@
-//! Loop-invariant code motion: computes a value before the loop if that is done less often.
+//! Loop-invariant code motion (LICM): moves a computation to a preheader that runs less often.
 
 use rustc_hash::FxHashMap;
 
-use super::{Natural, Nest};
+use super::{NaturalLoop, Nest};
 use crate::ir::{BlockId, Function, Inst, Layout, Op, Operand, Type};
 
 /// How many loops a value is lifted out of.
@@ -11,11 +11,12 @@ const MOST_LEVELS: usize = 8;
 const LEAST_GAIN: f64 = 1.5;
 
 impl Nest {
-    /// The preheader that runs least, of the loops around `block` that `is_invariant` in.
+    /// The coldest preheader of the loops around `block` for which `is_invariant` holds, if
+    /// hoisting to it pays.
     fn best_preheader(
         &self,
         block: BlockId,
-        is_invariant: impl Fn(Natural) -> bool,
+        is_invariant: impl Fn(NaturalLoop) -> bool,
     ) -> Option<BlockId> {
         let loops = &self.flow.loops;
         let around =
@@ -49,14 +50,15 @@ pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
     has_changed
 }
 
-/// Puts the float constants of each loop in registers before it. An instruction cannot hold one.
+/// Loads an innermost loop's float constants into registers before it, since they cannot be
+/// immediates.
 pub(in crate::opt) fn constants(function: &mut Function, _: &Layout) -> bool {
     if !function.reg_types.contains(&Type::F64) {
         return false;
     }
     let Some(nest) = Nest::prepare(function) else { return false };
     // No float register survives a call.
-    let makes_calls = |natural: Natural, function: &Function| {
+    let makes_calls = |natural: NaturalLoop, function: &Function| {
         let is_call = |inst: &Inst| matches!(inst.op, Op::Call(_) | Op::Primitive { .. });
         nest.body(natural).iter().any(|&id| function[id].insts.iter().any(is_call))
     };

@@ -1,9 +1,9 @@
-//! Lets one index stand for a versioned loop's counter and its pointers, where an addressing mode can
-//! scale it. The loop then makes one addition instead of one for each.
+//! Induction variable elimination: replaces a versioned loop's counter and pointers by one index,
+//! where an addressing mode can scale it. The loop then makes one addition instead of one for each.
 
 use super::induction::Inductions;
-use super::{Natural, Nest};
-use crate::ir::{BinaryOp, Builder, Cond, Exit, Function, Layout, Op, Operand, Reg, Test, Type};
+use super::{NaturalLoop, Nest};
+use crate::ir::{BinaryOp, Builder, Function, Layout, Op, Operand, Reg, Type};
 
 pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
     if !function.ops().any(|op| matches!(op, Op::Fits(_))) {
@@ -14,10 +14,10 @@ pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
     innermost.filter(|&&natural| convert(function, &nest, natural).is_some()).count() > 0
 }
 
-fn convert(function: &mut Function, nest: &Nest, natural: Natural) -> Option<()> {
-    let (tester, goes_on) = nest.bottom_test(function, natural)?;
+fn convert(function: &mut Function, nest: &Nest, natural: NaturalLoop) -> Option<()> {
+    let (exiting, continues) = nest.bottom_test(function, natural)?;
     let inductions = Inductions::new(function, nest, natural);
-    let count = inductions.countdown(goes_on)?;
+    let count = inductions.countdown(continues)?;
     let body = nest.body(natural);
     let accesses =
         || body.iter().flat_map(|&id| &function[id].insts).filter_map(|it| it.op.access());
@@ -38,22 +38,12 @@ fn convert(function: &mut Function, nest: &Nest, natural: Natural) -> Option<()>
     let index = function.new_reg(Type::I64);
     let end =
         Builder::append(function, natural.preheader, |b| b.binary_imm(BinaryOp::Mul, count, step));
-    let next = Builder::append(function, tester, |b| b.binary_imm(BinaryOp::Add, index, step));
-    function[natural.header].params.push(index);
-    function[natural.preheader].exit.pass(Operand::i64(0));
-    function[natural.latch].exit.pass(next);
-    if let Exit::Branch { test, then, .. } = &mut function[tester].exit {
-        *test = Test {
-            cond: if *then == natural.latch { Cond::Ne } else { Cond::Eq },
-            a: next,
-            b: end,
-        };
-    }
+    let next = Builder::append(function, exiting, |b| b.binary_imm(BinaryOp::Add, index, step));
+    natural.add_phi(function, index, Operand::i64(0), next);
+    natural.exit_when_equal(function, exiting, next, end);
     let mut insts = std::mem::take(&mut function[natural.header].insts);
     for (pointer, first, stride) in pointers {
-        let unused = function.new_reg(Type::I64);
-        let params = &mut function[natural.header].params;
-        params.iter_mut().filter(|it| **it == pointer).for_each(|it| *it = unused);
+        natural.detach_phi(function, pointer);
         Builder::append(function, natural.header, |b| {
             let distance = b.binary_imm(BinaryOp::Mul, index, stride.abs());
             let address = b.binary(BinaryOp::Add, first, distance);

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Natural, Nest};
+use super::{NaturalLoop, Nest};
 use crate::ir::{
     BinaryOp, Builder, Cond, DivideOp, Expr, Function, Operand, Range, Test, Type, UnaryOp,
 };
@@ -25,12 +25,12 @@ impl Affine {
 
 pub(super) struct Inductions<'a> {
     nest: &'a Nest,
-    natural: Natural,
+    natural: NaturalLoop,
     found: FxHashMap<Operand, Option<Affine>>,
 }
 
 impl<'a> Inductions<'a> {
-    pub fn new(function: &Function, nest: &'a Nest, natural: Natural) -> Self {
+    pub fn new(function: &Function, nest: &'a Nest, natural: NaturalLoop) -> Self {
         let [firsts, nexts] = [natural.preheader, natural.latch].map(|id| function[id].exit.args());
         let variables = function[natural.header].params.iter().zip(firsts).zip(nexts);
         let basic = variables.map(|((&param, &first), &next)| {
@@ -45,12 +45,12 @@ impl<'a> Inductions<'a> {
         Self { nest, natural, found: basic.collect() }
     }
 
-    /// What has been found of a value. The header's parameters always have been.
+    /// A value's affine form, if it has been computed. The header's phis are analysed up front.
     pub fn known(&self, value: Operand) -> Option<Affine> {
         *self.found.get(&value)?
     }
 
-    /// Whether a test compares a variable of the loop, or one a constant away, with an invariant.
+    /// Whether a test compares an induction variable, give or take a constant, with an invariant.
     pub fn is_count(&self, Test { a, b, .. }: Test) -> bool {
         let is_variable = |value| {
             let root = self.nest.definitions.place(value, 0).root;
@@ -61,17 +61,19 @@ impl<'a> Inductions<'a> {
             .any(|(x, y)| is_variable(x) && self.nest.is_invariant(self.natural, y))
     }
 
-    /// The count that a versioned loop starts with, if this is the test of one.
-    pub fn countdown(&self, goes_on: Test) -> Option<Operand> {
-        let Expr::Binary(BinaryOp::Add, left, step) = self.nest.definitions.expr(goes_on.a)? else {
+    /// The trip count, if `continues` is the countdown test that `version` gives a loop.
+    pub fn countdown(&self, continues: Test) -> Option<Operand> {
+        let Expr::Binary(BinaryOp::Add, left, step) = self.nest.definitions.expr(continues.a)?
+        else {
             return None;
         };
-        let is_countdown =
-            (goes_on.cond, goes_on.b, step) == (Cond::Ne, Operand::i64(0), Operand::i64(u64::MAX));
+        let is_countdown = (continues.cond, continues.b, step)
+            == (Cond::Ne, Operand::i64(0), Operand::i64(u64::MAX));
         Some(self.known(left).filter(|it| is_countdown && it.stride == step)?.first)
     }
 
-    /// `b` appends to the preheader.
+    /// A value's affine form. Its start and stride are computed with `b`, which must append to the
+    /// preheader.
     pub fn affine(&mut self, b: &mut Builder, value: Operand) -> Option<Affine> {
         self.follow(b, value, DEEPEST)
     }
@@ -96,13 +98,14 @@ impl<'a> Inductions<'a> {
         affine
     }
 
-    /// How many times the body runs if only `goes_on` ends it, in 64 bits. If the tested variable would
-    /// wrap first, or is past its bound at the start, the count may be 0 or less instead.
-    pub fn count(&mut self, b: &mut Builder, goes_on: Test) -> Option<Operand> {
-        let [x, y] = [goes_on.a, goes_on.b].map(|it| self.affine(b, it));
+    /// The trip count in 64 bits, assuming that the loop ends only when `continues` fails. If the
+    /// tested variable would wrap first, or starts past its bound, the count may be 0 or less
+    /// instead.
+    pub fn count(&mut self, b: &mut Builder, continues: Test) -> Option<Operand> {
+        let [x, y] = [continues.a, continues.b].map(|it| self.affine(b, it));
         let (cond, variable, bound) = match (x?, y?) {
-            (x, y) if y.is_constant() => (goes_on.cond, x, y.first),
-            (x, y) if x.is_constant() => (goes_on.cond.swapped(), y, x.first),
+            (x, y) if y.is_constant() => (continues.cond, x, y.first),
+            (x, y) if x.is_constant() => (continues.cond.swapped(), y, x.first),
             _ => return None,
         };
         let Operand::Const(Type::I32, stride) = variable.stride else { return None };

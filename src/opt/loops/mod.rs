@@ -1,4 +1,4 @@
-//! Passes over loops, and the shape that they want a loop in.
+//! Loop passes, and the canonical form that they share: one preheader and one latch per loop.
 
 pub(super) mod bulk;
 pub(super) mod derive;
@@ -10,12 +10,14 @@ pub(super) mod rotate;
 pub(super) mod sink;
 pub(super) mod version;
 
-use super::flow::Flow;
-use crate::ir::{Block, BlockId, Cfg, Definitions, Exit, Function, LoopId, Operand, Test};
+use super::flow::FlowGraph;
+use crate::ir::{
+    Block, BlockId, Cfg, Cond, Definitions, Exit, Function, LoopId, Operand, Reg, Test,
+};
 
-/// A loop with one way in, and one back edge.
+/// A natural loop with a preheader and a single back edge.
 #[derive(Clone, Copy)]
-struct Natural {
+struct NaturalLoop {
     id: LoopId,
     /// Each of these ends in a jump to the header.
     preheader: BlockId,
@@ -23,13 +25,37 @@ struct Natural {
     header: BlockId,
 }
 
+impl NaturalLoop {
+    /// Adds a phi to the header, with its inputs from the preheader and from the latch.
+    fn add_phi(self, function: &mut Function, phi: Reg, first: Operand, next: Operand) {
+        function[self.header].params.push(phi);
+        function[self.preheader].exit.pass(first);
+        function[self.latch].exit.pass(next);
+    }
+
+    /// Frees a phi's register for another definition. A dead phi takes its place until `cleanup`.
+    fn detach_phi(self, function: &mut Function, phi: Reg) {
+        let unused = function.new_reg(function.type_of(phi));
+        let params = &mut function[self.header].params;
+        params.iter_mut().filter(|it| **it == phi).for_each(|it| *it = unused);
+    }
+
+    /// Replaces the test in `exiting`, so that the loop ends when `a == b`.
+    fn exit_when_equal(self, function: &mut Function, exiting: BlockId, a: Operand, b: Operand) {
+        if let Exit::Branch { test, then, .. } = &mut function[exiting].exit {
+            let cond = if *then == self.latch { Cond::Ne } else { Cond::Eq };
+            *test = Test { cond, a, b };
+        }
+    }
+}
+
 /// The loops of a function, and what the passes need to know about them.
 struct Nest {
-    flow: Flow,
+    flow: FlowGraph,
     frequencies: Vec<f64>,
     definitions: Definitions,
-    /// Those that may run and have one way in. Each comes before those inside it.
-    naturals: Vec<Natural>,
+    /// The reducible loops that are expected to run, outer before inner.
+    naturals: Vec<NaturalLoop>,
 }
 
 pub(super) fn has_any(function: &Function) -> bool {
@@ -42,12 +68,12 @@ pub(super) fn has_any(function: &Function) -> bool {
 impl Nest {
     /// Gives each loop a preheader and a latch. `None` if there are no loops.
     fn prepare(function: &mut Function) -> Option<Self> {
-        let mut flow = (function.blocks.len() > 1).then(|| Flow::new(function))?;
+        let mut flow = (function.blocks.len() > 1).then(|| FlowGraph::new(function))?;
         if flow.loops.is_empty() {
             return None;
         }
         let block_count = function.blocks.len();
-        let edges = |flow: &Flow, header| -> (Vec<_>, Vec<_>) {
+        let edges = |flow: &FlowGraph, header| -> (Vec<_>, Vec<_>) {
             flow.cfg
                 .predecessors(header)
                 .iter()
@@ -59,7 +85,7 @@ impl Nest {
             [back, entering].iter().for_each(|sources| funnel(function, sources, header));
         }
         if function.blocks.len() > block_count {
-            flow = Flow::new(function);
+            flow = FlowGraph::new(function);
         }
         let frequencies = flow.frequencies(function);
         let natural = |id| {
@@ -67,7 +93,7 @@ impl Nest {
             let (back, entering) = edges(&flow, header);
             let (&[latch], &[preheader]) = (&back[..], &entering[..]) else { return None };
             let is_wanted = flow.loops[id].is_reducible && frequencies[header.index()] > 0.0;
-            is_wanted.then_some(Natural { id, preheader, latch, header })
+            is_wanted.then_some(NaturalLoop { id, preheader, latch, header })
         };
         let naturals = flow.loops.ids().filter_map(natural).collect();
         Some(Self { flow, frequencies, definitions: Definitions::new(function), naturals })
@@ -78,25 +104,27 @@ impl Nest {
     }
 
     /// How many times the header runs each time that the loop is entered.
-    fn iterations(&self, natural: Natural) -> f64 {
+    fn iterations(&self, natural: NaturalLoop) -> f64 {
         self.frequency(natural.header) / self.frequency(natural.preheader)
     }
 
-    fn body(&self, natural: Natural) -> Vec<BlockId> {
+    fn body(&self, natural: NaturalLoop) -> Vec<BlockId> {
         self.flow.loops.body(natural.id, &self.flow.cfg)
     }
 
-    fn is_invariant(&self, natural: Natural, value: Operand) -> bool {
+    fn is_invariant(&self, natural: NaturalLoop, value: Operand) -> bool {
         !self.flow.loops.contains(natural.id, self.definitions.block(value))
     }
 
-    /// If the loop's last act is to test whether to go on: the block that does so, and that test.
-    fn bottom_test(&self, function: &Function, natural: Natural) -> Option<(BlockId, Test)> {
-        let &[tester] = self.flow.cfg.predecessors(natural.latch) else { return None };
-        let Exit::Branch { test, then, otherwise, .. } = function[tester].exit else { return None };
-        let (goes_on, after) =
+    /// For a bottom-tested loop: the exiting block, and the condition on which the loop continues.
+    fn bottom_test(&self, function: &Function, natural: NaturalLoop) -> Option<(BlockId, Test)> {
+        let &[exiting] = self.flow.cfg.predecessors(natural.latch) else { return None };
+        let Exit::Branch { test, then, otherwise, .. } = function[exiting].exit else {
+            return None;
+        };
+        let (continues, after) =
             if then == natural.latch { (test, otherwise) } else { (test.negated(), then) };
-        (!self.flow.loops.contains(natural.id, after)).then_some((tester, goes_on))
+        (!self.flow.loops.contains(natural.id, after)).then_some((exiting, continues))
     }
 }
 
@@ -115,8 +143,8 @@ fn funnel(function: &mut Function, sources: &[BlockId], target: BlockId) {
     }
 }
 
-/// Ends `block` with a test that is meant to hold. If it fails, `otherwise` is taken; if not, a new
-/// block, which takes over the old exit, and is returned.
+/// Ends `block` with a guard: a test that is expected to hold, and takes `otherwise` if it fails.
+/// Returns the block in which it has held, which takes over the old exit.
 fn guard(function: &mut Function, block: BlockId, test: Test, otherwise: Exit) -> BlockId {
     let then = function.split_block(block, function[block].insts.len());
     let otherwise = function.push_block(Block::ending(otherwise));

@@ -1,8 +1,8 @@
-//! Moves the test of each `while` loop to its bottom, by giving the way in a copy of the header. That
-//! saves a jump per iteration, and lets the iterations be counted beforehand.
+//! Loop rotation: turns `while` into a guarded `do`-`while` by copying the header onto the entry
+//! edge. That saves a jump per iteration, and lets the trip count be computed beforehand.
 
 use super::induction::Inductions;
-use super::{Natural, Nest};
+use super::{NaturalLoop, Nest};
 use crate::ir::{Exit, Function, Layout};
 use crate::opt::ssa;
 
@@ -14,7 +14,7 @@ pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
     })
 }
 
-/// Of the two tests of `while (i < n && ...)`, the one that counts is wanted last.
+/// Rotates `while (i < n && ...)` again, so that the test of the counter ends up at the bottom.
 pub(in crate::opt) fn again(function: &mut Function, _: &Layout) -> bool {
     rotate(function, |function, nest, natural| {
         let inductions = Inductions::new(function, nest, natural);
@@ -25,7 +25,10 @@ pub(in crate::opt) fn again(function: &mut Function, _: &Layout) -> bool {
     })
 }
 
-fn rotate(function: &mut Function, is_wanted: impl Fn(&Function, &Nest, Natural) -> bool) -> bool {
+fn rotate(
+    function: &mut Function,
+    is_wanted: impl Fn(&Function, &Nest, NaturalLoop) -> bool,
+) -> bool {
     let Some(nest) = Nest::prepare(function) else { return false };
     let mut has_changed = false;
     for &natural in &nest.naturals {

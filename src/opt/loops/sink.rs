@@ -1,11 +1,11 @@
-//! Store sinking: a loop that only writes a variable, as `promote` leaves it, writes it once at its end.
-//! That needs a loop in which nothing else may touch the variable.
+//! Store sinking: a variable that a loop only writes, as `promote` leaves it, is stored once at
+//! each exit instead. Nothing else in the loop may alias it.
 
-use super::{Natural, Nest, size_of};
+use super::{NaturalLoop, Nest, size_of};
 use crate::ir::{
     Access, BlockId, Builder, Dominators, Facts, Function, Inst, Layout, LoopId, Op, Type,
 };
-use crate::opt::memory::{Location, address_of};
+use crate::opt::memory::{MemoryLocation, address_of};
 use crate::opt::ssa;
 
 const LARGEST_LOOP: usize = 400;
@@ -46,21 +46,22 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
     !plans.is_empty()
 }
 
-/// Each with the access that stores it, and the type of what is stored.
-type Variable = (Location, Access, Type);
+/// A variable's location, the access that stores it, and the type of what is stored.
+type SunkVariable = (MemoryLocation, Access, Type);
 /// A loop, its blocks and its variables.
-type Plan = (Natural, Vec<BlockId>, Vec<Variable>);
+type SinkPlan = (NaturalLoop, Vec<BlockId>, Vec<SunkVariable>);
 
-/// Keeps the variables that can be loaded before their loop. The lack of a probe in the loop does
-/// not show that, since a test may have told `simplify` more of a store's address than of its probe's.
-fn keep_checked(function: &Function, layout: &Layout, nest: &Nest, plans: &mut Vec<Plan>) {
+/// Keeps the variables that are provably in bounds in the preheader, where they will be loaded.
+/// Having no probe in the loop is not proof: a branch may have let `simplify` rewrite a store's
+/// address but not its probe's.
+fn keep_checked(function: &Function, layout: &Layout, nest: &Nest, plans: &mut Vec<SinkPlan>) {
     let dominators = Dominators::new(&nest.flow.cfg);
     let mut facts = Facts::new(function, layout, &nest.flow.cfg, &dominators);
     for &id in &dominators.preorder {
         facts.enter(function, id);
         function[id].insts.iter().for_each(|inst| facts.learn(&inst.op));
         for (_, _, variables) in plans.iter_mut().filter(|it| it.0.preheader == id) {
-            variables.retain(|&(Location { space, place, bytes }, ..)| match place.root {
+            variables.retain(|&(MemoryLocation { space, place, bytes }, ..)| match place.root {
                 None => layout.holds(space, place.offset, bytes.into()),
                 Some(root) => i32::try_from(place.ty.signed(place.offset))
                     .is_ok_and(|offset| facts.is_inside(space, root.into(), offset, bytes)),
@@ -75,32 +76,33 @@ fn variables(
     function: &Function,
     layout: &Layout,
     nest: &Nest,
-    natural: Natural,
+    natural: NaturalLoop,
     body: &[BlockId],
-) -> Vec<Variable> {
+) -> Vec<SunkVariable> {
     let ops =
         || body.iter().flat_map(|&id| function[id].insts.iter().map(move |inst| (id, &inst.op)));
     let is_opaque = |op: &Op| op.clobbers_memory() || matches!(op, Op::Primitive { .. });
     if size_of(function, body) > LARGEST_LOOP || ops().any(|(_, op)| is_opaque(op)) {
         return Vec::new();
     }
-    let mut variables: Vec<Variable> = Vec::new();
+    let mut variables: Vec<SunkVariable> = Vec::new();
     for (id, op) in ops() {
         let (&Op::Store { src, access }, Some(location)) =
-            (op, Location::touched_by(op, &nest.definitions))
+            (op, MemoryLocation::touched_by(op, &nest.definitions))
         else {
             continue;
         };
         let ty = function.type_of(src);
-        let leaves_it_alone = |op: &Op| match (op, Location::touched_by(op, &nest.definitions)) {
-            (Op::Store { src, .. }, Some(other)) if other.is_same(location, layout) => {
-                function.type_of(*src) == ty
-            }
-            // With a probe of its own in the loop, it is unlikely to have been checked before.
-            (Op::Probe(_), Some(other)) => other.place.root != location.place.root,
-            (_, Some(other)) => !other.may_overlap(location, layout),
-            (_, None) => op.access().is_none(),
-        };
+        let leaves_it_alone =
+            |op: &Op| match (op, MemoryLocation::touched_by(op, &nest.definitions)) {
+                (Op::Store { src, .. }, Some(other)) if other.is_same(location, layout) => {
+                    function.type_of(*src) == ty
+                }
+                // With a probe of its own in the loop, it is unlikely to have been checked before.
+                (Op::Probe(_), Some(other)) => other.place.root != location.place.root,
+                (_, Some(other)) => !other.may_overlap(location, layout),
+                (_, None) => op.access().is_none(),
+            };
         if location.place.root.is_none_or(|root| nest.is_invariant(natural, root.into()))
             && nest.frequency(id) > LEAST_GAIN * nest.frequency(natural.preheader)
             && variables.len() < MOST_VARIABLES
@@ -117,9 +119,9 @@ fn sink(
     function: &mut Function,
     layout: &Layout,
     nest: &Nest,
-    natural: Natural,
+    natural: NaturalLoop,
     body: &[BlockId],
-    variable: Variable,
+    variable: SunkVariable,
 ) {
     let (location, access, ty) = variable;
     let reg = function.new_reg(ty);
@@ -133,7 +135,7 @@ fn sink(
         for inst in &mut function[id].insts {
             if let Op::Store { src, access } = inst.op
                 && access.address.reg().is_none_or(|reg| nest.definitions.knows(reg))
-                && Location::of(&access, &nest.definitions).is_same(location, layout)
+                && MemoryLocation::of(&access, &nest.definitions).is_same(location, layout)
             {
                 inst.op = Op::Move { dst: reg, src };
             }

@@ -1,7 +1,7 @@
-//! Reassociates each address as `(what the loop does not change + what it does) + constant`.
+//! Reassociates each address as `(loop-invariant part + varying part) + constant`.
 //!
-//! The constant moves into the access, so that neighbouring elements share a root and can be told
-//! apart. The first part can then be hoisted.
+//! The constant moves into the access's offset, so `a[i]` and `a[i + 1]` share a root and alias
+//! analysis can tell them apart. LICM can then hoist the invariant part.
 
 use rustc_hash::FxHashMap;
 

@@ -1,5 +1,5 @@
-//! Makes one wide access of the bytes that a program loads and shifts together, or takes apart and
-//! stores. Stacker's memory holds only bytes, so every array of cells is used in this way.
+//! Load and store combining: byte accesses such as `p[0] | p[1] << 8` become one wide access.
+//! Stacker's memory holds only bytes, so every array of cells is used in this way.
 
 use rustc_hash::FxHashMap;
 
@@ -32,7 +32,7 @@ struct Stored {
 struct Merger {
     definitions: Definitions,
     origins: FxHashMap<Reg, Bytes>,
-    /// The loads whose bytes are still in memory.
+    /// The loads of this block that no store or call has invalidated.
     loads: FxHashMap<Reg, Access>,
     has_changed: bool,
 }
@@ -41,9 +41,12 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
     if !function.ops().filter_map(Op::access).any(|access| access.size == Size::B1) {
         return false;
     }
-    let (origins, loads) = Default::default();
-    let mut merger =
-        Merger { definitions: Definitions::new(function), origins, loads, has_changed: false };
+    let mut merger = Merger {
+        definitions: Definitions::new(function),
+        origins: FxHashMap::default(),
+        loads: FxHashMap::default(),
+        has_changed: false,
+    };
     for id in function.block_ids() {
         merger.loads.clear();
         let insts = std::mem::take(&mut function[id].insts);
@@ -155,7 +158,8 @@ impl Merger {
         };
         let sources: Vec<_> = loaded.iter().map(source).collect::<Option<_>>()?;
         let place = |access: &Access| self.definitions.place(access.address, access.offset);
-        let (first, (top, top_at, last)) = (sources[0].2, sources[count - 1]);
+        let (_, _, first) = sources[0];
+        let (top, top_at, last) = sources[count - 1];
         let steps_by = |step: i64| {
             (0..).zip(&sources).all(|(at, (_, _, it))| {
                 it.space == first.space && place(it).minus(place(&first)) == Some(step * at)
@@ -173,7 +177,8 @@ impl Merger {
             let value = b.load(b.type_of(dst), Access { size, ..last });
             let value = reversed(b, value, count);
             b.assign(dst, value);
-            // If more bytes follow, it is still made of those; if not, it is a value of its own.
+            // A partial value keeps its byte sources, since a wider load may still absorb it. A
+            // full-width one needs them no longer.
             if rest.is_empty() {
                 self.origins.remove(&dst);
             }
@@ -203,7 +208,8 @@ impl Merger {
                 _ => {}
             }
         }
-        // By index: nothing for a store that is dropped, and its group for the last of one.
+        // By instruction index: the wide store that replaces a group's last store, or `None` for
+        // the group's other stores, which are dropped.
         let mut merged = FxHashMap::default();
         for mut rest in runs.iter().map(Vec::as_slice) {
             while !rest.is_empty() {
@@ -237,7 +243,8 @@ impl Merger {
         }
     }
 
-    /// One access for all of `stores`, its value, the lowest byte of that, and whether it is reversed.
+    /// Combines `stores` into one: its access, the value, the lowest byte of the value that is
+    /// stored, and whether the bytes must be swapped.
     fn group(&self, stores: &[Stored]) -> Option<(Access, Operand, u8, bool)> {
         let mut sorted: Vec<_> = stores
             .iter()

@@ -1,8 +1,8 @@
-//! Drops each probe of bytes that are known to be inside their space, and writes each access in a form
-//! that [`confirm`](crate::ir::confirm) can prove.
+//! Bounds-check elimination: drops each probe of bytes that are known to be inside their space, and
+//! writes each access in a form that [`confirm`](crate::ir::confirm) can prove.
 //!
-//! A probe compares an index, the address less the start of the space, with a limit. That index becomes
-//! a value of its own, which the accesses after the probe use too.
+//! A probe compares an index, `address - start of space`, with a limit. That index becomes a value
+//! of its own, which the accesses after the probe share.
 
 use super::{address_mut, uses_memory};
 use crate::ir::{
@@ -52,7 +52,8 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
     true
 }
 
-/// Makes `address` the index in the space. A sum of 64 bits cannot go wrong by wrapping, and needs none.
+/// Rewrites a 32-bit address as an index into the space, with the space's start as the offset. A
+/// 64-bit address cannot go wrong by wrapping, so it is left alone.
 fn use_index(
     b: &mut Builder,
     facts: &mut Facts,

@@ -1,35 +1,29 @@
-//! Replaces a load by the value that was last stored to, or loaded from, the same location.
+//! Store-to-load forwarding and redundant load elimination: replaces a load by the value that was
+//! last stored to, or loaded from, the same location.
 
 use rustc_hash::FxHashMap;
 
-use super::{Location, carry};
+use super::{AvailableValue, MemoryLocation, carry};
 use crate::ir::{
     BinaryOp, BlockId, Builder, Definitions, Function, Guard, Layout, Op, Operand, Reg, Type,
 };
-use crate::opt::flow::Flow;
+use crate::opt::flow::FlowGraph;
 use crate::opt::{cleanup, simplify};
 
 /// How many locations are remembered at once, and how many stores of one loop are looked at.
 const MOST_KNOWN: usize = 32;
 const MOST_STORES: usize = 64;
-/// A forwarded pointer can show that what is loaded through it is known too.
+/// Forwarding a pointer can make the loads through it redundant too.
 const MOST_ROUNDS: usize = 3;
-
-#[derive(Clone, Copy)]
-pub(super) struct Known {
-    pub location: Location,
-    /// Its low bytes are those of the location.
-    pub value: Operand,
-}
 
 struct Forwarder<'a> {
     layout: &'a Layout,
-    flow: Flow,
+    flow: FlowGraph,
     definitions: Definitions,
     /// By block: what memory holds at its end, the oldest first.
-    at_ends: Vec<Vec<Known>>,
+    at_ends: Vec<Vec<AvailableValue>>,
     /// By loop header: what the previous iteration has stored.
-    carried: FxHashMap<BlockId, Vec<Known>>,
+    carried: FxHashMap<BlockId, Vec<AvailableValue>>,
     has_changed: bool,
 }
 
@@ -48,7 +42,7 @@ fn forward(function: &mut Function, layout: &Layout) -> bool {
     }
     let mut forwarder = Forwarder {
         layout,
-        flow: Flow::new(function),
+        flow: FlowGraph::new(function),
         definitions: Definitions::new(function),
         at_ends: vec![Vec::new(); function.blocks.len()],
         carried: FxHashMap::default(),
@@ -72,7 +66,7 @@ impl Forwarder<'_> {
     }
 
     fn find_carried(&mut self, function: &mut Function) -> bool {
-        let Flow { cfg, loops } = &self.flow;
+        let FlowGraph { cfg, loops } = &self.flow;
         self.definitions = Definitions::new(function);
         for id in loops.ids().filter(|&id| loops.is_innermost(id) && loops[id].is_reducible) {
             let analyses = (self.layout, cfg, &self.definitions);
@@ -86,8 +80,8 @@ impl Forwarder<'_> {
         !self.carried.is_empty()
     }
 
-    fn at_start(&self, function: &mut Function, id: BlockId) -> Vec<Known> {
-        let Flow { cfg, loops, .. } = &self.flow;
+    fn at_start(&self, function: &mut Function, id: BlockId) -> Vec<AvailableValue> {
+        let FlowGraph { cfg, loops, .. } = &self.flow;
         let mut entries = cfg.predecessors(id).iter().filter(|&&from| !cfg.is_back_edge(from, id));
         let Some(first) = entries.next() else { return Vec::new() };
         let mut known = self.at_ends[first.index()].clone();
@@ -111,8 +105,9 @@ impl Forwarder<'_> {
         known
     }
 
-    /// Keeps what every path to `id` knows, in a parameter if the values differ.
-    fn join(&self, function: &mut Function, id: BlockId, known: &mut Known) -> Option<()> {
+    /// Succeeds if the location is available in every predecessor, adding a phi if the values
+    /// differ.
+    fn join(&self, function: &mut Function, id: BlockId, known: &mut AvailableValue) -> Option<()> {
         let predecessors = self.flow.cfg.predecessors(id);
         let ty = function.type_of(known.value);
         let value_after = |from: &BlockId| {
@@ -131,27 +126,32 @@ impl Forwarder<'_> {
         Some(())
     }
 
-    fn find(&self, known: &[Known], location: Location) -> Option<Operand> {
+    fn find(&self, known: &[AvailableValue], location: MemoryLocation) -> Option<Operand> {
         known.iter().rfind(|it| it.location.is_same(location, self.layout)).map(|it| it.value)
     }
 
     /// Drops what `op` may overwrite.
-    fn forget(&self, known: &mut Vec<Known>, op: &Op) {
+    fn forget(&self, known: &mut Vec<AvailableValue>, op: &Op) {
         if op.clobbers_memory() {
             known.clear();
         } else if let Op::Store { access, .. } = op {
-            let written = Location::of(access, &self.definitions);
+            let written = MemoryLocation::of(access, &self.definitions);
             known.retain(|it| !it.location.may_overlap(written, self.layout));
         }
     }
 
-    fn block(&mut self, function: &mut Function, id: BlockId, mut known: Vec<Known>) -> Vec<Known> {
+    fn block(
+        &mut self,
+        function: &mut Function,
+        id: BlockId,
+        mut known: Vec<AvailableValue>,
+    ) -> Vec<AvailableValue> {
         let insts = std::mem::take(&mut function[id].insts);
         Builder::append(function, id, |b| {
             for inst in insts {
                 self.forget(&mut known, &inst.op);
                 if let Some(access) = inst.op.access().filter(|it| it.guard == Guard::Probed) {
-                    let location = Location::of(access, &self.definitions);
+                    let location = MemoryLocation::of(access, &self.definitions);
                     let value = match inst.op {
                         Op::Load { dst, signed, .. } => match self.find(&known, location) {
                             Some(value) if b.type_of(value) == b.type_of(dst) => {
@@ -166,7 +166,7 @@ impl Forwarder<'_> {
                         _ => unreachable!("it has an access"),
                     };
                     known.drain(..(known.len() + 1).saturating_sub(MOST_KNOWN));
-                    known.push(Known { location, value });
+                    known.push(AvailableValue { location, value });
                 }
                 b.keep(inst);
             }

@@ -1,4 +1,4 @@
-//! Passes over loads, stores and their checks, and the one rule for when two accesses may overlap.
+//! Passes over loads, stores and bounds checks, and the alias analysis that they share.
 
 pub(super) mod addresses;
 pub(super) mod bytes;
@@ -10,31 +10,40 @@ pub(super) mod stores;
 
 use crate::ir::{
     Access, BinaryOp, Builder, Definitions, Extent, Function, Guard, Layout, NEAR, Op, Operand,
-    Place, Space,
+    Place, Probe, Space,
 };
 
 /// Some bytes of a space.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Location {
+pub(super) struct MemoryLocation {
     pub space: Space,
     pub place: Place,
     pub bytes: u32,
 }
 
-impl Location {
+/// A value that a location is known to hold.
+#[derive(Clone, Copy)]
+struct AvailableValue {
+    location: MemoryLocation,
+    /// Its low bytes are those of the location.
+    value: Operand,
+}
+
+impl MemoryLocation {
     pub fn of(access: &Access, definitions: &Definitions) -> Self {
         let place = definitions.place(access.address, access.offset);
         Self { space: access.space, place, bytes: access.size.bytes() }
     }
 
-    /// What a probe checks, or what an access that has had one touches.
+    fn of_probe(probe: &Probe, definitions: &Definitions) -> Self {
+        let place = definitions.place(probe.address, probe.offset);
+        Self { space: probe.space, place, bytes: probe.bytes }
+    }
+
+    /// The bytes that a probe checks, or that an access guarded by a probe touches.
     pub fn touched_by(op: &Op, definitions: &Definitions) -> Option<Self> {
         match op {
-            Op::Probe(it) => Some(Self {
-                space: it.space,
-                place: definitions.place(it.address, it.offset),
-                bytes: it.bytes,
-            }),
+            Op::Probe(probe) => Some(Self::of_probe(probe, definitions)),
             _ => op
                 .access()
                 .filter(|it| it.guard == Guard::Probed)
@@ -42,7 +51,7 @@ impl Location {
         }
     }
 
-    /// A location that is inside its space only if both of these are inside theirs.
+    /// The smallest location that covers both, so that one bounds check serves for the two.
     pub fn hull(self, other: Self, layout: &Layout) -> Option<Self> {
         let distance = other.place.minus(self.place)?;
         let mut spaces = [self.space, other.space].into_iter();
@@ -89,7 +98,7 @@ impl Location {
     }
 }
 
-/// The space, address and offset of a probe, or of an access that has had one.
+/// The space, address and offset of a probe, or of an access that a probe guards.
 pub(super) fn address_mut(op: &mut Op) -> Option<(Space, &mut Operand, &mut i32)> {
     match op {
         Op::Probe(probe) => Some((probe.space, &mut probe.address, &mut probe.offset)),

@@ -1,7 +1,7 @@
-//! Makes one probe of neighbouring ones in a block. It keeps their parts in order, so a trap still
-//! names the access that would have failed first.
+//! Merges a block's bounds checks of neighbouring bytes into one probe. It keeps their parts in
+//! order, so a trap still names the access that would have failed first.
 
-use super::Location;
+use super::MemoryLocation;
 use crate::ir::{Definitions, Function, Inst, Layout, Op, Part, Probe};
 
 /// The most bytes from the first to the last of one probe.
@@ -15,15 +15,12 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
         return false;
     }
     let definitions = Definitions::new(function);
-    let location = |it: &Probe| Location {
-        space: it.space,
-        place: definitions.place(it.address, it.offset),
-        bytes: it.bytes,
-    };
+    let location = |it: &Probe| MemoryLocation::of_probe(it, &definitions);
     let mut has_changed = false;
     for block in &mut function.blocks {
-        let mut checked: Vec<Location> = Vec::new();
-        // The last probe, if nothing since could trap or be seen.
+        let mut checked: Vec<MemoryLocation> = Vec::new();
+        // The probe to merge into: the last one, unless something since may trap or has a visible
+        // effect.
         let mut open: Option<usize> = None;
         for inst in std::mem::take(&mut block.insts) {
             if let Op::Probe(probe) = &inst.op {
@@ -63,15 +60,16 @@ fn is_bare_store(op: &Op) -> bool {
 
 fn merge(
     first: &Probe,
-    early: Location,
+    early: MemoryLocation,
     second: &Probe,
-    late: Location,
+    late: MemoryLocation,
     layout: &Layout,
 ) -> Option<Probe> {
     let distance = late.place.minus(early.place)?;
     let start = distance.min(0);
     let bytes = i64::from(early.bytes).max(distance + i64::from(late.bytes)) - start;
-    // One test can be of only one space, and machine code hands over one number when it fails.
+    // A probe tests one space, and compiled code reports only one number when it fails. The merged
+    // probe must still be able to tell which part failed.
     let has_one_space = first.space == second.space
         && first.parts.iter().all(|it| it.space == first.space)
         || late.offset_of(early, layout).is_some();

@@ -1,6 +1,6 @@
 //! Dead store elimination: drops a store that a later one in its block overwrites before anything reads it.
 
-use super::Location;
+use super::MemoryLocation;
 use crate::ir::{Definitions, Function, Layout, Op};
 
 /// How many later stores are remembered.
@@ -15,10 +15,10 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
     let definitions = Definitions::new(function);
     let size = function.size();
     for block in &mut function.blocks {
-        let mut overwritten: Vec<Location> = Vec::new();
+        let mut overwritten: Vec<MemoryLocation> = Vec::new();
         block.insts.reverse();
         block.insts.retain(|inst| {
-            match (&inst.op, Location::touched_by(&inst.op, &definitions)) {
+            match (&inst.op, MemoryLocation::touched_by(&inst.op, &definitions)) {
                 (Op::Store { .. }, Some(location)) => {
                     if overwritten.iter().any(|it| it.is_same(location, layout)) {
                         return false;

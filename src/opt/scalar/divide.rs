@@ -40,7 +40,7 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
     true
 }
 
-/// By the register that a division writes.
+/// The range of each division's dividend, indexed by its result register.
 fn dividend_ranges(function: &Function, layout: &Layout) -> Vec<Range> {
     let cfg = Cfg::new(function);
     let dominators = Dominators::new(&cfg);
@@ -59,7 +59,7 @@ fn dividend_ranges(function: &Function, layout: &Layout) -> Vec<Range> {
     ranges
 }
 
-/// `None` where the hardware must divide.
+/// The quotient `x / divisor`, or `None` if the division instruction must stay.
 fn by_constant(
     b: &mut Builder,
     is_signed: bool,

@@ -1,8 +1,8 @@
 //! Rewrites straight-line sums as `a*x + b*y + c`.
 //!
-//! Wrapping addition and multiplication form a ring, so any tangle of them over a few inputs equals
-//! one short linear form. That keeps a routine small however many of its kind were inlined into it,
-//! and so lets it be inlined in turn.
+//! Wrapping addition and multiplication form a ring, so any mix of sums and constant multiples of a
+//! few inputs equals one short linear form. A routine thus stays small however many such callees
+//! were inlined into it, and can be inlined in turn.
 
 use smallvec::{SmallVec, smallvec};
 
@@ -12,12 +12,12 @@ use crate::opt::simplify;
 const MOST_TERMS: usize = 16;
 
 #[derive(Clone, Default)]
-struct Form {
+struct LinearForm {
     terms: SmallVec<[(Reg, u64); 2]>,
     constant: u64,
 }
 
-impl Form {
+impl LinearForm {
     /// `self + factor * other`
     fn plus(mut self, factor: u64, other: &Self) -> Self {
         self.constant = self.constant.wrapping_add(factor.wrapping_mul(other.constant));
@@ -48,7 +48,7 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
     if function.blocks.len() > 1 || function.ops().filter(is_sum).count() < 2 {
         return false;
     }
-    let mut forms: Vec<Option<Form>> = vec![None; function.reg_types.len()];
+    let mut forms: Vec<Option<LinearForm>> = vec![None; function.reg_types.len()];
     let mut rewritten = function.clone();
     let insts = std::mem::take(&mut rewritten[BlockId::ENTRY].insts);
     Builder::append(&mut rewritten, BlockId::ENTRY, |builder| {
@@ -71,18 +71,18 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
     is_smaller
 }
 
-fn linear_form(op: &Op, forms: &[Option<Form>]) -> Option<(Reg, Form)> {
+fn linear_form(op: &Op, forms: &[Option<LinearForm>]) -> Option<(Reg, LinearForm)> {
     let form_of = |operand| match operand {
-        Operand::Const(_, constant) => Form { constant, ..Form::default() },
-        Operand::Reg(reg) => {
-            forms[reg.index()].clone().unwrap_or(Form { terms: smallvec![(reg, 1)], constant: 0 })
-        }
+        Operand::Const(_, constant) => LinearForm { constant, ..LinearForm::default() },
+        Operand::Reg(reg) => forms[reg.index()]
+            .clone()
+            .unwrap_or(LinearForm { terms: smallvec![(reg, 1)], constant: 0 }),
     };
     let &Op::Binary { op, dst, a, b } = op else { return None };
     let form = match op {
         BinaryOp::Add => form_of(a).plus(1, &form_of(b)),
         BinaryOp::Sub => form_of(a).plus(u64::MAX, &form_of(b)),
-        BinaryOp::Mul => Form::default().plus(b.constant()?, &form_of(a)),
+        BinaryOp::Mul => LinearForm::default().plus(b.constant()?, &form_of(a)),
         _ => return None,
     };
     (form.terms.len() <= MOST_TERMS).then_some((dst, form))

@@ -1,5 +1,6 @@
-//! Converts a double to an integer before paths meet, if on one of them it was an integer already.
-//! Some compilers return every integer as a double, and this undoes that once a call is inlined.
+//! Pushes a double-to-integer conversion up through a phi, if one of its inputs was an integer:
+//! `int(phi(double(i), x))` becomes `phi(i, int(x))`. Some compilers return every integer as a
+//! double, and this undoes that once a call is inlined.
 
 use crate::ir::{
     BlockId, Builder, Cfg, Definitions, Expr, Function, Layout, Op, Operand, Type, UnaryOp,

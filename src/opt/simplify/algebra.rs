@@ -1,9 +1,10 @@
-//! Identities of arithmetic. Each rule gives a value, or else the expression in its canonical form:
-//! a constant is on the right, subtracting one is an addition, and shifting left by one a product.
+//! Algebraic simplification. Each rule gives a value, or else the expression in canonical form: a
+//! constant goes on the right, `x - c` becomes `x + -c`, and `x << c` becomes `x * 2^c`.
 
 use super::Simplifier;
 use crate::ir::{BinaryOp, DivideOp, Expr, Operand, Range, Type, UnaryOp};
 
+/// `Ok` is an existing value. `Err` is no failure, but an expression that must still be computed.
 type Folded = Result<Operand, Expr>;
 
 /// Whether a double is a power of two, and so is its reciprocal.
@@ -78,7 +79,7 @@ impl Simplifier<'_> {
         let ty = self.facts.type_of(a);
         let of = |bits: u64| Operand::Const(ty, ty.wrap(bits));
         let range = self.facts.range(a);
-        // Such a mask keeps every bit below some bit.
+        // A mask of the form `0b0..01..1`.
         let is_low_mask = constant & constant.wrapping_add(1) == 0;
         match (op, ty.signed(constant), self.expr(a)) {
             (Add | Or | Xor | ShrU | ShrS | Rotl | Rotr, 0, _) | (Mul, 1, _) | (And, -1, _) => {
@@ -98,7 +99,8 @@ impl Simplifier<'_> {
                 _,
                 Some(Expr::Binary(inner, x, Operand::Const(_, first))),
             ) if inner == op => self.binary(op, x, of(op.apply(ty, first, constant))),
-            // The sign extension of a narrow value that is one already.
+            // `(x << n) >> n` sign-extends, which does nothing if `x` already fits the narrower
+            // width.
             (ShrS, count @ 1.., Some(Expr::Binary(Mul, x, Operand::Const(_, factor))))
                 if count < ty.bits().into()
                     && factor == 1 << count

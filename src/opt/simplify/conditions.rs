@@ -3,7 +3,7 @@
 use super::Simplifier;
 use crate::ir::{BinaryOp, Cond, DivideOp, Expr, Operand, Range, Test, Type};
 
-/// A flag that is made of flags is looked through only so far, which bounds the work.
+/// Bounds the work on a boolean that is computed from other booleans.
 const MOST_STEPS: usize = 8;
 
 impl Simplifier<'_> {

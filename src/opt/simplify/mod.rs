@@ -1,5 +1,6 @@
-//! Folds constants and copies, computes each expression once (global value numbering), and removes
-//! the tests whose outcome is known. It is one visit of the dominator tree, with the [`Facts`] at hand.
+//! Constant folding, copy propagation, global value numbering (GVN), and the removal of tests whose
+//! outcome is known. All happen in one walk of the dominator tree, which tracks value ranges in
+//! [`Facts`].
 
 mod algebra;
 mod conditions;
@@ -13,7 +14,7 @@ use crate::ir::{
 };
 use crate::source::Pos;
 
-/// A folded branch joins blocks and settles parameters, which can show more to fold.
+/// Folding a branch merges blocks and removes phis, which can expose more to fold.
 const MOST_ROUNDS: usize = 4;
 
 struct Simplifier<'a> {
@@ -22,7 +23,7 @@ struct Simplifier<'a> {
     types: Vec<Type>,
     /// By register: the value that stands for it.
     replacements: Vec<Option<Operand>>,
-    /// Each expression's latest result, and the block that has it.
+    /// The GVN table: each expression's latest result, and the block that defines it.
     numbered: FxHashMap<Expr, (Reg, BlockId)>,
     /// The block being rewritten, its new instructions, and the origin of the one being looked at.
     block: BlockId,
@@ -41,7 +42,8 @@ pub(super) fn run(function: &mut Function, layout: &Layout) -> bool {
     true
 }
 
-/// The same, once, with the ranges of loop variables too. Finding those takes several visits.
+/// One round that also knows the ranges of loop variables. It is a pass of its own because finding
+/// those takes several walks.
 pub(super) fn through_loops(function: &mut Function, layout: &Layout) -> bool {
     let has_loops = super::loops::has_any(function);
     if has_loops {
@@ -118,7 +120,9 @@ impl Simplifier<'_> {
                     return;
                 }
             }
-            // Other probes go last, since copying a block could separate an access from its proof.
+            // Only probes of constant addresses are dropped here. The rest wait for `checks`,
+            // because a pass that copies blocks could separate an access from the facts that prove
+            // it safe.
             Op::Probe(it)
                 if it.address.reg().is_none()
                     && self.facts.is_inside(it.space, it.address, it.offset, it.bytes) =>
@@ -141,12 +145,12 @@ impl Simplifier<'_> {
         }
     }
 
-    /// The value of an expression, which is computed here if it must be.
+    /// The value of an expression. Emits an instruction only if folding and GVN find none.
     fn value(&mut self, expr: Expr) -> Operand {
         self.fold(expr).unwrap_or_else(|expr| self.number(expr, None))
     }
 
-    /// An earlier result of the expression if there is one here, or else a new one.
+    /// Reuses a result of the expression that dominates this point, or else emits it.
     fn number(&mut self, expr: Expr, dst: Option<Reg>) -> Operand {
         let ty = expr.result_type(|operand| self.facts.type_of(operand));
         let range = self.facts.range_of(expr, ty);

@@ -10,7 +10,7 @@ use std::{env, io};
 
 use cairn_runtime::{Context, Io, Memory, Stop};
 
-use super::generate::{Model, Program, Style, damage};
+use super::generate::{Model, ProgramStyle, RandomProgram, damage};
 use super::{DATA, STACK_BYTES, flat_memory};
 use crate::ir::{
     Callbacks, Evaluator, FuncId, Function, Layout, Listing, Size, Space, Stopped, TrapKind,
@@ -18,7 +18,7 @@ use crate::ir::{
 };
 use crate::jit::{Jit, Leaf};
 use crate::opt::Optimizer;
-use crate::opt::pipeline::{ALL_STEPS, PASSES, Pipeline, Stage};
+use crate::opt::pipeline::{ALL_STEPS, PASSES, PassStage, Pipeline};
 use crate::source::Pos;
 
 /// How many blocks a program may run before it counts as endless.
@@ -51,7 +51,7 @@ impl Callbacks for NoCallees {
     }
 }
 
-impl Program {
+impl RandomProgram {
     fn with_memory<T>(&self, body: impl FnOnce(Memory) -> T) -> T {
         match self.model {
             Model::Flat => body(flat_memory(&self.data)),
@@ -137,9 +137,9 @@ fn listing(functions: &[Function]) -> String {
 }
 
 /// Counts, in `tally`, the passes that changed the program and how it ended.
-fn check(seed: u64, style: Style, tally: &mut BTreeMap<&str, u64>) {
+fn check(seed: u64, style: ProgramStyle, tally: &mut BTreeMap<&str, u64>) {
     let mut count = |what| *tally.entry(what).or_default() += 1;
-    let program = Program::new(seed, style);
+    let program = RandomProgram::new(seed, style);
     program.functions.iter().for_each(|function| verify(function).unwrap());
     let layout = program.layout();
     let expected = program.evaluate(&program.functions, &layout, FUEL);
@@ -161,7 +161,7 @@ fn check(seed: u64, style: Style, tally: &mut BTreeMap<&str, u64>) {
     let mut passes = PASSES;
     if functions.iter().any(|function| function.calls().next().is_some()) {
         // The early passes run inside the inliner.
-        let first_late = PASSES.iter().position(|it| it.stage == Stage::Late).unwrap();
+        let first_late = PASSES.iter().position(|it| it.stage == PassStage::Late).unwrap();
         for steps in [4, 2 * first_late - 4, 2 * first_late - 2, 2 * first_late] {
             let mut optimizer = Optimizer::new(true, steps);
             let ids = program.functions.iter().map(|it| it.id);
@@ -170,7 +170,8 @@ fn check(seed: u64, style: Style, tally: &mut BTreeMap<&str, u64>) {
             let name = PASSES[steps / 2 - 1].name;
             assert_same(name, &functions, &after, evaluate(&after));
             let calls = |all: &[Function]| all.iter().flat_map(Function::calls).count();
-            if PASSES[steps / 2 - 1].stage == Stage::Calls && calls(&after) != calls(&functions) {
+            if PASSES[steps / 2 - 1].stage == PassStage::Calls && calls(&after) != calls(&functions)
+            {
                 count(name);
             }
             functions = after;
@@ -191,7 +192,7 @@ fn check(seed: u64, style: Style, tally: &mut BTreeMap<&str, u64>) {
     confirmed.iter_mut().for_each(|function| confirm(function, &layout));
     assert_same("confirm", &functions, &confirmed, evaluate(&confirmed));
     let native_one_in = match (style, program.model) {
-        (Style::Sprawling, _) => 10,
+        (ProgramStyle::Sprawling, _) => 10,
         (_, Model::Borrowed) => 1,
         _ => 4,
     };
@@ -199,7 +200,7 @@ fn check(seed: u64, style: Style, tally: &mut BTreeMap<&str, u64>) {
         assert_same("the code generator", &[], &confirmed, program.run_natively(&functions));
         count("native");
     }
-    if style == Style::Pointed {
+    if style == ProgramStyle::Pointed {
         let mut rng = fastrand::Rng::with_seed(seed);
         for _ in 0..DAMAGED {
             let mut damaged = functions.clone();
@@ -218,7 +219,7 @@ fn no_pass_changes_what_random_ir_does() {
     let programs = variable("CAIRN_PROGRAMS").unwrap_or(QUICK_SLICE);
     let mut tally = BTreeMap::new();
     for seed in first..first + programs {
-        for style in [Style::Pointed, Style::Sprawling] {
+        for style in [ProgramStyle::Pointed, ProgramStyle::Sprawling] {
             let run = std::panic::AssertUnwindSafe(|| check(seed, style, &mut tally));
             let checked = std::panic::catch_unwind(run);
             assert!(checked.is_ok(), "{style:?}; to repeat: CAIRN_SEED={seed} CAIRN_PROGRAMS=1");

@@ -1,9 +1,10 @@
-//! Keeps variables that live in memory, such as globals, in registers while a loop runs.
+//! Scalar promotion: keeps variables that live in memory, such as globals, in registers while a
+//! loop runs.
 //!
-//! They are loaded before the loop. A store to one still goes to memory too, so that a load through a
-//! pointer, a call or a trap needs no care. What needs care is a store through a pointer, which might
-//! hit one, and a rare call, which might change any. Before either, the loop is left for a copy of it
-//! that is not optimised. That finishes the iteration, and starts over:
+//! They are loaded before the loop. Stores to them still write through to memory, so a load through
+//! a pointer, a call or a trap sees the right values. Two things could make the registers stale: a
+//! store through a pointer that aliases a variable, and a rare call. Before either, a side exit
+//! leads to an unoptimised copy of the loop, which finishes the iteration and starts over:
 //!
 //! ```text
 //! start:  test that the variables are inside their space; load them
@@ -15,15 +16,15 @@
 
 mod plan;
 
-use plan::{Hazard, Plan};
+use plan::{Hazard, PromotionPlan};
 
-use super::{Natural, Nest, guard};
+use super::{NaturalLoop, Nest, guard};
 use crate::ir::{
     Access, BinaryOp, Block, BlockId, Builder, Cond, Exit, Fits, Function, Inst, Layout, LoopId,
     Op, Operand, Reg, Test, Type,
 };
 use crate::opt::flow::copy_blocks;
-use crate::opt::memory::{Location, address_of};
+use crate::opt::memory::{MemoryLocation, address_of};
 use crate::opt::ssa;
 
 /// The outermost loops that have no frequent call.
@@ -36,6 +37,7 @@ pub(in crate::opt) fn in_inner_loops(function: &mut Function, layout: &Layout) -
     promote(function, layout, true)
 }
 
+/// `is_for_elements` selects the second run, which looks for array elements in innermost loops.
 fn promote(function: &mut Function, layout: &Layout, is_for_elements: bool) -> bool {
     if !function.ops().any(|op| op.access().is_some()) {
         return false;
@@ -47,7 +49,8 @@ fn promote(function: &mut Function, layout: &Layout, is_for_elements: bool) -> b
         let is_wanted = !last_promoted.is_some_and(|outer| loops.encloses(outer, natural.id))
             && (!is_for_elements || loops.is_innermost(natural.id));
         if is_wanted
-            && let Some(plan) = Plan::new(function, layout, &nest, natural, is_for_elements)
+            && let Some(plan) =
+                PromotionPlan::new(function, layout, &nest, natural, is_for_elements)
         {
             Promotion { function, layout, nest: &nest, natural, plan: &plan }.apply();
             last_promoted = Some(natural.id);
@@ -63,15 +66,16 @@ struct Promotion<'a> {
     function: &'a mut Function,
     layout: &'a Layout,
     nest: &'a Nest,
-    natural: Natural,
-    plan: &'a Plan,
+    natural: NaturalLoop,
+    plan: &'a PromotionPlan,
 }
 
 impl Promotion<'_> {
     fn apply(mut self) {
         let Self { natural, plan, .. } = self;
         let mut fast = plan.fast.clone();
-        // Each hazard starts a block, so that the copy can be entered there. Later ones go first.
+        // Split the block at each hazard, so that the slow copy can be entered there. Going
+        // backwards keeps the earlier hazards' indices valid.
         let mut splits = Vec::new();
         for hazard in plan.hazards.iter().rev().filter(|it| !it.is_invariant) {
             let tail = self.function.split_block(hazard.block, hazard.at);
@@ -114,10 +118,10 @@ impl Promotion<'_> {
         }
     }
 
-    /// Fills the start block, and gives each variable's register.
+    /// Emits the entry guards and loads of the fast loop, and returns each variable's register.
     fn load_variables(&mut self, mut block: BlockId, fallback: &Exit) -> Vec<Reg> {
         let Self { plan, .. } = *self;
-        for &Location { space, place, bytes } in &plan.records {
+        for &MemoryLocation { space, place, bytes } in &plan.prechecked {
             let dst = self.function.new_reg(Type::I32);
             let address = Builder::append(self.function, block, |b| address_of(b, place));
             let fits = Fits {
@@ -151,19 +155,19 @@ impl Promotion<'_> {
         registers
     }
 
-    /// Ends `block` with the tests that a store misses the variables, and gives the block after them.
+    /// Ends `block` with run-time alias checks for a store, and returns the block after them.
     fn avoid(&mut self, mut block: BlockId, hazard: &Hazard, fallback: &Exit) -> BlockId {
-        for zone in &hazard.zones {
+        for check in &hazard.alias_checks {
             let test = Builder::append(self.function, block, |b| {
                 let mut distance =
-                    address_of(b, hazard.store.plus(zone.start.offset.wrapping_neg() as i64));
-                if let Some(root) = zone.start.root {
+                    address_of(b, hazard.store.plus(check.start.offset.wrapping_neg() as i64));
+                if let Some(root) = check.start.root {
                     distance = b.binary(BinaryOp::Sub, distance, root);
                 }
                 b.test_imm(
-                    if zone.is_safe { Cond::LtU } else { Cond::GeU },
+                    if check.is_safe { Cond::LtU } else { Cond::GeU },
                     distance,
-                    zone.length as i64,
+                    check.length as i64,
                 )
             });
             block = guard(self.function, block, test, fallback.clone());
@@ -176,14 +180,14 @@ impl Promotion<'_> {
         let insts = std::mem::take(&mut self.function[id].insts);
         Builder::append(self.function, id, |b| {
             for mut inst in insts {
-                let Some(location) = Location::touched_by(&inst.op, &nest.definitions) else {
+                let Some(location) = MemoryLocation::touched_by(&inst.op, &nest.definitions) else {
                     b.keep(inst);
                     continue;
                 };
                 match inst.op {
                     Op::Probe(_)
                         if plan
-                            .records
+                            .prechecked
                             .iter()
                             .any(|it| it.offset_of(location, layout).is_some()) =>
                     {
@@ -199,7 +203,8 @@ impl Promotion<'_> {
                 }
                 let is_store = matches!(inst.op, Op::Store { .. });
                 b.keep(inst);
-                // `forward` turns such a load into the value that was stored.
+                // Reload a variable after a store to it. `forward` turns the load into the stored
+                // value.
                 for (variable, &reg) in plan.variables.iter().zip(registers) {
                     if is_store && variable.is_set_by(location, layout) {
                         variable.load(b, reg);
@@ -210,7 +215,7 @@ impl Promotion<'_> {
     }
 }
 
-impl plan::Variable {
+impl plan::PromotedVariable {
     fn load(&self, b: &mut Builder, reg: Reg) {
         let address = address_of(b, self.location.place);
         let access = Access::probed(self.location.space, self.size, address, 0);

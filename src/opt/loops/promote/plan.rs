@@ -1,10 +1,10 @@
-//! Chooses what a loop keeps in registers, and finds the stores that could hit it.
+//! Chooses the variables to promote, and finds the stores that may alias them.
 
 use crate::ir::{
     BinaryOp, BlockId, Exit, Expr, Function, Layout, Op, Place, Reg, Size, Space, Test, Type,
 };
-use crate::opt::loops::{Natural, Nest, size_of};
-use crate::opt::memory::Location;
+use crate::opt::loops::{NaturalLoop, Nest, size_of};
+use crate::opt::memory::MemoryLocation;
 
 const LARGEST_COPIED: usize = 1200;
 /// A call counts as rare if it is made in fewer than this share of iterations.
@@ -12,16 +12,17 @@ const RARE: f64 = 0.03;
 /// A load must run this many times for each time that the loop is entered.
 const LEAST_GAIN: f64 = 2.0;
 const MOST_VARIABLES: usize = 24;
-/// Variables this close together are tested for as one, and a store gets at most so many such tests.
+/// Variables this many bytes apart or fewer form a cluster, which shares one alias check.
 const SAME_CLUSTER: i64 = 32;
+/// How many clusters may need alias checks inside the loop.
 const MOST_CLUSTERS: usize = 3;
 /// A location this close to the start of an array that the loop stores to is taken for an element.
 const FIRST_ELEMENTS: i64 = 64;
 /// With no more than this outside the stack, pointers are taken to point into the stack.
 const FEW_GLOBALS: u64 = 12 << 10;
 
-pub(super) struct Variable {
-    pub location: Location,
+pub(super) struct PromotedVariable {
+    pub location: MemoryLocation,
     pub size: Size,
     pub ty: Type,
     pub signed: bool,
@@ -29,35 +30,37 @@ pub(super) struct Variable {
     frequency: f64,
 }
 
-impl Variable {
+impl PromotedVariable {
     /// Whether a store is known to change it.
-    pub fn is_set_by(&self, store: Location, layout: &Layout) -> bool {
+    pub fn is_set_by(&self, store: MemoryLocation, layout: &Layout) -> bool {
         store.holds_part_of(self.location, layout)
     }
 
-    fn may_be_hit_by(&self, store: Location, layout: &Layout) -> bool {
+    fn may_be_hit_by(&self, store: MemoryLocation, layout: &Layout) -> bool {
         store.place.minus(self.location.place).is_none() && store.may_overlap(self.location, layout)
     }
 }
 
-/// `length` addresses from `start` on, where a store must be if they are safe, and must not be if not.
-pub(super) struct Zone {
+/// An alias check: a store must be within `length` addresses from `start` if `is_safe`, and outside
+/// them if not.
+pub(super) struct AliasCheck {
     pub start: Place,
     pub length: u64,
     pub is_safe: bool,
 }
 
-/// A store that may hit a variable.
+/// A store that may alias a promoted variable.
 pub(super) struct Hazard {
     /// Where it is, or where its probe is if that comes just before.
     pub block: BlockId,
     pub at: usize,
     pub store: Place,
     pub is_invariant: bool,
-    pub zones: Vec<Zone>,
+    pub alias_checks: Vec<AliasCheck>,
 }
 
-/// A test of a variable that the loop does not set, which leads to a rare block if it fails.
+/// A test of a loop-invariant variable, which leads to a rare block if it fails. It is made once,
+/// before the loop, as in loop unswitching.
 pub(super) struct Assumption {
     pub block: BlockId,
     pub variable: usize,
@@ -69,17 +72,18 @@ pub(super) struct Assumption {
 struct Store {
     block: BlockId,
     at: usize,
-    location: Location,
+    location: MemoryLocation,
 }
 
 #[derive(Default)]
-pub(super) struct Plan {
-    /// The loop's blocks: those that stay in the fast version, and those that it leaves for.
+pub(super) struct PromotionPlan {
+    /// The loop's blocks: those of the fast version, and those that only the slow copy keeps.
     pub fast: Vec<BlockId>,
     pub rare: Vec<BlockId>,
-    /// What is checked once, before the loop: all that is accessed near each invariant address.
-    pub records: Vec<Location>,
-    pub variables: Vec<Variable>,
+    /// The ranges that are bounds-checked once, before the loop. Each covers the accesses near one
+    /// invariant address.
+    pub prechecked: Vec<MemoryLocation>,
+    pub variables: Vec<PromotedVariable>,
     /// In the order of their instructions.
     pub hazards: Vec<Hazard>,
     pub assumptions: Vec<Assumption>,
@@ -89,17 +93,17 @@ struct Planner<'a> {
     function: &'a Function,
     layout: &'a Layout,
     nest: &'a Nest,
-    natural: Natural,
+    natural: NaturalLoop,
     stores: Vec<Store>,
-    plan: Plan,
+    plan: PromotionPlan,
 }
 
-impl Plan {
+impl PromotionPlan {
     pub fn new(
         function: &Function,
         layout: &Layout,
         nest: &Nest,
-        natural: Natural,
+        natural: NaturalLoop,
         is_for_elements: bool,
     ) -> Option<Self> {
         if nest.flow.loops.block_count(natural.id) > LARGEST_COPIED {
@@ -123,20 +127,20 @@ impl Plan {
         planner.find_hazards();
         planner.find_assumptions();
         Some(planner.plan).filter(|plan| {
-            !plan.variables.is_empty() || !is_for_elements && !plan.records.is_empty()
+            !plan.variables.is_empty() || !is_for_elements && !plan.prechecked.is_empty()
         })
     }
 
     /// The variable that a load reads.
     pub fn find(
         &self,
-        location: Location,
+        location: MemoryLocation,
         ty: Type,
         signed: bool,
         layout: &Layout,
     ) -> Option<usize> {
         let is_whole = location.bytes == ty.size().bytes();
-        let is_it = |it: &Variable| {
+        let is_it = |it: &PromotedVariable| {
             it.location.is_same(location, layout)
                 && it.ty == ty
                 && (is_whole || it.signed == signed)
@@ -150,17 +154,17 @@ impl Planner<'_> {
         root.is_none_or(|root| self.nest.is_invariant(self.natural, root.into()))
     }
 
-    fn is_certain(&self, Location { space, place, bytes }: Location) -> bool {
+    fn is_certain(&self, MemoryLocation { space, place, bytes }: MemoryLocation) -> bool {
         place.root.is_none() && self.layout.holds(space, place.offset, bytes.into())
     }
 
     fn survey(&mut self) {
         let Self { function, layout, nest, natural, .. } = *self;
-        let mut records: Vec<(Location, f64)> = Vec::new();
+        let mut prechecked: Vec<(MemoryLocation, f64)> = Vec::new();
         for block in self.plan.fast.clone() {
             let frequency = nest.frequency(block);
             for (at, inst) in function[block].insts.iter().enumerate() {
-                let Some(location) = Location::touched_by(&inst.op, &nest.definitions) else {
+                let Some(location) = MemoryLocation::touched_by(&inst.op, &nest.definitions) else {
                     continue;
                 };
                 if let Op::Store { .. } = inst.op {
@@ -176,24 +180,27 @@ impl Planner<'_> {
                     continue;
                 }
                 if let Op::Load { dst, access, signed } = inst.op {
-                    let (size, ty) = (access.size, function.type_of(dst));
-                    let variable = Variable { location, size, ty, signed, frequency };
+                    let size = access.size;
+                    let ty = function.type_of(dst);
+                    let variable = PromotedVariable { location, size, ty, signed, frequency };
                     match self.plan.find(location, ty, signed, layout) {
                         Some(index) => self.plan.variables[index].frequency += frequency,
                         None => self.plan.variables.push(variable),
                     }
                 }
                 if !self.is_certain(location) {
-                    match records.iter_mut().find_map(|it| Some((it.0.hull(location, layout)?, it)))
+                    match prechecked
+                        .iter_mut()
+                        .find_map(|it| Some((it.0.hull(location, layout)?, it)))
                     {
-                        Some((hull, record)) => *record = (hull, record.1 + frequency),
-                        None => records.push((location, frequency)),
+                        Some((hull, range)) => *range = (hull, range.1 + frequency),
+                        None => prechecked.push((location, frequency)),
                     }
                 }
             }
         }
         let is_hot = |frequency| frequency > LEAST_GAIN * nest.frequency(natural.preheader);
-        self.plan.records = records
+        self.plan.prechecked = prechecked
             .into_iter()
             .filter(|it| is_hot(it.1))
             .map(|it| it.0)
@@ -211,13 +218,14 @@ impl Planner<'_> {
             let is_checked = self.is_certain(variable.location)
                 || self
                     .plan
-                    .records
+                    .prechecked
                     .iter()
                     .any(|it| it.offset_of(variable.location, layout).is_some());
-            // An element that is only read saves one load, and may well be among those stored to.
+            // An element that is only read is not worth an alias check: promoting it saves one
+            // load, and the check may well fail.
             let is_worth_a_test =
                 !is_for_elements || stores().any(|it| variable.is_set_by(it, layout));
-            let is_tolerable = |store: Location| {
+            let is_tolerable = |store: MemoryLocation| {
                 is_worth_a_test
                     && store.place.ty == variable.location.place.ty
                     && !self.seems_element(variable, store)
@@ -229,11 +237,11 @@ impl Planner<'_> {
 
         // Each cluster must save more loads than its tests cost.
         let mut clusters = self.clusters(&variables);
-        let gain = |cluster: &Location| {
+        let gain = |cluster: &MemoryLocation| {
             let members = variables.iter().filter(|it| cluster.holds_part_of(it.location, layout));
             members.map(|it| it.frequency).sum::<f64>()
         };
-        let cost = |cluster: &Location| {
+        let cost = |cluster: &MemoryLocation| {
             let tested = self.stores.iter().filter(|it| self.needs_own_test(it.location, *cluster));
             let varying = tested.filter(|it| !self.is_invariant(it.location.place.root));
             varying.map(|it| self.nest.frequency(it.block)).sum::<f64>()
@@ -252,7 +260,7 @@ impl Planner<'_> {
     }
 
     /// Whether the variable looks like an element of the array that `store` indexes.
-    fn seems_element(&self, variable: &Variable, store: Location) -> bool {
+    fn seems_element(&self, variable: &PromotedVariable, store: MemoryLocation) -> bool {
         let Place { root, ty, offset } = variable.location.place;
         let beyond_start = ty.signed(offset.wrapping_sub(store.place.offset));
         let base_is = |root: Reg| {
@@ -265,11 +273,11 @@ impl Planner<'_> {
         }
     }
 
-    fn clusters(&self, variables: &[Variable]) -> Vec<Location> {
-        let region = |it: &Location| self.layout[it.space].region;
+    fn clusters(&self, variables: &[PromotedVariable]) -> Vec<MemoryLocation> {
+        let region = |it: &MemoryLocation| self.layout[it.space].region;
         let mut sorted: Vec<_> = variables
             .iter()
-            .map(|it| Location { space: region(&it.location), ..it.location })
+            .map(|it| MemoryLocation { space: region(&it.location), ..it.location })
             .collect();
         sorted
             .sort_by_key(|it| (it.space as u8, it.place.root, it.place.ty.signed(it.place.offset)));
@@ -284,7 +292,7 @@ impl Planner<'_> {
     }
 
     /// An address that a store is likely to be at or a little above, if there is a way to tell.
-    fn likely_address(&self, store: Location) -> Option<u64> {
+    fn likely_address(&self, store: MemoryLocation) -> Option<u64> {
         let [space, stack] =
             [store.space, Space::Stack].map(|it| self.layout.knows(it).then(|| self.layout[it]));
         let space = space?;
@@ -296,16 +304,17 @@ impl Planner<'_> {
         (space.largest - stack.size <= FEW_GLOBALS).then_some(stack.start)
     }
 
-    fn needs_own_test(&self, store: Location, cluster: Location) -> bool {
+    fn needs_own_test(&self, store: MemoryLocation, cluster: MemoryLocation) -> bool {
         let shares_one = cluster.place.root.is_none() && self.likely_address(store).is_some();
         store.place.minus(cluster.place).is_none()
             && store.may_overlap(cluster, self.layout)
             && !shares_one
     }
 
-    /// The stretch between two globals that a store is likely to be in. The test for that makes its
-    /// bounds check unnecessary, and so costs nothing.
-    fn likely_gap(&self, store: Location) -> Option<Zone> {
+    /// The gap between promoted globals that a store is likely to fall in. Testing for that gap
+    /// also proves the store in bounds, so the alias check replaces the bounds check and costs
+    /// nothing.
+    fn likely_gap(&self, store: MemoryLocation) -> Option<AliasCheck> {
         let likely = self.likely_address(store)?;
         let globals = self.plan.variables.iter().filter(|it| it.may_be_hit_by(store, self.layout));
         let mut taken: Vec<_> =
@@ -326,7 +335,7 @@ impl Planner<'_> {
             gaps.filter(|gap| gap.start <= likely + FIRST_ELEMENTS as u64 && gap.end > likely);
         let gap = near.max_by_key(|gap| gap.end - gap.start).unwrap_or(0..0);
         let length = (gap.end - gap.start + 1).saturating_sub(store.bytes.into());
-        Some(Zone {
+        Some(AliasCheck {
             start: Place { root: None, ty: store.place.ty, offset: gap.start },
             length,
             is_safe: true,
@@ -336,27 +345,28 @@ impl Planner<'_> {
     fn find_hazards(&mut self) {
         let clusters = self.clusters(&self.plan.variables);
         for &Store { block, at, location } in &self.stores {
-            let around = |cluster: &Location| Zone {
+            let around = |cluster: &MemoryLocation| AliasCheck {
                 start: cluster.place.plus(1 - i64::from(location.bytes)),
                 length: u64::from(cluster.bytes + location.bytes - 1),
                 is_safe: false,
             };
             let own = clusters.iter().filter(|&&it| self.needs_own_test(location, it)).map(around);
-            let zones: Vec<_> = self.likely_gap(location).into_iter().chain(own).collect();
-            if !zones.is_empty() {
+            let alias_checks: Vec<_> = self.likely_gap(location).into_iter().chain(own).collect();
+            if !alias_checks.is_empty() {
                 let is_invariant = self.is_invariant(location.place.root);
                 self.plan.hazards.push(Hazard {
                     block,
                     at,
                     store: location.place,
                     is_invariant,
-                    zones,
+                    alias_checks,
                 });
             }
         }
     }
 
-    /// A call through a global is such a test, of a guess at its callee.
+    /// The typical case is a devirtualised call through a global, whose guard compares the global
+    /// with the guessed callee.
     fn find_assumptions(&mut self) {
         let Self { function, layout, nest, .. } = *self;
         let branches = || {
@@ -378,7 +388,7 @@ impl Planner<'_> {
                 Op::Load { dst, access, signed }
                     if test.a == dst.into() && self.plan.fast.contains(&home) =>
                 {
-                    let location = Location::touched_by(&inst.op, &nest.definitions)
+                    let location = MemoryLocation::touched_by(&inst.op, &nest.definitions)
                         .filter(|it| it.space == access.space)?;
                     self.plan.find(location, function.type_of(dst), signed, layout)
                 }

@@ -1,17 +1,17 @@
 //! Division by a value that the loop does not change. The fast version multiplies by its reciprocal,
 //! which is computed once, as `scalar::divide` does for a constant.
 
-use super::Version;
+use super::LoopVersioner;
 use crate::ir::{BinaryOp, Builder, Cond, DivideOp, Exit, Op, Operand, Type, UnaryOp};
 
-/// How many divisions each time round pay for computing the reciprocal.
+/// How many divisions per entry to the loop pay for computing the reciprocal.
 const LEAST_USES: f64 = 12.0;
 const MOST_DIVISORS: usize = 2;
-/// With these bounds, the reciprocal fits 63 bits and is exact for every dividend of 32.
+/// For divisors in this range, the reciprocal fits 63 bits and is exact for every 32-bit dividend.
 const SMALLEST: i64 = 3;
 const LARGEST: i64 = 1 << 30;
 
-impl Version<'_> {
+impl LoopVersioner<'_> {
     pub(super) fn divisors(&self) -> Vec<Operand> {
         let mut divisors: Vec<(Operand, f64)> = Vec::new();
         for &id in &self.body {

@@ -1,24 +1,25 @@
 //! Loop versioning: takes the bounds checks out of an innermost loop.
 //!
-//! Before the loop, one test for each array tells whether all of its accesses will fit. If so, a version
-//! runs without their checks. If not, a copy of the loop runs as it was, and traps at the right access
-//! if it gets there. `runs` has the arrays that a counted loop steps through, and `tables` the others.
-//! `divisors` uses the same two versions to speed up division.
+//! Before the loop, one test for each array tells whether all of its accesses will fit. If so, a
+//! fast version runs without their checks. If not, a copy of the original loop runs, and traps at
+//! the right access if it gets there. `strided` handles the arrays that a counted loop steps
+//! through, and `tables` those whose index has a known range. `divisors` uses the same two versions
+//! to speed up division.
 
 mod divisors;
-mod runs;
+mod strided;
 mod tables;
 
-use runs::Runs;
-use tables::{Indices, Table};
+use strided::StridedArrays;
+use tables::{Indices, LookupTable};
 
-use super::{Natural, Nest, guard, size_of};
+use super::{NaturalLoop, Nest, guard, size_of};
 use crate::ir::{
     BinaryOp, BlockId, Builder, Exit, Fits, Function, Inst, Layout, Op, Operand, Space, Test,
     TrapKind, Type, UnaryOp,
 };
 use crate::opt::flow::copy_blocks;
-use crate::opt::memory::{Location, address_mut};
+use crate::opt::memory::{MemoryLocation, address_mut};
 use crate::opt::ssa;
 
 const LARGEST_COPIED: usize = 300;
@@ -29,12 +30,12 @@ const MOST_ARRAYS: usize = 7;
 /// An array must be probed in this share of iterations.
 const LEAST_USE: f64 = 0.3;
 
-struct Version<'a> {
+struct LoopVersioner<'a> {
     function: &'a mut Function,
     layout: &'a Layout,
     nest: &'a Nest,
     /// Its preheader moves on as tests are added.
-    natural: Natural,
+    natural: NaturalLoop,
     body: Vec<BlockId>,
 }
 
@@ -51,7 +52,8 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
         if nest.iterations(natural) >= FEWEST_ITERATIONS
             && size_of(function, &body) <= LARGEST_COPIED
         {
-            has_changed |= Version { function, layout, nest: &nest, natural, body }.apply(&indices);
+            has_changed |=
+                LoopVersioner { function, layout, nest: &nest, natural, body }.apply(&indices);
         }
     }
     if has_changed {
@@ -60,20 +62,20 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
     has_changed
 }
 
-impl Version<'_> {
+impl LoopVersioner<'_> {
     fn apply(mut self, indices: &Indices) -> bool {
-        let runs = Runs::plan(&mut self);
-        let tables = self.tables(indices, runs.as_ref());
+        let strided = StridedArrays::plan(&mut self);
+        let tables = self.tables(indices, strided.as_ref());
         let divisors = self.divisors();
-        if runs.is_none() && tables.is_empty() && divisors.is_empty() {
+        if strided.is_none() && tables.is_empty() && divisors.is_empty() {
             return false;
         }
-        let Natural { header, preheader, .. } = self.natural;
+        let NaturalLoop { header, preheader, .. } = self.natural;
         let slow = copy_blocks(self.function, &self.body)[&header];
         let fallback = Exit::Jump(slow, self.function[preheader].exit.args().to_vec());
         let firsts: Vec<_> = tables.iter().map(|table| self.test_table(table, &fallback)).collect();
-        if let Some(runs) = runs {
-            runs.apply(&mut self, &fallback);
+        if let Some(strided) = strided {
+            strided.apply(&mut self, &fallback);
         }
         self.use_tables(indices, &tables, &firsts);
         divisors.into_iter().for_each(|divisor| self.multiply_instead(divisor, &fallback));
@@ -81,7 +83,7 @@ impl Version<'_> {
     }
 
     /// `firsts` has the first address of each table.
-    fn use_tables(&mut self, indices: &Indices, tables: &[Table], firsts: &[Operand]) {
+    fn use_tables(&mut self, indices: &Indices, tables: &[LookupTable], firsts: &[Operand]) {
         let Self { ref mut function, layout, nest, natural, ref body } = *self;
         for &id in body {
             let insts = std::mem::take(&mut function[id].insts);
@@ -107,8 +109,8 @@ impl Version<'_> {
         }
     }
 
-    /// Each probe and access of the loop, with how often it makes a check.
-    fn touches(&self) -> impl Iterator<Item = (Location, f64)> {
+    /// The location of each probe and access, with the probe's frequency, or 0 for an access.
+    fn touches(&self) -> impl Iterator<Item = (MemoryLocation, f64)> {
         self.body.iter().flat_map(move |&id| {
             self.function[id].insts.iter().filter_map(move |inst| {
                 let is_probe = matches!(inst.op, Op::Probe(_));
@@ -124,23 +126,23 @@ impl Version<'_> {
         frequency > LEAST_USE * self.nest.frequency(self.natural.header)
     }
 
-    fn tables(&self, indices: &Indices, runs: Option<&Runs>) -> Vec<Table> {
+    fn tables(&self, indices: &Indices, strided: Option<&StridedArrays>) -> Vec<LookupTable> {
         let mut tables = Vec::new();
         for (location, frequency) in self.touches() {
-            if runs.is_none_or(|runs| runs.find(location, self.layout).is_none())
+            if strided.is_none_or(|strided| strided.find(location, self.layout).is_none())
                 && let Some(element) = indices.element(self.nest, self.natural, location)
             {
-                Table::gather(&mut tables, self.layout, location.space, element, frequency);
+                LookupTable::gather(&mut tables, self.layout, location.space, element, frequency);
             }
         }
         tables.retain(|table| self.is_worth_a_register(table.frequency));
         tables.sort_by(|a, b| b.frequency.total_cmp(&a.frequency));
-        tables.truncate(MOST_ARRAYS - runs.map_or(0, Runs::len));
+        tables.truncate(MOST_ARRAYS - strided.map_or(0, StridedArrays::len));
         tables
     }
 
-    /// Gives its first address, in 64 bits.
-    fn test_table(&mut self, table: &Table, fallback: &Exit) -> Operand {
+    /// Emits the bounds check of a whole table, and returns its first address in 64 bits.
+    fn test_table(&mut self, table: &LookupTable, fallback: &Exit) -> Operand {
         let first = Builder::append(self.function, self.natural.preheader, |b| {
             let first = b.binary_imm(BinaryOp::Add, table.base, table.reach.least);
             b.unary(UnaryOp::ZeroExtend, first)
@@ -164,7 +166,8 @@ impl Version<'_> {
         let is_certain = fits.is_certain(self.layout);
         self.function[self.natural.preheader].insts.push(Inst::made_up(Op::Fits(Box::new(fits))));
         if is_certain {
-            // It stays as the proof. If all are so, the slow version is never reached, and goes.
+            // This cannot fail, but `confirm` needs it as proof. A check needs no branch, so the
+            // slow version is removed if no other guard leads there.
             Builder::append(self.function, self.natural.preheader, |b| {
                 b.check(test, TrapKind::Unsupported)
             });
@@ -179,10 +182,11 @@ impl Version<'_> {
     }
 }
 
-/// Of a probe or an access with a 32-bit address. Those that this pass has rewritten have 64.
-fn location(op: &Op, nest: &Nest) -> Option<Location> {
+/// The location of a probe or access with a 32-bit address. That skips those which this pass has
+/// already rewritten, as theirs have 64 bits.
+fn location(op: &Op, nest: &Nest) -> Option<MemoryLocation> {
     if op.access().and_then(|it| it.address.reg()).is_some_and(|reg| !nest.definitions.knows(reg)) {
         return None;
     }
-    Location::touched_by(op, &nest.definitions).filter(|it| it.place.ty == Type::I32)
+    MemoryLocation::touched_by(op, &nest.definitions).filter(|it| it.place.ty == Type::I32)
 }

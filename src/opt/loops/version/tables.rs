@@ -7,13 +7,13 @@ use crate::ir::{
     BinaryOp, Builder, Dominators, Expr, Facts, Function, Layout, NEAR, Operand, Range, Reg, Space,
     Type, UnaryOp,
 };
-use crate::opt::loops::{Natural, Nest};
-use crate::opt::memory::Location;
+use crate::opt::loops::{NaturalLoop, Nest};
+use crate::opt::memory::MemoryLocation;
 
 /// A wider range says more about the index's type than about the array.
 const LONGEST: i64 = 1 << 22;
 
-/// By the root of an address: the ranges, where it is used, of the two values whose sum it is.
+/// For each address root `a + b`: the ranges of `a` and `b`, over all the accesses that use it.
 pub(super) struct Indices(FxHashMap<Reg, [Range; 2]>);
 
 /// An address as `base + index`, of which only the index changes in the loop.
@@ -21,11 +21,11 @@ pub(super) struct Indices(FxHashMap<Reg, [Range; 2]>);
 pub(super) struct Element {
     pub base: Operand,
     pub index: Operand,
-    /// Of the bytes that are touched, from the base.
+    /// The offsets from the base of the bytes that may be touched.
     pub reach: Range,
 }
 
-pub(super) struct Table {
+pub(super) struct LookupTable {
     pub space: Space,
     pub base: Operand,
     pub reach: Range,
@@ -42,8 +42,8 @@ impl Indices {
         for &id in &dominators.preorder {
             facts.enter(function, id);
             for inst in &function[id].insts {
-                if let Some(root) =
-                    Location::touched_by(&inst.op, &nest.definitions).and_then(|it| it.place.root)
+                if let Some(root) = MemoryLocation::touched_by(&inst.op, &nest.definitions)
+                    .and_then(|it| it.place.root)
                     && let Some(Expr::Binary(BinaryOp::Add, a, b)) =
                         nest.definitions.expr(root.into())
                 {
@@ -58,7 +58,12 @@ impl Indices {
         Self(ranges)
     }
 
-    pub fn element(&self, nest: &Nest, natural: Natural, location: Location) -> Option<Element> {
+    pub fn element(
+        &self,
+        nest: &Nest,
+        natural: NaturalLoop,
+        location: MemoryLocation,
+    ) -> Option<Element> {
         let root = location.place.root.filter(|_| location.place.ty == Type::I32)?;
         let Expr::Binary(_, a, b) = nest.definitions.expr(root.into())? else { return None };
         let (base, index, range) =
@@ -74,8 +79,8 @@ impl Indices {
     }
 }
 
-impl Table {
-    /// Counts a probe in the table that it is of.
+impl LookupTable {
+    /// Adds an access to the table that it belongs to, or starts a new table.
     pub fn gather(
         tables: &mut Vec<Self>,
         layout: &Layout,

@@ -3,10 +3,10 @@
 use cairn_runtime::STACK_TOP;
 
 use super::super::{DATA, STACK_BYTES};
-use super::{DATA_BYTES, GLOBALS, Generator, Model, TYPES};
+use super::{DATA_BYTES, FunctionGenerator, GLOBALS, Model, TYPES};
 use crate::ir::{Access, BinaryOp, Cond, Fault, Operand, Primitive, Size, Space, TrapKind, Type};
 
-impl Generator<'_> {
+impl FunctionGenerator<'_> {
     /// An address in the data: among the globals, in the middle, or close to either end.
     fn label(&mut self) -> Operand {
         let offset = match self.rng.u32(..24) {
@@ -20,7 +20,8 @@ impl Generator<'_> {
 
     pub(super) fn start_pointers(&mut self) {
         for _ in 0..2 {
-            let (label, unknown) = (self.label(), self.params[0]);
+            let label = self.label();
+            let unknown = self.params[0];
             let mask = self.pick(&[4, 12, 7, 60]);
             let little = self.b().binary_imm(BinaryOp::And, unknown, mask);
             let pointer = self.b().binary(BinaryOp::Add, little, label);
@@ -54,7 +55,8 @@ impl Generator<'_> {
                 let mut index = self.counter().into();
                 if self.one_in(4) {
                     let width = self.bounded(Type::I32, 0);
-                    let (op, other) = (self.pick(&[BinaryOp::Mul, BinaryOp::Add]), self.counter());
+                    let op = self.pick(&[BinaryOp::Mul, BinaryOp::Add]);
+                    let other = self.counter();
                     let row = self.b().binary(op, other, width);
                     index = if self.one_in(2) {
                         row
@@ -75,8 +77,8 @@ impl Generator<'_> {
                 self.b().load(Type::I32, global)
             }
             11 => {
-                let (pointer, step) =
-                    (self.pick(&self.pointers.clone()), self.pick(&[1, 4, -4, 8]));
+                let pointer = self.pick(&self.pointers.clone());
+                let step = self.pick(&[1, 4, -4, 8]);
                 self.b().increment(pointer, step);
                 self.builder.variable(pointer).into()
             }
@@ -175,8 +177,8 @@ impl Generator<'_> {
     /// one of them is not as it should be.
     fn byte_order(&mut self, ty: Type) -> Vec<(i64, i64)> {
         let count = self.pick(&[2, 4, 3, ty.size().bytes().into()]);
-        let (is_reversed, lowest) =
-            (self.one_in(3), if count == 2 { self.pick(&[0, 8]) } else { 0 });
+        let is_reversed = self.one_in(3);
+        let lowest = if count == 2 { self.pick(&[0, 8]) } else { 0 };
         let shift = |at| lowest + 8 * if is_reversed { count - 1 - at } else { at };
         let mut order: Vec<_> = (0..count).map(|at| (at, shift(at))).collect();
         match self.rng.u32(..10) {
@@ -212,7 +214,8 @@ impl Generator<'_> {
 
     pub(super) fn store_bytes(&mut self) {
         let ty = self.pick(&[Type::I32, Type::I64]);
-        let (address, value) = (self.address(), self.value(ty, 1));
+        let address = self.address();
+        let value = self.value(ty, 1);
         let op = self.pick(&[BinaryOp::ShrU, BinaryOp::ShrS]);
         for (distance, shift) in self.byte_order(ty) {
             let byte = self.b().binary_imm(op, value, shift);
@@ -220,7 +223,8 @@ impl Generator<'_> {
             let access = self.at(address, Size::B1, true);
             self.b().store(byte, access);
             if self.one_in(16) {
-                let (seen, variable) = (self.b().load(ty, access), self.variable(ty));
+                let seen = self.b().load(ty, access);
+                let variable = self.variable(ty);
                 self.b().assign(variable, seen);
             }
         }
@@ -237,7 +241,8 @@ impl Generator<'_> {
                 let address = this.element(base, counter, size.bytes().into());
                 this.at(address, size, is_store)
             });
-            let (old, change) = (this.load_from(ty, from), this.value(ty, 1));
+            let old = this.load_from(ty, from);
+            let change = this.value(ty, 1);
             let new = this.b().binary(
                 if ty == Type::F64 { BinaryOp::FAdd } else { BinaryOp::Add },
                 old,
@@ -252,13 +257,16 @@ impl Generator<'_> {
 
     /// A loop whose test reads an element, after another test or not.
     pub(super) fn scan(&mut self) {
-        let (base, start, step) = (self.base(), self.bounded(Type::I32, 0), self.pick(&[1, -1, 2]));
+        let base = self.base();
+        let start = self.bounded(Type::I32, 0);
+        let step = self.pick(&[1, -1, 2]);
         let index = self.builder.variable(start);
         let [header, inside, after] = [(); 3].map(|()| self.builder.block());
         self.builder.jump(header);
         self.builder.switch_to(header);
         if self.one_in(2) {
-            let (limit, next) = (self.rng.i64(-3..12), self.builder.block());
+            let limit = self.rng.i64(-3..12);
+            let next = self.builder.block();
             let is_within = self.b().test_imm(Cond::Ne, index, limit);
             self.b().branch(is_within, next, after);
             self.builder.switch_to(next);
@@ -286,7 +294,8 @@ impl Generator<'_> {
         let ty = self.pick(&TYPES);
         let size =
             if ty == Type::F64 { Size::B8 } else { self.pick(&Size::ALL[..=ty.size() as usize]) };
-        let (to, value) = (self.base(), self.value(ty, 0));
+        let to = self.base();
+        let value = self.value(ty, 0);
         let from = if self.one_in(2) { to } else { self.base() };
         let stride = self.pick(&[1, 1, 1, -1, -1, 2]);
         self.loop_of(stride, 63, |this| {

@@ -1,9 +1,9 @@
 //! Choices and loops.
 
-use super::Generator;
+use super::FunctionGenerator;
 use crate::ir::{BinaryOp, Cond, DivideOp, Operand, Reg, Test, Type, UnaryOp};
 
-impl Generator<'_> {
+impl FunctionGenerator<'_> {
     pub(super) fn either(
         &mut self,
         test: Test,
@@ -51,7 +51,8 @@ impl Generator<'_> {
         let divisor = self.builder.variable(divisor).into();
         self.loop_of(1, 20, |this| {
             for _ in 0..2 {
-                let (op, dividend) = (this.pick(&DivideOp::ALL), this.value(Type::I32, 2));
+                let op = this.pick(&DivideOp::ALL);
+                let dividend = this.value(Type::I32, 2);
                 let result = this.b().divide(op, dividend, divisor);
                 this.print(result);
             }
@@ -135,7 +136,8 @@ impl Generator<'_> {
     }
 
     fn nudge_variable(&mut self) {
-        let (variable, by) = (self.variable(Type::I32), self.rng.i64(1..100));
+        let variable = self.variable(Type::I32);
+        let by = self.rng.i64(1..100);
         self.b().increment(variable, by);
         if !self.is_pure && self.one_in(2) {
             self.print(variable.into());

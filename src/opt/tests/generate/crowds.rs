@@ -2,7 +2,7 @@
 //! in part, reach the same bytes by different roots, and are often outside by a single byte.
 
 use super::super::{CONSTANT_BYTES, STACK_BYTES};
-use super::{DATA_BYTES, Generator, Model, RARELY};
+use super::{DATA_BYTES, FunctionGenerator, Model, RARELY};
 use crate::ir::{
     Access, BinaryOp, Cond, Fault, Operand, Primitive, Reg, Size, Space, Test, TrapKind, Type,
 };
@@ -35,7 +35,7 @@ impl Model {
     }
 }
 
-impl Generator<'_> {
+impl FunctionGenerator<'_> {
     pub(super) fn crowd(&mut self) {
         let is_wide = self.model == Model::Borrowed && !self.one_in(4);
         let ty = if is_wide { Type::I64 } else { Type::I32 };
@@ -95,7 +95,8 @@ impl Generator<'_> {
     }
 
     fn crowded_loop(&mut self, crowd: &mut Crowd) {
-        let (ty, count) = (crowd.ty, self.rng.i64(2..9));
+        let ty = crowd.ty;
+        let count = self.rng.i64(2..9);
         let bytes = i64::from(crowd.size.bytes());
         let stride = self.pick(&[1, -1, bytes, bytes, -bytes, 3 * bytes]);
         let end = self.maybe_hidden(Type::I32, count as u64);
@@ -110,7 +111,8 @@ impl Generator<'_> {
             .then(|| self.near(crowd, crowd.roots[0].0, crowd.size, true));
         if let Some(access) = watched {
             // A second way in, to the top or to the middle, changes what was known.
-            let (test, target) = (self.toss(), self.pick(&[header, middle]));
+            let test = self.toss();
+            let target = self.pick(&[header, middle]);
             self.read(crowd, access);
             let enter = |this: &mut Self| {
                 this.b().store(crowd.sum.into(), access);
@@ -175,11 +177,13 @@ impl Generator<'_> {
     /// A loop that probes one of two addresses, and only then checks which of them it has.
     pub(super) fn late_check(&mut self) {
         let [first, second] = [0, -16].map(|reach| self.fixed_root(Type::I32, reach));
-        let (limit, address) = (self.rng.i64(0..4), self.builder.reg(Type::I32));
+        let limit = self.rng.i64(0..4);
+        let address = self.builder.reg(Type::I32);
         self.loop_of(1, 7, |this| {
             let counter = this.counter();
             // With a way out before the store, sinking it needs the value from before the loop.
-            let (leaves, after) = (this.toss(), this.breaks[0]);
+            let leaves = this.toss();
+            let after = this.breaks[0];
             let leaves = Test { b: counter.into(), cond: Cond::Eq, ..leaves };
             this.either(leaves, |this| this.builder.jump(after), |_| {});
             let test = this.b().test_imm(Cond::Ne, counter, limit);

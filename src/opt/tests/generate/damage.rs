@@ -1,5 +1,5 @@
-//! Does to optimised IR what a faulty pass might. No sound pass offers `confirm` an access that is
-//! outside, so only this shows whether it would refuse one.
+//! Fault injection: damages optimised IR as a faulty pass might. Sound passes never give `confirm`
+//! an out-of-bounds access, so only this shows that it would refuse one.
 
 use fastrand::Rng;
 

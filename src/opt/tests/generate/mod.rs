@@ -35,14 +35,14 @@ pub enum Model {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Style {
+pub enum ProgramStyle {
     /// Statements of every kind, nested at random.
     Sprawling,
     /// One crowd of accesses, or a few puzzles. So little else happens that a wrong value shows.
     Pointed,
 }
 
-pub struct Program {
+pub struct RandomProgram {
     pub model: Model,
     /// The first is the one to call. Each calls only itself and later ones.
     pub functions: Vec<Function>,
@@ -51,7 +51,7 @@ pub struct Program {
 }
 
 /// Writes one function.
-struct Generator<'a> {
+struct FunctionGenerator<'a> {
     rng: &'a mut Rng,
     model: Model,
     builder: Builder,
@@ -72,15 +72,15 @@ struct Generator<'a> {
     meeting_point: i64,
 }
 
-impl Program {
-    pub fn new(seed: u64, style: Style) -> Self {
+impl RandomProgram {
+    pub fn new(seed: u64, style: ProgramStyle) -> Self {
         let mut rng = Rng::with_seed(seed);
         let model =
             [Model::Flat, Model::Flat, Model::Heap, Model::Heap, Model::Borrowed][rng.usize(..5)];
         let count = match style {
             _ if model == Model::Borrowed => 1,
-            Style::Sprawling => [1, 1, 1, 1, 2, 3][rng.usize(..6)],
-            Style::Pointed => rng.usize(1..3),
+            ProgramStyle::Sprawling => [1, 1, 1, 1, 2, 3][rng.usize(..6)],
+            ProgramStyle::Pointed => rng.usize(1..3),
         };
         let mut signature = |_| {
             let mut types = |count| (0..count).map(|_| TYPES[rng.usize(..5)]).collect::<Vec<_>>();
@@ -90,13 +90,14 @@ impl Program {
         };
         let signatures: Vec<_> = (0..count).map(&mut signature).collect();
         let setting = (model, style, model.meeting_point(&mut rng));
-        let functions =
-            (0..count).map(|id| Generator::function(&mut rng, setting, id, &signatures)).collect();
+        let functions = (0..count)
+            .map(|id| FunctionGenerator::function(&mut rng, setting, id, &signatures))
+            .collect();
         let args = signatures[0].params.iter().map(|&ty| values::constant(&mut rng, ty)).collect();
         let word = |_| match rng.u32(..4) {
             0 => model.data() + 4 * rng.u32(..2 * GLOBALS),
             1 => rng.u32(..),
-            2 if style == Style::Pointed => rng.u32(..),
+            2 if style == ProgramStyle::Pointed => rng.u32(..),
             _ => rng.u32(..20),
         };
         let data = (0..DATA_BYTES / 4).map(word).flat_map(u32::to_le_bytes).collect();
@@ -110,20 +111,21 @@ impl Model {
     }
 }
 
-impl<'a> Generator<'a> {
+impl<'a> FunctionGenerator<'a> {
     fn function(
         rng: &'a mut Rng,
-        (model, style, meeting_point): (Model, Style, i64),
+        (model, style, meeting_point): (Model, ProgramStyle, i64),
         id: usize,
         signatures: &'a [Signature],
     ) -> Function {
         let mut builder = Builder::new(FuncId(id as u64), signatures[id].results.clone());
         builder.pos = Pos(0);
         let params: Vec<_> = signatures[id].params.iter().map(|&ty| builder.param(ty)).collect();
-        let is_recursive = id > 0 && style == Style::Sprawling && rng.bool();
+        let is_recursive = id > 0 && style == ProgramStyle::Sprawling && rng.bool();
         let mut this = Self {
             budget: if id == 0 { rng.u32(1..14) } else { rng.u32(..5) },
-            is_pure: style == Style::Sprawling && rng.u32(..if is_recursive { 2 } else { 12 }) == 0,
+            is_pure: style == ProgramStyle::Sprawling
+                && rng.u32(..if is_recursive { 2 } else { 12 }) == 0,
             meeting_point,
             variables: params[1..].to_vec(),
             counters: Vec::new(),
@@ -149,7 +151,7 @@ impl<'a> Generator<'a> {
         }
         if is_recursive {
             this.recursion();
-        } else if style == Style::Pointed {
+        } else if style == ProgramStyle::Pointed {
             if id > 0 {
                 this.meddle();
             } else {
@@ -179,7 +181,7 @@ impl<'a> Generator<'a> {
         function
     }
 
-    /// The builder, at a position of its own so that a trap tells which instruction it was.
+    /// The builder, at a fresh source position, so that a trap identifies its instruction.
     fn b(&mut self) -> &mut Builder {
         self.builder.pos.0 += 1;
         &mut self.builder
@@ -279,7 +281,8 @@ impl<'a> Generator<'a> {
         let mut args: Vec<_> = params.iter().map(|&ty| self.value(ty, 1)).collect();
         args[0] = self.b().binary_imm(BinaryOp::And, args[0], 7);
         if callee == self.id {
-            let (depth, less) = (self.params[0], self.rng.i64(1..3));
+            let depth = self.params[0];
+            let less = self.rng.i64(1..3);
             args[0] = self.b().binary_imm(BinaryOp::Sub, depth, less);
             if !self.one_in(4) {
                 args[2] = self.params[2].into();
@@ -302,7 +305,8 @@ impl<'a> Generator<'a> {
         }
         let global = self.global();
         let guess = self.b().load(Type::I32, global);
-        let (cond, constant) = (self.pick(&[Cond::Ne, Cond::LtU, Cond::GeU]), self.rng.i64(0..20));
+        let cond = self.pick(&[Cond::Ne, Cond::LtU, Cond::GeU]);
+        let constant = self.rng.i64(0..20);
         let test = self.b().test_imm(cond, guess, constant);
         let fallback = |this: &mut Self| {
             this.builder.cold = true;

@@ -2,12 +2,12 @@
 //! be made to only just hold. Each prints its answer at once.
 
 use super::values::constant;
-use super::{Generator, TYPES};
+use super::{FunctionGenerator, TYPES};
 use crate::ir::{
     Access, BinaryOp, Cond, DivideOp, Operand, Size, Space, Test, TrapKind, Type, UnaryOp,
 };
 
-impl Generator<'_> {
+impl FunctionGenerator<'_> {
     pub(super) fn puzzle(&mut self) {
         match self.rng.u32(..19) {
             0..4 => (0..6).for_each(|_| self.close_call()),
@@ -28,7 +28,7 @@ impl Generator<'_> {
         }
     }
 
-    /// A value of which nothing can be proved. The product of two neighbours is even.
+    /// A value that is opaque to the optimiser, which does not know that `n * (n + 1)` is even.
     pub(super) fn hidden(&mut self, ty: Type, bits: u64) -> Operand {
         if ty == Type::F64 {
             let bits = self.hidden(Type::I64, bits);
@@ -83,7 +83,8 @@ impl Generator<'_> {
     fn close_call(&mut self) {
         let ty = self.pick(&[Type::I32, Type::I32, Type::I64]);
         let [(a, x), (mut b, mut y)] = [(); 2].map(|()| self.known(ty));
-        let (mut division, mut op) = (self.pick(&DivideOp::ALL), self.pick(&BinaryOp::ALL[..11]));
+        let mut division = self.pick(&DivideOp::ALL);
+        let mut op = self.pick(&BinaryOp::ALL[..11]);
         match self.rng.u32(..8) {
             0 | 3 => {
                 // A count that may or may not wrap.
@@ -105,7 +106,8 @@ impl Generator<'_> {
             _ => (self.b().binary(op, a, b), op.apply(ty, x, y)),
         };
         self.print(result);
-        let (cond, near) = (self.pick(&Cond::ALL), bits.wrapping_add_signed(self.rng.i64(-1..=1)));
+        let cond = self.pick(&Cond::ALL);
+        let near = bits.wrapping_add_signed(self.rng.i64(-1..=1));
         let test = self.b().test_imm(cond, result, near as i64);
         self.print_outcome(test);
     }
@@ -127,7 +129,8 @@ impl Generator<'_> {
         let bits = self.rng.u64(..4);
         let value = self.hidden(Type::I32, bits);
         let [outer, inner] = [(); 2].map(|()| {
-            let (cond, bound) = (self.pick(&Cond::ALL[2..6]), self.rng.i64(0..4));
+            let cond = self.pick(&Cond::ALL[2..6]);
+            let bound = self.rng.i64(0..4);
             self.b().test_imm(cond, value, bound)
         });
         let answer = self.b().variable(Operand::i32(0));
@@ -143,7 +146,8 @@ impl Generator<'_> {
 
     fn guarded_division(&mut self) {
         let [a, b] = [self.rng.u64(..), self.rng.u64(..2)].map(|it| self.hidden(Type::I32, it));
-        let (answer, op) = (self.builder.variable(a), self.pick(&DivideOp::ALL));
+        let answer = self.builder.variable(a);
+        let op = self.pick(&DivideOp::ALL);
         let test = self.b().test_imm(Cond::Ne, b, 0);
         let divide = |this: &mut Self| {
             let result = this.b().divide(op, a, b);
@@ -170,7 +174,9 @@ impl Generator<'_> {
         let ops = [BinaryOp::Add, BinaryOp::Mul];
         let [first, fixed] = [self.rng.u64(..3), self.rng.u64(2..5)];
         let [first, fixed] = [first, fixed].map(|it| self.maybe_hidden(Type::I32, it));
-        let (op, other, error) = (self.pick(&ops), self.pick(&ops), self.pick(&[0, 0, 1]));
+        let op = self.pick(&ops);
+        let other = self.pick(&ops);
+        let error = self.pick(&[0, 0, 1]);
         let initial = self.b().binary(other, first, fixed);
         let initial = self.b().binary_imm(BinaryOp::Add, initial, error);
         let [counter, follower] = [first, initial].map(|it| self.builder.variable(it));
@@ -189,7 +195,8 @@ impl Generator<'_> {
     /// A NaN that arithmetic has made shares a variable with one whose bits must stay.
     fn nans(&mut self) {
         let bits = u64::MAX >> 1;
-        let (hidden, other) = (self.hidden(Type::F64, bits), self.maybe_hidden(Type::F64, bits));
+        let hidden = self.hidden(Type::F64, bits);
+        let other = self.maybe_hidden(Type::F64, bits);
         let mut made = self.b().binary(BinaryOp::FAdd, hidden, hidden);
         if self.one_in(2) {
             made = self.b().unary(UnaryOp::FNeg, made);
@@ -197,7 +204,8 @@ impl Generator<'_> {
         if self.one_in(3) {
             return self.print(made);
         }
-        let (shared, test) = (self.builder.variable(made), self.toss());
+        let shared = self.builder.variable(made);
+        let test = self.toss();
         self.either(test, |this| this.b().assign(shared, other), |_| {});
         self.print(shared.into());
     }
@@ -218,7 +226,8 @@ impl Generator<'_> {
 
     /// A loop with constants that may differ only in their sign.
     fn float_loop(&mut self) {
-        let (start, bits) = (self.hidden(Type::F64, 0), self.pick(&[0.0, 1.5f64]).to_bits());
+        let start = self.hidden(Type::F64, 0);
+        let bits = self.pick(&[0.0, 1.5f64]).to_bits();
         let variable = self.builder.variable(start);
         self.loop_of(1, 3, |this| {
             for op in [BinaryOp::FAdd, BinaryOp::FMul] {
@@ -232,7 +241,8 @@ impl Generator<'_> {
 
     /// A load that does nothing but trap, and only on one side.
     fn guarded_probe(&mut self) {
-        let (address, test) = (self.hidden(Type::I32, self.meeting_point as u64), self.toss());
+        let address = self.hidden(Type::I32, self.meeting_point as u64);
+        let test = self.toss();
         let access = Access::new(Space::Data, Size::B4, address, TrapKind::BadLoad);
         self.either(test, |this| _ = this.b().load(Type::I32, access), |_| {});
     }
@@ -241,11 +251,13 @@ impl Generator<'_> {
     fn flags(&mut self) {
         let set = self.pick(&[1, -1]);
         let [a, b] = [(); 2].map(|()| {
-            let (test, set) = (self.toss(), if self.one_in(4) { -set } else { set });
+            let test = self.toss();
+            let set = if self.one_in(4) { -set } else { set };
             self.b().select(test, Operand::int(Type::I32, set), Operand::i32(0))
         });
         let op = self.pick(&[BinaryOp::And, BinaryOp::Or, BinaryOp::Xor]);
-        let (both, cond) = (self.b().binary(op, a, b), self.pick(&Cond::ALL[..6]));
+        let both = self.b().binary(op, a, b);
+        let cond = self.pick(&Cond::ALL[..6]);
         let test = self.b().test_imm(cond, both, 0);
         self.print(both);
         self.print_outcome(test);

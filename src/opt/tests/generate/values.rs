@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::{Generator, TYPES};
+use super::{FunctionGenerator, TYPES};
 use crate::ir::{BinaryOp, Cond, DivideOp, Operand, Test, Type, UnaryOp};
 
 /// Mostly small, or at an edge.
@@ -39,7 +39,7 @@ pub fn constant(rng: &mut Rng, ty: Type) -> u64 {
     })
 }
 
-impl Generator<'_> {
+impl FunctionGenerator<'_> {
     pub(super) fn constant(&mut self, ty: Type) -> Operand {
         Operand::Const(ty, constant(self.rng, ty))
     }
@@ -97,8 +97,8 @@ impl Generator<'_> {
     /// A value whose range is known and small.
     pub(super) fn bounded(&mut self, ty: Type, depth: u32) -> Operand {
         let value = self.value(ty, depth);
-        let (mask, shift) =
-            (self.pick(&[1, 3, 6, 7, 15, 255]), self.pick(&[0, 0, -1, -4, 1, -128]));
+        let mask = self.pick(&[1, 3, 6, 7, 15, 255]);
+        let shift = self.pick(&[0, 0, -1, -4, 1, -128]);
         let masked = self.b().binary_imm(BinaryOp::And, value, mask);
         self.b().binary_imm(BinaryOp::Add, masked, shift)
     }
