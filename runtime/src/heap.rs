@@ -1,8 +1,8 @@
 //! A best-fit allocator for guest memory.
 //!
-//! Its books are kept on the host's side, so a guest that overruns a block cannot corrupt them. As in
-//! dlmalloc, a small block that is freed waits in a bin for the next request of its size. The bins are
-//! merged into the free space only when the heap would otherwise have to grow.
+//! Its metadata is kept on the host's side, so a guest that overruns a block cannot corrupt it. As
+//! with dlmalloc's fast bins, a small block that is freed waits in a bin for the next request of
+//! its size. The bins are coalesced only when the heap would otherwise have to grow.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -111,7 +111,7 @@ impl Heap {
         true
     }
 
-    /// Adds a block to the free space, as one with its free neighbours.
+    /// Adds a block to the free space, coalescing it with its free neighbours.
     fn merge(&mut self, mut address: u64, mut size: u64) {
         if let Some(&above) = self.free_by_address.get(&(address + size)) {
             self.take(address + size, above);

@@ -172,7 +172,8 @@ impl<'a> Memory<'a> {
     /// `image` before its `stack`. Data lies after that, so one test covers all that is writable.
     /// The heap takes the rest of the image, from `heap` on.
     pub fn flat(start: u32, image: Mapping, stack: Range<usize>, heap: usize) -> Self {
-        let (mut memory, len) = (Self::default(), image.len());
+        let mut memory = Self::default();
+        let len = image.len();
         assert!(stack.start <= stack.end && stack.end <= heap && heap <= len);
         assert!(len <= (u32::MAX - start) as usize);
         let base = memory.own(image);
@@ -297,7 +298,8 @@ impl<'a> Memory<'a> {
     /// Clears a part of `Data` that the heap has handed out.
     pub(crate) fn clear(&self, range: Range<u64>) {
         let window = self.window(Space::Data);
-        let (offset, len) = (range.start - window.start, range.end - range.start);
+        let offset = range.start - window.start;
+        let len = range.end - range.start;
         assert!(offset <= window.size() && len <= window.size() - offset, "block outside the heap");
         // SAFETY: the assertion puts the range inside a window of a writable space.
         unsafe { window.base.add(offset as usize).write_bytes(0, len as usize) };

@@ -1,7 +1,5 @@
 //! Reporting each source instruction as it is reached.
 
-use crate::{Context, Size, Space, Stop};
-
 const SHOWN_CELLS: u64 = 16;
 
 /// Called before each traced instruction.
@@ -13,9 +11,9 @@ pub struct Traced<'a> {
     pub position: u32,
     /// Whether it is a part of compiled code.
     pub is_native: bool,
-    depth: u64,
+    pub(crate) depth: u64,
     /// Gives the cell that is so far below the top.
-    load: &'a dyn Fn(u64) -> Option<u64>,
+    pub(crate) load: &'a dyn Fn(u64) -> Option<u64>,
 }
 
 impl Traced<'_> {
@@ -28,22 +26,4 @@ impl Traced<'_> {
     pub fn is_truncated(&self) -> bool {
         self.depth > SHOWN_CELLS
     }
-}
-
-/// The stack lies from the address `top` up to `end`.
-pub(crate) fn trace(
-    context: &Context,
-    position: u32,
-    top: u64,
-    end: u64,
-    cell: Size,
-) -> Result<(), Stop> {
-    let Some(tracer) = &context.tracer else { return Ok(()) };
-    // The program's output and its trace should interleave in the order that they happen.
-    context.io.borrow_mut().flush()?;
-    let stride = u64::from(cell.bytes());
-    let load = &|index| context.memory.load(Space::Stack, top + index * stride, cell);
-    let depth = end.saturating_sub(top) / stride;
-    tracer.borrow_mut()(&Traced { position, is_native: context.is_native.get(), depth, load });
-    Ok(())
 }

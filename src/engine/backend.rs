@@ -1,6 +1,6 @@
 //! Where optimised functions go: to the code generator, or, to check the optimiser, to the evaluator.
 //!
-//! A backend has two halves. The [`Generator`] may be on another thread than the [`Runner`].
+//! A backend has two halves. The [`CodeGenerator`] may be on another thread than the [`Runner`].
 
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use crate::ir::{Callbacks, Evaluator, FuncId, Function, Layout, Stopped, Unwind, confirm};
 use crate::jit::{self, CodeRange, Failure, Jit};
 
-pub(super) enum Generator {
+pub(super) enum CodeGenerator {
     Native(Box<jit::Compiler>),
     /// Every routine, and those of them that the runner has not been given.
     Evaluated(FxHashMap<FuncId, Arc<Function>>, Vec<Arc<Function>>),
@@ -21,32 +21,32 @@ pub(super) enum Runner<'a, 'io> {
     Evaluated(Evaluator<'a, 'io>, &'a Context<'io>),
 }
 
-/// A way into what a generator has made.
+/// An entry point into generated code.
 #[derive(Clone)]
-pub(super) enum Entry {
-    Native(jit::Entry),
+pub(super) enum BackendEntry {
+    Native(jit::NativeEntry),
     Evaluated(Arc<Function>),
 }
 
 /// What the runner must be given before it enters something new.
 pub(super) enum Update {
-    Native(jit::Linked),
+    Native(jit::PendingLinks),
     Evaluated(Vec<Arc<Function>>),
 }
 
-impl Generator {
-    /// As [`jit::Compiler::compile`].
+impl CodeGenerator {
+    /// As [`jit::JobCompiler::compile`].
     pub fn compile(
         &mut self,
         batch: Vec<Function>,
         layout: &Layout,
         boxed: bool,
         is_cancelled: &dyn Fn() -> bool,
-    ) -> Result<(Vec<CodeRange>, Option<Entry>), Failure> {
+    ) -> Result<(Vec<CodeRange>, Option<BackendEntry>), Failure> {
         match self {
             Self::Native(compiler) => {
                 let (codes, entry) = compiler.compile(batch, layout, boxed, is_cancelled)?;
-                Ok((codes, entry.map(Entry::Native)))
+                Ok((codes, entry.map(BackendEntry::Native)))
             }
             Self::Evaluated(routines, fresh) => {
                 let codes = vec![0..0; batch.len()];
@@ -59,7 +59,7 @@ impl Generator {
                     routines.insert(routine.id, routine.clone());
                     fresh.push(routine);
                 }
-                Ok((codes, root.map(Entry::Evaluated)))
+                Ok((codes, root.map(BackendEntry::Evaluated)))
             }
         }
     }
@@ -71,17 +71,17 @@ impl Generator {
         }
     }
 
-    /// The way into a routine that has been compiled.
-    pub fn entry(&mut self, id: FuncId) -> Result<Entry, Failure> {
+    /// The entry point of a routine that has been compiled.
+    pub fn entry(&mut self, id: FuncId) -> Result<BackendEntry, Failure> {
         match self {
-            Self::Native(compiler) => compiler.entry(id).map(Entry::Native),
-            Self::Evaluated(routines, _) => Ok(Entry::Evaluated(routines[&id].clone())),
+            Self::Native(compiler) => compiler.entry(id).map(BackendEntry::Native),
+            Self::Evaluated(routines, _) => Ok(BackendEntry::Evaluated(routines[&id].clone())),
         }
     }
 
     pub fn take_update(&mut self) -> Update {
         match self {
-            Self::Native(compiler) => Update::Native(compiler.take_linked()),
+            Self::Native(compiler) => Update::Native(compiler.take_pending_links()),
             Self::Evaluated(_, fresh) => Update::Evaluated(std::mem::take(fresh)),
         }
     }
@@ -93,24 +93,24 @@ impl<'a, 'io> Runner<'a, 'io> {
         unwind: &'a Unwind,
         stack_limit: usize,
         is_evaluated: bool,
-    ) -> Result<(Self, Generator), Failure> {
+    ) -> Result<(Self, CodeGenerator), Failure> {
         if is_evaluated {
             let evaluator = Evaluator::new(context, unwind, stack_limit);
             return Ok((
                 Self::Evaluated(evaluator, context),
-                Generator::Evaluated(FxHashMap::default(), Vec::new()),
+                CodeGenerator::Evaluated(FxHashMap::default(), Vec::new()),
             ));
         }
         let (jit, compiler) = Jit::new(context, unwind, stack_limit)?;
-        Ok((Self::Native(jit), Generator::Native(compiler.into())))
+        Ok((Self::Native(jit), CodeGenerator::Native(compiler.into())))
     }
 
     /// `stack_limit` gives the limit for frames of a size.
     pub fn install(&self, update: Update, stack_limit: impl FnOnce(usize) -> usize) {
         match (self, update) {
-            (Self::Native(jit), Update::Native(linked)) => {
-                jit.lower_stack_limit(stack_limit(linked.largest_frame));
-                jit.install(&linked);
+            (Self::Native(jit), Update::Native(links)) => {
+                jit.lower_stack_limit(stack_limit(links.largest_frame));
+                jit.install(&links);
             }
             (Self::Evaluated(evaluator, _), Update::Evaluated(routines)) => {
                 routines.into_iter().for_each(|routine| evaluator.define(routine));
@@ -121,13 +121,15 @@ impl<'a, 'io> Runner<'a, 'io> {
 
     pub fn enter(
         &self,
-        entry: &Entry,
+        entry: &BackendEntry,
         callbacks: &dyn Callbacks,
         values: &mut [u64],
     ) -> Result<(), Stopped> {
         match (self, entry) {
-            (Self::Native(jit), &Entry::Native(entry)) => jit.enter(entry, callbacks, values),
-            (Self::Evaluated(evaluator, context), Entry::Evaluated(function)) => {
+            (Self::Native(jit), &BackendEntry::Native(entry)) => {
+                jit.enter(entry, callbacks, values)
+            }
+            (Self::Evaluated(evaluator, context), BackendEntry::Evaluated(function)) => {
                 evaluator.run(function, &Layout::of(&context.memory), Some(callbacks), values)
             }
             _ => unreachable!("the entry is another backend's"),

@@ -1,4 +1,4 @@
-//! The compiled code of a running program: what has been asked for, what has arrived, and running it.
+//! The code cache of a running program: requests compilation, installs the results and enters them.
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::hash_map;
@@ -7,21 +7,23 @@ use std::thread;
 use cairn_runtime::Context;
 use rustc_hash::FxHashMap;
 
-use super::backend::{Entry, Runner};
-use super::jobs::{Code, Compiler, Job, Product, Report, Spot};
+use super::backend::{BackendEntry, Runner};
+use super::jobs::{CompileJob, CompileReport, CompiledCode, HotSpot, JobCompiler, JobOutcome};
 use super::queue::Queue;
 use super::record::Recorder;
-use super::routines::{Routines, Source};
+use super::routines::{RoutineSource, Routines};
 use super::stack::FrameRoom;
 use crate::ir::{Callbacks, Function, Layout, Stopped, Unwind};
 use crate::jit::Failure;
 use crate::opt::{ALL_STEPS, Optimizer};
 use crate::options::{Engine, Options};
 
-/// Each loop that was compiled in vain raises the threshold by this many runs, up to a limit.
+/// Each loop that ended before its code was ready raises the threshold for loops by this many runs,
+/// up to a limit.
 const BACKOFF: u64 = 200;
 const MOST_BACKOFFS: u64 = 500;
-/// While this many jobs wait, no more are taken. Those that do may well compile the others' routines too.
+/// While this many jobs wait, new ones are turned away. Their routines may well be compiled anyway,
+/// as callees of the waiting ones.
 const LONGEST_QUEUE: usize = 32;
 
 pub(super) struct Cache<'a, 'io> {
@@ -34,13 +36,13 @@ pub(super) struct Cache<'a, 'io> {
     /// Made on first use, so that a short program never pays for it.
     runner: OnceCell<Result<Runner<'a, 'io>, Failure>>,
     /// Once there is a runner, either this thread has the compiler, or the queue's does.
-    compiler: RefCell<Option<Compiler>>,
+    compiler: RefCell<Option<JobCompiler>>,
     queue: RefCell<Option<Queue>>,
-    /// What has been submitted, and once it is done, until it is claimed, what came of it.
-    submitted: RefCell<FxHashMap<Spot, Option<Product>>>,
+    /// Background jobs: `None` while one is pending, then its outcome until `request` claims it.
+    submitted: RefCell<FxHashMap<HotSpot, Option<JobOutcome>>>,
     /// How many of those jobs are not done.
     waiting: Cell<usize>,
-    /// How many of those products are for loops, which may have ended for good.
+    /// How many unclaimed outcomes are for loops, which may have ended for good.
     unclaimed_loops: Cell<u64>,
     pub recorder: Recorder<'a>,
     pub entries: Cell<u64>,
@@ -78,7 +80,7 @@ impl<'a, 'io> Cache<'a, 'io> {
             let (runner, generator) =
                 Runner::new(self.context, self.unwind, stack_limit, optimizer_steps.is_some())?;
             let optimizer = Optimizer::new(inline, optimizer_steps.unwrap_or(ALL_STEPS));
-            let mut compiler = Some(Compiler::new(generator, optimizer));
+            let mut compiler = Some(JobCompiler::new(generator, optimizer));
             if self.wants_a_thread() {
                 *self.queue.borrow_mut() =
                     Queue::start(&mut compiler, self.routines.translated.clone()).ok();
@@ -97,31 +99,31 @@ impl<'a, 'io> Cache<'a, 'io> {
         self.options.engine == Engine::Tiered && self.options.background.unwrap_or_else(by_default)
     }
 
-    fn source(&self) -> &dyn Source {
+    fn source(&self) -> &dyn RoutineSource {
         if self.options.engine == Engine::Jit { self.routines } else { &*self.routines.translated }
     }
 
-    fn job(&self, spot: Spot, runs: u64) -> Job {
-        Job::new(spot, runs, Layout::of(&self.context.memory))
+    fn job(&self, spot: HotSpot, runs: u64) -> CompileJob {
+        CompileJob::new(spot, runs, Layout::of(&self.context.memory))
     }
 
-    fn install(&self, runner: &Runner, report: Report, is_from_background: bool) {
+    fn install(&self, runner: &Runner, report: CompileReport, is_from_background: bool) {
         runner.install(report.update, |frame| self.stack_top - self.room.for_frames_of(frame));
-        self.recorder.compiled(report.pieces_of_code, report.time, is_from_background);
+        self.recorder.compiled(report.functions, report.time, is_from_background);
     }
 
     /// Has `spot` compiled, unless that is under way. `None` until it is done.
-    pub fn request(&self, spot: Spot, runs: u64) -> Option<Product> {
+    pub fn request(&self, spot: HotSpot, runs: u64) -> Option<JobOutcome> {
         let runner = match self.runner() {
             Ok(runner) => runner,
-            Err(failure) => return Some(Product::Refused(failure)),
+            Err(failure) => return Some(JobOutcome::Refused(failure)),
         };
         if let Some(compiler) = &mut *self.compiler.borrow_mut() {
             let mut job = self.job(spot, runs);
-            let product =
+            let outcome =
                 std::iter::repeat_with(|| compiler.step(self.source(), &mut job)).flatten().next();
             self.install(runner, compiler.report(), false);
-            return product;
+            return outcome;
         }
         self.collect(runner);
         let backoff = BACKOFF * self.unclaimed_loops.get().min(MOST_BACKOFFS);
@@ -132,7 +134,9 @@ impl<'a, 'io> Cache<'a, 'io> {
                 return slot.remove();
             }
             hash_map::Entry::Occupied(_) => {}
-            hash_map::Entry::Vacant(_) if runs < enough => return Some(Product::NotBefore(enough)),
+            hash_map::Entry::Vacant(_) if runs < enough => {
+                return Some(JobOutcome::NotBefore(enough));
+            }
             hash_map::Entry::Vacant(_) if self.waiting.get() == LONGEST_QUEUE => {}
             hash_map::Entry::Vacant(slot) => {
                 self.waiting.update(|count| count + 1);
@@ -149,11 +153,11 @@ impl<'a, 'io> Cache<'a, 'io> {
 
     /// Takes what the other thread has finished.
     fn collect(&self, runner: &Runner) {
-        while let Some((spot, product, report)) =
+        while let Some((spot, outcome, report)) =
             self.queue.borrow_mut().as_mut().and_then(Queue::poll)
         {
             self.install(runner, report, true);
-            self.submitted.borrow_mut().insert(spot, Some(product));
+            self.submitted.borrow_mut().insert(spot, Some(outcome));
             self.waiting.update(|count| count - 1);
             self.unclaimed_loops.update(|count| count + u64::from(spot.start.is_some()));
         }
@@ -171,30 +175,31 @@ impl<'a, 'io> Cache<'a, 'io> {
 
     pub fn enter(
         &self,
-        code: &Code,
+        code: &CompiledCode,
         callbacks: &dyn Callbacks,
         values: &mut [u64],
     ) -> Result<(), Stopped> {
         let Some(Ok(runner)) = self.runner.get() else { unreachable!("code without a compiler") };
-        let enter = |entry: &Entry, values: &mut [u64]| {
+        let enter = |entry: &BackendEntry, values: &mut [u64]| {
             self.entries.update(|count| count + 1);
             runner.enter(entry, callbacks, values)
         };
         match code {
-            Code::Whole(entry) => enter(entry, values),
-            Code::InPieces(pieces) => {
+            CompiledCode::Whole(entry) => enter(entry, values),
+            CompiledCode::InPieces(pieces) => {
                 pieces.run(values, |piece| self.compile_piece(runner, piece), enter)
             }
         }
     }
 
-    /// Only the engine that never interprets reaches a piece that has no code.
+    /// Compiles a piece on first use. Only `Engine::Jit` does so: the tiered engine compiles all
+    /// pieces beforehand.
     #[inline(never)]
-    fn compile_piece(&self, runner: &Runner, piece: Function) -> Result<Entry, Stopped> {
+    fn compile_piece(&self, runner: &Runner, piece: Function) -> Result<BackendEntry, Stopped> {
         let mut compiler = self.compiler.borrow_mut();
         let compiler = compiler.as_mut().expect("that engine compiles in line");
         let id = piece.id;
-        let entry = compiler.piece(self.source(), &self.job(Spot { id, start: None }, 0), piece);
+        let entry = compiler.piece(self.source(), &self.job(HotSpot { id, start: None }, 0), piece);
         self.install(runner, compiler.report(), false);
         entry.map_err(|failure| self.recorder.fail(id, failure))
     }

@@ -5,7 +5,8 @@ use crate::ir::{BlockId, Cfg, Function, Inst, Op, Primitive};
 
 /// Makes every loop, and every routine that calls, look at the clock.
 pub(super) fn insert_polls(function: &mut Function) {
-    let (cfg, calls) = (Cfg::new(function), function.calls().next().is_some());
+    let cfg = Cfg::new(function);
+    let calls = function.calls().next().is_some();
     for id in
         function.block_ids().filter(|&id| cfg.is_loop_header(id) || calls && id == BlockId::ENTRY)
     {

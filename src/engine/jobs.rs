@@ -1,4 +1,4 @@
-//! Does compile jobs. All that this reads and makes can be sent between threads.
+//! Runs compile jobs. Their inputs and outputs are `Send`, so they can run on a background thread.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -6,12 +6,12 @@ use std::time::{Duration, Instant};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::backend::{Entry, Generator, Update};
+use super::backend::{BackendEntry, CodeGenerator, Update};
 use super::pieces::{LARGEST_WHOLE, Pieces};
 use super::policy::{Policy, RUNS_PER_INSTRUCTION, Selection};
 use super::regions::Region;
-use super::routines::Source;
-use crate::interp::{Handover, LoopExit};
+use super::routines::RoutineSource;
+use crate::interp::{OsrExit, OsrMap};
 use crate::ir::{BlockId, FuncId, Function, Layout};
 use crate::jit::{CodeRange, Failure};
 use crate::opt::Optimizer;
@@ -21,67 +21,67 @@ const BATCH_SIZE: usize = 2000;
 
 /// What has turned hot: a routine, or the part of one that starts at a block.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Spot {
+pub(super) struct HotSpot {
     pub id: FuncId,
     pub start: Option<BlockId>,
 }
 
-pub(super) struct Job {
-    pub spot: Spot,
+pub(super) struct CompileJob {
+    pub spot: HotSpot,
     pub runs: u64,
     pub layout: Layout,
-    /// Of a part that is compiled in pieces, once it is under way.
-    progress: Option<(Box<Pieces>, Handover)>,
+    /// The state of an OSR job that is compiled piece by piece, once it is under way.
+    progress: Option<(Box<Pieces>, OsrMap)>,
 }
 
 #[derive(Clone)]
-pub(super) enum Code {
-    Whole(Entry),
+pub(super) enum CompiledCode {
+    Whole(BackendEntry),
     InPieces(Arc<Pieces>),
 }
 
-pub(super) enum Product {
-    /// A part comes with how to enter and leave it.
-    Code(Code, Option<Handover>),
+pub(super) enum JobOutcome {
+    /// Code for OSR comes with its map.
+    Code(CompiledCode, Option<OsrMap>),
     /// It is not worth compiling before it has run so often.
     NotBefore(u64),
     Refused(Failure),
 }
 
 /// What the thread that runs the program must know of the work since it was last told.
-pub(super) struct Report {
+pub(super) struct CompileReport {
     pub update: Update,
-    pub pieces_of_code: Vec<Compiled>,
+    pub functions: Vec<CompiledFunction>,
     pub time: Duration,
 }
 
 /// One function's machine code.
-pub(super) struct Compiled {
+pub(super) struct CompiledFunction {
     /// What had turned hot.
-    pub spot: Spot,
+    pub spot: HotSpot,
     pub is_piece: bool,
     /// Set if the code is not the spot's own, but that of a callee which was compiled with it.
     pub callee: Option<FuncId>,
     pub code: CodeRange,
 }
 
-pub(super) struct Compiler {
-    generator: Generator,
+pub(super) struct JobCompiler {
+    generator: CodeGenerator,
     optimizer: Optimizer,
     policies: FxHashMap<FuncId, Policy>,
     pub is_cancelled: Arc<AtomicBool>,
-    compiled: Vec<Compiled>,
+    compiled: Vec<CompiledFunction>,
     time: Duration,
 }
 
-impl Job {
-    pub fn new(spot: Spot, runs: u64, layout: Layout) -> Self {
+impl CompileJob {
+    pub fn new(spot: HotSpot, runs: u64, layout: Layout) -> Self {
         Self { spot, runs, layout, progress: None }
     }
 }
 
-impl Compiler {
-    pub fn new(generator: Generator, optimizer: Optimizer) -> Self {
+impl JobCompiler {
+    pub fn new(generator: CodeGenerator, optimizer: Optimizer) -> Self {
         let policies = FxHashMap::default();
         Self {
             generator,
@@ -93,10 +93,10 @@ impl Compiler {
         }
     }
 
-    pub fn report(&mut self) -> Report {
-        Report {
+    pub fn report(&mut self) -> CompileReport {
+        CompileReport {
             update: self.generator.take_update(),
-            pieces_of_code: std::mem::take(&mut self.compiled),
+            functions: std::mem::take(&mut self.compiled),
             time: std::mem::take(&mut self.time),
         }
     }
@@ -108,108 +108,113 @@ impl Compiler {
         result
     }
 
-    /// Does a job, or of a long one the next step. `None` while there is more to do.
-    pub fn step(&mut self, source: &dyn Source, job: &mut Job) -> Option<Product> {
+    /// Does a job, or the next step of a long one. `None` while there is more to do.
+    pub fn step(&mut self, source: &dyn RoutineSource, job: &mut CompileJob) -> Option<JobOutcome> {
         let step = |this: &mut Self| match job.spot.start {
             _ if job.progress.is_some() => this.next_piece(source, job),
-            // A huge routine that is interpreted is not replaced whole, but entered as a loop is.
+            // With an interpreter, a huge routine is entered by OSR and not compiled whole.
             None if source.calls(job.spot.id).is_some()
                 && source.size(job.spot.id) > Some(LARGEST_WHOLE) =>
             {
-                Ok(Some(Product::NotBefore(u64::MAX)))
+                Ok(Some(JobOutcome::NotBefore(u64::MAX)))
             }
-            None => this.routine(source, job).map(|code| Some(Product::Code(code, None))),
+            None => this.routine(source, job).map(|code| Some(JobOutcome::Code(code, None))),
             Some(start) => this.part(source, job, start),
         };
-        self.timed(step).unwrap_or_else(|failure| Some(Product::Refused(failure)))
+        self.timed(step).unwrap_or_else(|failure| Some(JobOutcome::Refused(failure)))
     }
 
-    fn routine(&mut self, source: &dyn Source, job: &Job) -> Result<Code, Failure> {
+    fn routine(
+        &mut self,
+        source: &dyn RoutineSource,
+        job: &CompileJob,
+    ) -> Result<CompiledCode, Failure> {
         let id = job.spot.id;
         if source.size(id) > Some(LARGEST_WHOLE) {
             // Its pieces are compiled as they are reached.
-            return Ok(Code::InPieces(Arc::new(Pieces::new(source.function(id)))));
+            return Ok(CompiledCode::InPieces(Arc::new(Pieces::new(source.function(id)))));
         }
         if !self.generator.is_compiled(id) {
             let functions = self.optimizer.routine(source, &job.layout, id);
             self.batch(source, job, functions, false)?;
         }
-        self.generator.entry(id).map(Code::Whole)
+        self.generator.entry(id).map(CompiledCode::Whole)
     }
 
     fn part(
         &mut self,
-        source: &dyn Source,
-        job: &mut Job,
+        source: &dyn RoutineSource,
+        job: &mut CompileJob,
         start: BlockId,
-    ) -> Result<Option<Product>, Failure> {
+    ) -> Result<Option<JobOutcome>, Failure> {
         let routine = source.routine(job.spot.id).expect("it is running");
         let policy = self.policies.entry(job.spot.id).or_insert_with(|| Policy::new(&routine));
         let Selection { blocks, unreached } = match policy.select(&routine, start, job.runs) {
             Ok(selection) => selection,
-            Err(runs) => return Ok(Some(Product::NotBefore(runs))),
+            Err(runs) => return Ok(Some(JobOutcome::NotBefore(runs))),
         };
-        // A small routine is soon compiled whole. A huge one would go on entering and leaving this part.
+        // The cost of OSR transitions matters only in a huge routine, which would keep paying it. A
+        // small one is soon compiled whole.
         let leaving_cost =
             if routine.size > LARGEST_WHOLE { policy.leaving_cost(&routine, &blocks) } else { 0.0 };
         let work = blocks.iter().map(|&id| routine.function[id].size()).sum::<usize>() as f32;
         if leaving_cost > work {
-            return Ok(Some(Product::NotBefore(job.runs.saturating_mul(16))));
+            return Ok(Some(JobOutcome::NotBefore(job.runs.saturating_mul(16))));
         }
         let odds = |block| routine.profile.as_ref()?.odds(block);
         let Region { function, exits } = policy.analysis.cut_part(&routine.function, &blocks, odds);
-        let exits = exits.into_iter().map(|(block, outputs)| LoopExit {
+        let exits = exits.into_iter().map(|(block, outputs)| OsrExit {
             block,
             outputs,
             is_early: unreached.contains(&block),
         });
-        let handover = Handover {
+        let osr_map = OsrMap {
             inputs: policy.analysis.inputs(&routine.function, start),
             exits: exits.collect(),
-            patience: RUNS_PER_INSTRUCTION / 10 * function.size() as u64,
+            early_exit_budget: RUNS_PER_INSTRUCTION / 10 * function.size() as u64,
         };
         if function.size() > LARGEST_WHOLE {
             let pieces = Box::new(Pieces::new(function));
             if leaving_cost + pieces.crossing_cost() > work {
-                return Ok(Some(Product::NotBefore(u64::MAX)));
+                return Ok(Some(JobOutcome::NotBefore(u64::MAX)));
             }
-            job.progress = Some((pieces, handover));
+            job.progress = Some((pieces, osr_map));
             return Ok(None);
         }
         let entry = self.region(source, job, function)?;
-        Ok(Some(Product::Code(Code::Whole(entry), Some(handover))))
+        Ok(Some(JobOutcome::Code(CompiledCode::Whole(entry), Some(osr_map))))
     }
 
     /// Once a piece is running there is no way back to the interpreter, so all are compiled first.
     fn next_piece(
         &mut self,
-        source: &dyn Source,
-        job: &mut Job,
-    ) -> Result<Option<Product>, Failure> {
-        let (pieces, handover) = job.progress.take().expect("it is under way");
+        source: &dyn RoutineSource,
+        job: &mut CompileJob,
+    ) -> Result<Option<JobOutcome>, Failure> {
+        let (pieces, osr_map) = job.progress.take().expect("it is under way");
         if pieces.compile_next(|piece| self.piece_now(source, job, piece))? {
-            job.progress = Some((pieces, handover));
+            job.progress = Some((pieces, osr_map));
             return Ok(None);
         }
-        Ok(Some(Product::Code(Code::InPieces(pieces.into()), Some(handover))))
+        Ok(Some(JobOutcome::Code(CompiledCode::InPieces(pieces.into()), Some(osr_map))))
     }
 
     /// Compiles a piece that has been reached.
     pub fn piece(
         &mut self,
-        source: &dyn Source,
-        job: &Job,
+        source: &dyn RoutineSource,
+        job: &CompileJob,
         function: Function,
-    ) -> Result<Entry, Failure> {
+    ) -> Result<BackendEntry, Failure> {
         self.timed(|this| this.piece_now(source, job, function))
     }
 
     fn piece_now(
         &mut self,
-        source: &dyn Source,
-        job: &Job,
+        source: &dyn RoutineSource,
+        job: &CompileJob,
         function: Function,
-    ) -> Result<Entry, Failure> {
+    ) -> Result<BackendEntry, Failure> {
         let first = self.compiled.len();
         let entry = self.region(source, job, function)?;
         self.compiled[first..].iter_mut().for_each(|it| it.is_piece = true);
@@ -218,10 +223,10 @@ impl Compiler {
 
     fn region(
         &mut self,
-        source: &dyn Source,
-        job: &Job,
+        source: &dyn RoutineSource,
+        job: &CompileJob,
         function: Function,
-    ) -> Result<Entry, Failure> {
+    ) -> Result<BackendEntry, Failure> {
         let function = self.optimizer.fragment(source, &job.layout, function);
         Ok(self.batch(source, job, vec![function], true)?.expect("a boxed function has an entry"))
     }
@@ -229,11 +234,11 @@ impl Compiler {
     /// Compiles a routine and its worker, or a `boxed` region, with the callees that are likely to run.
     fn batch(
         &mut self,
-        source: &dyn Source,
-        job: &Job,
+        source: &dyn RoutineSource,
+        job: &CompileJob,
         mut batch: Vec<Function>,
         boxed: bool,
-    ) -> Result<Option<Entry>, Failure> {
+    ) -> Result<Option<BackendEntry>, Failure> {
         let is_cancelled = || self.is_cancelled.load(Relaxed);
         let mut seen: FxHashSet<_> = (!boxed).then_some(batch[0].id).into_iter().collect();
         let mut size = 0;
@@ -261,7 +266,7 @@ impl Compiler {
         let (codes, entry) = self.generator.compile(batch, &job.layout, boxed, &is_cancelled)?;
         for (index, (id, code)) in ids.into_iter().zip(codes).enumerate() {
             let callee = (index > 0).then_some(id);
-            self.compiled.push(Compiled { spot: job.spot, is_piece: false, callee, code });
+            self.compiled.push(CompiledFunction { spot: job.spot, is_piece: false, callee, code });
         }
         Ok(entry)
     }

@@ -1,11 +1,12 @@
 //! Decides what is interpreted and what is compiled, and hands running code from one to the other.
 //!
 //! Everything starts in the interpreter, which counts calls and loop iterations. A hot routine is
-//! compiled with its callees. A hot loop is cut out of its routine and compiled alone, so that a
-//! program which spends its life in one call of `main` gets there too.
+//! compiled with its callees. A hot loop is cut out of its routine, compiled alone and entered by
+//! on-stack replacement (OSR), so that a program which spends its life in one call of `main` gets
+//! compiled too.
 //!
-//! `tiers` passes control between the two, and asks `cache` for code. That has `jobs` done, through
-//! `queue` on another thread while the program goes on, or else in line.
+//! `tiers` passes control between the two, and asks `cache` for code. `cache` runs the compiler in
+//! `jobs`, either synchronously or on the background thread of `queue`.
 
 mod backend;
 mod cache;

@@ -8,8 +8,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use smallvec::SmallVec;
 
-use super::backend::Entry;
-use super::regions::{Analysis, RETURNED, Region};
+use super::backend::BackendEntry;
+use super::regions::{RETURNED, Region, RegionAnalysis};
 use crate::ir::{Block, BlockId, Exit, Function, Stopped};
 
 /// Functions up to this size are compiled whole.
@@ -22,13 +22,13 @@ pub(super) const CROSSING: usize = 12;
 
 struct Piece {
     blocks: Vec<BlockId>,
-    /// Those of them that another piece, or the call itself, can go to. In ascending order.
+    /// The blocks at which another piece, or the call itself, can enter. In ascending order.
     entries: Vec<BlockId>,
     compiled: OnceLock<CompiledPiece>,
 }
 
 struct CompiledPiece {
-    entry: Entry,
+    entry: BackendEntry,
     /// How many values it takes or gives.
     values: usize,
     /// The piece that each exit leads to, and the number of the entry.
@@ -37,8 +37,8 @@ struct CompiledPiece {
 
 pub(super) struct Pieces {
     function: Function,
-    analysis: Analysis,
-    /// By block.
+    analysis: RegionAnalysis,
+    /// The index of the piece that each block belongs to.
     owners: Vec<usize>,
     pieces: Vec<Piece>,
     next_to_compile: AtomicUsize,
@@ -47,7 +47,8 @@ pub(super) struct Pieces {
 impl Pieces {
     pub fn new(mut function: Function) -> Self {
         split_long_blocks(&mut function);
-        let (analysis, owners) = (Analysis::new(&function), chunks(&function));
+        let analysis = RegionAnalysis::new(&function);
+        let owners = chunks(&function);
         let ids: Vec<_> = function.block_ids().collect();
         let is_entry = |id: &BlockId| {
             *id == BlockId::ENTRY
@@ -88,7 +89,7 @@ impl Pieces {
     /// Compiles one more piece, and tells whether there was one.
     pub fn compile_next<E>(
         &self,
-        compile: impl FnOnce(Function) -> Result<Entry, E>,
+        compile: impl FnOnce(Function) -> Result<BackendEntry, E>,
     ) -> Result<bool, E> {
         let piece = self.pieces.get(self.next_to_compile.fetch_add(1, Relaxed));
         Ok(piece.map(|piece| self.compile(piece, compile)).transpose()?.is_some())
@@ -98,8 +99,8 @@ impl Pieces {
     pub fn run(
         &self,
         values: &mut [u64],
-        compile: impl Fn(Function) -> Result<Entry, Stopped>,
-        enter: impl Fn(&Entry, &mut [u64]) -> Result<(), Stopped>,
+        compile: impl Fn(Function) -> Result<BackendEntry, Stopped>,
+        enter: impl Fn(&BackendEntry, &mut [u64]) -> Result<(), Stopped>,
     ) -> Result<(), Stopped> {
         let mut carried: SmallVec<[u64; 8]> = [0].iter().chain(&*values).copied().collect();
         let mut at = 0;
@@ -113,7 +114,8 @@ impl Pieces {
                 return Ok(());
             }
             let (next, entry) = piece.exits[carried[0] as usize];
-            (at, carried[0]) = (next, entry as u64);
+            at = next;
+            carried[0] = entry as u64;
         }
     }
 
@@ -121,7 +123,7 @@ impl Pieces {
     fn compile<'a, E>(
         &self,
         piece: &'a Piece,
-        compile: impl FnOnce(Function) -> Result<Entry, E>,
+        compile: impl FnOnce(Function) -> Result<BackendEntry, E>,
     ) -> Result<&'a CompiledPiece, E> {
         let Region { function, exits } =
             self.analysis.cut_piece(&self.function, &piece.blocks, &piece.entries);
@@ -158,12 +160,16 @@ fn chunks(function: &Function) -> Vec<usize> {
             .filter(|&to| to <= id && id.index() - to.index() < PIECE_SIZE / 4);
         headers.for_each(|header| loop_ends[header.index()] = id.index());
     }
-    let (mut chunk, mut size, mut in_loop_until) = (0, 0, 0);
+    let mut chunk = 0;
+    let mut size = 0;
+    let mut in_loop_until = 0;
     let assign = |(index, block): (usize, &Block)| {
         if size >= PIECE_SIZE && (index > in_loop_until || size >= 2 * PIECE_SIZE) {
-            (chunk, size) = (chunk + 1, 0);
+            chunk += 1;
+            size = 0;
         }
-        (size, in_loop_until) = (size + block.insts.len() + 1, in_loop_until.max(loop_ends[index]));
+        size += block.insts.len() + 1;
+        in_loop_until = in_loop_until.max(loop_ends[index]);
         chunk
     };
     function.blocks.iter().enumerate().map(assign).collect()

@@ -1,13 +1,14 @@
 //! Chooses what to compile for a hot loop, so that the work stays in proportion to the program.
 //!
-//! Nested loops overlap, and each that turns hot is compiled with all those inside it. A routine may
-//! have only a few times its size compiled so. After that, an outermost loop is compiled whole, once;
-//! and any other only when it has been interpreted for as long as compiling it would take.
+//! Nested loops overlap: each that turns hot is compiled with all those inside it, which could take
+//! quadratic time. So each routine has an allowance of a few times its size. Once that is spent, an
+//! outermost loop is compiled whole, once; and any other loop but an innermost one only when it has
+//! been interpreted for as long as compiling it would take.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::pieces::{CROSSING, LARGEST_WHOLE};
-use super::regions::Analysis;
+use super::regions::RegionAnalysis;
 use crate::interp::Routine;
 use crate::ir::{BlockId, Exit, LoopId};
 
@@ -18,10 +19,11 @@ const FREE: usize = 2000;
 /// Compiling an instruction takes about as long as interpreting so many iterations of a small loop.
 pub(super) const RUNS_PER_INSTRUCTION: u64 = 500;
 
-/// Of one routine.
+/// The OSR decisions for one routine, and what is left of its allowance.
 pub(super) struct Policy {
-    pub analysis: Analysis,
-    /// By loop, in preorder: how many instructions are in the loops before it, outside their inner loops.
+    pub analysis: RegionAnalysis,
+    /// Prefix sums, in preorder, of each loop's size without its inner loops. The size of a nest is
+    /// then one subtraction.
     sizes_before: Vec<usize>,
     allowance: usize,
     /// By loop.
@@ -35,13 +37,13 @@ pub(super) struct Policy {
 /// Some blocks, of which the first is where they are entered.
 pub(super) struct Selection {
     pub blocks: Vec<BlockId>,
-    /// Those that they lead to, and that were left out only because they have not run yet.
+    /// Successors of `blocks` that were left out only because they have not run yet.
     pub unreached: FxHashSet<BlockId>,
 }
 
 impl Policy {
     pub fn new(routine: &Routine) -> Self {
-        let analysis = Analysis::new(&routine.function);
+        let analysis = RegionAnalysis::new(&routine.function);
         let mut sizes_before = vec![0; analysis.loops.ids().count() + 1];
         for (id, block) in routine.function.block_ids().zip(&routine.function.blocks) {
             if let Some(around) = analysis.loops.innermost(id) {
@@ -85,8 +87,9 @@ impl Policy {
         self.sizes_before[inside.end] - self.sizes_before[inside.start]
     }
 
-    /// `start` is a loop's header, or where a huge routine is entered or resumed, and has run `runs` times. The error
-    /// is the number of runs from which it is worth asking again.
+    /// Chooses the blocks to compile for OSR at `start`, which has run `runs` times. It is a loop
+    /// header, or a block where a huge routine is entered or resumed. `Err` gives the number of
+    /// runs from which it is worth asking again.
     pub fn select(
         &mut self,
         routine: &Routine,
@@ -133,7 +136,8 @@ impl Policy {
     }
 }
 
-/// Of a huge part, only what has run is compiled. The interpreter does the rest, and every return.
+/// Selects the blocks that have run, for a part too large to compile whole. The interpreter does
+/// the rest, and every return.
 fn reached(routine: &Routine, start: BlockId, is_in_part: impl Fn(BlockId) -> bool) -> Selection {
     let function = &routine.function;
     let has_gone =

@@ -1,5 +1,6 @@
-//! Cuts a huge routine down to the blocks that have run, if they are few. What is left is compiled, or
-//! inlined, like any small routine. Where control leaves it, the interpreter finishes the call.
+//! Cold-path pruning: cuts a huge routine down to the blocks that have run, if they are few. What
+//! is left is compiled, or inlined, like any small routine. An edge to a pruned block deoptimises:
+//! the interpreter finishes the call.
 
 use rustc_hash::FxHashMap;
 

@@ -7,16 +7,16 @@ use std::sync::mpsc::{self, Receiver, Sender, TryRecvError};
 use std::thread::{self, JoinHandle};
 use std::{io, panic};
 
-use super::jobs::{Compiler, Job, Product, Report, Spot};
+use super::jobs::{CompileJob, CompileReport, HotSpot, JobCompiler, JobOutcome};
 use super::routines::Translated;
 use crate::jit::STACK_RESERVE;
 use crate::threads::spawn_elsewhere;
 
-pub(super) type Finished = (Spot, Product, Report);
+pub(super) type Finished = (HotSpot, JobOutcome, CompileReport);
 
 /// Dropping it abandons the work that is under way, and ends the thread.
 pub(super) struct Queue {
-    jobs: Option<Sender<Job>>,
+    jobs: Option<Sender<CompileJob>>,
     finished: Receiver<Finished>,
     is_cancelled: Arc<AtomicBool>,
     thread: Option<JoinHandle<()>>,
@@ -24,7 +24,10 @@ pub(super) struct Queue {
 
 impl Queue {
     /// Takes the compiler, unless no thread can be started.
-    pub fn start(compiler: &mut Option<Compiler>, translated: Arc<Translated>) -> io::Result<Self> {
+    pub fn start(
+        compiler: &mut Option<JobCompiler>,
+        translated: Arc<Translated>,
+    ) -> io::Result<Self> {
         let (jobs, incoming) = mpsc::channel();
         let (outgoing, finished) = mpsc::channel();
         let (hand_over, handed_over) = mpsc::channel();
@@ -41,7 +44,7 @@ impl Queue {
         Ok(Self { jobs: Some(jobs), finished, is_cancelled, thread: Some(thread) })
     }
 
-    pub fn submit(&self, job: Job) {
+    pub fn submit(&self, job: CompileJob) {
         // If the thread has panicked, `poll` passes that on.
         if let Some(jobs) = &self.jobs {
             let _ = jobs.send(job);
@@ -75,9 +78,9 @@ impl Drop for Queue {
 /// The newest job goes first, since what turned hot long ago may have ended. A job that is compiled in
 /// pieces does its next piece only when nothing else waits.
 fn work(
-    mut compiler: Compiler,
+    mut compiler: JobCompiler,
     translated: &Translated,
-    incoming: &Receiver<Job>,
+    incoming: &Receiver<CompileJob>,
     outgoing: &Sender<Finished>,
 ) {
     let mut waiting = VecDeque::new();
@@ -85,7 +88,7 @@ fn work(
         waiting.extend(incoming.try_iter());
         let Some(mut job) = waiting.pop_back().or_else(|| incoming.recv().ok()) else { return };
         match compiler.step(translated, &mut job) {
-            Some(product) => _ = outgoing.send((job.spot, product, compiler.report())),
+            Some(outcome) => _ = outgoing.send((job.spot, outcome, compiler.report())),
             None => waiting.push_front(job),
         }
     }

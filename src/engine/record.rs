@@ -3,7 +3,7 @@
 use std::cell::{OnceCell, RefCell};
 use std::time::Duration;
 
-use super::jobs::{Compiled, Spot};
+use super::jobs::{CompiledFunction, HotSpot};
 use super::{Compilation, Stats, cannot_compile, perf_map};
 use crate::ir::{BlockId, FuncId, Module, Stopped};
 use crate::jit::Failure;
@@ -23,7 +23,7 @@ impl<'a> Recorder<'a> {
         Self { module, options, stats: RefCell::default(), failure: OnceCell::new() }
     }
 
-    pub fn compiled(&self, all: Vec<Compiled>, time: Duration, is_from_background: bool) {
+    pub fn compiled(&self, all: Vec<CompiledFunction>, time: Duration, is_from_background: bool) {
         let mut stats = self.stats.borrow_mut();
         *if is_from_background { &mut stats.background } else { &mut stats.compile } += time;
         for compiled in all {
@@ -40,7 +40,7 @@ impl<'a> Recorder<'a> {
     /// Its name, and the reason for compiling it.
     fn describe(
         &self,
-        &Compiled { spot: Spot { id, start }, is_piece, callee, .. }: &Compiled,
+        &CompiledFunction { spot: HotSpot { id, start }, is_piece, callee, .. }: &CompiledFunction,
     ) -> (String, String) {
         let routine = self.module.name(id);
         let is_jit = self.options.engine == Engine::Jit;

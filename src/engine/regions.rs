@@ -1,5 +1,5 @@
-//! Cuts a part out of a function, to be compiled on its own: a hot loop, or one piece of a
-//! function that is too large to compile whole.
+//! Outlining: cuts a part out of a function, to be compiled on its own. That is a hot loop for OSR,
+//! or one piece of a function that is too large to compile whole.
 
 use std::ops::Range;
 
@@ -13,6 +13,7 @@ use crate::ir::{
 /// The first result of a region that has returned from its function. The function's results follow.
 pub(super) const RETURNED: u64 = u64::MAX;
 
+/// More entries than this are split by binary search before they are tested one by one.
 const LONGEST_CHAIN: usize = 256;
 
 /// Some blocks as a function of raw 64-bit values. It takes the number of an entry and then that
@@ -23,23 +24,22 @@ pub(super) struct Region {
 }
 
 /// What cutting needs to know of a function. One with many regions is analysed only once.
-pub(super) struct Analysis {
+pub(super) struct RegionAnalysis {
     pub cfg: Cfg,
     pub loops: Loops,
     liveness: Liveness,
     constants: FxHashMap<Reg, Operand>,
 }
 
-impl Analysis {
+impl RegionAnalysis {
     pub fn new(function: &Function) -> Self {
-        let (cfg, once) = (Cfg::new(function), function.written_once());
-        let constants = function.blocks.iter().flat_map(|block| &block.insts).filter_map(|inst| {
-            match inst.op {
-                Op::Move { dst, src: src @ Operand::Const(..) } if once[dst.index()] => {
-                    Some((dst, src))
-                }
-                _ => None,
+        let cfg = Cfg::new(function);
+        let once = function.written_once();
+        let constants = function.ops().filter_map(|op| match *op {
+            Op::Move { dst, src: src @ Operand::Const(..) } if once[dst.index()] => {
+                Some((dst, src))
             }
+            _ => None,
         });
         let liveness = Liveness::new(function, &cfg);
         Self { loops: Loops::new(&cfg), cfg, liveness, constants: constants.collect() }
@@ -56,7 +56,8 @@ impl Analysis {
         if block == BlockId::ENTRY { whole.params.clone() } else { live.copied().collect() }
     }
 
-    /// Cuts out `body`, to be entered at its first block. Each exit gives what the part has changed.
+    /// Outlines `body` for OSR, entered at its first block. Each exit returns the live registers
+    /// that `body` may have written.
     pub fn cut_part(
         &self,
         whole: &Function,
@@ -82,7 +83,8 @@ impl Analysis {
         region
     }
 
-    /// Cuts out `body` so that each exit gives just what a region that starts there takes.
+    /// Outlines `body` as a piece. Each exit returns exactly the inputs of the block that it leads
+    /// to, so one piece's results are the next one's arguments.
     pub fn cut_piece(&self, whole: &Function, body: &[BlockId], entries: &[BlockId]) -> Region {
         self.cut(whole, body, entries, |target| self.inputs(whole, target))
     }

@@ -20,7 +20,7 @@ const MOST_TRANSLATED: usize = 30_000_000;
 const BYTES_PER_INSTRUCTION: usize = 350;
 
 /// Where a compiler finds routines.
-pub(super) trait Source: Library {
+pub(super) trait RoutineSource: Library {
     /// `None` for one that has never been called, unless this source can translate.
     fn routine(&self, id: FuncId) -> Option<Arc<Routine>>;
 }
@@ -29,7 +29,7 @@ pub(super) trait Source: Library {
 #[derive(Default)]
 pub(super) struct Translated {
     routines: Mutex<FxHashMap<FuncId, Arc<Routine>>>,
-    /// Of huge routines: what has run, if that is little.
+    /// The pruned form of each huge routine, or `None` if too much of it has run.
     pruned: Mutex<FxHashMap<FuncId, Option<Arc<Function>>>>,
 }
 
@@ -60,7 +60,7 @@ impl<'a> Routines<'a> {
             return known;
         }
         let routine = Arc::new(self.translate(id));
-        // The interpreter alone asks for each once.
+        // With no compiler, each routine is asked for only once, so its IR need not be kept.
         if self.engine != Engine::Interp {
             lock(&self.translated.routines).insert(id, routine.clone());
         }
@@ -124,7 +124,7 @@ impl Translated {
     }
 }
 
-impl Source for Translated {
+impl RoutineSource for Translated {
     fn routine(&self, id: FuncId) -> Option<Arc<Routine>> {
         lock(&self.routines).get(&id).cloned()
     }
@@ -153,7 +153,7 @@ impl Library for Translated {
     }
 }
 
-impl Source for Routines<'_> {
+impl RoutineSource for Routines<'_> {
     fn routine(&self, id: FuncId) -> Option<Arc<Routine>> {
         Some(self.get(id))
     }

@@ -34,7 +34,7 @@ impl FrameRoom {
         }
     }
 
-    /// For a program in which no function's frame is larger than this.
+    /// The stack size for a program whose largest frame has this many bytes.
     pub fn for_frames_of(self, bytes: usize) -> usize {
         (self.calls * (bytes + HOST_FRAMES)).clamp(self.usual, self.most)
     }

@@ -9,7 +9,7 @@ use std::time::Instant;
 use cairn_runtime::Context;
 
 use super::{Compilation, Interruption, Stats, cannot_compile, perf_map};
-use crate::interp::{Answer, Compiled, Counting, HotLoop, Interpreter, Routine, Tiers};
+use crate::interp::{Answer, CodeHandle, Counting, Interpreter, OsrCode, Routine, Tiers};
 use crate::ir::{BlockId, Evaluator, FuncId, Function, Layout, Stopped, Unwind, confirm, verify};
 use crate::jit::{self, Leaf};
 use crate::opt;
@@ -127,15 +127,15 @@ impl Tiers for Standalone {
         frame_bytes
     }
 
-    fn hot_routine(&self, _: FuncId, _: u64) -> Answer<Compiled> {
+    fn hot_routine(&self, _: FuncId, _: u64) -> Answer<CodeHandle> {
         Answer::NEVER
     }
 
-    fn hot_loop(&self, _: FuncId, _: BlockId, _: u64) -> Answer<Rc<HotLoop>> {
+    fn hot_loop(&self, _: FuncId, _: BlockId, _: u64) -> Answer<Rc<OsrCode>> {
         Answer::NEVER
     }
 
-    fn enter(&self, _: Compiled, _: &mut [u64]) -> Result<(), Stopped> {
+    fn enter(&self, _: CodeHandle, _: &mut [u64]) -> Result<(), Stopped> {
         unreachable!("nothing was compiled")
     }
 }

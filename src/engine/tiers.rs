@@ -9,11 +9,11 @@ use rustc_hash::FxHashMap;
 
 use super::Stats;
 use super::cache::Cache;
-use super::jobs::{Code, Product, Spot};
+use super::jobs::{CompiledCode, HotSpot, JobOutcome};
 use super::pieces::LARGEST_WHOLE;
 use super::routines::Routines;
 use super::stack::FrameRoom;
-use crate::interp::{Answer, Compiled, Counting, Handover, HotLoop, Interpreter, Routine, Tiers};
+use crate::interp::{Answer, CodeHandle, Counting, Interpreter, OsrCode, OsrMap, Routine, Tiers};
 use crate::ir::{BlockId, Callbacks, FuncId, Stopped, Unwind};
 use crate::jit;
 use crate::options::{Engine, Options};
@@ -23,8 +23,8 @@ use crate::source::Error;
 const RUNS_PER_POLL: u64 = 200;
 /// A routine is busy after this many calls.
 const BUSY: u32 = 512;
-/// A program with this many busy routines would take long to heat them all. If there is a thread to compile
-/// on, busy is then hot enough.
+/// A program with this many busy routines has a flat profile, and would take long to heat them all.
+/// If there is a background thread, busy routines are then compiled at once.
 const MANY_BUSY: usize = 16;
 
 pub(super) struct Tiered<'a, 'io> {
@@ -36,12 +36,12 @@ pub(super) struct Tiered<'a, 'io> {
     /// `None` for the engine that never interprets.
     interpreter: Option<Interpreter>,
     cache: Cache<'a, 'io>,
-    /// By the number that the interpreter knows it by. It only grows, so code can be borrowed while it runs.
-    code: boxcar::Vec<Code>,
+    /// Indexed by [`CodeHandle`]. Append-only, so code can be borrowed while it runs.
+    code: boxcar::Vec<CompiledCode>,
     busy_routines: Cell<usize>,
     has_thread: OnceCell<bool>,
-    /// Of the engine that never interprets: the routines that the host has entered.
-    entered: RefCell<FxHashMap<FuncId, Compiled>>,
+    /// For `Engine::Jit`: the routines that the host has entered.
+    entered: RefCell<FxHashMap<FuncId, CodeHandle>>,
 }
 
 impl<'a, 'io> Tiered<'a, 'io> {
@@ -78,15 +78,15 @@ impl<'a, 'io> Tiered<'a, 'io> {
     }
 
     #[inline(never)]
-    fn compile_now(&self, id: FuncId) -> Result<Compiled, Stopped> {
+    fn compile_now(&self, id: FuncId) -> Result<CodeHandle, Stopped> {
         if let Some(&known) = self.entered.borrow().get(&id) {
             return Ok(known);
         }
-        match self.cache.request(Spot { id, start: None }, 0) {
-            Some(Product::Code(code, _)) => {
-                Ok(*self.entered.borrow_mut().entry(id).or_insert(Compiled(self.code.push(code))))
+        match self.cache.request(HotSpot { id, start: None }, 0) {
+            Some(JobOutcome::Code(code, _)) => {
+                Ok(*self.entered.borrow_mut().entry(id).or_insert(CodeHandle(self.code.push(code))))
             }
-            Some(Product::Refused(failure)) => Err(self.cache.recorder.fail(id, failure)),
+            Some(JobOutcome::Refused(failure)) => Err(self.cache.recorder.fail(id, failure)),
             _ => unreachable!("this engine compiles in line, and at once"),
         }
     }
@@ -99,7 +99,8 @@ impl<'a, 'io> Tiered<'a, 'io> {
         result
     }
 
-    /// Tells whether that is reason enough to compile it.
+    /// Counts one more busy routine, and tells whether to compile it before it reaches the
+    /// threshold.
     fn note_busy_routine(&self) -> bool {
         self.busy_routines.update(|count| count + 1);
         self.busy_routines.get() >= MANY_BUSY
@@ -108,9 +109,9 @@ impl<'a, 'io> Tiered<'a, 'io> {
 
     fn ask<T>(
         &self,
-        spot: Spot,
+        spot: HotSpot,
         runs: u64,
-        ready: impl FnOnce(Compiled, Option<Handover>) -> T,
+        ready: impl FnOnce(CodeHandle, Option<OsrMap>) -> T,
     ) -> Answer<T> {
         let threshold = u64::from(self.options.hot_threshold);
         if runs < threshold && !(spot.start.is_none() && self.note_busy_routine()) {
@@ -118,11 +119,11 @@ impl<'a, 'io> Tiered<'a, 'io> {
         }
         match self.cache.request(spot, runs) {
             None => Answer::Wait(RUNS_PER_POLL),
-            Some(Product::Code(code, handover)) => {
-                Answer::Ready(ready(Compiled(self.code.push(code)), handover))
+            Some(JobOutcome::Code(code, osr_map)) => {
+                Answer::Ready(ready(CodeHandle(self.code.push(code)), osr_map))
             }
-            Some(Product::NotBefore(enough)) => Answer::Wait(enough.saturating_sub(runs)),
-            Some(Product::Refused(failure)) => {
+            Some(JobOutcome::NotBefore(enough)) => Answer::Wait(enough.saturating_sub(runs)),
+            Some(JobOutcome::Refused(failure)) => {
                 self.cache.recorder.refused(spot.id, failure);
                 Answer::NEVER
             }
@@ -148,18 +149,17 @@ impl Tiers for Tiered<'_, '_> {
         self.room.for_frames_of(frame_bytes)
     }
 
-    fn hot_routine(&self, id: FuncId, runs: u64) -> Answer<Compiled> {
-        self.ask(Spot { id, start: None }, runs, |code, _| code)
+    fn hot_routine(&self, id: FuncId, runs: u64) -> Answer<CodeHandle> {
+        self.ask(HotSpot { id, start: None }, runs, |code, _| code)
     }
 
-    fn hot_loop(&self, id: FuncId, start: BlockId, runs: u64) -> Answer<Rc<HotLoop>> {
-        let ready = |code, handover: Option<_>| {
-            Rc::new(HotLoop::new(code, handover.expect("it is a part")))
-        };
-        self.ask(Spot { id, start: Some(start) }, runs, ready)
+    fn hot_loop(&self, id: FuncId, start: BlockId, runs: u64) -> Answer<Rc<OsrCode>> {
+        let ready =
+            |code, osr_map: Option<_>| Rc::new(OsrCode::new(code, osr_map.expect("it is a part")));
+        self.ask(HotSpot { id, start: Some(start) }, runs, ready)
     }
 
-    fn enter(&self, Compiled(index): Compiled, values: &mut [u64]) -> Result<(), Stopped> {
+    fn enter(&self, CodeHandle(index): CodeHandle, values: &mut [u64]) -> Result<(), Stopped> {
         self.on_tier(true, || self.cache.enter(&self.code[index], self, values))
     }
 }

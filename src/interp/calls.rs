@@ -1,20 +1,20 @@
 //! The handlers that leave a function: for a callee, its caller, the host, or compiled code.
 //!
-//! The slow parts are functions of their own. A handler with something to drop or a local whose
-//! address is taken could not end in a jump.
+//! The slow paths are functions of their own, because a handler with something to drop, or with a
+//! local whose address is taken, cannot end in a tail call.
 
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use smallvec::SmallVec;
 
-use super::code::Code;
-use super::cursor::{Cursor, Flow, Handler, Run};
+use super::code::{Cursor, Flow, Handler, Run, ThreadedCode};
 use super::heat::Heat;
-use super::{Compiled, HotLoop, LoopExit};
+use super::{CodeHandle, OsrCode, OsrExit};
 use crate::ir::{BlockId, FuncId, Stopped};
 
-/// Stands for a count that the handler must read from its instruction.
+/// Marks the generic handler, which reads its count from the instruction. The others are
+/// specialised for one count.
 const MANY: usize = usize::MAX;
 
 /// `a` counts the arguments and `b` is the callee. An operand word follows for each argument, and
@@ -33,7 +33,7 @@ pub(super) fn call(args: usize) -> Handler {
 }
 
 #[inline(always)]
-fn interpret<const ARGS: usize>(at: Cursor, run: &Run, fuel: u32, code: &Code) -> Flow {
+fn interpret<const ARGS: usize>(at: Cursor, run: &Run, fuel: u32, code: &ThreadedCode) -> Flow {
     let Some(callee) = at.push_callee(run, code) else { return at.trap(run) };
     for index in 0..if ARGS == MANY { at.word(0).a as usize } else { ARGS } {
         callee.set(index as u32, at.operand(1 + index));
@@ -41,7 +41,7 @@ fn interpret<const ARGS: usize>(at: Cursor, run: &Run, fuel: u32, code: &Code) -
     callee.jump(0, run, fuel)
 }
 
-/// The first call from a site, or one of a hot routine.
+/// The slow path: a call site's first call, which links it, or a call of a hot routine.
 #[inline(never)]
 fn call_slowly(at: Cursor, run: &Run, fuel: u32) -> Flow {
     let code = at.linked_callee().unwrap_or_else(|| link(at, run));
@@ -53,17 +53,17 @@ fn call_slowly(at: Cursor, run: &Run, fuel: u32) -> Flow {
 }
 
 #[inline(never)]
-fn compiled(run: &Run, code: &Code) -> Option<Compiled> {
+fn compiled(run: &Run, code: &ThreadedCode) -> Option<CodeHandle> {
     code.count_call(run.tiers)
 }
 
 #[inline(never)]
-fn link<'a>(at: Cursor, run: &Run<'a, '_>) -> &'a Code {
-    let (word, caller) = (at.word(0), at.code());
+fn link<'a>(at: Cursor, run: &Run<'a, '_>) -> &'a ThreadedCode {
+    let word = at.word(0);
+    let caller = at.code();
     let code = run.interpreter.code(run.tiers, FuncId(word.b));
-    let results = caller.result_counts
-        [caller.result_counts.partition_point(|&(call, _)| call < at.index())]
-    .1;
+    let call_number = caller.result_counts.partition_point(|&(call, _)| call < at.index());
+    let (_, results) = caller.result_counts[call_number];
     assert_eq!(
         (code.param_count, code.result_count),
         (word.a as usize, results),
@@ -74,7 +74,12 @@ fn link<'a>(at: Cursor, run: &Run<'a, '_>) -> &'a Code {
 }
 
 #[inline(never)]
-fn call_compiled(at: Cursor, run: &Run, code: &Code, compiled: Compiled) -> Result<(), Stopped> {
+fn call_compiled(
+    at: Cursor,
+    run: &Run,
+    code: &ThreadedCode,
+    compiled: CodeHandle,
+) -> Result<(), Stopped> {
     at.code().heat.boost();
     let args = (1..=code.param_count).map(|word| at.operand(word));
     let values = enter(at, run, compiled, args, code.result_count)?;
@@ -87,7 +92,7 @@ fn call_compiled(at: Cursor, run: &Run, code: &Code, compiled: Compiled) -> Resu
 fn enter(
     at: Cursor,
     run: &Run,
-    compiled: Compiled,
+    compiled: CodeHandle,
     args: impl Iterator<Item = u64>,
     results: usize,
 ) -> Result<SmallVec<[u64; 8]>, Stopped> {
@@ -103,10 +108,8 @@ pub(super) fn ret(results: usize) -> Handler {
             run.paused.set(at);
             return Flow::Returned;
         };
-        let (first, count) = (
-            1 + caller.word(0).a as usize,
-            if RESULTS == MANY { at.word(0).a as usize } else { RESULTS },
-        );
+        let first = 1 + caller.word(0).a as usize;
+        let count = if RESULTS == MANY { at.word(0).a as usize } else { RESULTS };
         for index in 0..count {
             caller.set(caller.word(first + index).a, at.operand(1 + index));
         }
@@ -132,11 +135,12 @@ pub(super) fn primitive(at: Cursor, run: &Run, fuel: u32) -> Flow {
     if perform(at, run).is_ok() { at.skip(4, run, fuel) } else { at.leave(run) }
 }
 
-/// Every how many iterations a loop's back edge goes by way of its header's count, if not always.
+/// When iterations are counted in batches, a loop's heat is updated once in this many.
 pub(super) const TICK: u32 = 64;
 
-/// `a` indexes the code's loops, and `b` is how many runs to count. The next `d` runs are among those,
-/// and only count down the word's state, which spares a cache miss.
+/// Counts a loop's heat, and tries OSR once it is hot. `a` indexes the code's loops, and `b` is how
+/// many runs to count at once. The next `d` runs are then prepaid: they only count down the word's
+/// `state`, which spares a cache miss.
 pub(super) fn loop_header(at: Cursor, run: &Run, fuel: u32) -> Flow {
     let word = at.word(0);
     if let Some(prepaid) = word.state.get().checked_sub(1) {
@@ -154,14 +158,15 @@ pub(super) fn loop_header(at: Cursor, run: &Run, fuel: u32) -> Flow {
     }
 }
 
-/// Tells how far on to go.
+/// Tries OSR at a loop header, and returns the distance in words to the next instruction to
+/// interpret.
 #[inline(never)]
 fn run_loop(at: Cursor, run: &Run) -> Result<isize, Stopped> {
     let code = at.code();
     let (header, heat) = &code.loops[at.word(0).a as usize];
     heat.use_up();
     let distance = |block: BlockId| code.block_starts[block.index()] as isize - at.index() as isize;
-    Ok(run_part(at, run, *header, heat)?.map_or(1, distance))
+    Ok(try_osr(at, run, *header, heat)?.map_or(1, distance))
 }
 
 /// Fills a new frame from the values of a call of `RESUME`, and gives where it goes on.
@@ -174,31 +179,32 @@ pub(super) fn resume(at: Cursor, run: &Run, values: &[u64]) -> Result<Cursor, St
     }
     let fresh = || Rc::new(Heat::new(code.heat.threshold()));
     let heat = code.resumed.borrow_mut().entry(block).or_insert_with(fresh).clone();
-    Ok(at.at_block(run_part(at, run, block, &heat)?.unwrap_or(block)))
+    Ok(at.at_block(try_osr(at, run, block, &heat)?.unwrap_or(block)))
 }
 
 /// On-stack replacement: runs the compiled code that starts at a block, if there is some, and gives the
 /// block at which that has left off.
-fn run_part(
+fn try_osr(
     at: Cursor,
     run: &Run,
     start: BlockId,
-    heat: &Heat<Rc<HotLoop>>,
+    heat: &Heat<Rc<OsrCode>>,
 ) -> Result<Option<BlockId>, Stopped> {
     let code = at.code();
     let Some(hot) = heat.count(|_| {}, |runs| run.tiers.hot_loop(code.id, start, runs)) else {
         return Ok(None);
     };
-    let inputs = hot.handover.inputs.iter().map(|reg| at.get(code.slots[reg.index()]));
+    let inputs = hot.osr_map.inputs.iter().map(|reg| at.get(code.slots[reg.index()]));
     let values = enter(at, run, hot.code, [0].into_iter().chain(inputs), hot.results)?;
-    let LoopExit { block, outputs, is_early } = &hot.handover.exits[values[0] as usize];
+    let OsrExit { block, outputs, is_early } = &hot.osr_map.exits[values[0] as usize];
     for (reg, &value) in outputs.iter().zip(&values[1..]) {
         at.set(code.slots[reg.index()], value);
     }
     if let Some(profile) = code.profile() {
         profile.blocks[block.index()].has_resumed.store(true, Relaxed);
     }
-    if *is_early && hot.patience.replace(hot.patience.get().wrapping_sub(1)) == 0 {
+    if *is_early && hot.early_exit_budget.replace(hot.early_exit_budget.get().wrapping_sub(1)) == 0
+    {
         heat.forget();
     }
     Ok(Some(*block))

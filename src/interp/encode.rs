@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::code::{Code, Instr, Site, Source};
-use super::cursor::{Handler, LINK_SLOTS, LONGEST_STRETCH};
+use super::code::{
+    HEADER_SLOTS, Handler, Instr, LONGEST_STRETCH, SlotOrConst, ThreadedCode, TrapSite,
+};
 use super::heat::Heat;
 use super::{Counting, Profile, Routine, calls, handlers, slots};
 use crate::ir::{
@@ -16,13 +17,13 @@ use crate::ir::{
 /// Slots at the end of the frame for constants that are not in an immediate's place.
 const SCRATCH_SLOTS: usize = 2;
 
-pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Code {
+pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> ThreadedCode {
     let function = &routine.function;
     let threshold = counting.map(|it| it.threshold);
     let is_huge = counting.is_some_and(|it| it.is_huge);
     let cfg = Cfg::new(function);
     let (slots, used) = slots::assign(function, &cfg);
-    let code = Code {
+    let code = ThreadedCode {
         id: function.id,
         instrs: Box::default(),
         frame_size: used + SCRATCH_SLOTS,
@@ -57,16 +58,16 @@ pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Code
     for (index, &id) in cfg.order.iter().enumerate() {
         encoder.code.block_starts[id.index()] = encoder.instrs.len() as u32;
         if encoder.counted[id.index()] {
-            encoder.numbers.insert(id, encoder.code.loops.len() as u32);
-            let runs = if encoder.counts_in_ticks { calls::TICK } else { 1 };
             let number = encoder.code.loops.len() as u32;
+            encoder.numbers.insert(id, number);
+            let runs = if encoder.counts_in_ticks { calls::TICK } else { 1 };
             encoder.emit(calls::loop_header, runs - 1, number, runs.into());
             encoder.code.loops.push((id, Heat::new(threshold)));
         }
         function[id].insts.iter().for_each(|inst| encoder.inst(inst));
-        if !encoder.is_detour(id) {
+        if !encoder.is_forwarder(id) {
             let next =
-                cfg.order[index + 1..].iter().copied().find(|&next| !encoder.is_detour(next));
+                cfg.order[index + 1..].iter().copied().find(|&next| !encoder.is_forwarder(next));
             encoder.limit_stretch();
             encoder.exit(id, next);
         }
@@ -76,7 +77,7 @@ pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Code
 
 struct Encoder<'a> {
     function: &'a Function,
-    code: Code,
+    code: ThreadedCode,
     /// By block: whether it starts by counting heat.
     counted: Vec<bool>,
     /// By header: its index among the code's loops, once it has been encoded.
@@ -88,17 +89,18 @@ struct Encoder<'a> {
     /// Where the code last used fuel.
     stretch_start: usize,
     jumps: Vec<(usize, BlockId)>,
-    /// Jumps to a count of a loop's heat, which is placed after the last block, and where that leads.
+    /// Jumps to the stubs that count a loop's heat, which go after the last block: the jump's
+    /// index, the loop's number, and the block that the stub goes on to.
     ticks: Vec<(usize, u32, BlockId)>,
     /// Branches to traps, which are placed after the last block.
     checks: Vec<(usize, Fault, &'a Origin)>,
 }
 
 impl<'a> Encoder<'a> {
-    fn finish(mut self) -> Code {
+    fn finish(mut self) -> ThreadedCode {
         for (at, number, inside) in std::mem::take(&mut self.ticks) {
             let tick = self.emit(calls::loop_header, 0, number, calls::TICK.into());
-            self.aim(at, tick);
+            self.patch_jump(at, tick);
             self.jump(inside, None);
         }
         for id in self.function.block_ids() {
@@ -106,16 +108,16 @@ impl<'a> Encoder<'a> {
                 self.code.block_starts[self.destination(id).index()];
         }
         for (at, block) in std::mem::take(&mut self.jumps) {
-            self.aim(at, self.code.block_starts[block.index()] as usize);
+            self.patch_jump(at, self.code.block_starts[block.index()] as usize);
         }
         for (at, fault, origin) in std::mem::take(&mut self.checks) {
-            self.aim(at, self.instrs.len());
+            self.patch_jump(at, self.instrs.len());
             self.trap(fault, origin);
         }
-        Code { instrs: self.instrs.into(), ..self.code }
+        ThreadedCode { instrs: self.instrs.into(), ..self.code }
     }
 
-    fn aim(&mut self, jump: usize, target: usize) {
+    fn patch_jump(&mut self, jump: usize, target: usize) {
         self.instrs[jump].d = target.wrapping_sub(jump) as u32;
     }
 
@@ -128,13 +130,13 @@ impl<'a> Encoder<'a> {
     fn operands(&mut self, operands: impl IntoIterator<Item = Operand>) {
         for operand in operands {
             match self.source(operand) {
-                Source::Slot(slot) => self.emit(handlers::trap, u32::MAX, slot, 0),
-                Source::Const(bits) => self.emit(handlers::trap, 0, self.scratch(1), bits),
+                SlotOrConst::Slot(slot) => self.emit(handlers::trap, u32::MAX, slot, 0),
+                SlotOrConst::Const(bits) => self.emit(handlers::trap, 0, self.scratch(1), bits),
             };
         }
     }
 
-    /// Makes a long run of instructions use fuel, with a jump that goes nowhere.
+    /// Makes long straight-line code use fuel, by inserting a jump to the next word.
     fn limit_stretch(&mut self) {
         if self.instrs.len() - self.stretch_start >= LONGEST_STRETCH {
             self.stretch_start = self.emit(handlers::jump, 1, 0, 0);
@@ -143,8 +145,9 @@ impl<'a> Encoder<'a> {
 
     /// Notes that the last instruction can stop the run.
     fn site(&mut self, Fault { kind, detail }: Fault, origin: &Origin) {
-        let (at, fault) = (self.instrs.len() as u32 - 1, (kind, self.source(detail)));
-        self.code.sites.push(Site { at, origin: origin.clone(), fault });
+        let at = self.instrs.len() as u32 - 1;
+        let fault = (kind, self.source(detail));
+        self.code.sites.push(TrapSite { at, origin: origin.clone(), fault });
     }
 
     fn trap(&mut self, fault: Fault, origin: &Origin) {
@@ -160,18 +163,18 @@ impl<'a> Encoder<'a> {
         (self.code.frame_size - SCRATCH_SLOTS + index) as u32
     }
 
-    fn source(&self, operand: Operand) -> Source {
+    fn source(&self, operand: Operand) -> SlotOrConst {
         match operand {
-            Operand::Reg(reg) => Source::Slot(self.slot(reg)),
-            Operand::Const(_, bits) => Source::Const(bits),
+            Operand::Reg(reg) => SlotOrConst::Slot(self.slot(reg)),
+            Operand::Const(_, bits) => SlotOrConst::Const(bits),
         }
     }
 
     fn copy(&mut self, to: u32, from: Operand) {
         match self.source(from) {
-            Source::Slot(slot) if slot == to => {}
-            Source::Slot(slot) => _ = self.emit(handlers::copy, to, slot, 0),
-            Source::Const(bits) => _ = self.emit(handlers::constant, to, 0, bits),
+            SlotOrConst::Slot(slot) if slot == to => {}
+            SlotOrConst::Slot(slot) => _ = self.emit(handlers::copy, to, slot, 0),
+            SlotOrConst::Const(bits) => _ = self.emit(handlers::constant, to, 0, bits),
         }
     }
 
@@ -190,14 +193,15 @@ impl<'a> Encoder<'a> {
         a: Operand,
         b: Operand,
     ) -> usize {
-        let (ty, a) = (self.function.type_of(a), self.in_slot(a, 0));
+        let ty = self.function.type_of(a);
+        let a = self.in_slot(a, 0);
         match self.source(b) {
-            Source::Slot(slot) => self.emit(handler(ty, false), d, a, slot.into()),
-            Source::Const(bits) => self.emit(handler(ty, true), d, a, bits),
+            SlotOrConst::Slot(slot) => self.emit(handler(ty, false), d, a, slot.into()),
+            SlotOrConst::Const(bits) => self.emit(handler(ty, true), d, a, bits),
         }
     }
 
-    /// Emits a branch that is still to be aimed.
+    /// Emits a branch whose target is patched later.
     fn branch(
         &mut self,
         Test { cond, a, b }: Test,
@@ -265,7 +269,7 @@ impl<'a> Encoder<'a> {
                 self.access(handler, value, access, origin);
             }
             Op::Call(ref call) => {
-                let to_next_frame = (self.code.frame_size + LINK_SLOTS) as u32;
+                let to_next_frame = (self.code.frame_size + HEADER_SLOTS) as u32;
                 let at = self.emit(
                     calls::call(call.args.len()),
                     to_next_frame,
@@ -303,7 +307,7 @@ impl<'a> Encoder<'a> {
     }
 
     /// Whether a block only jumps to one that does more, so that jumps can skip it.
-    fn is_detour(&self, id: BlockId) -> bool {
+    fn is_forwarder(&self, id: BlockId) -> bool {
         let only_jumps =
             |id: BlockId| matches!(self.function[id].exit, Exit::Jump(..)) && self.is_bare(id);
         id != BlockId::ENTRY
@@ -313,7 +317,7 @@ impl<'a> Encoder<'a> {
 
     fn destination(&self, id: BlockId) -> BlockId {
         match self.function[id].exit {
-            Exit::Jump(target, _) if self.is_detour(id) => target,
+            Exit::Jump(target, _) if self.is_forwarder(id) => target,
             _ => id,
         }
     }
@@ -325,7 +329,8 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    /// Makes a branch count its jumps as the times that the test of `id` has held, or failed.
+    /// Points a branch at the profile counters of block `id`. If the test was negated, "taken"
+    /// counts as a failure of the original test.
     fn count(&mut self, branch: usize, id: BlockId, is_negated: bool) {
         if let Some(profile) = self.profile {
             let jumps = &profile.blocks[id.index()].outcomes.0[usize::from(is_negated)];
@@ -333,7 +338,8 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    /// Copies the test of a loop that counts heat to its bottom, if the test is all of its header.
+    /// Loop inversion for a profiled loop: if its header is only a test, repeats that test at the
+    /// bottom.
     fn back_branch(&mut self, header: BlockId, next: Option<BlockId>) -> Option<()> {
         let number = *self
             .numbers

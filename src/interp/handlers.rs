@@ -3,10 +3,11 @@
 //! They are chosen by `match`es without a default arm, so a new operator cannot be forgotten.
 
 use super::calls::TICK;
-use super::cursor::{Cursor, Flow, Handler, Run};
+use super::code::{Cursor, Flow, Handler, Run};
 use crate::ir::{BinaryOp, Cond, DivideOp, Size, Space, Type, UnaryOp};
 
-/// Gives `$body` as a handler in which `$name` is the constant that `$value` is now.
+/// Turns a run-time value into a compile-time constant: expands `$body` once for each variant, with
+/// `$name` as that variant, and picks the expansion that matches `$value`.
 macro_rules! specialise {
     ($name:ident: $kind:ident = $value:expr, [$($variant:ident)*] => $body:expr) => {
         match $value {
@@ -33,17 +34,17 @@ macro_rules! with_operands {
 }
 
 #[inline(always)]
-fn give(at: Cursor, run: &Run, fuel: u32, result: u64) -> Flow {
+fn set_result(at: Cursor, run: &Run, fuel: u32, result: u64) -> Flow {
     at.set(at.word(0).d, result);
     at.skip(1, run, fuel)
 }
 
 pub(super) fn copy(at: Cursor, run: &Run, fuel: u32) -> Flow {
-    give(at, run, fuel, at.get(at.word(0).a))
+    set_result(at, run, fuel, at.get(at.word(0).a))
 }
 
 pub(super) fn constant(at: Cursor, run: &Run, fuel: u32) -> Flow {
-    give(at, run, fuel, at.word(0).b)
+    set_result(at, run, fuel, at.word(0).b)
 }
 
 #[inline(always)]
@@ -58,19 +59,19 @@ pub(super) fn trap(at: Cursor, run: &Run, _: u32) -> Flow {
 pub(super) fn unary(op: UnaryOp) -> Handler {
     specialise!(OP: UnaryOp = op, [
         ZeroExtend SignExtend Truncate SwapBytes SwapWord FNeg FloatToBits BitsToFloat IntToFloat FloatToInt TruncToInt Promote Demote
-    ] => |at, run, fuel| give(at, run, fuel, OP.apply(at.get(at.word(0).a))))
+    ] => |at, run, fuel| set_result(at, run, fuel, OP.apply(at.get(at.word(0).a))))
 }
 
 pub(super) fn binary(op: BinaryOp, ty: Type, immediate: bool) -> Handler {
     specialise!(OP: BinaryOp = op, [Add Sub Mul MulHighS MulHighU And Or Xor Shl ShrU ShrS Rotl Rotr FAdd FSub FMul FDiv] => {
-        with_operands!(ty, immediate, |at, run, fuel, a, b| give(at, run, fuel, OP.apply(TYPE, a, b)))
+        with_operands!(ty, immediate, |at, run, fuel, a, b| set_result(at, run, fuel, OP.apply(TYPE, a, b)))
     })
 }
 
 pub(super) fn divide(op: DivideOp, ty: Type, immediate: bool) -> Handler {
     specialise!(OP: DivideOp = op, [DivS DivU RemS RemU] => {
         with_operands!(ty, immediate, |at, run, fuel, a, b| match OP.apply(TYPE, a, b) {
-            Some(result) => give(at, run, fuel, result),
+            Some(result) => set_result(at, run, fuel, result),
             None => at.trap(run),
         })
     })
@@ -95,8 +96,8 @@ pub(super) fn counted_branch(cond: Cond, ty: Type, immediate: bool) -> Handler {
     })
 }
 
-/// A counted branch that goes round a loop when it jumps. Now and then it takes the jump in the next
-/// word instead, to where the loop's heat is counted.
+/// A profiled branch on a loop's back edge. Once in [`TICK`] iterations it takes the jump in the
+/// next word instead, to a stub that counts the loop's heat.
 pub(super) fn back_branch(cond: Cond, ty: Type, immediate: bool) -> Handler {
     specialise!(COND: Cond = cond, [Eq Ne Lt Ge Gt Le LtU GeU GtU LeU] => {
         with_operands!(ty, immediate, |at, run, fuel, a, b| {
@@ -136,7 +137,7 @@ pub(super) fn load(size: Size, address_type: Type, extend: Option<Type>) -> Hand
             let (space, address) = place(at, ADDRESS);
             let Some(bits) = run.context.memory.load(space, address, SIZE) else { return at.trap(run) };
             let extended = ((bits << (64 - 8 * SIZE.bytes())) as i64 >> (64 - 8 * SIZE.bytes())) as u64;
-            give(at, run, fuel, if EXTEND_TO == 0 { bits } else { extended & u64::MAX >> ((64 - EXTEND_TO) % 64) })
+            set_result(at, run, fuel, if EXTEND_TO == 0 { bits } else { extended & u64::MAX >> ((64 - EXTEND_TO) % 64) })
         }
         match extend {
             None => handle::<0> as Handler,

@@ -2,8 +2,9 @@
 
 use std::cell::{Cell, RefCell};
 
-/// Counting stops now and then for a *look*, which updates the profile and may ask for code. The first comes
-/// after this many runs, so that the inliner and pruning know of a routine that is in use but not yet hot.
+/// The fast path only counts down. When the count runs out comes a *checkpoint*, which updates the
+/// profile and may ask for code. The first is after this many runs, so that the inliner and pruning
+/// know of a routine that is in use but not yet hot.
 const WARM: u64 = 128;
 
 /// What the engine says of hot code.
@@ -18,7 +19,7 @@ impl<T> Answer<T> {
 }
 
 pub(super) struct Heat<T> {
-    /// Until the next look.
+    /// Runs until the next checkpoint.
     remaining: Cell<u64>,
     /// How many runs there will have been by then.
     runs: Cell<u64>,
@@ -37,13 +38,13 @@ impl<T: Clone> Heat<T> {
         }
     }
 
-    /// Counts extra runs for code that has called compiled code. Crossing over is dear, and the caller
-    /// of something hot is likely to follow it.
+    /// Counts extra runs for code that has called compiled code. Switching tiers is expensive, and
+    /// the caller of something hot is likely to turn hot too.
     pub fn boost(&self) {
         self.remaining.set(self.remaining.get().saturating_sub(16));
     }
 
-    /// Counts one run, unless it is time for a look.
+    /// Counts one run, unless a checkpoint is due.
     #[inline(always)]
     pub fn count_if_cold(&self) -> bool {
         self.count_many_if_cold(1)
@@ -58,7 +59,7 @@ impl<T: Clone> Heat<T> {
         is_cold
     }
 
-    /// Makes the next count a look.
+    /// Makes the next count a checkpoint.
     pub fn use_up(&self) {
         self.remaining.set(0);
     }
@@ -67,8 +68,8 @@ impl<T: Clone> Heat<T> {
         self.threshold.try_into().ok()
     }
 
-    /// Counts one run, and gives the compiled code if there is some. At each look, `note` is told
-    /// the number of runs; and from the threshold on, so is `ask`.
+    /// Counts one run, and gives the compiled code if there is some. At each checkpoint, `note` is
+    /// told the number of runs; and from the threshold on, so is `ask`.
     pub fn count(&self, note: impl FnOnce(u64), ask: impl FnOnce(u64) -> Answer<T>) -> Option<T> {
         if self.count_if_cold() {
             return None;

@@ -1,13 +1,13 @@
-//! The interpreter: runs cold code, and is the yardstick for compiled code.
+//! The interpreter: runs cold code, and is the reference that compiled code is compared with.
 //!
 //! It takes the IR as the front end made it, with no optimisation, so that comparing engines also
-//! checks the optimiser. Each function is encoded once as register code in which every instruction
-//! points at its handler. Dispatch is what costs, so the encoding spends its effort on having fewer
-//! instructions: moves are coalesced away, constants ride along, and a test is part of its branch.
+//! checks the optimiser. Each function is encoded once as direct-threaded register code: every
+//! instruction points to its handler. Dispatch is the main cost, so the encoding aims at fewer
+//! instructions: moves are coalesced, constants are immediates, and a test is fused with its
+//! branch.
 
 mod calls;
 mod code;
-mod cursor;
 mod encode;
 mod handlers;
 mod heat;
@@ -21,78 +21,80 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use cairn_runtime::{Context, Mapping, Stop};
-use code::Code;
-use cursor::{Cursor, Flow, LINK_SLOTS, Run};
+use code::{Cursor, Flow, HEADER_SLOTS, Run, ThreadedCode};
 pub(crate) use heat::Answer;
 pub(crate) use profile::{Profile, Routine};
 use rustc_hash::FxHashMap;
 
 use crate::ir::{BlockId, FuncId, Reg, Stopped, TrapKind, Unwind};
 
-/// `(routine, block, count, then that many registers, each with its value) -> results`: the interpreter
-/// finishes a call of the routine from that block.
+/// The pseudo-function that pruned code calls to deoptimise: the interpreter finishes a call of
+/// `routine` from `block`. The arguments are `routine, block, count`, and then `count` pairs of a
+/// register's number and its value. The results are the routine's.
 pub(crate) const RESUME: FuncId = FuncId(u64::MAX - 16);
 
-/// A way into compiled code. The number is the engine's to choose.
+/// An opaque reference to compiled code. The number is the engine's to choose.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Compiled(pub usize);
+pub(crate) struct CodeHandle(pub usize);
 
 /// What the interpreter asks of the engine above it.
 pub(crate) trait Tiers {
-    /// With how to count it, if at all.
+    /// The routine's IR, and its thresholds if it is to be profiled.
     fn routine(&self, id: FuncId) -> (Arc<Routine>, Option<Counting>);
 
-    /// How many bytes all frames may take, if one takes so many.
+    /// The size in bytes that the stack may grow to, given a function with frames this large.
     fn frame_room(&self, frame_bytes: usize) -> usize;
 
     /// `runs` is how often it has been called.
-    fn hot_routine(&self, id: FuncId, runs: u64) -> Answer<Compiled>;
+    fn hot_routine(&self, id: FuncId, runs: u64) -> Answer<CodeHandle>;
 
-    fn hot_loop(&self, id: FuncId, header: BlockId, runs: u64) -> Answer<Rc<HotLoop>>;
+    fn hot_loop(&self, id: FuncId, header: BlockId, runs: u64) -> Answer<Rc<OsrCode>>;
 
     /// Runs compiled code, with its arguments at the start of `values`, where its results go too.
-    fn enter(&self, code: Compiled, values: &mut [u64]) -> Result<(), Stopped>;
+    fn enter(&self, code: CodeHandle, values: &mut [u64]) -> Result<(), Stopped>;
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct Counting {
-    /// How many calls or loop iterations make code hot.
-    /// After how many iterations of a loop, and calls of the routine, the engine is asked for code.
+    /// How many iterations of a loop pass before the engine is asked for code.
     pub threshold: u32,
+    /// The same for calls of the routine.
     pub call_threshold: u32,
-    /// A huge routine may not be replaced whole, so its entry counts as a loop's header does.
+    /// A huge routine may be too large to compile whole, so its entry block is an OSR point, like a
+    /// loop header.
     pub is_huge: bool,
 }
 
-/// How a part of a routine that is compiled on its own is entered and left.
-pub(crate) struct Handover {
+/// For on-stack replacement (OSR): which registers pass between an interpreter frame and a compiled
+/// part of its routine.
+pub(crate) struct OsrMap {
     /// The registers that it takes as arguments, after a first one that is 0.
     pub inputs: Vec<Reg>,
     /// Its first result indexes these.
-    pub exits: Vec<LoopExit>,
+    pub exits: Vec<OsrExit>,
     /// After this many early exits, it is worth compiling again.
-    pub patience: u64,
+    pub early_exit_budget: u64,
 }
 
-pub(crate) struct LoopExit {
-    /// Where to go on, and the registers that the other results are for.
+pub(crate) struct OsrExit {
+    /// The block at which the interpreter resumes. The remaining results go to `outputs`.
     pub block: BlockId,
     pub outputs: Vec<Reg>,
     /// Whether the block was left out only because it had not run yet.
     pub is_early: bool,
 }
 
-pub(crate) struct HotLoop {
-    code: Compiled,
-    handover: Handover,
+pub(crate) struct OsrCode {
+    code: CodeHandle,
+    osr_map: OsrMap,
     results: usize,
-    patience: Cell<u64>,
+    early_exit_budget: Cell<u64>,
 }
 
-impl HotLoop {
-    pub fn new(code: Compiled, handover: Handover) -> Self {
-        let results = 1 + handover.exits.iter().map(|it| it.outputs.len()).max().unwrap_or(0);
-        Self { code, results, patience: handover.patience.into(), handover }
+impl OsrCode {
+    pub fn new(code: CodeHandle, osr_map: OsrMap) -> Self {
+        let results = 1 + osr_map.exits.iter().map(|it| it.outputs.len()).max().unwrap_or(0);
+        Self { code, results, early_exit_budget: osr_map.early_exit_budget.into(), osr_map }
     }
 }
 
@@ -100,7 +102,7 @@ impl HotLoop {
 /// Compiled code may call back in, and that run starts above the frames already there.
 pub(crate) struct Interpreter {
     /// Never shrinks, so pointers to its values stay valid as long as the interpreter.
-    library: RefCell<FxHashMap<FuncId, Rc<Code>>>,
+    library: RefCell<FxHashMap<FuncId, Rc<ThreadedCode>>>,
     /// The first slot that no suspended run uses, and the end of those that may be used.
     free: Cell<*mut u64>,
     end: Cell<*mut u64>,
@@ -129,12 +131,12 @@ impl Interpreter {
         self.library.borrow().len()
     }
 
-    fn code(&self, tiers: &dyn Tiers, id: FuncId) -> &Code {
+    fn code(&self, tiers: &dyn Tiers, id: FuncId) -> &ThreadedCode {
         let mut library = self.library.borrow_mut();
         let code = library.entry(id).or_insert_with(|| {
             let (routine, counting) = tiers.routine(id);
             let code = encode::encode(&routine, counting);
-            let room = tiers.frame_room(size_of::<u64>() * (code.frame_size + LINK_SLOTS));
+            let room = tiers.frame_room(size_of::<u64>() * (code.frame_size + HEADER_SLOTS));
             let end = self.whole.start.wrapping_byte_add(room).min(self.whole.end);
             self.end.update(|old| old.max(end));
             Rc::new(code)

@@ -14,7 +14,7 @@ pub(crate) struct Routine {
 }
 
 pub(crate) struct Profile {
-    /// It is brought up to date only now and then.
+    /// Updated only at checkpoints, so it lags behind.
     pub(super) calls: AtomicU64,
     pub(super) blocks: Box<[BlockProfile]>,
 }
@@ -46,8 +46,9 @@ impl Profile {
         self.blocks[block.index()].outcomes.0.each_ref().map(|count| count.load(Relaxed))
     }
 
-    /// The share of runs in which the test that ends `block` can be expected to hold, if it has been
-    /// counted. The start of a run does not show all that can happen, so it is never 0 or 1.
+    /// The probability that the test which ends `block` holds, if it has been counted. It is
+    /// smoothed and clamped, never 0 or 1, because the start of a run does not show all that can
+    /// happen.
     pub fn odds(&self, block: BlockId) -> Option<f32> {
         let [held, failed] = self.outcomes(block).map(|it| it as f32);
         (held + failed > 0.0).then(|| ((held + 0.5) / (held + failed + 1.0)).clamp(0.002, 0.998))

@@ -11,13 +11,13 @@ use super::{Operand, Origin, Reg, Space, TrapKind, Type};
 /// Offsets from one address count as near each other if they are no further apart than this.
 pub(crate) const NEAR: i64 = 4096;
 
-/// Traps at the first of its parts that is not wholly inside the space. The parts are [`NEAR`] each
-/// other, so one comparison tells whether any is.
+/// The bounds checks of one or more accesses, merged. Traps at the first part that is not wholly
+/// inside the space. The parts are [`NEAR`] each other, so one comparison covers them all.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Probe {
     pub space: Space,
     pub address: Operand,
-    /// The part that starts lowest starts here, and the highest ends `bytes` later.
+    /// The parts span `bytes` bytes, starting at `address + offset`.
     pub offset: i32,
     pub bytes: u32,
     pub parts: SmallVec<[Part; 1]>,
@@ -38,7 +38,7 @@ pub(crate) struct Part {
 }
 
 impl Probe {
-    /// Of a probe that has failed: the part that traps, and its address. `start` is the probe's own
+    /// Finds the part of a failed probe that traps, and its address. `start` is the probe's own
     /// address, offset included.
     pub fn failure(&self, memory: &Memory, ty: Type, start: u64) -> (&Part, u64) {
         let mut parts =
@@ -49,9 +49,10 @@ impl Probe {
     }
 }
 
-/// Gives 1 if a whole run of accesses is inside the space, and otherwise 0. Each is of `bytes`; the
-/// first is at `address + offset`, and each of the others `stride` after the one before. A run that
-/// is empty, has more than 2^32 accesses or has a stride beyond 32 bits never fits.
+/// The bounds check of a whole loop, used as the guard in loop versioning. Gives 1 if `count`
+/// accesses of `bytes` each, `stride` apart and starting at `address + offset`, are all inside the
+/// space, and otherwise 0. A run that is empty, has more than 2^32 accesses or has a stride beyond
+/// 32 bits never fits.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Fits {
     pub dst: Reg,
@@ -92,11 +93,13 @@ pub(crate) struct Extent {
     /// A window never shrinks or moves, but it may grow up to `largest`.
     pub size: u64,
     pub largest: u64,
-    /// Spaces of one region have the same bytes at the same address. Others share none.
+    /// The alias class: spaces of one region have the same bytes at the same address, and spaces of
+    /// different regions never alias.
     pub region: Space,
 }
 
-/// By space. Without an extent, not even the start is known, and accesses keep their own checks.
+/// What is known at compile time about each space. If a space has no extent, not even its start is
+/// known, and its accesses keep their own checks.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Layout {
     extents: [Option<Extent>; Space::ALL.len()],
@@ -119,8 +122,8 @@ impl Layout {
         Self { extents, outlives_traps: false }
     }
 
-    /// For code that runs on any memory in which every space but the stack starts at 0, and which
-    /// is the caller's.
+    /// For code that runs on any memory in which every space but the stack starts at 0. That memory
+    /// belongs to the caller, who can see it after a trap.
     pub fn unknown() -> Self {
         let extents = Space::ALL.map(|region| {
             (region != Space::Stack).then_some(Extent {
@@ -149,13 +152,14 @@ impl Layout {
         inner == outer || region == self[outer].region && self.holds(outer, start, largest)
     }
 
-    /// Whether no sum that wraps can lead from inside the space to a [`NEAR`] address inside it.
+    /// Whether the space is small enough that a step to a [`NEAR`] address cannot wrap round from
+    /// one end of it to the other.
     pub fn is_clear_of_wrapping(&self, space: Space, ty: Type) -> bool {
         ty == Type::I64 || self[space].largest <= (1 << 32) - 2 * NEAR as u64
     }
 
-    /// What to add to an address of this type, once it is zero-extended, for the index in the space
-    /// of an access at `offset`. That is right unless the sum wraps.
+    /// The constant that turns an address of this type, zero-extended, into the index in the space
+    /// of an access at `offset`. Valid only if the sum does not wrap.
     pub fn displacement(&self, space: Space, ty: Type, offset: i32) -> i64 {
         ty.signed((i64::from(offset) as u64).wrapping_sub(self[space].start))
     }

@@ -130,7 +130,8 @@ impl Builder {
         }
     }
 
-    /// Performs all of `moves` as if at once.
+    /// A parallel move: every source is read before any destination is written, so `a, b = b, a`
+    /// swaps.
     pub fn assign_all(&mut self, moves: &[(Reg, Operand)]) {
         let overwritten = |value: Operand, before: usize| {
             moves[..before].iter().any(|&(dst, src)| value == dst.into() && src != value)
@@ -148,7 +149,8 @@ impl Builder {
     }
 
     pub fn unary(&mut self, op: UnaryOp, src: impl Into<Operand>) -> Operand {
-        let (src, ty) = (src.into(), op.types().1);
+        let src = src.into();
+        let ty = op.types().1;
         match src.constant() {
             Some(bits) => Operand::Const(ty, op.apply(bits)),
             None => self.define(ty, |dst| Op::Unary { op, dst, src }),
@@ -225,7 +227,8 @@ impl Builder {
         self.test(cond, a, Operand::int(self.type_of(a), constant))
     }
 
-    /// If `test` asks which of two constants a recent `Select` chose, gives that select's own test.
+    /// Sees through a materialised comparison: after `flag = a lt b ? 1 : 0`, the test `flag ne 0`
+    /// becomes `a lt b`, provided that `a` and `b` have not been written since.
     fn behind_flag(&self, test: Test) -> Option<Test> {
         let flag = test.a.reg()?;
         let insts = &self.function[self.current?].insts;

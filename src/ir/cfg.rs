@@ -1,4 +1,4 @@
-//! The shape of a function's control flow: its order and its predecessors.
+//! The control-flow graph (CFG): reverse postorder and predecessors.
 
 use smallvec::SmallVec;
 
@@ -54,7 +54,8 @@ impl Cfg {
         &self.predecessors[block.index()]
     }
 
-    /// Every cycle has at least one such edge, even where the flow is irreducible.
+    /// Whether the edge goes backwards in reverse postorder. Every cycle has such an edge, even an
+    /// irreducible one.
     pub fn is_back_edge(&self, from: BlockId, to: BlockId) -> bool {
         self.rank[to.index()] <= self.rank[from.index()]
     }

@@ -1,9 +1,11 @@
-//! Decides which accesses go without a bounds check. The optimiser's word is not taken for it.
+//! Proves again that each bounds check which the optimiser removed is redundant, so that a bug in a
+//! pass cannot make compiled code unsafe.
 
 use super::{Access, Cfg, Dominators, Facts, Function, Guard, Layout};
 
-/// Marks each access that the [`Facts`] prove safe as [`Guard::Proved`], and makes every other check
-/// itself. The function must have passed [`verify_ssa`](super::verify_ssa).
+/// Marks each unchecked access that the [`Facts`] prove safe as [`Guard::Proved`], and gives the
+/// others their bounds checks back. The function must have passed
+/// [`verify_ssa`](super::verify_ssa).
 pub(crate) fn confirm(function: &mut Function, layout: &Layout) {
     if function.ops().filter_map(|op| op.access()).all(|access| access.guard == Guard::Checked) {
         return;

@@ -1,9 +1,9 @@
-//! The dominator tree: a block dominates another if every path to that passes through it.
+//! The dominator tree: `a` dominates `b` if every path from the entry to `b` passes through `a`.
 
 use super::{BlockId, Cfg};
 
 pub(crate) struct Dominators {
-    /// The entry block is its own.
+    /// Each block's immediate dominator. The entry block is its own.
     parent: Vec<BlockId>,
     /// Preorder intervals of the tree: `a` dominates `b` if its interval contains the start of `b`'s.
     interval: Vec<(u32, u32)>,

@@ -1,8 +1,8 @@
-//! Runs the optimiser's output as it stands, in the place of compiled code.
+//! A reference interpreter for SSA form, which stands in for compiled code to test the optimiser.
 //!
-//! It is slow, and as plain as it can be. A difference from the interpreter that shows here too is
-//! the optimiser's, and one that does not is the code generator's. It also checks every access that
-//! machine code would not.
+//! It is slow, and as plain as it can be. If compiled code disagrees with the interpreter and this
+//! does too, the bug is in the optimiser; otherwise it is in the code generator. It also checks the
+//! accesses that machine code leaves unchecked.
 
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
@@ -27,7 +27,7 @@ pub(crate) struct Evaluator<'a, 'io> {
 }
 
 /// One call.
-struct Frame<'f, 'a, 'io> {
+struct EvaluatorFrame<'f, 'a, 'io> {
     evaluator: &'f Evaluator<'a, 'io>,
     callbacks: Option<&'f dyn Callbacks>,
     layout: &'f Layout,
@@ -58,7 +58,7 @@ impl<'a, 'io> Evaluator<'a, 'io> {
         values: &mut [u64],
     ) -> Result<(), Stopped> {
         let registers = vec![0; function.reg_types.len()];
-        let mut frame = Frame { evaluator: self, callbacks, layout, function, registers };
+        let mut frame = EvaluatorFrame { evaluator: self, callbacks, layout, function, registers };
         if std::ptr::from_ref(&frame).addr() < self.stack_limit {
             return Err(frame.trap(TrapKind::StackOverflow.into(), &Origin::new(Pos::NONE)));
         }
@@ -71,7 +71,7 @@ impl<'a, 'io> Evaluator<'a, 'io> {
     }
 }
 
-impl Frame<'_, '_, '_> {
+impl EvaluatorFrame<'_, '_, '_> {
     fn run(&mut self) -> Result<Vec<u64>, Stopped> {
         let function = self.function;
         let mut block = &function[BlockId::ENTRY];

@@ -1,16 +1,17 @@
-//! How a block ends.
+//! Terminators: how a block ends.
 
 use smallvec::{SmallVec, smallvec};
 
 use super::{BlockId, Fault, Operand, Reg, Test};
 
-/// In SSA form only a jump passes arguments, and each target of a choice has no other predecessor.
-/// So every edge has a block in which what is known on it holds.
+/// In SSA form only a jump passes arguments, and each target of a branch or switch has no other
+/// predecessor. So there are no critical edges, and what a branch proves holds throughout its
+/// target.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Exit {
     /// With a value for each of the target's parameters.
     Jump(BlockId, Vec<Operand>),
-    /// `odds` is the share of runs in which the test holds, if that has been counted or is intended.
+    /// `odds` is the probability that the test holds, from the profile or set by a pass.
     Branch {
         test: Test,
         then: BlockId,

@@ -1,5 +1,4 @@
-//! Computations without the register that they write, and where each register of an SSA function
-//! gets its value.
+//! Expressions, which are the keys for value numbering, and the use-def table of an SSA function.
 
 use super::{BinaryOp, BlockId, DivideOp, Function, Op, Operand, Reg, Test, Type, UnaryOp};
 
@@ -85,7 +84,7 @@ impl Place {
     }
 }
 
-/// By register, of a function in SSA form.
+/// The defining block and expression of each register of a function in SSA form.
 pub(crate) struct Definitions {
     exprs: Vec<Option<Expr>>,
     blocks: Vec<BlockId>,

@@ -1,43 +1,9 @@
 //! Instructions, with the registers that each reads and writes.
 
 use super::{
-    BinaryOp, Cond, DivideOp, Fits, FuncId, Origin, Primitive, Probe, Reg, Size, Space, TrapKind,
-    Type, UnaryOp,
+    BinaryOp, Cond, DivideOp, Fits, FuncId, Operand, Origin, Primitive, Probe, Reg, Size, Space,
+    TrapKind, UnaryOp,
 };
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Operand {
-    Reg(Reg),
-    Const(Type, u64),
-}
-
-impl Operand {
-    pub fn int(ty: Type, value: i64) -> Self {
-        Self::Const(ty, ty.wrap(value as u64))
-    }
-
-    pub fn i32(value: u32) -> Self {
-        Self::Const(Type::I32, value.into())
-    }
-
-    pub fn i64(value: u64) -> Self {
-        Self::Const(Type::I64, value)
-    }
-
-    pub fn reg(self) -> Option<Reg> {
-        if let Self::Reg(reg) = self { Some(reg) } else { None }
-    }
-
-    pub fn constant(self) -> Option<u64> {
-        if let Self::Const(_, bits) = self { Some(bits) } else { None }
-    }
-}
-
-impl From<Reg> for Operand {
-    fn from(reg: Reg) -> Self {
-        Self::Reg(reg)
-    }
-}
 
 /// A comparison of two operands of one type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -284,7 +250,7 @@ impl Op {
         }
     }
 
-    /// Whether nothing is lost with the operation but its result.
+    /// Whether the operation can be deleted if its result is unused.
     pub fn is_removable(&self) -> bool {
         match self {
             Self::Load { access, .. } => access.guard != Guard::Checked,

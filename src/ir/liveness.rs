@@ -1,11 +1,11 @@
-//! Which registers hold a value that may still be read, and removing code whose value is not.
+//! Liveness analysis and dead-code elimination.
 
 use smallvec::SmallVec;
 
 use super::{BlockId, Cfg, Function, Op, Reg};
 
-/// A list of items for each register, as chains through one array. It is built without sorting,
-/// which would be most of the time spent here.
+/// A multimap from registers to items, as linked lists in one array. Grouping by sorting would take
+/// most of the analysis's time.
 struct ByRegister<T> {
     pairs: Vec<(Reg, T)>,
     last: Vec<u32>,
@@ -41,7 +41,8 @@ pub(crate) struct Liveness {
 
 impl Liveness {
     pub fn new(function: &Function, cfg: &Cfg) -> Self {
-        let (mut reads, mut writes) = (Vec::new(), Vec::new());
+        let mut reads = Vec::new();
+        let mut writes = Vec::new();
         let mut written_in = vec![None; function.reg_types.len()];
         for &id in &cfg.order {
             let mut read = |reg: Reg, written_in: &[Option<BlockId>]| {
@@ -141,8 +142,9 @@ pub(crate) fn remove_dead_code(function: &mut Function) {
     }
 }
 
-/// Liveness alone would keep a register that feeds only itself round a loop, and would need a
-/// pass for each link of a dead chain across blocks.
+/// Mark and sweep from the instructions with side effects. Liveness alone would keep a dead cycle,
+/// such as a loop counter that nothing else reads, and would need a pass for each link of a dead
+/// chain across blocks.
 fn remove_useless_registers(function: &mut Function) {
     let mut feeds: Vec<(Reg, Reg)> = Vec::new();
     let mut pending = Vec::new();

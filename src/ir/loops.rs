@@ -1,4 +1,4 @@
-//! The loop forest. Every target of a back edge heads a loop, even if there are other ways into it.
+//! The loop nesting forest. Every target of a back edge heads a loop, even an irreducible one.
 
 use std::ops::Range;
 
@@ -19,7 +19,7 @@ pub(crate) struct Loop {
     pub parent: Option<LoopId>,
     /// Whether the header is the only way in.
     pub is_reducible: bool,
-    /// The number after that of the last loop inside it.
+    /// The loops nested in this one have the ids after its own, up to but excluding `end`.
     end: u32,
     members: Range<usize>,
 }
@@ -40,10 +40,12 @@ struct Nesting {
     side_entries: Vec<Vec<BlockId>>,
 }
 
-/// Beyond this many, a loop's side entries are not handed on, and those around it count as irreducible.
+/// A loop with more side entries than this does not pass them on to the loops around it, which are
+/// simply taken to be irreducible. That bounds the work.
 const MOST_SIDE_ENTRIES: usize = 1000;
 
-/// Inner loops first, each is walked backwards from its back edges, and then collapsed into its header.
+/// Finds loops from the inside out, as in Havlak's algorithm: walks backwards from a header's back
+/// edges, and collapses the blocks found into the header with union-find.
 fn nesting(cfg: &Cfg) -> Nesting {
     let count = cfg.block_count();
     let mut nesting = Nesting { around: vec![None; count], side_entries: vec![Vec::new(); count] };

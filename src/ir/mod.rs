@@ -17,6 +17,7 @@ mod facts;
 mod inst;
 mod liveness;
 mod loops;
+mod operand;
 mod ops;
 #[cfg(test)]
 mod parse;
@@ -38,9 +39,10 @@ pub(crate) use evaluator::Evaluator;
 pub(crate) use exit::Exit;
 pub(crate) use expr::{Definitions, Expr, Place};
 pub(crate) use facts::Facts;
-pub(crate) use inst::{Access, Call, Fault, Guard, Inst, Op, Operand, Test};
+pub(crate) use inst::{Access, Call, Fault, Guard, Inst, Op, Test};
 pub(crate) use liveness::{Liveness, remove_dead_code};
 pub(crate) use loops::{LoopId, Loops};
+pub(crate) use operand::Operand;
 pub(crate) use ops::{BinaryOp, CANONICAL_NAN, CANONICAL_NAN_32, Cond, DivideOp, Type, UnaryOp};
 #[cfg(test)]
 pub(crate) use parse::parse;
@@ -51,8 +53,8 @@ pub(crate) use verify::{verify, verify_ssa};
 
 use crate::source::Pos;
 
-/// A function's identity. The number is the front end's to choose. It need not be dense, but its top
-/// three bits must be equal.
+/// A function's identity. The number is the front end's to choose. It need not be dense, but its
+/// top three bits must be equal, because workers and continuations are tagged there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct FuncId(pub u64);
 
@@ -76,7 +78,8 @@ impl FuncId {
         self.original().0 >> 61 == 1
     }
 
-    /// The optimiser's version of this function that has a signature of its own.
+    /// The worker of a worker/wrapper split: the optimiser's copy of this function, with a
+    /// signature of its own.
     pub fn worker(self) -> Self {
         Self(self.original().0 ^ Self::WORKER)
     }
@@ -158,7 +161,7 @@ pub(crate) struct Signature {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Block {
-    /// Only in SSA form.
+    /// Block parameters, which take the place of phis. Only in SSA form.
     pub params: Vec<Reg>,
     pub insts: Vec<Inst>,
     pub exit: Exit,

@@ -1,8 +1,8 @@
-//! Intervals of integers, and what each operator does to them.
+//! Interval arithmetic: the abstract domain of value range analysis.
 
 use super::{BinaryOp, Cond, DivideOp, Expr, Operand, Type, UnaryOp};
 
-/// The least and the most that a value can be, taken as signed. A float's says nothing.
+/// Inclusive signed bounds on a value. Meaningless for a float.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Range {
     pub least: i64,
@@ -53,8 +53,9 @@ impl Range {
         }
     }
 
-    /// A range that holds both, with each end that has moved taken further, so that a loop settles.
-    /// The steps leave room for a counter to go up by one without wrapping.
+    /// Widening: covers both ranges, and pushes each bound that has moved out to the next of a few
+    /// thresholds, so that the analysis of a loop reaches a fixed point. The thresholds leave room
+    /// for a counter to go up by one without wrapping.
     pub fn widened(self, next: Self, ty: Type) -> Self {
         let full = Self::full(ty);
         let lows = [self.least, 0, -1, full.least / 2, full.least + 1, full.least];
@@ -66,7 +67,7 @@ impl Range {
         }
     }
 
-    /// With a constant added, unless the sums lie on both sides of the place where they wrap.
+    /// Adds a constant to both bounds. `None` if only some values of the range would wrap.
     pub fn shifted(self, constant: u64, ty: Type) -> Option<Self> {
         let [least, most] =
             [self.least, self.most].map(|it| ty.signed(constant.wrapping_add_signed(it)));
@@ -129,7 +130,8 @@ impl Range {
             BinaryOp::Or | BinaryOp::Xor if self.is_natural() && other.is_natural() => {
                 Some(Self::up_to(widest.most))
             }
-            // The sign stays, so the result is not zero. Postfix tests a division for overflow so.
+            // The result is negative, so not zero. Postfix's test for division overflow has this
+            // form.
             BinaryOp::Xor if self.is_natural() && other.most < 0 => {
                 Some(Self { most: -1, ..widest })
             }

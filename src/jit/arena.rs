@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use cairn_runtime::{Mapping, affordable, page_size};
 use cranelift_codegen::binemit::Reloc;
 
-use super::host::Site;
+use super::host::HostCallSite;
 
 /// One thread adds to it, while another may be running what is there already.
 pub(super) struct Arena {
@@ -19,8 +19,9 @@ pub(super) struct Arena {
     len: usize,
     /// The pages before this offset are executable, and never change again.
     used: AtomicUsize,
-    pub sites: boxcar::Vec<Site>,
-    /// The address of a routine that was called before it had code, or 0 while it still has none.
+    pub sites: boxcar::Vec<HostCallSite>,
+    /// Lazy-binding slots, like a GOT's. Each holds the address of a routine that had no code when
+    /// its caller was compiled, or 0 while it still has none.
     pub cells: boxcar::Vec<AtomicUsize>,
 }
 
@@ -51,8 +52,10 @@ impl Relocation {
 impl Arena {
     pub fn new(bytes: usize) -> io::Result<Self> {
         let mut mapping = Mapping::new(affordable(bytes.min(1 << 30)))?;
-        let (start, len) = (mapping.as_mut_ptr().expose_provenance(), mapping.len());
-        let (sites, cells) = Default::default();
+        let start = mapping.as_mut_ptr().expose_provenance();
+        let len = mapping.len();
+        let sites = boxcar::Vec::new();
+        let cells = boxcar::Vec::new();
         Ok(Self { _mapping: mapping, start, len, used: AtomicUsize::new(0), sites, cells })
     }
 

@@ -8,44 +8,36 @@ use cranelift_codegen::ir::ExternalName;
 use cranelift_frontend::FunctionBuilderContext;
 use rustc_hash::FxHashMap;
 
+use super::abi::{self, Abi};
 use super::arena::{Arena, Relocation};
-use super::host::Entry;
-use super::lower::{Abi, lower};
-use super::target::{Target, isa};
-use super::{Failure, STACK_RESERVE, calls};
+use super::host::NativeEntry;
+use super::links::Links;
+use super::lower::lower;
+use super::target::{CodeTarget, isa};
+use super::{Failure, STACK_RESERVE};
 use crate::ir::{FuncId, Function, Layout, Signature, confirm, verify_ssa};
 
-/// Each function starts on a boundary of the processor's fetch.
+/// Functions are aligned for the processor's instruction fetch.
 const ALIGNMENT: usize = 32;
 
 /// Where one function's machine code lies.
 pub(crate) type CodeRange = Range<usize>;
 
-/// What a function that is being lowered can refer to.
-pub(super) struct Links {
-    pub arena: Arc<Arena>,
-    /// Those that have been compiled, and those of the batch under way.
-    pub routines: FxHashMap<FuncId, Signature>,
-    /// The arena's cell for each routine that was called before it had code. The signature is part
-    /// of the key, so a call through one cannot be mistyped.
-    pub late: FxHashMap<(FuncId, Signature), usize>,
-}
-
 pub(crate) struct Compiler {
-    target: Target,
+    target: CodeTarget,
     pub(super) links: Links,
     pub(super) context: cranelift_codegen::Context,
     scratch: FunctionBuilderContext,
     addresses: FxHashMap<FuncId, usize>,
     trampolines: FxHashMap<Signature, usize>,
-    /// What the thread that runs the code has not been told yet.
-    news: Linked,
+    /// What the thread that runs the code has yet to install.
+    pending: PendingLinks,
 }
 
 /// What must be installed before newly compiled code runs.
 #[derive(Default)]
-pub(crate) struct Linked {
-    /// Cells, each with the address that it gets.
+pub(crate) struct PendingLinks {
+    /// Indices of the arena's cells, each with the address to store there.
     pub(super) cells: Vec<(usize, usize)>,
     /// The most bytes of stack that one function takes.
     pub largest_frame: usize,
@@ -59,7 +51,7 @@ struct Batch {
 }
 
 impl Compiler {
-    pub(super) fn new(target: Target, arena: Arc<Arena>) -> Self {
+    pub(super) fn new(target: CodeTarget, arena: Arc<Arena>) -> Self {
         Self {
             target,
             links: Links { arena, routines: FxHashMap::default(), late: FxHashMap::default() },
@@ -67,7 +59,7 @@ impl Compiler {
             scratch: FunctionBuilderContext::new(),
             addresses: FxHashMap::default(),
             trampolines: FxHashMap::default(),
-            news: Linked::default(),
+            pending: PendingLinks::default(),
         }
     }
 
@@ -75,19 +67,20 @@ impl Compiler {
         self.addresses.contains_key(&id)
     }
 
-    pub fn take_linked(&mut self) -> Linked {
-        std::mem::take(&mut self.news)
+    pub fn take_pending_links(&mut self) -> PendingLinks {
+        std::mem::take(&mut self.pending)
     }
 
-    /// Compiles routines together, so that calls among them are direct. If the first is `boxed` instead,
-    /// gives the way into it. `layout` is that of the memory, now or at some time before.
+    /// Compiles routines together, so that calls among them are direct. With `boxed`, the first
+    /// function is entered only by the host, and its entry point is returned. `layout` may be out
+    /// of date, since windows only grow.
     pub fn compile(
         &mut self,
         mut functions: Vec<Function>,
         layout: &Layout,
         boxed: bool,
         is_cancelled: &dyn Fn() -> bool,
-    ) -> Result<(Vec<CodeRange>, Option<Entry>), Failure> {
+    ) -> Result<(Vec<CodeRange>, Option<NativeEntry>), Failure> {
         let root = functions[0].signature();
         let routines: Vec<_> =
             functions[usize::from(boxed)..].iter().map(|it| (it.id, it.signature())).collect();
@@ -97,9 +90,11 @@ impl Compiler {
         })?;
         for (routine, code) in routines.into_iter().zip(&codes[usize::from(boxed)..]) {
             self.addresses.insert(routine.0, code.start);
-            self.news.cells.extend(self.links.late.get(&routine).map(|&cell| (cell, code.start)));
+            self.pending
+                .cells
+                .extend(self.links.late.get(&routine).map(|&cell| (cell, code.start)));
         }
-        let entry = boxed.then(|| Entry::new(codes[0].start, 0, &root));
+        let entry = boxed.then(|| NativeEntry::new(codes[0].start, 0, &root));
         Ok((codes, entry))
     }
 
@@ -124,7 +119,8 @@ impl Compiler {
             codes.push(start + first..start + end);
             own.extend((abi == Abi::Routine).then_some((function.id, start + first)));
         }
-        // The host is about to enter the first, and a batch for this alone would cost a page.
+        // The host is about to enter the first function. Emit its trampoline now, since a batch for
+        // that alone would cost a page.
         let root = functions[0].signature();
         let is_needed = !boxed && !self.trampolines.contains_key(&root);
         let trampoline = is_needed.then(|| self.emit_trampoline(&mut batch, &root)).transpose()?;
@@ -141,8 +137,8 @@ impl Compiler {
         self.links.arena.append(&batch.bytes).map_err(Failure::no_memory)
     }
 
-    /// The way into a routine that has been compiled.
-    pub fn entry(&mut self, routine: FuncId) -> Result<Entry, Failure> {
+    /// The entry point of a compiled routine. Emits a trampoline if its signature has none yet.
+    pub fn entry(&mut self, routine: FuncId) -> Result<NativeEntry, Failure> {
         let signature = self.links.routines[&routine].clone();
         if !self.trampolines.contains_key(&signature) {
             let mut batch = Batch::default();
@@ -151,7 +147,7 @@ impl Compiler {
             self.append(&batch)?;
             self.trampolines.insert(signature.clone(), address);
         }
-        Ok(Entry::new(self.trampolines[&signature], self.addresses[&routine], &signature))
+        Ok(NativeEntry::new(self.trampolines[&signature], self.addresses[&routine], &signature))
     }
 
     fn emit_trampoline(
@@ -160,7 +156,7 @@ impl Compiler {
         signature: &Signature,
     ) -> Result<usize, Failure> {
         self.context.clear();
-        calls::trampoline(
+        abi::trampoline(
             &mut self.context.func,
             &mut self.scratch,
             isa()?.frontend_config(),
@@ -193,7 +189,7 @@ impl Compiler {
         if frame > STACK_RESERVE / 8 {
             return Err(Failure(format!("a stack frame of {frame} bytes")));
         }
-        self.news.largest_frame = self.news.largest_frame.max(frame);
+        self.pending.largest_frame = self.pending.largest_frame.max(frame);
 
         let start =
             batch.bytes.len().next_multiple_of(ALIGNMENT.max(code.buffer.alignment as usize));
@@ -204,7 +200,7 @@ impl Compiler {
             else {
                 return Err(Failure("it needs a library function on this processor".into()));
             };
-            let callee = calls::callee_named(&self.context.func.params.user_named_funcs()[name]);
+            let callee = abi::callee_named(&self.context.func.params.user_named_funcs()[name]);
             let offset = start + relocation.offset as usize;
             batch.calls.push((
                 Relocation { offset, kind: relocation.kind, addend: relocation.addend },

@@ -15,23 +15,23 @@ use crate::ir::{
 /// What a boxed function is: `(env, values, target) -> status`. A trampoline calls `target`.
 type Boxed = unsafe extern "C" fn(*const Env, *mut u64, usize) -> u32;
 
-/// A way into compiled code.
+/// An entry point: a boxed function, and the routine that it calls if it is a trampoline.
 #[derive(Clone, Copy)]
-pub(crate) struct Entry {
+pub(crate) struct NativeEntry {
     pub(super) boxed: usize,
     target: usize,
     /// How many values it reads or writes.
     values: usize,
 }
 
-impl Entry {
+impl NativeEntry {
     pub(super) fn new(boxed: usize, target: usize, signature: &Signature) -> Self {
         Self { boxed, target, values: signature.params.len().max(signature.results.len()) }
     }
 }
 
 /// A place where compiled code calls the host. The code holds its address.
-pub(super) struct Site {
+pub(super) struct HostCallSite {
     pub function: FuncId,
     pub origin: Origin,
     pub request: Request,
@@ -56,7 +56,8 @@ pub(super) struct Env<'a, 'io> {
     pub windows: [&'a Window; 5],
     /// Where a primitive leaves its result, and where code that stops leaves the trap's detail.
     pub result: Cell<u64>,
-    /// Code holds the first value as a constant, and looks here only once it is past that.
+    /// Code tests against the initial limit as a constant, and reads this one, which may since have
+    /// been lowered, only when that test fails.
     pub stack_limit: Cell<usize>,
     pub context: &'a Context<'io>,
     unwind: &'a Unwind,
@@ -69,7 +70,8 @@ pub(super) struct Env<'a, 'io> {
 impl<'a, 'io> Env<'a, 'io> {
     pub fn new(context: &'a Context<'io>, unwind: &'a Unwind, stack_limit: usize) -> Self {
         let windows = Space::ALL.map(|space| context.memory.window(space));
-        let (callbacks, panic) = (Cell::new(None), Cell::new(None));
+        let callbacks = Cell::new(None);
+        let panic = Cell::new(None);
         Self {
             windows,
             result: Cell::new(0),
@@ -98,7 +100,7 @@ impl<'a, 'io> Env<'a, 'io> {
     /// `entry` must be live code, compiled either for this `Env` or for any memory.
     pub unsafe fn enter(
         &self,
-        entry: Entry,
+        entry: NativeEntry,
         callbacks: Option<&dyn Callbacks>,
         values: &mut [u64],
     ) -> Result<(), Stopped> {
@@ -136,7 +138,7 @@ impl<'a, 'io> Env<'a, 'io> {
 }
 
 /// The exit of a function that stops. Gives the status to return.
-pub(super) extern "C" fn stop(env: &Env, site: &Site) -> u32 {
+pub(super) extern "C" fn stop(env: &Env, site: &HostCallSite) -> u32 {
     env.guard(|| {
         let detail = env.result.get();
         let mut origin = &site.origin;
@@ -158,7 +160,7 @@ pub(super) extern "C" fn stop(env: &Env, site: &Site) -> u32 {
     })
 }
 
-pub(super) extern "C" fn primitive(env: &Env, site: &Site, a: u64, b: u64, c: u64) -> u32 {
+pub(super) extern "C" fn primitive(env: &Env, site: &HostCallSite, a: u64, b: u64, c: u64) -> u32 {
     env.guard(|| {
         let Request::Primitive(primitive) = site.request else {
             unreachable!("not a primitive's site")
@@ -172,7 +174,7 @@ pub(super) extern "C" fn primitive(env: &Env, site: &Site, a: u64, b: u64, c: u6
 
 /// # Safety
 /// `values` must point to as many values as `site` says, all initialised.
-pub(super) unsafe extern "C" fn call(env: &Env, site: &Site, values: *mut u64) -> u32 {
+pub(super) unsafe extern "C" fn call(env: &Env, site: &HostCallSite, values: *mut u64) -> u32 {
     env.guard(|| {
         let (&Request::Call(callee, count), Some(callbacks)) = (&site.request, env.callbacks.get())
         else {

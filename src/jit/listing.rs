@@ -4,8 +4,8 @@ use cranelift_codegen::CompiledCode;
 use iced_x86::{Decoder, DecoderOptions, Formatter, Instruction, IntelFormatter};
 
 use super::Failure;
+use super::abi::Abi;
 use super::compiler::Compiler;
-use super::lower::Abi;
 use super::target::isa;
 use crate::ir::{Function, Layout, Line};
 use crate::source::Pos;

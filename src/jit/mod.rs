@@ -7,16 +7,13 @@
 //! Routines call each other with their values in registers. The host enters through *boxed*
 //! functions, which take arguments from an array and put results back in it.
 
+mod abi;
 mod arena;
-mod calls;
 mod compiler;
-mod flags;
 mod host;
+mod links;
 mod listing;
 mod lower;
-mod memory;
-mod nan;
-mod scalar;
 mod target;
 
 use std::io;
@@ -25,11 +22,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use arena::Arena;
 use cairn_runtime::Context;
-pub(crate) use compiler::{CodeRange, Compiler, Linked};
-pub(crate) use host::Entry;
+pub(crate) use compiler::{CodeRange, Compiler, PendingLinks};
 use host::Env;
+pub(crate) use host::NativeEntry;
 pub(crate) use listing::Format;
-use target::Target;
+use target::CodeTarget;
 pub(crate) use target::is_supported;
 
 use crate::ir::{Callbacks, Function, Layout, Stopped, Unwind};
@@ -69,7 +66,7 @@ impl<'a, 'io> Jit<'a, 'io> {
     ) -> Result<(Self, Compiler), Failure> {
         let env = Box::new(Env::new(context, unwind, stack_limit));
         let arena = Arc::new(Arena::new(usize::MAX).map_err(Failure::no_memory)?);
-        let compiler = Compiler::new(Target::Program(env.addresses()), arena.clone());
+        let compiler = Compiler::new(CodeTarget::Program(env.addresses()), arena.clone());
         Ok((Self { env, arena }, compiler))
     }
 
@@ -79,8 +76,8 @@ impl<'a, 'io> Jit<'a, 'io> {
     }
 
     /// Makes older code call what its compiler has made since.
-    pub fn install(&self, linked: &Linked) {
-        for &(cell, address) in &linked.cells {
+    pub fn install(&self, links: &PendingLinks) {
+        for &(cell, address) in &links.cells {
             assert!(self.arena.contains(address), "another program's code");
             self.arena.cells[cell].store(address, Relaxed);
         }
@@ -88,7 +85,7 @@ impl<'a, 'io> Jit<'a, 'io> {
 
     pub fn enter(
         &self,
-        entry: Entry,
+        entry: NativeEntry,
         callbacks: &dyn Callbacks,
         values: &mut [u64],
     ) -> Result<(), Stopped> {
@@ -101,7 +98,7 @@ impl<'a, 'io> Jit<'a, 'io> {
 /// One compiled function that calls no other, and can run on any memory and on several threads.
 pub(crate) struct Leaf {
     _arena: Arc<Arena>,
-    entry: Entry,
+    entry: NativeEntry,
 }
 
 impl Leaf {
@@ -109,7 +106,7 @@ impl Leaf {
         assert!(function.calls().next().is_none(), "a leaf makes no calls");
         let arena = Arena::new((function.size() << 9) + (1 << 17));
         let arena = Arc::new(arena.map_err(Failure::no_memory)?);
-        let mut compiler = Compiler::new(Target::AnyMemory, arena.clone());
+        let mut compiler = Compiler::new(CodeTarget::AnyMemory, arena.clone());
         let (mut codes, entry) =
             compiler.compile(vec![function], &Layout::unknown(), true, &|| false)?;
         Ok((Self { _arena: arena, entry: entry.expect("one was asked for") }, codes.remove(0)))

@@ -10,10 +10,11 @@ use crate::ir::Space;
 
 /// What the code may take for granted.
 #[derive(Clone, Copy)]
-pub(super) enum Target {
+pub(super) enum CodeTarget {
     /// It will only ever run with the `Env` that has these addresses.
     Program(Addresses),
-    /// Nothing. It takes every space but the stack to start at address 0.
+    /// It gets its `Env` as an argument, and assumes only that every space but the stack starts at
+    /// address 0.
     AnyMemory,
 }
 
@@ -28,7 +29,7 @@ pub(super) struct Addresses {
 
 #[derive(Clone, Copy)]
 pub(super) struct WindowAddresses {
-    /// Of the `Window` itself, and of its bytes.
+    /// The address of the `Window` struct. `base` is that of its bytes.
     pub fields: usize,
     pub base: usize,
     pub can_grow: bool,

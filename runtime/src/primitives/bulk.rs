@@ -42,7 +42,7 @@ impl CopyLoop {
         let stride = u64::from(self.size.bytes());
         let bytes = count.checked_mul(stride)?;
         let lead = if self.is_descending { from.wrapping_sub(to) } else { to.wrapping_sub(from) };
-        // Only if the loop reads what it has written does it differ from `memmove`.
+        // The loop differs from `memmove` only if it reads what it has written.
         if lead == 0 || lead >= bytes {
             return memory.copy((self.to, to), (self.from, from), bytes);
         }

@@ -9,8 +9,7 @@ use std::time::Instant;
 pub use bulk::CopyLoop;
 pub use postfix::{Elementwise, INTEGER_BUFFER, Library, Service, TensorFunction};
 
-use crate::trace::trace;
-use crate::{Context, Size, Space, Stop, TrapKind};
+use crate::{Context, Size, Space, Stop, Traced, TrapKind};
 
 const POLLS_PER_CLOCK_READING: u32 = 256;
 
@@ -106,6 +105,18 @@ impl Primitive {
 
 fn string(context: &Context, space: Space, address: u64) -> Result<Vec<u8>, Stop> {
     context.memory.string(space, address).map_err(|at| Stop::Trap(TrapKind::BadLoad, at))
+}
+
+/// The stack lies from the address `top` up to `end`.
+fn trace(context: &Context, position: u32, top: u64, end: u64, cell: Size) -> Result<(), Stop> {
+    let Some(tracer) = &context.tracer else { return Ok(()) };
+    // The program's output and its trace should interleave in the order that they happen.
+    context.io.borrow_mut().flush()?;
+    let stride = u64::from(cell.bytes());
+    let load = &|index| context.memory.load(Space::Stack, top + index * stride, cell);
+    let depth = end.saturating_sub(top) / stride;
+    tracer.borrow_mut()(&Traced { position, is_native: context.is_native.get(), depth, load });
+    Ok(())
 }
 
 fn poll(context: &Context) -> Result<(), Stop> {

@@ -69,7 +69,8 @@ pub(super) fn scan_word(context: &Context) -> Result<u64, Stop> {
 pub(super) fn dump(context: &Context, top: u64, cell: Size) -> Result<(), Stop> {
     let mut io = context.io.borrow_mut();
     io.write(b"Stack Dump:\n")?;
-    let (stride, unused_bits) = (u64::from(cell.bytes()), 64 - 8 * cell.bytes());
+    let stride = u64::from(cell.bytes());
+    let unused_bits = 64 - 8 * cell.bytes();
     for index in (1..u64::from(STACK_TOP).saturating_sub(top) / stride).rev() {
         let address = u64::from(STACK_TOP) - (index + 1) * stride;
         let bits = context.memory.load(Space::Stack, address, cell);

@@ -1,4 +1,5 @@
-//! Proves that an address which steps round a counted loop stays inside its space.
+//! Bounds-check elimination for induction variables: proves that an address which steps through a
+//! counted loop stays inside its space.
 //!
 //! ```text
 //!     ok = fits space[first], bytes, stride, count

@@ -105,7 +105,8 @@ impl Facts<'_> {
         })
     }
 
-    /// The same address as other values and offsets, for which the range alone proves the access safe.
+    /// The ways to write the address as `value + offset` for which the range of `value` alone
+    /// proves the access safe.
     fn forms_by_range(
         &self,
         space: Space,

@@ -1,8 +1,9 @@
 //! What is known at each point of an SSA function: the range of each integer, the tests that have
 //! held, and the bytes that have been found inside a space.
 //!
-//! A user visits the blocks in the dominator tree's preorder, and shows each instruction and exit.
-//! A fact holds in all that its block dominates, and is withdrawn when the visit leaves that subtree.
+//! The caller visits blocks in the dominator tree's preorder, calling `enter`, then `learn` for
+//! each instruction, then `leave`. A fact holds wherever its block dominates. As in a scoped hash
+//! table, an undo log takes it back when the visit leaves that subtree.
 //!
 //! The optimiser folds with these facts, and [`confirm`](super::confirm) proves accesses safe with
 //! them. So a mistake here, unlike one in a pass, could let a program reach the host's memory.
@@ -20,7 +21,7 @@ use super::{
 
 /// How many facts about one register are looked at.
 const MOST_RECALLED: usize = 24;
-/// How many visits the ranges of loop variables get to settle in.
+/// How many passes the ranges of loop variables get to reach a fixed point.
 const MOST_ROUNDS: usize = 12;
 const NONE: u32 = u32::MAX;
 
@@ -28,14 +29,15 @@ const NONE: u32 = u32::MAX;
 enum Fact {
     Holds(Test),
     Inside(Inside),
-    /// It starts at 0 and moves by `step`, for as many iterations as this `fits` has found to fit.
+    /// The register is an induction variable that starts at 0 and moves by `step`, for no more
+    /// iterations than the `fits` that defines `run` has checked.
     Indexes {
         run: Reg,
         step: i64,
     },
 }
 
-enum Change {
+enum UndoEntry {
     Range(Reg, Range),
     /// A fact about a register, and the index of the one before it.
     Fact(Reg, Fact, u32),
@@ -51,17 +53,18 @@ pub(crate) struct Facts<'a> {
     latest_fact: Vec<u32>,
     /// By block parameter: the union of the arguments seen so far in this visit.
     incoming: Vec<Option<Range>>,
-    /// By parameter of a loop: what all its arguments are taken to be in. `None` unless that is sought.
+    /// By parameter of a loop header: the range assumed for it. `None` unless `through_loops` is at
+    /// work or has reached a fixed point.
     assumed: Option<Vec<Option<Range>>>,
-    /// By their results.
+    /// The `fits` instructions seen so far, by the register that each defines.
     runs: FxHashMap<Reg, Fits>,
-    log: Vec<Change>,
+    log: Vec<UndoEntry>,
     /// The dominators of the current block, each with the length of the log before it.
     scopes: Vec<(BlockId, usize)>,
 }
 
 impl<'a> Facts<'a> {
-    /// Knows nothing of what changes round a loop.
+    /// Loop variables get the full range of their type. See [`through_loops`](Self::through_loops).
     pub fn new(
         function: &Function,
         layout: &'a Layout,
@@ -114,7 +117,7 @@ impl<'a> Facts<'a> {
             function[id].insts.iter().for_each(|inst| self.learn(&inst.op));
             self.leave(function, id);
         }
-        self.withdraw(0);
+        self.roll_back(0);
         self.scopes.clear();
     }
 
@@ -131,7 +134,7 @@ impl<'a> Facts<'a> {
     pub fn enter(&mut self, function: &Function, id: BlockId) {
         while let Some((_, length)) = self.scopes.pop_if(|it| !self.dominators.dominates(it.0, id))
         {
-            self.withdraw(length);
+            self.roll_back(length);
         }
         self.scopes.push((id, self.log.len()));
         let is_header = self.cfg.is_loop_header(id);
@@ -163,11 +166,11 @@ impl<'a> Facts<'a> {
         }
     }
 
-    fn withdraw(&mut self, length: usize) {
+    fn roll_back(&mut self, length: usize) {
         for change in self.log.drain(length..).rev() {
             match change {
-                Change::Range(reg, range) => self.ranges[reg.index()] = range,
-                Change::Fact(reg, _, earlier) => self.latest_fact[reg.index()] = earlier,
+                UndoEntry::Range(reg, range) => self.ranges[reg.index()] = range,
+                UndoEntry::Fact(reg, _, earlier) => self.latest_fact[reg.index()] = earlier,
             }
         }
     }
@@ -212,14 +215,16 @@ impl<'a> Facts<'a> {
 
     fn note(&mut self, reg: Reg, fact: Fact) {
         let earlier = std::mem::replace(&mut self.latest_fact[reg.index()], self.log.len() as u32);
-        self.log.push(Change::Fact(reg, fact, earlier));
+        self.log.push(UndoEntry::Fact(reg, fact, earlier));
     }
 
     /// The latest facts about a register.
     fn recall(&self, reg: Option<Reg>) -> impl Iterator<Item = Fact> + Clone {
         let mut next = reg.map_or(NONE, |reg| self.latest_fact[reg.index()]);
         let earlier = move || {
-            let &Change::Fact(_, fact, earlier) = self.log.get(next as usize)? else { return None };
+            let &UndoEntry::Fact(_, fact, earlier) = self.log.get(next as usize)? else {
+                return None;
+            };
             next = earlier;
             Some(fact)
         };
@@ -243,7 +248,7 @@ impl<'a> Facts<'a> {
         let Operand::Reg(reg) = value else { return };
         let old = self.ranges[reg.index()];
         if let Some(new) = old.intersection(range).filter(|&new| new != old) {
-            self.log.push(Change::Range(reg, old));
+            self.log.push(UndoEntry::Range(reg, old));
             self.ranges[reg.index()] = new;
             if let Some((root, constant, ty)) = self.as_sum(value)
                 && let Some(shifted) = new.shifted(constant.wrapping_neg(), ty)
@@ -253,7 +258,7 @@ impl<'a> Facts<'a> {
         }
     }
 
-    /// A value as a register that is no such sum itself, plus a constant.
+    /// Splits a value into `root + constant`, where `root` is not itself such a sum.
     fn as_sum(&self, value: Operand) -> Option<(Reg, u64, Type)> {
         let Place { root, ty, offset } = self.definitions.place(value, 0);
         let is_root = |root: &Reg| self.definitions.place((*root).into(), 0).root == Some(*root);
@@ -305,7 +310,8 @@ impl<'a> Facts<'a> {
             let outcomes = known.outcomes();
             possible &= match known.is_equality() || known.is_unsigned() == cond.is_unsigned() {
                 true => outcomes,
-                // The two orders agree only on what is equal.
+                // Signed and unsigned comparisons agree only on equality, so "less" (1) and
+                // "greater" (4) both stay possible.
                 false => outcomes | 5,
             };
         }

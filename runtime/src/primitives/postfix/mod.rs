@@ -18,11 +18,11 @@ pub const INTEGER_BUFFER: u32 = 12;
 /// Which library a program would be linked with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Library {
-    /// That of the CDK's compilers.
+    /// Version 5 of the RTS, which the CDK's compilers use.
     Rts5,
     /// The same with an allocator, tensors and a mended `printd`.
     Rts6,
-    /// That of the compilers written in C.
+    /// The library of the course's compilers that are written in C.
     Macro,
 }
 
@@ -84,7 +84,7 @@ impl Service {
         context: &Context,
         [a, b, c]: [u64; 3],
     ) -> Result<u64, Stop> {
-        let call = Call { library, context };
+        let call = LibraryCall { library, context };
         let text = |address| string(context, Space::Readable, address);
         let single = || f64::from(f32::from_bits(a as u32));
         match self {
@@ -128,12 +128,12 @@ impl Service {
 
 /// One call of the library.
 #[derive(Clone, Copy)]
-struct Call<'c, 'a> {
+struct LibraryCall<'c, 'a> {
     library: Library,
     context: &'c Context<'a>,
 }
 
-impl Call<'_, '_> {
+impl LibraryCall<'_, '_> {
     fn print(self, bytes: &[u8]) -> Result<u64, Stop> {
         self.context.io.borrow_mut().write(bytes).map(|()| bytes.len() as u64)
     }
@@ -178,7 +178,7 @@ impl Call<'_, '_> {
         let significand = number.significand();
         let mut end = self.store_bytes(buffer, &[&significand])? + significand.len() as u64;
         if !number.has_digits() {
-            // Rounding takes whatever stands before for the digits.
+            // With no digits written, the original rounds whatever bytes precede them in memory.
             let dropped = if number.rounds_up { b'9' } else { b'0' };
             while self.load(end - 1, Size::B1)? == dropped.into() {
                 end -= 1;
@@ -192,7 +192,7 @@ impl Call<'_, '_> {
 
     fn read_integer(self, macro_buffer: u64) -> Result<i32, Stop> {
         let is_macro = self.library == Library::Macro;
-        let line = Line::read(
+        let line = InputLine::read(
             &mut self.context.io.borrow_mut(),
             if is_macro { LONGEST_LINE } else { 256 },
         )?;
@@ -204,7 +204,7 @@ impl Call<'_, '_> {
     }
 
     fn read_double(self) -> Result<f64, Stop> {
-        let line = Line::read(&mut self.context.io.borrow_mut(), 80)?;
+        let line = InputLine::read(&mut self.context.io.borrow_mut(), 80)?;
         Ok(if line.is_whole { self.library.parse_double(&line.bytes) } else { 0.0 })
     }
 
@@ -212,7 +212,7 @@ impl Call<'_, '_> {
         if size == 0 {
             return Ok(0);
         }
-        let line = Line::read(&mut self.context.io.borrow_mut(), size)?;
+        let line = InputLine::read(&mut self.context.io.borrow_mut(), size)?;
         let is_terminated = line.is_whole || self.library != Library::Macro;
         self.store_bytes(buffer, &[&line.bytes, if is_terminated { b"\0" } else { b"" }])?;
         Ok(if line.is_whole { buffer } else { 0 })
@@ -243,13 +243,13 @@ impl Call<'_, '_> {
 }
 
 /// A line without its LF, as a buffer keeps it.
-struct Line {
+struct InputLine {
     bytes: Vec<u8>,
     /// False if the input ended, or had a NUL, before the LF.
     is_whole: bool,
 }
 
-impl Line {
+impl InputLine {
     /// A longer line than the buffer holds uses up `size` bytes, and leaves the rest unread.
     fn read(io: &mut Io, size: usize) -> Result<Self, Stop> {
         let mut bytes = Vec::new();

@@ -27,7 +27,7 @@ pub(super) struct Scientific {
 }
 
 impl Library {
-    /// `atoi`. That of the RTS takes every byte for a digit.
+    /// `atoi`. The RTS's version treats every byte as a digit.
     pub(super) fn parse_integer(self, text: &[u8]) -> i32 {
         let is_macro = self == Self::Macro;
         let (is_negative, digits) = split_sign(if is_macro { text } else { without_spaces(text) });

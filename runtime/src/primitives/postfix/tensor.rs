@@ -3,7 +3,7 @@
 //!
 //! A program can read and write all of that, so nothing in it is trusted: every access is checked.
 
-use super::{Call, check_deadline};
+use super::{LibraryCall, check_deadline};
 use crate::{Size, Stop, TrapKind};
 
 const HEADER_BYTES: u64 = 16;
@@ -21,7 +21,7 @@ pub enum Elementwise {
     Div,
 }
 
-/// Each is `tensor_` and about this name. `docs/postfix.md` gives the arguments.
+/// The library's `tensor_*` functions. `docs/postfix.md` gives their names and arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[allow(missing_docs)]
 pub enum TensorFunction {
@@ -59,12 +59,12 @@ impl Elementwise {
 }
 
 /// The arguments that are still on the guest's stack.
-struct Arguments<'c, 'a> {
-    call: Call<'c, 'a>,
+struct StackArguments<'c, 'a> {
+    call: LibraryCall<'c, 'a>,
     next: u64,
 }
 
-impl<'c, 'a> Arguments<'c, 'a> {
+impl<'c, 'a> StackArguments<'c, 'a> {
     fn take(&mut self, size: Size) -> Result<u64, Stop> {
         self.next += u64::from(size.bytes());
         self.call.load(self.next - u64::from(size.bytes()), size)
@@ -130,7 +130,7 @@ fn within(index: u64, size: u64) -> Result<u64, Stop> {
 }
 
 struct Tensor<'c, 'a> {
-    call: Call<'c, 'a>,
+    call: LibraryCall<'c, 'a>,
     /// The addresses of the two arrays.
     dimensions: u64,
     elements: u64,
@@ -226,7 +226,7 @@ impl Tensor<'_, '_> {
 
 /// A new tensor in one block, so that freeing it frees all of it.
 fn create(
-    call: Call,
+    call: LibraryCall,
     shape: &[u64],
     element: impl Fn(u64) -> Result<f64, Stop>,
 ) -> Result<u64, Stop> {
@@ -247,8 +247,8 @@ fn create(
 
 impl TensorFunction {
     /// `arguments` is the address of the first.
-    pub(super) fn call(self, call: Call, arguments: u64) -> Result<u64, Stop> {
-        let mut args = Arguments { call, next: arguments };
+    pub(super) fn call(self, call: LibraryCall, arguments: u64) -> Result<u64, Stop> {
+        let mut args = StackArguments { call, next: arguments };
         match self {
             Self::Zeros | Self::Ones | Self::Full => {
                 let rank = args.word()?;
@@ -275,7 +275,7 @@ impl TensorFunction {
     fn call_on<'c, 'a>(
         self,
         tensor: &Tensor<'c, 'a>,
-        mut args: Arguments<'c, 'a>,
+        mut args: StackArguments<'c, 'a>,
     ) -> Result<u64, Stop> {
         let Tensor { call, ref shape, count, .. } = *tensor;
         match self {

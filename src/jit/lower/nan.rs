@@ -1,4 +1,4 @@
-//! Makes a NaN canonical where its bits get out.
+//! Lazy NaN canonicalisation: a NaN is fixed up only where its bits can be observed.
 //!
 //! In the IR, arithmetic only ever gives one NaN; hardware gives many. More arithmetic or a
 //! comparison cannot tell them apart, so a result is tested only when it is stored, split, passed or
@@ -8,15 +8,16 @@
 use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::{InstBuilder, Value};
 
-use super::lower::Lowering;
+use super::ClifLowering;
 use crate::ir::{CANONICAL_NAN, Exit, Function, Op, Operand, Reg, Type, UnaryOp};
 
 /// By register. Both are empty for a function without floats.
 #[derive(Default)]
 pub(super) struct Nans {
     /// Whether it may hold the hardware's NaN, and any NaN in it stands for the canonical one.
-    is_loose: Vec<bool>,
-    /// Whether its bits may get out and cannot be mended then.
+    may_be_noncanonical: Vec<bool>,
+    /// Whether its bits escape and it may also hold a NaN that must keep them, such as a loaded
+    /// one. Arithmetic results are then canonicalised on the way in.
     must_be_exact: Vec<bool>,
 }
 
@@ -27,9 +28,9 @@ impl Nans {
         }
         let mut copies: Vec<(Reg, Operand)> = Vec::new();
         let mut computed = Vec::new();
-        // Registers that may hold a NaN of their own, and registers whose bits get out.
+        // `foreign` may hold a NaN that must keep its bits. `escaping` have their bits observed.
         let mut foreign = function.params.clone();
-        let mut shown = Vec::new();
+        let mut escaping = Vec::new();
         for block in &function.blocks {
             for inst in &block.insts {
                 match inst.op {
@@ -48,7 +49,7 @@ impl Nans {
                     Op::Unary { op, .. } if op != UnaryOp::FloatToBits => {}
                     Op::Check { .. } => {}
                     ref op => {
-                        op.reads(|reg| shown.push(reg));
+                        op.reads(|reg| escaping.push(reg));
                         foreign.extend(op.writes());
                     }
                 }
@@ -58,7 +59,7 @@ impl Nans {
                     copies
                         .extend(function[*target].params.iter().copied().zip(args.iter().copied()));
                 }
-                Exit::Return(_) => block.exit.reads(|reg| shown.push(reg)),
+                Exit::Return(_) => block.exit.reads(|reg| escaping.push(reg)),
                 _ => {}
             }
         }
@@ -73,20 +74,27 @@ impl Nans {
         let forwards: Vec<_> = backwards.iter().map(|&(dst, src)| (src, dst)).collect();
         let is_computed = function.trace_back(computed, forwards.clone());
         let is_foreign = function.trace_back(foreign, forwards);
-        let is_shown = function.trace_back(shown, backwards);
+        let escapes = function.trace_back(escaping, backwards);
         Self {
-            is_loose: is_computed.iter().zip(&is_foreign).map(|(&a, &b)| a && !b).collect(),
-            must_be_exact: is_shown.iter().zip(&is_foreign).map(|(&a, &b)| a && b).collect(),
+            may_be_noncanonical: is_computed
+                .iter()
+                .zip(&is_foreign)
+                .map(|(&a, &b)| a && !b)
+                .collect(),
+            must_be_exact: escapes.iter().zip(&is_foreign).map(|(&a, &b)| a && b).collect(),
         }
     }
 }
 
-impl Lowering<'_> {
-    /// An operand with the very bits that it has in the IR. A branch keeps the test out of the chain
-    /// of dependent arithmetic, which a select would lengthen.
+impl ClifLowering<'_> {
+    /// An operand with exactly the bits that it has in the IR. The NaN test is a branch, since a
+    /// select would lengthen the dependency chain of the arithmetic.
     pub fn exact(&mut self, operand: Operand) -> Value {
         let value = self.get(operand);
-        if operand.reg().is_none_or(|reg| self.nans.is_loose.get(reg.index()) != Some(&true)) {
+        if operand
+            .reg()
+            .is_none_or(|reg| self.nans.may_be_noncanonical.get(reg.index()) != Some(&true))
+        {
             return value;
         }
         let is_nan = self.b.ins().fcmp(FloatCC::Unordered, value, value);

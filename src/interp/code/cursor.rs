@@ -1,29 +1,29 @@
-//! The place of execution, and how control gets from one handler to the next.
+//! The program counter and frame pointer, and threaded dispatch by tail calls.
 //!
 //! Each handler ends by calling the next, and an optimising build turns that call into a jump. So
 //! every handler has an indirect branch of its own, which is predicted far better than one shared
-//! `match`. Rust does not promise the jump, so a loop stands behind it: each branch and call uses
-//! up fuel, straight code has a branch put in now and then, and out of fuel the chain returns to
-//! that loop. Unoptimised, the host's stack thus holds a bounded number of handlers.
+//! `match`. Rust does not guarantee tail calls, so fuel bounds the depth: each jump and call uses
+//! one unit, long straight-line code gets a dummy jump now and then, and when the fuel runs out the
+//! chain returns to a trampoline loop in `Interpreter::call`.
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use cairn_runtime::{Context, Stop};
 
-use super::code::{Code, Instr, Site, Source};
-use super::{Interpreter, Tiers};
+use super::{Instr, SlotOrConst, ThreadedCode, TrapSite};
+use crate::interp::{Interpreter, Tiers};
 use crate::ir::{BlockId, Unwind};
 
 /// The most words between two instructions that use fuel.
-pub(super) const LONGEST_STRETCH: usize = 48;
+pub(in crate::interp) const LONGEST_STRETCH: usize = 48;
 
 const FUEL: u32 = 48;
 
-pub(super) type Handler = fn(Cursor, &Run, u32) -> Flow;
+pub(in crate::interp) type Handler = fn(Cursor, &Run, u32) -> Flow;
 
 /// Why a chain of handlers returned.
-pub(super) enum Flow {
+pub(in crate::interp) enum Flow {
     /// At [`Run::paused`], for want of fuel.
     Paused,
     /// The first frame is about to return, at [`Run::paused`].
@@ -32,7 +32,7 @@ pub(super) enum Flow {
 }
 
 /// One call into the interpreter.
-pub(super) struct Run<'a, 'io> {
+pub(in crate::interp) struct Run<'a, 'io> {
     pub interpreter: &'a Interpreter,
     pub tiers: &'a dyn Tiers,
     pub context: &'a Context<'io>,
@@ -42,19 +42,22 @@ pub(super) struct Run<'a, 'io> {
 
 /// Precedes each frame.
 #[repr(C, align(8))]
-struct Link {
-    code: *const Code,
-    /// At its call. The `pc` is null in the first frame of a run.
+struct FrameHeader {
+    code: *const ThreadedCode,
+    /// The caller's cursor, at its call instruction. Its `pc` is null in the first frame of a run.
     caller: Cursor,
 }
 
-pub(super) const LINK_SLOTS: usize = size_of::<Link>() / size_of::<u64>();
+pub(in crate::interp) const HEADER_SLOTS: usize = size_of::<FrameHeader>() / size_of::<u64>();
 
-/// Invariant: `frame` lies in the interpreter's stack behind a [`Link`], with the slots that the
-/// link's code asks for; that code is in the interpreter's library; and `pc` is one of its words.
-/// A cursor never outlives its [`Run`], and only takes slots and distances from its own code.
+/// The program counter and the frame pointer.
+///
+/// Invariant: `frame` lies in the interpreter's stack behind a [`FrameHeader`], with the slots that
+/// the header's code asks for; that code is in the interpreter's library; and `pc` is one of its
+/// words. A cursor never outlives its [`Run`], and only takes slots and distances from its own
+/// code.
 #[derive(Clone, Copy)]
-pub(super) struct Cursor {
+pub(in crate::interp) struct Cursor {
     pc: *const Instr,
     frame: *mut u64,
 }
@@ -62,18 +65,24 @@ pub(super) struct Cursor {
 impl Cursor {
     /// Starts a frame for `code` behind `caller`, unless the stack is full.
     #[inline(always)]
-    fn push(frame: *mut u64, stack_end: *mut u64, code: &Code, caller: Self) -> Option<Self> {
+    fn push(
+        frame: *mut u64,
+        stack_end: *mut u64,
+        code: &ThreadedCode,
+        caller: Self,
+    ) -> Option<Self> {
         (frame.wrapping_add(code.frame_size) <= stack_end).then(|| {
-            // SAFETY: the link goes just after the last frame in use, and there is room up to the new one's end.
-            unsafe { frame.cast::<Link>().sub(1).write(Link { code, caller }) };
+            // SAFETY: the header goes just after the last frame in use, and there is room up to the
+            // new one's end.
+            unsafe { frame.cast::<FrameHeader>().sub(1).write(FrameHeader { code, caller }) };
             Self { pc: code.instrs.as_ptr(), frame }
         })
     }
 
-    pub fn first(interpreter: &Interpreter, code: &Code) -> Option<Self> {
+    pub fn first(interpreter: &Interpreter, code: &ThreadedCode) -> Option<Self> {
         let nobody = Self { pc: std::ptr::null(), frame: std::ptr::null_mut() };
         Self::push(
-            interpreter.free.get().wrapping_add(LINK_SLOTS),
+            interpreter.free.get().wrapping_add(HEADER_SLOTS),
             interpreter.end.get(),
             code,
             nobody,
@@ -82,7 +91,7 @@ impl Cursor {
 
     /// At a call, whose `d` is the distance from this frame to the next.
     #[inline(always)]
-    pub fn push_callee(self, run: &Run, code: &Code) -> Option<Self> {
+    pub fn push_callee(self, run: &Run, code: &ThreadedCode) -> Option<Self> {
         Self::push(
             self.frame.wrapping_add(self.word(0).d as usize),
             run.interpreter.end.get(),
@@ -93,13 +102,14 @@ impl Cursor {
 
     /// At a call: the callee's code, if it has been looked up.
     #[inline(always)]
-    pub fn linked_callee<'a>(self) -> Option<&'a Code> {
-        let callee = std::ptr::with_exposed_provenance::<Code>(self.word(0).state.get() as usize);
+    pub fn linked_callee<'a>(self) -> Option<&'a ThreadedCode> {
+        let callee =
+            std::ptr::with_exposed_provenance::<ThreadedCode>(self.word(0).state.get() as usize);
         // SAFETY: the pointer is null or was set to code in the interpreter's library.
         unsafe { callee.as_ref() }
     }
 
-    /// At a branch that counts. Gives the new count.
+    /// At a profiled branch: counts it as taken or not taken, and gives the new count.
     #[inline(always)]
     pub fn count_outcome(self, jumps: bool) -> u32 {
         let address =
@@ -112,19 +122,19 @@ impl Cursor {
     }
 
     #[inline(always)]
-    fn link<'a>(self) -> &'a Link {
-        // SAFETY: by the invariant. A link is not written again while its frame is in use.
-        unsafe { &*self.frame.cast::<Link>().sub(1) }
+    fn header<'a>(self) -> &'a FrameHeader {
+        // SAFETY: by the invariant. A header is not written again while its frame is in use.
+        unsafe { &*self.frame.cast::<FrameHeader>().sub(1) }
     }
 
-    pub fn code<'a>(self) -> &'a Code {
+    pub fn code<'a>(self) -> &'a ThreadedCode {
         // SAFETY: by the invariant.
-        unsafe { &*self.link().code }
+        unsafe { &*self.header().code }
     }
 
     #[inline(always)]
     pub fn caller(self) -> Option<Self> {
-        Some(self.link().caller).filter(|caller| !caller.pc.is_null())
+        Some(self.header().caller).filter(|caller| !caller.pc.is_null())
     }
 
     /// The instruction, or one of the words that follow it.
@@ -199,7 +209,7 @@ impl Cursor {
         result
     }
 
-    fn site<'a>(self) -> &'a Site {
+    fn site<'a>(self) -> &'a TrapSite {
         let sites = &self.code().sites;
         &sites[sites.partition_point(|site| (site.at as usize) < self.index())]
     }
@@ -209,8 +219,8 @@ impl Cursor {
     #[inline(never)]
     pub fn trap(self, run: &Run) -> Flow {
         let (kind, detail) = match self.site().fault {
-            (kind, Source::Slot(slot)) => (kind, self.get(slot)),
-            (kind, Source::Const(bits)) => (kind, bits),
+            (kind, SlotOrConst::Slot(slot)) => (kind, self.get(slot)),
+            (kind, SlotOrConst::Const(bits)) => (kind, bits),
         };
         run.unwind.begin(Stop::Trap(kind, detail));
         self.leave(run)

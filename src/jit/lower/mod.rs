@@ -1,5 +1,11 @@
 //! Lowers a function in SSA form to Cranelift's IR, one instruction at a time.
 
+mod calls;
+mod flags;
+mod memory;
+mod nan;
+mod scalar;
+
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::{
@@ -7,58 +13,46 @@ use cranelift_codegen::ir::{
 };
 use cranelift_codegen::isa::TargetFrontendConfig;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use flags::Flag;
+use memory::Bounds;
+use nan::Nans;
 use rustc_hash::FxHashMap;
 
-use super::calls;
-use super::compiler::Links;
-use super::flags::Flag;
-use super::host::{self, Env, Request, Site};
-use super::memory::Bounds;
-use super::nan::Nans;
-use super::target::Target;
+use super::abi::{self, Abi, clif_type};
+use super::host::{self, Env, HostCallSite, Request};
+use super::links::Links;
+use super::target::CodeTarget;
 use crate::ir::{
     BlockId, Cfg, Cond, Exit, Fault, Function, Inst, Layout, Op, Operand, Origin, Reg, Space, Test,
     Type,
 };
 
-/// Register allocation is quadratic in the edges into one block.
+/// How many trap sites share one exit block. Register allocation is quadratic in the edges into a
+/// block.
 const STOPS_PER_EXIT: usize = 64;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Abi {
-    /// `(arguments...) -> (status, results...)`
-    Routine,
-    /// See [`host::Entry`].
-    Boxed,
-}
-
-pub(super) fn clif_type(ty: Type) -> clif::Type {
-    match ty {
-        Type::I32 => types::I32,
-        Type::I64 => types::I64,
-        Type::F64 => types::F64,
-    }
-}
-
-pub(super) struct Lowering<'t> {
-    pub b: FunctionBuilder<'t>,
-    pub links: &'t mut Links,
-    pub target: Target,
-    pub config: TargetFrontendConfig,
-    pub layout: &'t Layout,
-    pub function: &'t Function,
+/// The state of lowering one function. Each file of this folder adds the methods for its subject.
+struct ClifLowering<'t> {
+    b: FunctionBuilder<'t>,
+    links: &'t mut Links,
+    target: CodeTarget,
+    config: TargetFrontendConfig,
+    layout: &'t Layout,
+    function: &'t Function,
     first_param: Option<Value>,
     /// By space: what has been read of its window at the function's entry.
-    pub bounds: [Bounds; Space::ALL.len()],
-    /// Where every call through the host has its values. A slot for each would make frames huge.
-    pub call_slot: Option<clif::StackSlot>,
-    pub nans: Nans,
+    bounds: [Bounds; Space::ALL.len()],
+    /// One stack slot for the arguments and results of all calls through the host. A slot for each
+    /// would make frames huge.
+    call_slot: Option<clif::StackSlot>,
+    nans: Nans,
     /// A host address that is in a register, for accesses at constant addresses to be relative to.
-    pub anchor: Option<Value>,
-    pub flags: FxHashMap<Reg, Flag>,
-    pub has_loops: bool,
-    /// By the result of a `fits`: the comparisons, any of which makes it 0.
-    pub misfits: FxHashMap<Reg, Vec<Value>>,
+    anchor: Option<Value>,
+    flags: FxHashMap<Reg, Flag>,
+    has_loops: bool,
+    /// By the result of a `fits`: the conditions under which it fails. A branch on that result
+    /// tests them one by one.
+    fit_failures: FxHashMap<Reg, Vec<Value>>,
     /// Whether the code being emitted goes out of line.
     is_cold: bool,
     /// The array of a boxed function.
@@ -76,13 +70,13 @@ pub(super) fn lower(
     out: &mut clif::Function,
     scratch: &mut FunctionBuilderContext,
     links: &mut Links,
-    (target, layout, config): (Target, &Layout, TargetFrontendConfig),
+    (target, layout, config): (CodeTarget, &Layout, TargetFrontendConfig),
     function: &Function,
     abi: Abi,
 ) {
     out.signature = match abi {
-        Abi::Routine => calls::routine_signature(&function.signature()),
-        Abi::Boxed => calls::host_signature(config, 3),
+        Abi::Routine => abi::routine_signature(&function.signature()),
+        Abi::Boxed => abi::host_signature(config, 3),
     };
     let mut b = FunctionBuilder::new(out, scratch);
     let blocks: Vec<_> = function.blocks.iter().map(|_| b.create_block()).collect();
@@ -92,11 +86,11 @@ pub(super) fn lower(
     let first_param = args.first().copied();
     let boxed_values = (abi == Abi::Boxed).then(|| args[1]);
     if let Some(array) = boxed_values {
-        args = calls::load_values(&mut b, array, &function.signature().params);
+        args = abi::load_values(&mut b, array, &function.signature().params);
     }
 
     let cfg = Cfg::new(function);
-    let mut lowering = Lowering {
+    let mut lowering = ClifLowering {
         b,
         links,
         target,
@@ -110,7 +104,7 @@ pub(super) fn lower(
         anchor: None,
         flags: FxHashMap::default(),
         has_loops: cfg.order.iter().any(|&id| cfg.is_loop_header(id)),
-        misfits: FxHashMap::default(),
+        fit_failures: FxHashMap::default(),
         is_cold: false,
         boxed_values,
         values: vec![None; function.reg_types.len()],
@@ -126,7 +120,7 @@ pub(super) fn lower(
     lowering.b.finalize(config);
 }
 
-impl Lowering<'_> {
+impl ClifLowering<'_> {
     fn body(&mut self, cfg: &Cfg) {
         let function = self.function;
         for id in function.block_ids() {
@@ -155,7 +149,7 @@ impl Lowering<'_> {
         std::mem::take(&mut self.exits).into_iter().for_each(|exit| self.emit_exit(exit));
     }
 
-    pub fn continue_in(&mut self, block: clif::Block) {
+    fn continue_in(&mut self, block: clif::Block) {
         self.b.switch_to_block(block);
         if self.is_cold {
             self.b.set_cold_block(block);
@@ -196,18 +190,20 @@ impl Lowering<'_> {
         }
     }
 
-    /// Cranelift lays out the second target of a `brif` next, so that is `then`.
+    /// Cranelift falls through to the second target of a `brif`, so the test is negated to put
+    /// `then` there.
     fn branch(&mut self, test: Test, then: clif::Block, otherwise: clif::Block) {
         let is_flag_test = test.cond.is_equality() && test.b.constant() == Some(0);
-        let misfits = test.a.reg().filter(|_| is_flag_test).and_then(|reg| self.misfits.get(&reg));
-        let Some(misfits) = misfits.cloned() else {
+        let fit_failures =
+            test.a.reg().filter(|_| is_flag_test).and_then(|reg| self.fit_failures.get(&reg));
+        let Some(fit_failures) = fit_failures.cloned() else {
             let fails = self.test(test.negated());
             self.b.ins().brif(fails, otherwise, &[], then, &[]);
             return;
         };
         let (fitting, failing) =
             if test.cond == Cond::Ne { (then, otherwise) } else { (otherwise, then) };
-        for fails in misfits {
+        for fails in fit_failures {
             let next = self.b.create_block();
             self.b.ins().brif(fails, failing, &[], next, &[]);
             self.continue_in(next);
@@ -217,7 +213,7 @@ impl Lowering<'_> {
 
     fn ret(&mut self, status: Value, mut results: Vec<Value>) {
         if let Some(array) = self.boxed_values {
-            calls::store_values(&mut self.b, array, &std::mem::take(&mut results));
+            abi::store_values(&mut self.b, array, &std::mem::take(&mut results));
         }
         results.insert(0, status);
         self.b.ins().return_(&results);
@@ -252,8 +248,8 @@ impl Lowering<'_> {
         self.set(dst, value);
     }
 
-    /// If it is a float, it may be another NaN than the IR's. See [`exact`](Self::exact).
-    pub fn get(&mut self, operand: Operand) -> Value {
+    /// A float may hold a non-canonical NaN. Use [`exact`](Self::exact) where its bits matter.
+    fn get(&mut self, operand: Operand) -> Value {
         match operand {
             Operand::Reg(reg) => self.values[reg.index()].expect("its definition dominates"),
             Operand::Const(Type::F64, bits) => {
@@ -263,18 +259,18 @@ impl Lowering<'_> {
         }
     }
 
-    pub fn set(&mut self, reg: Reg, value: Value) {
+    fn set(&mut self, reg: Reg, value: Value) {
         self.values[reg.index()] = Some(value);
     }
 
-    pub fn address(&mut self, address: usize) -> Value {
+    fn address(&mut self, address: usize) -> Value {
         self.b.ins().iconst(types::I64, address as i64)
     }
 
-    pub fn env(&mut self) -> Value {
+    fn env(&mut self) -> Value {
         match self.target {
-            Target::Program(addresses) => self.address(addresses.env),
-            Target::AnyMemory => self.first_param.expect("such a function is boxed"),
+            CodeTarget::Program(addresses) => self.address(addresses.env),
+            CodeTarget::AnyMemory => self.first_param.expect("such a function is boxed"),
         }
     }
 
@@ -286,8 +282,9 @@ impl Lowering<'_> {
         self.is_cold = was_cold;
     }
 
-    /// If `condition` is not zero, runs `side` out of line. It must end its block.
-    pub fn divert_if(&mut self, condition: Value, side: impl FnOnce(&mut Self)) {
+    /// If `condition` is not zero, branches to a cold block. `side` fills that block and must end
+    /// it.
+    fn divert_if(&mut self, condition: Value, side: impl FnOnce(&mut Self)) {
         let [cold, next] = [(); 2].map(|()| self.b.create_block());
         self.b.ins().brif(condition, cold, &[], next, &[]);
         self.out_of_line(cold, side);
@@ -295,7 +292,7 @@ impl Lowering<'_> {
     }
 
     /// `if rare { exception } else { usual }`, with the exception out of line.
-    pub fn either(
+    fn either(
         &mut self,
         rare: Value,
         exception: impl FnOnce(&mut Self) -> Value,
@@ -313,22 +310,25 @@ impl Lowering<'_> {
         result
     }
 
-    pub fn site(&mut self, request: Request, origin: &Origin) -> Value {
+    fn site(&mut self, request: Request, origin: &Origin) -> Value {
         let sites = &self.links.arena.sites;
-        let index =
-            sites.push(Site { function: self.function.id, origin: origin.clone(), request });
+        let index = sites.push(HostCallSite {
+            function: self.function.id,
+            origin: origin.clone(),
+            request,
+        });
         let address = std::ptr::from_ref(&sites[index]);
         self.address(address.expose_provenance())
     }
 
-    pub fn trap(&mut self, Fault { kind, detail }: Fault, origin: &Origin) {
+    fn trap(&mut self, Fault { kind, detail }: Fault, origin: &Origin) {
         let variable = detail.reg().map(|reg| self.get(reg.into()));
         self.stop(Request::Trap(kind, detail.constant()), variable, origin);
     }
 
     /// Ends the block by going to a shared exit. The detail goes through memory: as an argument, it
     /// would make the register allocator want every checked index in the same register.
-    pub fn stop(&mut self, request: Request, detail: Option<Value>, origin: &Origin) {
+    fn stop(&mut self, request: Request, detail: Option<Value>, origin: &Origin) {
         if self.stops.is_multiple_of(STOPS_PER_EXIT) {
             let exit = self.b.create_block();
             self.b.append_block_param(exit, types::I64);
@@ -337,7 +337,7 @@ impl Lowering<'_> {
         let exit = self.exits[self.stops / STOPS_PER_EXIT];
         self.stops += 1;
         if let Some(detail) = detail {
-            let detail = calls::to_bits(&mut self.b, detail);
+            let detail = abi::to_bits(&mut self.b, detail);
             let env = self.env();
             self.b.ins().store(
                 MemFlagsData::trusted(),

@@ -8,15 +8,13 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value, types};
 use cranelift_frontend::Variable;
 
-use super::calls::to_bits;
-use super::host::{Env, Request};
-use super::lower::{Lowering, clif_type};
-use super::target::Target;
-use crate::ir::{
-    Access, Fault, Fits, Guard, Op, Operand, Origin, Primitive, Probe, Size, Space, Type,
-};
+use super::ClifLowering;
+use crate::ir::{Access, Fault, Fits, Guard, Op, Operand, Origin, Probe, Size, Space, Type};
+use crate::jit::abi::{clif_type, to_bits};
+use crate::jit::host::{Env, Request};
+use crate::jit::target::CodeTarget;
 
-/// An address that every low one is a 32-bit displacement away from.
+/// A base address from which a 32-bit displacement reaches every address below 2 GiB.
 const ANCHOR: i64 = 1 << 28;
 
 /// The parts of a window that are in registers. The others are constants, or are read when needed.
@@ -26,11 +24,6 @@ pub(super) struct Bounds {
     start: Option<Value>,
     /// By [`Size`].
     limits: [Option<Variable>; 4],
-}
-
-/// Whether the heap can grow while it runs.
-pub(super) fn may_allocate(primitive: Primitive) -> bool {
-    primitive.writes_memory() && !matches!(primitive, Primitive::Fill(..) | Primitive::Copy(_))
 }
 
 fn narrow_type(size: Size) -> types::Type {
@@ -53,10 +46,11 @@ fn use_of_memory(op: &Op) -> Option<(Space, Option<u32>)> {
     }
 }
 
-impl Lowering<'_> {
+impl ClifLowering<'_> {
     /// Reads, at the function's entry, what it needs of each window and is not a constant.
     pub fn read_bounds(&mut self) {
-        // x86 code would otherwise make each constant address anew. Across calls, that is cheaper.
+        // Without a base register, x86 code rematerialises each constant address. That is cheaper
+        // only if the register would have to be saved across calls.
         if self.has_loops && self.function.calls().all(|call| call.cold) {
             self.anchor = Some(self.address(ANCHOR as usize));
         }
@@ -67,8 +61,10 @@ impl Lowering<'_> {
             }
             // Without a loop, a limit is better read where it is needed.
             let is_kept = match self.target {
-                Target::AnyMemory => true,
-                Target::Program(known) => self.has_loops && known.windows[space as usize].can_grow,
+                CodeTarget::AnyMemory => true,
+                CodeTarget::Program(known) => {
+                    self.has_loops && known.windows[space as usize].can_grow
+                }
             };
             if let Some(size) = checked.map(limit_for).filter(|_| is_kept)
                 && self.bounds[space as usize].limits[size].is_none()
@@ -82,7 +78,7 @@ impl Lowering<'_> {
     }
 
     fn read_position(&mut self, space: Space) {
-        let Target::Program(known) = self.target else {
+        let CodeTarget::Program(known) = self.target else {
             self.bounds[space as usize].base =
                 Some(self.read_window(space, offset_of!(Window, base)));
             if !self.layout.knows(space) {
@@ -96,7 +92,7 @@ impl Lowering<'_> {
         self.bounds[space as usize].base = (!is_displacement).then(|| self.address(base));
     }
 
-    /// For after the heap may have grown.
+    /// Reloads the cached limits of `Data`, after a call that may have grown the heap.
     pub fn read_limits_again(&mut self) {
         for (size, variable) in self.bounds[Space::Data as usize].limits.into_iter().enumerate() {
             if let Some(variable) = variable {
@@ -112,8 +108,8 @@ impl Lowering<'_> {
 
     fn read_window(&mut self, space: Space, field: usize) -> Value {
         let window = match self.target {
-            Target::Program(known) => self.address(known.windows[space as usize].fields),
-            Target::AnyMemory => {
+            CodeTarget::Program(known) => self.address(known.windows[space as usize].fields),
+            CodeTarget::AnyMemory => {
                 let env = self.env();
                 let pointer = offset_of!(Env, windows) + space as usize * size_of::<usize>();
                 self.b.ins().load(types::I64, MemFlagsData::trusted(), env, pointer as i32)
@@ -171,7 +167,8 @@ impl Lowering<'_> {
         self.host_address(space, Some(address), self.layout.displacement(space, ty, offset))
     }
 
-    /// Of the byte whose index is `variable`, zero-extended, plus `constant`.
+    /// The host address of the byte at index `variable + constant`, as a base and a displacement.
+    /// `variable` is zero-extended.
     fn host_address(
         &mut self,
         space: Space,
@@ -179,7 +176,7 @@ impl Lowering<'_> {
         mut constant: i64,
     ) -> (Value, i32) {
         let base = self.bounds[space as usize].base;
-        if let (None, Target::Program(known)) = (base, self.target) {
+        if let (None, CodeTarget::Program(known)) = (base, self.target) {
             constant += known.windows[space as usize].base as i64;
         }
         let variable = variable.map(|it| to_bits(&mut self.b, it));
@@ -198,7 +195,8 @@ impl Lowering<'_> {
         }
     }
 
-    /// A 32-bit address below the start wraps to at least `2^32 - start`, and no window is so long.
+    /// The index of `address + offset` in the space. One unsigned comparison then checks both ends:
+    /// a 32-bit address below the start wraps to at least `2^32 - start`, and no window is so long.
     fn index(&mut self, space: Space, address: Operand, offset: i32) -> Value {
         let ty = self.function.type_of(address);
         let start = self.bounds[space as usize].start;
@@ -224,11 +222,11 @@ impl Lowering<'_> {
         let size = limit_for(bytes);
         let limit = match (self.bounds[space as usize].limits[size], self.target) {
             (Some(variable), _) => self.b.use_var(variable),
-            (None, Target::AnyMemory) => unreachable!("it was read at the entry"),
-            (None, Target::Program(known)) if known.windows[space as usize].can_grow => {
+            (None, CodeTarget::AnyMemory) => unreachable!("it was read at the entry"),
+            (None, CodeTarget::Program(known)) if known.windows[space as usize].can_grow => {
                 self.read_limit(space, size)
             }
-            (None, Target::Program(_)) => {
+            (None, CodeTarget::Program(_)) => {
                 let limit = self.layout[space].size.saturating_sub(u64::from(bytes) - 1);
                 let index = if limit >> 32 == 0 { index } else { to_bits(&mut self.b, index) };
                 return self.b.ins().icmp_imm_u(at_or_above, index, limit as i64);
@@ -252,7 +250,7 @@ impl Lowering<'_> {
         let is_outside = self.is_outside(probe.space, index, probe.bytes);
         let first = &probe.parts[0];
         self.divert_if(is_outside, |this| match probe.detail {
-            // Its parts are all alike.
+            // The parts of such a probe all trap alike, so the first stands for them.
             Some(detail @ Operand::Reg(_)) => {
                 this.trap(Fault { kind: first.kind, detail }, &first.origin)
             }
@@ -265,42 +263,43 @@ impl Lowering<'_> {
     }
 
     pub fn fits(&mut self, fits: &Fits) -> Value {
-        let misfits = if fits.is_certain(self.layout) { Vec::new() } else { self.misfits_of(fits) };
+        let fit_failures =
+            if fits.is_certain(self.layout) { Vec::new() } else { self.fit_failures_of(fits) };
         let none = self.b.ins().iconst(types::I8, 0);
-        let any = misfits.iter().fold(none, |any, &misfit| self.b.ins().bor(any, misfit));
+        let any = fit_failures.iter().fold(none, |any, &failure| self.b.ins().bor(any, failure));
         let all_hold = self.b.ins().bxor_imm_u(any, 1);
-        self.misfits.insert(fits.dst, misfits);
+        self.fit_failures.insert(fits.dst, fit_failures);
         self.b.ins().uextend(types::I32, all_hold)
     }
 
-    fn misfits_of(&mut self, fits: &Fits) -> Vec<Value> {
+    fn fit_failures_of(&mut self, fits: &Fits) -> Vec<Value> {
         let Fits { space, address, offset, bytes, stride, count, .. } = *fits;
         let first = self.index(space, address, offset);
-        let mut misfits = vec![self.is_outside(space, first, bytes)];
+        let mut fit_failures = vec![self.is_outside(space, first, bytes)];
         let constants = stride.constant().zip(count.constant());
         if let Some(distance) = constants.and_then(|(stride, count)| Fits::last(0, stride, count)) {
             if distance != 0 {
                 let first = to_bits(&mut self.b, first);
                 let last = self.b.ins().iadd_imm_s(first, distance as i64);
-                misfits.push(self.is_outside(space, last, bytes));
+                fit_failures.push(self.is_outside(space, last, bytes));
             }
-            return misfits;
+            return fit_failures;
         }
         let is_short_stride = stride.constant().is_some_and(|it| i32::try_from(it as i64).is_ok());
         let stride = self.get(stride);
         if !is_short_stride {
             let low = self.b.ins().ireduce(types::I32, stride);
             let extended = self.b.ins().sextend(types::I64, low);
-            misfits.push(self.b.ins().icmp(IntCC::NotEqual, extended, stride));
+            fit_failures.push(self.b.ins().icmp(IntCC::NotEqual, extended, stride));
         }
         let count = self.get(count);
         let steps = self.b.ins().iadd_imm_s(count, -1);
         let high = self.b.ins().ushr_imm_u(steps, 32);
-        misfits.push(self.b.ins().icmp_imm_u(IntCC::NotEqual, high, 0));
+        fit_failures.push(self.b.ins().icmp_imm_u(IntCC::NotEqual, high, 0));
         let distance = self.b.ins().imul(steps, stride);
         let first = to_bits(&mut self.b, first);
         let last = self.b.ins().iadd(first, distance);
-        misfits.push(self.is_outside(space, last, bytes));
-        misfits
+        fit_failures.push(self.is_outside(space, last, bytes));
+        fit_failures
     }
 }

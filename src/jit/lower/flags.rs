@@ -1,10 +1,12 @@
-//! Flags: values that are 0, or else 1 or -1. Logic on them, and a test of one, is done on the bytes that
-//! comparisons give. Cranelift then drops the full-width value if nothing else reads it.
+//! Keeps booleans narrow. A flag is the result of a comparison, as 0 and 1 or as 0 and -1. `and`,
+//! `or` and tests against zero use the comparison's own byte, so Cranelift drops the full-width
+//! value if nothing else reads it.
 
 use cranelift_codegen::ir::{InstBuilder, Value, types};
 
-use super::lower::{Lowering, clif_type};
+use super::ClifLowering;
 use crate::ir::{BinaryOp, Cond, Operand, Reg, Test};
+use crate::jit::abi::clif_type;
 
 #[derive(Clone, Copy)]
 pub(super) struct Flag {
@@ -13,7 +15,7 @@ pub(super) struct Flag {
     pub is_negated: bool,
 }
 
-impl Lowering<'_> {
+impl ClifLowering<'_> {
     /// Gives the value of `dst`.
     pub fn define_flag(&mut self, dst: Reg, flag: Flag) -> Value {
         self.flags.insert(dst, flag);

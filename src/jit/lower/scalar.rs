@@ -3,13 +3,13 @@
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value, types};
 
+use super::ClifLowering;
 use super::flags::Flag;
-use super::lower::Lowering;
 use crate::ir::{
     BinaryOp, CANONICAL_NAN_32, Cond, DivideOp, Operand, Origin, Reg, Test, TrapKind, Type, UnaryOp,
 };
 
-impl Lowering<'_> {
+impl ClifLowering<'_> {
     pub fn test(&mut self, test: Test) -> Value {
         let is_float = self.function.type_of(test.a) == Type::F64;
         let [a, b] = self.compared(test);
@@ -63,7 +63,9 @@ impl Lowering<'_> {
         if let Some(flag) = self.combine_flags(op, dst, a, b) {
             return flag;
         }
-        let (ty, factor, a) = (self.function.type_of(a), b.constant(), self.get(a));
+        let ty = self.function.type_of(a);
+        let factor = b.constant();
+        let a = self.get(a);
         if let (BinaryOp::Mul, Some(factor)) = (op, factor) {
             return self.multiply(ty, a, factor);
         }
@@ -90,6 +92,7 @@ impl Lowering<'_> {
         }
     }
 
+    /// Strength reduction: some constant factors become a shift, with at most one add or subtract.
     fn multiply(&mut self, ty: Type, x: Value, factor: u64) -> Value {
         let mut shifted =
             |power: u64| self.b.ins().ishl_imm_u(x, i64::from(power.trailing_zeros()));
@@ -136,8 +139,8 @@ impl Lowering<'_> {
                 let bits = self.b.ins().bitcast(types::I64, plain, sum);
                 let biased = self.b.ins().iadd_imm_s(bits, (1 << 31) - shift.to_bits() as i64);
                 let fits = self.b.ins().icmp_imm_u(IntCC::UnsignedLessThan, biased, 1 << 32);
-                let (low, minimum) =
-                    (self.b.ins().ireduce(types::I32, bits), self.get(Operand::i32(1 << 31)));
+                let low = self.b.ins().ireduce(types::I32, bits);
+                let minimum = self.get(Operand::i32(1 << 31));
                 self.b.ins().select(fits, low, minimum)
             }
             UnaryOp::TruncToInt => {
@@ -155,16 +158,15 @@ impl Lowering<'_> {
             UnaryOp::Demote => {
                 let single = self.b.ins().fdemote(types::F32, x);
                 let bits = self.b.ins().bitcast(types::I32, plain, single);
-                let (is_nan, nan) = (
-                    self.b.ins().fcmp(FloatCC::Unordered, x, x),
-                    self.get(Operand::i32(CANONICAL_NAN_32)),
-                );
+                let is_nan = self.b.ins().fcmp(FloatCC::Unordered, x, x);
+                let nan = self.get(Operand::i32(CANONICAL_NAN_32));
                 self.b.ins().select(is_nan, nan, bits)
             }
         }
     }
 
-    /// The hardware faults on a zero divisor and on the minimum divided by -1, so both are kept from it.
+    /// The hardware faults on a zero divisor and on `MIN / -1`, so both cases branch off before the
+    /// division.
     pub fn divide(&mut self, op: DivideOp, a: Operand, b: Operand, origin: &Origin) -> Value {
         let [x, y] = [a, b].map(|operand| self.get(operand));
         let plain = |this: &mut Self| match op {

@@ -1,104 +1,32 @@
-//! Calls: between routines, out to the host, and in from the host.
+//! Lowers calls to other routines and to the host.
 
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{
-    self as clif, AbiParam, BlockArg, ExtFuncData, ExternalName, InstBuilder, MemFlagsData,
-    StackSlotData, StackSlotKind, UserExternalName, Value, types,
+    self as clif, BlockArg, ExtFuncData, ExternalName, InstBuilder, MemFlagsData, StackSlotData,
+    StackSlotKind, UserExternalName, Value, types,
 };
-use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
-use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 
-use super::host::{self, Env, Request};
-use super::lower::{Lowering, clif_type};
-use super::memory::may_allocate;
-use super::target::Target;
-use crate::ir::{Call, FuncId, Operand, Origin, Primitive, Reg, Signature, TrapKind, Type};
+use super::ClifLowering;
+use crate::ir::{Call, FuncId, Operand, Origin, Primitive, Reg, Signature, TrapKind};
+use crate::jit::abi::{
+    call_address, clif_type, host_signature, load_values, routine_signature, store_values, to_bits,
+};
+use crate::jit::host::{self, Env, Request};
+use crate::jit::target::CodeTarget;
 use crate::source::Pos;
 
-/// The tail convention is the one that returns more than two integers in registers.
-pub(super) fn routine_signature(signature: &Signature) -> clif::Signature {
-    let abi = |&ty: &Type| AbiParam::new(clif_type(ty));
-    let returns = [Type::I32].iter().chain(&signature.results).map(abi).collect();
-    clif::Signature {
-        params: signature.params.iter().map(abi).collect(),
-        returns,
-        call_conv: CallConv::Tail,
-    }
+/// Whether the heap can grow while it runs.
+fn may_allocate(primitive: Primitive) -> bool {
+    primitive.writes_memory() && !matches!(primitive, Primitive::Fill(..) | Primitive::Copy(_))
 }
 
-/// A C function from `words` 64-bit values to a status.
-pub(super) fn host_signature(config: TargetFrontendConfig, words: usize) -> clif::Signature {
-    let (params, returns) =
-        (vec![AbiParam::new(types::I64); words], vec![AbiParam::new(types::I32)]);
-    clif::Signature { params, returns, call_conv: config.default_call_conv }
-}
-
-/// A value as the host holds it: 64 bits, zero-extended.
-pub(super) fn to_bits(b: &mut FunctionBuilder, value: Value) -> Value {
-    match b.func.dfg.value_type(value) {
-        types::I32 => b.ins().uextend(types::I64, value),
-        types::F64 => b.ins().bitcast(types::I64, MemFlagsData::new(), value),
-        _ => value,
-    }
-}
-
-pub(super) fn load_values(b: &mut FunctionBuilder, array: Value, types: &[Type]) -> Vec<Value> {
-    (0..)
-        .zip(types)
-        .map(|(at, &ty)| b.ins().load(clif_type(ty), MemFlagsData::trusted(), array, 8 * at))
-        .collect()
-}
-
-pub(super) fn store_values(b: &mut FunctionBuilder, array: Value, values: &[Value]) {
-    for (at, &value) in (0..).zip(values) {
-        let bits = to_bits(b, value);
-        b.ins().store(MemFlagsData::trusted(), bits, array, 8 * at);
-    }
-}
-
-/// Fills `out` with the boxed function that enters any routine of this signature.
-pub(super) fn trampoline(
-    out: &mut clif::Function,
-    scratch: &mut FunctionBuilderContext,
-    config: TargetFrontendConfig,
-    signature: &Signature,
-) {
-    out.signature = host_signature(config, 3);
-    let mut b = FunctionBuilder::new(out, scratch);
-    let block = b.create_block();
-    b.append_block_params_for_function_params(block);
-    b.switch_to_block(block);
-    let (array, target) = (b.block_params(block)[1], b.block_params(block)[2]);
-    let args = load_values(&mut b, array, &signature.params);
-    let returned = call_address(&mut b, routine_signature(signature), target, &args);
-    store_values(&mut b, array, &returned[1..]);
-    b.ins().return_(&returned[..1]);
-    b.seal_all_blocks();
-    b.finalize(config);
-}
-
-/// The routine that a relocation names.
-pub(super) fn callee_named(name: &UserExternalName) -> FuncId {
-    FuncId(u64::from(name.namespace) << 32 | u64::from(name.index))
-}
-
-fn call_address(
-    b: &mut FunctionBuilder,
-    signature: clif::Signature,
-    target: Value,
-    args: &[Value],
-) -> Vec<Value> {
-    let signature = b.import_signature(signature);
-    let call = b.ins().call_indirect(signature, target, args);
-    b.inst_results(call).to_vec()
-}
-
-impl Lowering<'_> {
-    /// Only a function that calls can recurse; the reserve below the limit holds any one frame.
+impl ClifLowering<'_> {
+    /// The stack overflow check. Only a function that makes calls needs one: the reserve below the
+    /// limit holds any one frame.
     pub fn check_stack_depth(&mut self) {
-        let Target::Program(known) = self.target else { unreachable!("a leaf makes no calls") };
+        let CodeTarget::Program(known) = self.target else { unreachable!("a leaf makes no calls") };
         let limit = self.address(known.stack_limit);
         let pointer = self.b.ins().get_stack_pointer(types::I64);
         let is_deep = self.b.ins().icmp(IntCC::UnsignedLessThan, pointer, limit);
@@ -178,7 +106,8 @@ impl Lowering<'_> {
             .func
             .declare_imported_user_function(UserExternalName::new((id >> 32) as u32, id as u32));
         let signature = self.b.import_signature(routine_signature(signature));
-        // Elsewhere a call is by absolute address, which needs no knowledge of the instructions.
+        // Other processors call by absolute address, so that the arena need not know how to patch
+        // their branch instructions.
         let colocated = cfg!(target_arch = "x86_64");
         self.b.import_function(ExtFuncData {
             name: ExternalName::user(name),
@@ -203,7 +132,8 @@ impl Lowering<'_> {
         self.b.ins().stack_addr(types::I64, slot, 0)
     }
 
-    /// Calls a routine that has no code yet: through the host until it has some.
+    /// Lazy binding: calls through the routine's cell, or through the host while the cell is still
+    /// 0.
     fn call_late(
         &mut self,
         call: &Call,
