@@ -44,7 +44,7 @@ impl Output {
 
     /// Replaces the file's contents by `bytes`.
     pub fn write(&self, bytes: &[u8]) -> Result<(), Error> {
-        self.replace(0o666, |(Opened::Draft(mut file) | Opened::Stream(mut file))| {
+        self.replace(0o666, |(OutputFile::Draft(mut file) | OutputFile::Stream(mut file))| {
             file.write_all(bytes).map_err(|cause| self.failed(&cause))
         })
     }
@@ -53,17 +53,17 @@ impl Output {
     pub(crate) fn replace<T>(
         &self,
         mode: u32,
-        fill: impl FnOnce(Opened) -> Result<T, Error>,
+        fill: impl FnOnce(OutputFile) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let failed = |cause: io::Error| self.failed(&cause);
         let target = match Destination::of(&self.path).map_err(failed)? {
             Destination::File(target) => target,
             Destination::Stream(path) => {
                 let stream = File::options().append(true).open(path).map_err(failed)?;
-                return fill(Opened::Stream(&stream));
+                return fill(OutputFile::Stream(&stream));
             }
             Destination::Descriptor(number) => {
-                return fill(Opened::Stream(&duplicate(number).map_err(failed)?));
+                return fill(OutputFile::Stream(&duplicate(number).map_err(failed)?));
             }
         };
         let draft = tempfile::Builder::new()
@@ -71,7 +71,7 @@ impl Output {
             .permissions(Permissions::from_mode(mode))
             .tempfile_in(folder_of(&target))
             .map_err(failed)?;
-        let filled = fill(Opened::Draft(draft.as_file()))?;
+        let filled = fill(OutputFile::Draft(draft.as_file()))?;
         draft.persist(&target).map_err(|refused| failed(refused.error))?;
         Ok(filled)
     }
@@ -96,7 +96,7 @@ impl Output {
 
 /// What the new contents are written to.
 #[derive(Clone, Copy)]
-pub(crate) enum Opened<'a> {
+pub(crate) enum OutputFile<'a> {
     /// An empty file, which may be written in any order.
     Draft(&'a File),
     Stream(&'a File),

@@ -12,7 +12,8 @@ pub(crate) fn spawn_elsewhere(
     builder: Builder,
     work: impl FnOnce() + Send + 'static,
 ) -> io::Result<JoinHandle<()>> {
-    // The thread waits for this, since a call that names a thread which has ended acts on the caller.
+    // The thread waits until its affinity is set. If it had already exited,
+    // `pthread_setaffinity_np` would act on the caller instead.
     let (placed, is_placed) = std::sync::mpsc::channel::<()>();
     let thread = builder.spawn(move || {
         let _ = is_placed.recv();

@@ -4,7 +4,7 @@ use cairn::optimizer_step_names;
 
 use crate::failure::Failure;
 
-/// `differs` runs the engine with only so many of the optimiser's steps and no code generator, and
+/// Bisects the optimiser's steps. `differs(n)` runs the first `n` without the code generator, and
 /// tells whether the result is wrong.
 pub fn culprit(mut differs: impl FnMut(usize) -> Result<bool, Failure>) -> Result<String, Failure> {
     let names: Vec<_> = optimizer_step_names().collect();
@@ -16,7 +16,8 @@ pub fn culprit(mut differs: impl FnMut(usize) -> Result<bool, Failure>) -> Resul
     if differs(0)? {
         return Ok("no pass causes this, nor the code generator: it shows with neither".into());
     }
-    let (mut right, mut wrong) = (0, names.len());
+    let mut right = 0;
+    let mut wrong = names.len();
     while wrong - right > 1 {
         let middle = right.midpoint(wrong);
         *if differs(middle)? { &mut wrong } else { &mut right } = middle;

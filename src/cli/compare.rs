@@ -72,11 +72,11 @@ pub fn compare_links(command: &mut Command) -> Status {
     print(report)?;
     let Some(engine) = wrong else { return Ok(0) };
     command.options().engine = Engine::Interp;
-    let (yardstick, _) = command.link()?;
+    let (reference, _) = command.link()?;
     command.options().engine = engine;
     print(culprit(|steps| {
         command.options().optimizer_steps = Some(steps);
-        Ok(!command.link().is_ok_and(|(image, _)| *image == *yardstick))
+        Ok(!command.link().is_ok_and(|(image, _)| *image == *reference))
     })?)?;
     Ok(DIFFERENCE)
 }
@@ -101,7 +101,7 @@ fn observe_engines(
 
 pub fn link_verdict(command: &mut Command) -> Result<Verdict, Failure> {
     command.options().engine = Engine::Interp;
-    let (yardstick, stats) = command.link()?;
+    let (reference, stats) = command.link()?;
     if stats.relocations == 0 {
         tell(
             "note: there is nothing to relocate; without --whole-archive, an archive gives only what is used",
@@ -110,37 +110,38 @@ pub fn link_verdict(command: &mut Command) -> Result<Verdict, Failure> {
     for &engine in &Engine::ALL[1..] {
         command.options().engine = engine;
         let difference = match command.link() {
-            Ok((image, _)) => image_difference(&yardstick, engine, &image),
+            Ok((image, _)) => image_difference(&reference, engine, &image),
             Err(refusal) => Some(format!("interp links this and {engine} does not\n{refusal}")),
         };
         if let Some(difference) = difference {
             return Ok((difference, Some(engine)));
         }
     }
-    let (bytes, relocations) = (yardstick.len(), stats.relocations);
+    let bytes = reference.len();
+    let relocations = stats.relocations;
     Ok((format!("all engines agree: an image of {bytes} bytes, {relocations} relocations"), None))
 }
 
 /// Where an engine's image first departs from the interpreter's.
-fn image_difference(yardstick: &[u8], engine: Engine, image: &[u8]) -> Option<String> {
-    (yardstick != image).then(|| {
-        let at = yardstick.iter().zip(image).take_while(|(a, b)| a == b).count();
-        let [ours, theirs] = [yardstick, image].map(|side| &side[at..side.len().min(at + 8)]);
+fn image_difference(reference: &[u8], engine: Engine, image: &[u8]) -> Option<String> {
+    (reference != image).then(|| {
+        let at = reference.iter().zip(image).take_while(|(a, b)| a == b).count();
+        let [ours, theirs] = [reference, image].map(|side| &side[at..side.len().min(at + 8)]);
         let heading = format!("interp and {engine} differ in the image, at byte {at:#x}");
         format!("{heading}\n  interp  {ours:02x?}\n  {engine:<8}{theirs:02x?}")
     })
 }
 
-/// The first observation is the yardstick.
+/// The first observation is the reference.
 fn verdict(observations: &[Observation]) -> Verdict {
-    let yardstick = &observations[0];
-    match observations[1..].iter().find_map(|it| Some((yardstick.difference(it)?, it.engine))) {
+    let reference = &observations[0];
+    match observations[1..].iter().find_map(|it| Some((reference.difference(it)?, it.engine))) {
         Some((difference, engine)) => (difference, Some(engine)),
         None => (
             format!(
                 "all engines agree: {} bytes of output, {}",
-                yardstick.stdout.len(),
-                yardstick.ending()
+                reference.stdout.len(),
+                reference.ending()
             ),
             None,
         ),

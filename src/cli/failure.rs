@@ -16,7 +16,8 @@ pub type Status = Result<u8, Failure>;
 pub enum Failure {
     /// Nothing ran and no file changed.
     Refused(Error),
-    /// The same, of a link, whose status 0 must always mean that there is an output.
+    /// Like `Refused`, but a broken pipe is an error too: a link's status 0 must mean that there is
+    /// an output.
     NotLinked(Error),
     /// The library failed part of the way through.
     Interrupted(Error),
@@ -37,7 +38,8 @@ impl From<Error> for Failure {
 }
 
 impl Failure {
-    /// Says what went wrong and gives the exit status. A reader that has left is no failure.
+    /// Prints the failure and gives the exit status. A broken pipe, as under `| head`, is no
+    /// failure.
     pub fn report(self) -> u8 {
         let plain = |message: String| format!("\x1b[1;91merror\x1b[0m\x1b[1m: {message}\x1b[0m");
         let (message, status) = match self {
@@ -62,7 +64,8 @@ impl Failure {
                 (fixed.to_ansi(), REFUSED)
             }
             Self::Neither(fixed, hosted) => {
-                let (fixed, hosted) = (fixed.to_ansi(), hosted.to_ansi());
+                let fixed = fixed.to_ansi();
+                let hosted = hosted.to_ansi();
                 (format!("for `cairn link`:\n{fixed}\n\nfor `cairn run`:\n{hosted}"), REFUSED)
             }
             Self::Unavailable(what, instead) => {

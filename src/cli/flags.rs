@@ -138,8 +138,10 @@ impl Files {
     pub fn configure(&self, options: &mut Options) {
         let language =
             if let Some(Form::Program(language)) = self.lang { Some(language) } else { None };
-        (options.language, options.word, options.base, options.cell) =
-            (language, self.word, self.base, self.cell);
+        options.language = language;
+        options.word = self.word;
+        options.base = self.base;
+        options.cell = self.cell;
         options.rts = self.rts;
     }
 }
@@ -203,9 +205,11 @@ impl Launch {
     pub fn options(&self, engine: Engine) -> Options {
         let mut options = self.tuning.options();
         self.files.configure(&mut options);
-        (options.engine, options.print_stack) = (engine, self.print_stack);
-        (options.timeout, options.stack_bytes, options.heap_bytes) =
-            (self.timeout, self.stack, self.heap);
+        options.engine = engine;
+        options.print_stack = self.print_stack;
+        options.timeout = self.timeout;
+        options.stack_bytes = self.stack;
+        options.heap_bytes = self.heap;
         options
     }
 

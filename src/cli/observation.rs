@@ -133,15 +133,16 @@ pub mod tests {
 
     pub fn observe(engine: Engine, source: &str) -> Observation {
         let mut options = Options::default();
-        (options.engine, options.stack_bytes) = (engine, 1 << 20);
-        let (program, mut stdout) =
-            (Program::load(&[Input::new("a.st", source)], &options).unwrap(), Vec::new());
+        options.engine = engine;
+        options.stack_bytes = 1 << 20;
+        let program = Program::load(&[Input::new("a.st", source)], &options).unwrap();
+        let mut stdout = Vec::new();
         let outcome = program.run().stdout(&mut stdout).finish().unwrap();
         Observation { engine, is_exact: false, stdout, outcome }
     }
 
-    fn difference(yardstick: &str, wrong: &str) -> Option<String> {
-        observe(Engine::Interp, yardstick).difference(&observe(Engine::Jit, wrong))
+    fn difference(reference: &str, wrong: &str) -> Option<String> {
+        observe(Engine::Interp, reference).difference(&observe(Engine::Jit, wrong))
     }
 
     #[test]

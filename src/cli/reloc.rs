@@ -112,7 +112,8 @@ pub fn execute(args: Args) -> Status {
     }
     let inputs: Vec<_> =
         args.set.iter().map(|(name, value)| (name.as_str(), *value as u64)).collect();
-    let (mut options, mut bytes) = (args.tuning.options(), args.bytes.unwrap_or(Box::new([0; 8])));
+    let mut options = args.tuning.options();
+    let mut bytes = args.bytes.unwrap_or(Box::new([0; 8]));
     options.engine = args.engine;
 
     let mut steps = Vec::new();
@@ -128,7 +129,8 @@ pub fn execute(args: Args) -> Status {
         if args.json { tell(line) } else { print(line)? }
     }
     let result = result?;
-    let (value, check) = (format!("{:#x}", result.value), format!("{:#x}", result.check));
+    let value = format!("{:#x}", result.value);
+    let check = format!("{:#x}", result.check);
     let after: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
     if args.json {
         print(serde_json::json!({ "value": value, "after": after, "check": check }))?;

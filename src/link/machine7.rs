@@ -25,7 +25,9 @@ pub(crate) fn load(
     options: &Options,
     stats: &mut Stats,
 ) -> Result<Linked, Error> {
-    let (name, width, word) = (input.name(), options.word, integer_type(options.word));
+    let name = input.name();
+    let width = options.word;
+    let word = integer_type(options.word);
     let mut image =
         input.to_mapping().map_err(|cause| Error::io(format_args!("load `{name}`"), &cause))?;
     let object = Object::validate(name, &image, width)?;

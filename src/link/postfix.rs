@@ -19,7 +19,8 @@ pub(crate) fn load(
     stats: &mut Stats,
 ) -> Result<Program, Error> {
     let mut program = Program::load(inputs, options)?;
-    let (started, relocations) = (Instant::now(), program.image.fixups.len() as u64);
+    let started = Instant::now();
+    let relocations = program.image.fixups.len() as u64;
     if relocations == 0 {
         return Ok(program);
     }

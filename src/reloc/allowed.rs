@@ -1,5 +1,5 @@
-//! A row's account of the values that pass its check. The formula decides, though
-//! `(check)` makes its check from this.
+//! The range and alignment that a row declares for its value. The formula's own check decides what
+//! passes; `(check)` generates that check from this.
 
 use std::fmt;
 use std::ops::RangeInclusive;

@@ -115,7 +115,7 @@ fn heading(rule: &Rule, name_width: usize) -> String {
     let rest = match rule.action {
         Action::Apply => rule.written.split_whitespace().collect::<Vec<_>>().join(" "),
         Action::Refuse => "refuse".into(),
-        Action::Detour => "thunk".into(),
+        Action::ViaThunk => "thunk".into(),
     };
     match rule.condition.text.as_str() {
         "" => format!("{:<4} {:name_width$}  {rest}", rule.number, rule.name),

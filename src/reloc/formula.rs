@@ -144,7 +144,8 @@ pub(crate) fn evaluate(
     let word = crate::front::integer_type(formula.width);
     let mut ir = Builder::new(FuncId(0), vec![word; 2]);
     // Inputs are parameters and not constants, so that the engine does the work and not the folder.
-    let (mut values, mut params) = (vec![at], Vec::new());
+    let mut values = vec![at];
+    let mut params = Vec::new();
     let offset = ir.param(Type::I64).into();
     for name in formula.inputs() {
         if let Some(&(_, value)) = inputs.iter().rfind(|(given, _)| *given == name) {
@@ -161,7 +162,8 @@ pub(crate) fn evaluate(
     let hot = (options.hot_threshold <= 1).then(|| "hot routine".into());
     let code = Standalone::new(ir.finish(), "formula", hot, options)?;
 
-    let (mut patched, mut stack) = (bytes.to_vec(), vec![0; formula.stack_bytes()]);
+    let mut patched = bytes.to_vec();
+    let mut stack = vec![0; formula.stack_bytes()];
     // A trace reports the stack before an operator, which is what the one before it left.
     let tracer = observe.map(|observe| {
         let mut previous = None;

@@ -32,7 +32,7 @@ pub(crate) struct Machine {
     pub interpreter: Option<String>,
     /// The type of each kind of record that the loader applies, indexed by [`Dynamic`].
     pub dynamic_types: [Option<u32>; Dynamic::ALL.len()],
-    /// Code that jumps to the address in a GOT slot. The first whose condition holds is used.
+    /// PLT entries: code that jumps through a GOT slot. The first whose condition holds is used.
     pub stubs: Vec<Template>,
     /// Of those with one name, the first whose condition holds is used.
     pub thunks: Vec<Thunk>,
@@ -114,7 +114,8 @@ pub(crate) struct Thunk {
     pub name: String,
     /// Whether its address has the lowest bit set, as that of Thumb code does.
     pub is_odd: bool,
-    /// How far past its site a branch that uses it counts from. The branch's addend allows for that.
+    /// The PC bias of the branches that use it, such as 8 on ARM. Their addends already subtract
+    /// it.
     pub bias: i64,
     pub template: Template,
 }

@@ -22,7 +22,7 @@ pub(crate) enum Source {
     Undefined,
     /// The address of a GOT slot that holds the symbol's address.
     Slot,
-    /// Where a call to the symbol goes: the symbol itself, unless the loader finds it.
+    /// Where a call goes: the symbol's PLT entry if it has one, or else the symbol.
     Stub,
     Addend,
     /// The site's address.
@@ -114,11 +114,11 @@ bitflags! {
         const EXECUTABLE = 1;
         /// The output may be loaded at any address.
         const PIC = 1 << 1;
-        /// The loader cannot give the symbol another definition.
+        /// The symbol is not preemptible.
         const LOCAL = 1 << 2;
         /// The symbol is local and lies in the image, within 2 GiB of all code.
         const NEAR = 1 << 3;
-        /// The symbol's stub stands for its address, and so may be called from other modules.
+        /// The symbol's stub is a canonical PLT entry, and so may be called from other modules.
         const ADDRESS_TAKEN = 1 << 4;
         /// A call to the symbol goes to a function or a stub, and not to a mere label.
         const FUNCTION = 1 << 5;
@@ -207,10 +207,10 @@ impl Condition {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Action {
     Apply,
-    /// Under this condition the row is only right as one of its earlier variants.
+    /// The record is an error, since none of the row's earlier variants matched it.
     Refuse,
     /// The branch goes through its thunk, however near the target is.
-    Detour,
+    ViaThunk,
 }
 
 /// A row, or one of its variants.

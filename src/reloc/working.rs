@@ -70,12 +70,12 @@ struct Term {
     numbers: String,
     /// The outermost operator, unless it is a single value.
     operator: Option<&'static str>,
-    origin: Origin,
+    origin: TermOrigin,
 }
 
 /// What a term is made from. One made of both is of the later kind.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Origin {
+enum TermOrigin {
     Constants,
     /// What the field held, however it is decoded, is shown as one value.
     Field,
@@ -83,7 +83,7 @@ enum Origin {
 }
 
 impl Term {
-    fn value(letter: Option<&str>, origin: Origin, value: i64) -> Self {
+    fn value(letter: Option<&str>, origin: TermOrigin, value: i64) -> Self {
         let numbers = match value {
             0..=9 => value.to_string(),
             -9..0 => format!("({value})"),
@@ -140,14 +140,14 @@ fn infix(rule: &Rule, steps: &[Step]) -> Option<Term> {
         let binary = BINARY.into_iter().find(|known| known.starts_with(operator.as_str()));
         let term = match (operator.chars().next()?, input, binary) {
             ('M', ..) => return None,
-            (_, Some((_, source)), _) => top(Some(source.letter()), Origin::Inputs)?,
+            (_, Some((_, source)), _) => top(Some(source.letter()), TermOrigin::Inputs)?,
             (.., Some(binary)) => {
                 let right = terms.pop()?;
                 terms.pop()?.join(binary, right)
             }
-            ('s' | 'i' | 'I', ..) => top(None, Origin::Constants)?,
-            ('k' | 'l' | 'L', ..) => top(Some(loaded), Origin::Field)?,
-            ('#', ..) => terms.pop().filter(|term| term.origin == Origin::Field)?,
+            ('s' | 'i' | 'I', ..) => top(None, TermOrigin::Constants)?,
+            ('k' | 'l' | 'L', ..) => top(Some(loaded), TermOrigin::Field)?,
+            ('#', ..) => terms.pop().filter(|term| term.origin == TermOrigin::Field)?,
             ('~', ..) => terms.pop()?.enclosed().map(|text| format!("~{text}")),
             ('=', ..) => terms.last()?.clone(),
             ('%', ..) => terms.remove(terms.len().checked_sub(2)?),
@@ -164,7 +164,7 @@ fn infix(rule: &Rule, steps: &[Step]) -> Option<Term> {
             _ => return None,
         };
         terms.push(match term.origin {
-            Origin::Field => top(Some(loaded), Origin::Field)?,
+            TermOrigin::Field => top(Some(loaded), TermOrigin::Field)?,
             _ => Some(term).filter(|term| term.letters.len() <= LONGEST_TERM)?,
         });
     }

@@ -5,8 +5,6 @@ use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
-use super::{Error, ErrorKind};
-
 /// A line of source and the part of it that is meant.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Excerpt {
@@ -66,10 +64,6 @@ impl Diagnostic {
         }
     }
 
-    pub fn error(self, kind: ErrorKind) -> Error {
-        Error::new(kind, self)
-    }
-
     /// The message and its notes, without the place.
     pub fn on_one_line(&self) -> String {
         let notes = self.0.notes.iter().map(|(label, note)| format!("; {label}: {note}"));
@@ -124,7 +118,8 @@ pub(crate) fn nearest<'a>(
     if name.len() > 100 {
         return None;
     }
-    let (folded, tolerance) = (name.to_ascii_lowercase(), name.len().div_ceil(4));
+    let folded = name.to_ascii_lowercase();
+    let tolerance = name.len().div_ceil(4);
     candidates
         .into_iter()
         .filter(|candidate| *candidate != name && candidate.len().abs_diff(name.len()) <= tolerance)

@@ -44,10 +44,6 @@ impl Error {
         self.render(true)
     }
 
-    pub(crate) fn new(kind: ErrorKind, problem: Diagnostic) -> Self {
-        Self { kind, problems: vec![problem], omitted: 0 }
-    }
-
     /// Fails with all of `problems` together, if there are any. Only those that will be shown are
     /// passed to `describe`.
     pub(crate) fn check<T>(
@@ -78,6 +74,12 @@ impl Error {
             parts.push(format!("and {} more", self.omitted));
         }
         parts.join("\n\n")
+    }
+}
+
+impl Diagnostic {
+    pub fn error(self, kind: ErrorKind) -> Error {
+        Error { kind, problems: vec![self], omitted: 0 }
     }
 }
 

@@ -73,7 +73,8 @@ impl Input {
 
     /// Reads a stream, such as standard input, to its end.
     pub fn read(name: impl Into<String>, stream: impl Read) -> Result<Self, Error> {
-        let (name, limit) = (name.into(), affordable(LONGEST_STREAM));
+        let name = name.into();
+        let limit = affordable(LONGEST_STREAM);
         let mut bytes = Vec::new();
         let read = stream.take(limit as u64 + 1).read_to_end(&mut bytes);
         read.map_err(|cause| Error::io(format_args!("read `{name}`"), &cause))?;

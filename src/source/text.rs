@@ -80,7 +80,8 @@ impl Sources {
     pub fn decode(inputs: &[Input]) -> Result<Self, Error> {
         // Parsed text takes several times its own size.
         let limit = affordable(4 * LONGEST_TEXT) / 4;
-        let (mut sources, mut total) = (Self::default(), 0);
+        let mut sources = Self::default();
+        let mut total = 0;
         for input in inputs {
             total += input.bytes().len();
             if total > limit {
@@ -167,14 +168,15 @@ impl Sources {
         let (file, start) = self.find(span.start);
         let (line_number, line) = file.line(start);
         let end = (start + span.len as usize).min(line.end).min(start + context);
-        let (first, last) =
-            (start.saturating_sub(context).max(line.start), (end + context).min(line.end));
+        let first = start.saturating_sub(context).max(line.start);
+        let last = (end + context).min(line.end);
         let show = |range: Range<usize>| {
             printable(&String::from_utf8_lossy(&file.text[range]).replace('\t', "    "))
         };
         let ellipsis = |cut: bool| if cut { "..." } else { "" };
         let before = format!("{}{}", ellipsis(first > line.start), show(first..start));
-        let (marked, after) = (show(start..end), show(end..last));
+        let marked = show(start..end);
+        let after = show(end..last);
         let text = format!("{before}{marked}{after}{}", ellipsis(last < line.end));
         Excerpt { line_number, text, marked: before.len()..before.len() + marked.len() }
     }

@@ -4,7 +4,7 @@ use cairn::Engine;
 
 use super::link_report::LinkReport;
 use super::report::{PHASES, Report};
-use super::summary::{Summary, show_time};
+use super::summary::{Timing, show_time};
 
 const COLOURS: [&str; 8] =
     ["#9aa5b1", "#e69f00", "#cc79a7", "#0072b2", "#009e73", "#f0e442", "#d55e00", "#56b4e9"];
@@ -68,7 +68,7 @@ fn draw_link(canvas: &mut Canvas, link: &LinkReport) {
     canvas.group("Relocations", types.collect(), &[]);
 }
 
-fn medians(phases: &[Summary]) -> Vec<f64> {
+fn medians(phases: &[Timing]) -> Vec<f64> {
     phases.iter().map(|phase| phase.median).collect()
 }
 

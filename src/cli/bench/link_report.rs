@@ -5,13 +5,13 @@ use std::fmt;
 use cairn::Engine;
 use serde_json::{Value, json};
 
-use super::rivals::Rival;
-use super::summary::{Sample, Summary, show_time};
+use super::rivals::TimedLinker;
+use super::summary::{Sample, Timing, show_time};
 
 pub struct LinkReport {
     pub phase_names: Vec<&'static str>,
     /// By engine, and then by phase.
-    pub phases: Vec<Vec<Summary>>,
+    pub phases: Vec<Vec<Timing>>,
     /// The most frequent first.
     pub types: Vec<(String, u64)>,
     /// cairn is the first, if there are any.
@@ -20,22 +20,21 @@ pub struct LinkReport {
 
 pub struct Process {
     pub linker: String,
-    pub total: Summary,
+    pub total: Timing,
     /// cairn's median over this one's.
     pub ratio: f64,
     output_bytes: u64,
 }
 
 impl LinkReport {
-    pub fn new(samples: &[Vec<Sample>], rivals: &[Rival]) -> Self {
+    pub fn new(samples: &[Vec<Sample>], rivals: &[TimedLinker]) -> Self {
         let first = &samples[0][0].stats;
         let of_engine = |samples: &Vec<Sample>| {
-            let of_phase =
-                |nth: usize| Summary::of(samples.iter().map(|it| it.stats.phases[nth].1));
+            let of_phase = |nth: usize| Timing::of(samples.iter().map(|it| it.stats.phases[nth].1));
             (0..first.phases.len()).map(of_phase).collect()
         };
-        let total = |rival: &Rival| Summary::of(rival.times.iter().copied());
-        let process = |rival: &Rival| Process {
+        let total = |rival: &TimedLinker| Timing::of(rival.times.iter().copied());
+        let process = |rival: &TimedLinker| Process {
             linker: rival.name.clone(),
             total: total(rival),
             ratio: total(&rivals[0]).median / total(rival).median,

@@ -17,7 +17,7 @@ use clap::Parser;
 use indicatif::{ProgressBar, ProgressStyle};
 use link_report::LinkReport;
 use report::Report;
-use rivals::Rival;
+use rivals::TimedLinker;
 use summary::Sample;
 
 use crate::compare::{Verdict, link_verdict, program_verdict};
@@ -106,14 +106,14 @@ impl Plan {
         let (verdict, None) = link_verdict(&mut link).map(announced(&progress))? else {
             return Ok(DIFFERENCE);
         };
-        let mut rivals = Rival::all(&self.against, &link)?;
+        let mut rivals = TimedLinker::all(&self.against, &link)?;
         let mut samples = vec![Vec::new(); Engine::ALL.len()];
         for _ in 0..self.repeat {
             take_turns(&mut samples, &progress, |engine| {
                 link.options().engine = engine;
                 Ok(link.link()?.1)
             })?;
-            rivals.iter_mut().try_for_each(Rival::run)?;
+            rivals.iter_mut().try_for_each(TimedLinker::run)?;
         }
         progress.finish_and_clear();
         let mut report = Report::new(name, verdict, &samples);
@@ -164,7 +164,7 @@ fn take_turns(
     Ok(())
 }
 
-/// It draws on stderr, and only if that is a terminal.
+/// A bar that appears after `PATIENCE`, and only if stderr is a terminal.
 fn progress_bar(steps: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed} {msg}")
         .expect("a valid template");

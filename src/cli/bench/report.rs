@@ -6,15 +6,15 @@ use cairn::Engine;
 use serde_json::{Value, json};
 
 use super::link_report::LinkReport;
-use super::summary::{Sample, Summary, show_time};
+use super::summary::{Sample, Timing, show_time};
 
 pub const PHASES: [&str; 4] = ["load", "link", "compile", "run"];
 
-pub struct Row {
+pub struct EngineRow {
     pub engine: Engine,
     /// In the order of [`PHASES`].
-    pub phases: [Summary; 4],
-    pub total: Summary,
+    pub phases: [Timing; 4],
+    pub total: Timing,
     /// The interpreter's total over this one's.
     pub speedup: f64,
     relocations_per_second: Option<f64>,
@@ -26,31 +26,31 @@ pub struct Report {
     verdict: String,
     repeats: usize,
     relocations: u64,
-    pub rows: Vec<Row>,
+    pub rows: Vec<EngineRow>,
     pub link: Option<LinkReport>,
 }
 
 impl Report {
     /// `samples` has at least one for each of [`Engine::ALL`].
     pub fn new(name: String, verdict: String, samples: &[Vec<Sample>]) -> Self {
-        let total = |samples: &[Sample]| Summary::of(samples.iter().map(|sample| sample.total));
-        let yardstick = total(&samples[0]).median;
+        let total = |samples: &[Sample]| Timing::of(samples.iter().map(|sample| sample.total));
+        let reference = total(&samples[0]).median;
         let relocations = samples[0][0].stats.relocations;
         let row = |(&engine, samples): (&Engine, &Vec<Sample>)| {
             let times =
                 |Sample { stats, .. }: &Sample| [stats.load, stats.link, stats.compile, stats.run];
             let phases = std::array::from_fn(|phase| {
-                Summary::of(samples.iter().map(|sample| times(sample)[phase]))
+                Timing::of(samples.iter().map(|sample| times(sample)[phase]))
             });
             let total = total(samples);
-            let link: Summary = phases[1];
+            let link: Timing = phases[1];
             let relocations_per_second =
                 (relocations > 0 && link.median > 0.0).then(|| relocations as f64 / link.median);
-            Row {
+            EngineRow {
                 engine,
                 phases,
                 total,
-                speedup: yardstick / total.median,
+                speedup: reference / total.median,
                 relocations_per_second,
                 compiled: samples[0].stats.compiled.len(),
             }
@@ -131,7 +131,8 @@ mod tests {
     fn figures_are_medians_relative_to_the_interpreter() {
         let sample = |total: u64| {
             let mut stats = Stats::default();
-            (stats.link, stats.relocations) = (Duration::from_millis(total / 2), 1_000_000);
+            stats.link = Duration::from_millis(total / 2);
+            stats.relocations = 1_000_000;
             Sample { total: Duration::from_millis(total), stats }
         };
         let samples =

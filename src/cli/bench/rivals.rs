@@ -11,7 +11,7 @@ use tempfile::TempDir;
 use crate::failure::Failure;
 use crate::link::SAVE_LINKS;
 
-pub struct Rival {
+pub struct TimedLinker {
     pub name: String,
     command: Command,
     pub times: Vec<Duration>,
@@ -19,7 +19,7 @@ pub struct Rival {
     folder: TempDir,
 }
 
-impl Rival {
+impl TimedLinker {
     /// cairn, and then each of `others`. There is none without others.
     pub fn all(others: &[String], link: &cairn::elf::Command) -> Result<Vec<Self>, Failure> {
         if others.is_empty() {

@@ -13,13 +13,13 @@ pub struct Sample {
 
 /// Of several timings, in seconds.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Summary {
+pub struct Timing {
     pub median: f64,
     pub min: f64,
     pub max: f64,
 }
 
-impl Summary {
+impl Timing {
     pub fn of(times: impl Iterator<Item = Duration>) -> Self {
         let mut seconds: Vec<_> = times.map(|time| time.as_secs_f64()).collect();
         seconds.sort_by(f64::total_cmp);

@@ -5,7 +5,7 @@ use std::io::Write;
 use std::mem::take;
 use std::path::{Path, PathBuf};
 
-use super::args::replay::{self, Word};
+use super::args::replay::{self, Argument};
 use super::args::{self, Arguments, InputSpec, Kind, Linker, Mode, Wanted};
 use super::host;
 use super::pipeline::{usual_base, with_plan, with_writer, write_files};
@@ -51,7 +51,7 @@ impl Command {
 
     /// Adds a file that is already open, after the arguments so far.
     pub fn input(&mut self, input: Input) {
-        self.arguments.words.push(Word::input(input.name()));
+        self.arguments.words.push(Argument::input(input.name()));
         self.arguments.add_input(Wanted::Opened(input));
     }
 
@@ -94,8 +94,9 @@ impl Command {
         Ok(files)
     }
 
-    fn words_for_ld(&self) -> Vec<Word> {
-        let start = self.starts_static().then(|| Word { flag: "static", ..Word::input("-static") });
+    fn words_for_ld(&self) -> Vec<Argument> {
+        let start =
+            self.starts_static().then(|| Argument { flag: "static", ..Argument::input("-static") });
         start.into_iter().chain(self.arguments.words.iter().cloned()).collect()
     }
 

@@ -7,7 +7,7 @@ use super::layout::{Image, lay_out};
 use super::resolve::{ProcessLookup, resolve};
 use super::scan::{self, Plan};
 use super::support::{Arena, Clock, Log, Workers};
-use super::write::{self, SymbolTable, Writer};
+use super::write::{self, OutputSymtab, Writer};
 use crate::source::{Diagnostic, Error, ErrorKind};
 use crate::{Input, Output, Stats};
 
@@ -81,7 +81,7 @@ pub fn with_writer<T>(
 ) -> Result<(T, Stats), Error> {
     let cx = plan.link.cx;
     // Much of layout is on one thread, so another does what needs no addresses.
-    let aside = || (write::compile(plan), SymbolTable::count(plan));
+    let aside = || (write::compile(plan), OutputSymtab::count(plan));
     let ((compiled, symbols), layout) = cx.workers.join(aside, || lay_out(plan, base));
     let compiled = compiled?;
     let layout = layout?;
@@ -129,7 +129,7 @@ fn release(cx: Context, old_output: Option<std::fs::File>) {
         Close(std::fs::File),
         Unmap(&'a Input),
     }
-    // Each call interrupts the other cores, which only a large file is worth.
+    // Each `madvise` causes a TLB shootdown on the other cores, so only large files are worth it.
     let is_worthwhile = |input: &&Input| cx.workers.count() > 1 && input.bytes().len() >= 256 << 10;
     let inputs = cx.arena.inputs().filter(is_worthwhile).map(Chore::Unmap);
     let chores: Vec<_> = old_output.map(Chore::Close).into_iter().chain(inputs).collect();

@@ -16,7 +16,7 @@ pub(super) const CHECK_FAILED: u64 = 1;
 const UNKNOWN_KIND: u64 = 2;
 
 /// The registers that bindings are computed from.
-struct Record {
+struct CurrentRecord {
     layout: RecordLayout,
     at: Reg,
     /// The site's offset in its section, and in the batch's bytes.
@@ -26,7 +26,7 @@ struct Record {
     parameters: Vec<Reg>,
 }
 
-impl Record {
+impl CurrentRecord {
     fn fetch(&self, ir: &mut Builder, binding: Binding) -> Option<Operand> {
         Some(match binding {
             Binding::Place => ir.binary(BinaryOp::Add, self.address, self.site),
@@ -160,7 +160,7 @@ pub(super) fn build(
     ir.switch_to(body);
     let site = load(&mut ir, Space::Records, at.into(), layout.site);
     let site = ir.binary_imm(BinaryOp::Shl, site, layout.site_shift.into());
-    let record = Record {
+    let record = CurrentRecord {
         layout,
         at,
         offset: site,
@@ -233,7 +233,7 @@ fn share_code<'a>(ir: &mut Builder, rows: &'a [Row]) -> Vec<Case<'a>> {
     cases
 }
 
-fn dispatch(ir: &mut Builder, record: &Record, cases: &[Case], unknown: BlockId) {
+fn dispatch(ir: &mut Builder, record: &CurrentRecord, cases: &[Case], unknown: BlockId) {
     const TESTED_FIRST: usize = 3;
     let Some(field) = record.layout.kind else {
         return ir.jump(cases.first().map_or(unknown, |case| case.block));
@@ -243,8 +243,8 @@ fn dispatch(ir: &mut Builder, record: &Record, cases: &[Case], unknown: BlockId)
     for (position, Case { kinds, block, .. }) in cases.iter().enumerate() {
         let mut kinds = kinds.iter().map(|&kind| u64::from(kind));
         if position < TESTED_FIRST {
-            // Types come in no order, so mispredictions are most of the kernel's time. A product
-            // of differences tests for either of two twins in one branch.
+            // Types come in no order, so mispredictions are most of the kernel's time. Two types
+            // that share code take one branch: `(kind ^ a) * (kind ^ b) == 0`.
             let mut product = Operand::i64(1);
             for own in kinds.by_ref().take(2) {
                 let difference = ir.binary(BinaryOp::Xor, kind, Operand::i64(own));

@@ -103,7 +103,8 @@ impl Kernel {
     /// Applies a batch, but for the records before `first`.
     pub fn apply_from(&self, first: usize, batch: Batch) -> Result<Option<(usize, Cause)>, Error> {
         let Batch { records, symbols, bytes, first_offset, address, parameters } = batch;
-        let (start, end) = (first * self.stride, records.len() - records.len() % self.stride);
+        let start = first * self.stride;
+        let end = records.len() - records.len() % self.stride;
         let mut values =
             SmallVec::<[u64; 12]>::from_slice(&[start as u64, end as u64, first_offset, address]);
         values.extend_from_slice(&parameters[..self.parameter_count]);

@@ -4,7 +4,7 @@
 //! The operators reach only the top two values. So the bits that have been moved so far wait at the
 //! bottom of the stack, by `{` and `}`, while the next are moved.
 
-use super::shorthand::{constant, seek};
+use super::operators::{constant, seek, shift_left};
 use super::text::Text;
 use crate::options::Endian;
 use crate::reloc::machine::Machine;
@@ -32,14 +32,6 @@ fn bits(text: Text, limit: u32) -> Result<(u32, u32), Diagnostic> {
             Err(text.mistake("the higher bit comes first").help(format!("write `{low}:{high}`")))
         }
         (high, low) => Ok((low, high - low + 1)),
-    }
-}
-
-fn shift_left(distance: i32) -> String {
-    match distance {
-        0 => String::new(),
-        1.. => format!("s{distance:04x} < "),
-        _ => format!("s{:04x} > ", -distance),
     }
 }
 

@@ -4,6 +4,7 @@ mod condition;
 mod declaration;
 mod expand;
 mod field;
+mod operators;
 mod reader;
 mod row;
 mod shorthand;
@@ -14,14 +15,14 @@ use include_dir::{Dir, include_dir};
 
 use super::machine::Machine;
 use crate::source::{Error, Input};
-use reader::{Depth, Entry, read};
+use reader::{CatalogEntry, Depth, read};
 
 static BUILT_IN: Dir = include_dir!("$CARGO_MANIFEST_DIR/src/reloc/tables");
 
 /// The machines that the built-in tables and the user's declare.
 #[derive(Default)]
 pub(crate) struct Catalog {
-    entries: Vec<Entry>,
+    entries: Vec<CatalogEntry>,
 }
 
 impl Catalog {
@@ -54,6 +55,6 @@ impl Catalog {
 
     /// Every machine, with its rules.
     pub fn complete_all(self) -> Result<Vec<Machine>, Error> {
-        self.entries.into_iter().map(Entry::finish).collect()
+        self.entries.into_iter().map(CatalogEntry::finish).collect()
     }
 }

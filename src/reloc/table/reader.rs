@@ -15,7 +15,7 @@ const MAGIC: &str = "cairn-formulas";
 /// Each line that adds code looks through the rows, and a link through all such lines.
 const MOST_TEMPLATES: usize = 64;
 
-pub(super) struct Entry {
+pub(super) struct CatalogEntry {
     pub machine: Machine,
     /// By type: its variants, and then its plain row.
     rows: BTreeMap<u32, Vec<Rule>>,
@@ -23,7 +23,7 @@ pub(super) struct Entry {
     pub unread: Option<Input>,
 }
 
-impl Entry {
+impl CatalogEntry {
     fn read_built_in(&mut self) -> Result<(), Error> {
         if let Some(table) = self.unread.take() {
             let mut alone = Vec::new();
@@ -46,7 +46,7 @@ pub(super) enum Depth {
 }
 
 /// The part of a table that follows a `machine` line.
-struct Part<'a> {
+struct MachineBlock<'a> {
     index: usize,
     name: Text<'a>,
     /// The declarations that a new machine has yet to make.
@@ -57,17 +57,21 @@ struct Part<'a> {
     thunks: usize,
 }
 
-pub(super) fn names(entries: &[Entry]) -> String {
+pub(super) fn names(entries: &[CatalogEntry]) -> String {
     entries.iter().map(|entry| entry.machine.name.as_str()).collect::<Vec<_>>().join(", ")
 }
 
-pub(super) fn read(entries: &mut Vec<Entry>, table: &Input, depth: Depth) -> Result<(), Error> {
+pub(super) fn read(
+    entries: &mut Vec<CatalogEntry>,
+    table: &Input,
+    depth: Depth,
+) -> Result<(), Error> {
     let sources = Sources::decode(std::slice::from_ref(table))?;
     let whole = Text::of(&sources);
     let mut lines = whole.lines();
     let is_format_2 = version(lines.next().unwrap_or(whole.slice(0..0)))? >= 2;
     let mut expander = Expander::new(is_format_2);
-    let mut current: Option<Part> = None;
+    let mut current: Option<MachineBlock> = None;
     let mut seen = FxHashSet::default();
     for mut line in lines {
         let first = line.word();
@@ -78,7 +82,7 @@ pub(super) fn read(entries: &mut Vec<Entry>, table: &Input, depth: Depth) -> Res
         match (first.as_str(), &mut current) {
             ("machine", earlier) => {
                 earlier.iter().try_for_each(|part| part.check_declared(entries))?;
-                current = Some(Part::start(entries, line, is_format_2)?);
+                current = Some(MachineBlock::start(entries, line, is_format_2)?);
             }
             ("define", part) => {
                 let declared = part.as_ref().filter(|part| part.missing.is_empty());
@@ -109,9 +113,13 @@ pub(super) fn read(entries: &mut Vec<Entry>, table: &Input, depth: Depth) -> Res
     Ok(current.iter().try_for_each(|part| part.check_declared(entries))?)
 }
 
-impl<'a> Part<'a> {
+impl<'a> MachineBlock<'a> {
     /// Format 2 may start a new machine.
-    fn start(entries: &mut Vec<Entry>, line: Text<'a>, may_be_new: bool) -> Result<Self, Error> {
+    fn start(
+        entries: &mut Vec<CatalogEntry>,
+        line: Text<'a>,
+        may_be_new: bool,
+    ) -> Result<Self, Error> {
         let name = line.words().next().filter(|_| may_be_new).unwrap_or(line);
         if let Some(extra) = line.words().nth(1).filter(|_| may_be_new) {
             return Err(extra
@@ -127,7 +135,7 @@ impl<'a> Part<'a> {
             entries[index].read_built_in()?;
         } else if may_be_new && !name.bytes.is_empty() {
             let machine = Machine::named(name.as_str());
-            entries.push(Entry { machine, rows: BTreeMap::new(), unread: None });
+            entries.push(CatalogEntry { machine, rows: BTreeMap::new(), unread: None });
             part.missing = vec!["number", "class", "byte-order", "records"];
         } else {
             let problem = name.mistake(format!("unknown machine `{}`", name.as_str()));
@@ -138,7 +146,7 @@ impl<'a> Part<'a> {
         Ok(part)
     }
 
-    fn check_declared(&self, entries: &[Entry]) -> Result<(), Diagnostic> {
+    fn check_declared(&self, entries: &[CatalogEntry]) -> Result<(), Diagnostic> {
         let Some(keyword) = self.missing.first() else { return Ok(()) };
         let name = self.name.as_str();
         let others = entries[..self.index].iter().map(|entry| entry.machine.name.as_str());
@@ -150,7 +158,7 @@ impl<'a> Part<'a> {
     /// Reads a line that starts with a keyword of format 2.
     fn read_line(
         &mut self,
-        Entry { machine, rows, .. }: &mut Entry,
+        CatalogEntry { machine, rows, .. }: &mut CatalogEntry,
         keyword: Text,
         line: Text,
         expander: &mut Expander,

@@ -81,7 +81,7 @@ pub(super) fn add_variant(
             return Err(problem.help("add `thunk=NAME` to its inputs").into());
         }
         ["thunk"] => Rule {
-            action: Action::Detour,
+            action: Action::ViaThunk,
             inputs: row.inputs.clone(),
             allowed: row.allowed.clone(),
             traits: row.traits,

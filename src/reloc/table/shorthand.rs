@@ -1,6 +1,7 @@
 //! The shorthands of format 2, each of which stands for ordinary operators.
 
 use super::field::BitFields;
+use super::operators::{constant, seek};
 use super::text::Text;
 use crate::options::{Endian, Width};
 use crate::reloc::allowed::Allowed;
@@ -61,7 +62,7 @@ pub(super) fn check(allowed: &Allowed, width: Width) -> Option<String> {
         return Some("* s0001".into());
     }
     let largest = u64::MAX >> (64 - width.bits());
-    // Moved to start at 0, the range is all that divides by its span to give 0.
+    // `low <= x <= high` exactly when the unsigned quotient `(x - low) / span` is 0.
     let in_range = allowed.range.as_ref().and_then(|range| {
         let span = range.end().abs_diff(*range.start()).checked_add(1)?;
         let moved = match *range.start() {
@@ -82,18 +83,6 @@ pub(super) fn check(allowed: &Allowed, width: Width) -> Option<String> {
     })
 }
 
-pub(super) fn constant(value: u64) -> String {
-    match value {
-        ..=0xffff => format!("s{value:04x}"),
-        0x1_0000..=0xffff_ffff => format!("i{value:08x}"),
-        _ => format!("I{value:016x}"),
-    }
-}
-
-pub(super) fn seek(distance: i64) -> String {
-    format!("i{:08x} @", distance as u32)
-}
-
 /// Stores `code` at a distance from the cursor, and leaves the cursor where it was.
 fn store_code(at: i64, code: &[u8], endian: Endian) -> String {
     let constant = |bytes: &[u8]| {
@@ -105,7 +94,8 @@ fn store_code(at: i64, code: &[u8], endian: Endian) -> String {
     };
     if let [byte] = *code {
         // The narrowest store is two bytes, so the next one is written back as it was.
-        let (keep, set) = (constant(&[0, 0xff]), constant(&[byte, 0]));
+        let keep = constant(&[0, 0xff]);
+        let set = constant(&[byte, 0]);
         return format!("{} k s{keep:04x} & s{set:04x} | v {}", seek(at), seek(-at));
     }
     // A store steps back first, so going from the end needs no moves. The last may overlap.

@@ -19,11 +19,11 @@ pub struct Flag {
     pub value: &'static str,
     /// What it does. A flag without help is accepted for the sake of scripts, and not shown.
     pub help: &'static str,
-    pub(super) action: Action,
+    pub(super) action: FlagAction,
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Action {
+pub(super) enum FlagAction {
     Switch(fn(&mut Arguments)),
     Setting(fn(&mut Settings)),
     Value(fn(&mut Arguments, &OsStr)),
@@ -33,13 +33,13 @@ pub(super) enum Action {
     Refuse(&'static str, &'static str),
 }
 
-use Action::{Checked, Ignore, Refuse, Setting, Switch, Value};
+use FlagAction::{Checked, Ignore, Refuse, Setting, Switch, Value};
 
 const fn flag(
     names: &'static str,
     value: &'static str,
     help: &'static str,
-    action: Action,
+    action: FlagAction,
 ) -> Flag {
     Flag { names, value, help, action }
 }
@@ -230,7 +230,7 @@ fn count(text: &OsStr) -> Parsed<u32> {
     utf8(text)?.parse().ok().filter(|&count| count > 0).ok_or("expected a positive number".into())
 }
 
-/// It replaces an earlier one that starts the same.
+/// Records the flag `start` + `end`, replacing an earlier one with the same `start`.
 fn set_machine_flag(settings: &mut Settings, start: &str, end: &str) {
     settings.machine_flags.retain(|flag| !flag.starts_with(start));
     settings.machine_flags.push(format!("{start}{end}"));

@@ -9,8 +9,8 @@ use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
-use super::flags::{Action, Flag, flags};
-use super::replay::Word;
+use super::flags::{Flag, FlagAction, flags};
+use super::replay::Argument;
 use super::response;
 use super::settings::Wanted;
 use super::state::Arguments;
@@ -51,7 +51,7 @@ pub fn parse(arguments: &mut Arguments, args: Vec<OsString>) -> Result<(), Error
                 };
                 apply(arguments, flag, arg, value)?;
                 let flag = flag.names.split(' ').next().unwrap_or_default();
-                arguments.words.push(Word { flag, value: value.into(), spelling });
+                arguments.words.push(Argument { flag, value: value.into(), spelling });
             }
             _ => arguments.add_path(arg),
         }
@@ -88,8 +88,8 @@ fn recognise(arg: &OsStr) -> Option<(&'static Flag, Option<&OsStr>)> {
     is_plausible(letter[0], rest).then_some((flag, Some(OsStr::from_bytes(rest))))
 }
 
-/// Whether `-Xvalue` is more likely that than a long flag that cairn does not have. Otherwise
-/// `-emit-relocs` would quietly set the entry point to `mit-relocs`.
+/// Whether `-Xvalue` is likely a short flag with its value, and not an unknown long flag. Without
+/// this test, `-emit-relocs` would quietly set the entry point to `mit-relocs`.
 fn is_plausible(letter: u8, value: &[u8]) -> bool {
     let has_two_words =
         value.windows(2).any(|pair| pair[0] == b'-' && pair[1].is_ascii_lowercase());
@@ -103,16 +103,16 @@ fn is_plausible(letter: u8, value: &[u8]) -> bool {
 
 fn apply(arguments: &mut Arguments, flag: &Flag, arg: &OsStr, value: &OsStr) -> Result<(), Error> {
     match flag.action {
-        Action::Switch(set) => set(arguments),
-        Action::Setting(set) => set(&mut arguments.linker.settings),
-        Action::Value(set) => set(arguments, value),
-        Action::Checked(set) => set(arguments, value).map_err(|expected| {
+        FlagAction::Switch(set) => set(arguments),
+        FlagAction::Setting(set) => set(&mut arguments.linker.settings),
+        FlagAction::Value(set) => set(arguments, value),
+        FlagAction::Checked(set) => set(arguments, value).map_err(|expected| {
             let is_apart = !value.is_empty() && !arg.as_bytes().ends_with(value.as_bytes());
             let value = if is_apart { format!(" {}", value.display()) } else { String::new() };
             usage(format!("`{}{value}`: {expected}", arg.display()))
         })?,
-        Action::Ignore => {}
-        Action::Refuse(what, instead) => {
+        FlagAction::Ignore => {}
+        FlagAction::Refuse(what, instead) => {
             let problem = Diagnostic::new(format!("{what} (`{}`) is not supported", arg.display()));
             return Err(problem.help(instead).error(ErrorKind::Unsupported));
         }

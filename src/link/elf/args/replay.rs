@@ -1,4 +1,4 @@
-//! A command line again, for another linker or for another day.
+//! Reproduces a command line, to time another linker on it or to replay the link later.
 
 use std::ffi::{OsStr, OsString};
 use std::fs;
@@ -10,14 +10,14 @@ use crate::source::Error;
 
 /// One input, or one flag with its value, as it was given.
 #[derive(Clone, Debug)]
-pub struct Word {
+pub struct Argument {
     /// The flag's first name, or nothing for an input.
     pub flag: &'static str,
     pub value: OsString,
     pub spelling: Vec<OsString>,
 }
 
-impl Word {
+impl Argument {
     pub fn input(path: impl Into<OsString>) -> Self {
         let value = path.into();
         Self { flag: "", spelling: vec![value.clone()], value }
@@ -31,13 +31,13 @@ impl Word {
 }
 
 /// The same link, without response files, and with no output named.
-pub fn without_output(words: &[Word]) -> Vec<OsString> {
+pub fn without_output(words: &[Argument]) -> Vec<OsString> {
     words.iter().filter(|word| !word.is_transient()).flat_map(|it| it.spelling.clone()).collect()
 }
 
 /// Makes a new folder in `parent`, with a response file that repeats the link from any folder and after
 /// the compiler has removed its temporary files.
-pub fn save(words: &[Word], output: &Path, parent: &Path) -> Result<(), Error> {
+pub fn save(words: &[Argument], output: &Path, parent: &Path) -> Result<(), Error> {
     let fill = |folder: &Path| {
         let mut args: Vec<OsString> = Vec::new();
         for (nth, word) in words.iter().filter(|word| !word.is_transient()).enumerate() {
@@ -113,7 +113,7 @@ fn holds_objects(path: &Path) -> bool {
         && (start.starts_with(&object::elf::ELFMAG) || start == object::archive::MAGIC)
 }
 
-/// Gives a lasting path for a file: that of a copy in `folder`, unless the system has installed it.
+/// Copies a file into `folder` and gives the copy's path. System libraries are not copied.
 fn keep(path: &Path, folder: &Path) -> io::Result<PathBuf> {
     let real = path.canonicalize()?;
     if real.starts_with("/usr/lib") || real.starts_with("/lib") {

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use crate::source::{Diagnostic, Error, ErrorKind, Input, Sources};
 
-/// This ends a file that names itself, and files that each name the next many times.
+/// Stops a response file that includes itself, or files that multiply exponentially.
 const MOST_FILES: usize = 1000;
 
 /// The arguments with every file written out, and the files that were read.

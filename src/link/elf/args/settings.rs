@@ -26,7 +26,7 @@ pub struct Settings {
     pub undefined: Vec<OsString>,
     pub wrapped: Vec<OsString>,
     pub allows_duplicates: bool,
-    /// Even hidden symbols, which no other module could define.
+    /// `--noinhibit-exec`: allows even hidden symbols to be undefined.
     pub allows_any_undefined: bool,
     /// Whether objects, and shared libraries, may leave symbols undefined. Unless these are set,
     /// both may when the output is a shared library.
@@ -93,7 +93,7 @@ impl Kind {
     }
 }
 
-/// Which of a shared library's own definitions its references are bound to for good.
+/// `-Bsymbolic`: which of a shared library's definitions bind locally, and cannot be preempted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Symbolic {
     #[default]

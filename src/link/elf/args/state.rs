@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::path::PathBuf;
 
 use super::linker::Linker;
-use super::replay::Word;
+use super::replay::Argument;
 use super::settings::{InputSpec, Modifiers, Wanted};
 
 #[derive(Clone, Debug, Default)]
@@ -12,7 +12,7 @@ pub struct Arguments {
     pub linker: Linker,
     pub inputs: Vec<InputSpec>,
     /// All that was given, with response files written out.
-    pub words: Vec<Word>,
+    pub words: Vec<Argument>,
     pub output: Option<PathBuf>,
     pub map: Option<PathBuf>,
     pub prints_map: bool,
@@ -33,7 +33,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn add_path(&mut self, path: &OsStr) {
-        self.words.push(Word::input(path));
+        self.words.push(Argument::input(path));
         self.add_input(Wanted::Path(path.into()));
     }
 

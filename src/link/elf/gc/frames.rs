@@ -24,7 +24,7 @@ pub struct Fde {
     pub addend: i64,
 }
 
-struct Entry {
+struct FrameEntry {
     bytes: Range<u64>,
     records: Range<usize>,
     /// The index of its CIE, which for a CIE is its own.
@@ -34,7 +34,7 @@ struct Entry {
 }
 
 /// The entries of each of an object's `.eh_frame` sections.
-pub struct Frames(Vec<(u32, Vec<Entry>)>);
+pub struct Frames(Vec<(u32, Vec<FrameEntry>)>);
 
 impl Frames {
     pub fn parse<'a>(cx: Context<'a>, object: &mut Object<'a>) -> Result<Self, Error> {
@@ -125,11 +125,11 @@ impl Frames {
 }
 
 /// An error is the offset of the entry that is malformed.
-fn entries(cx: Context, object: &Object, index: u32) -> Result<Vec<Entry>, u64> {
+fn entries(cx: Context, object: &Object, index: u32) -> Result<Vec<FrameEntry>, u64> {
     let section = &object.sections[index as usize];
     let word = |at: u64| cx.load(section.data, at, 4).map(|word| u64::from(word as u32));
     let mut records = cx.records().all(section.records).peekable();
-    let mut entries: Vec<Entry> = Vec::new();
+    let mut entries: Vec<FrameEntry> = Vec::new();
     let mut start = 0;
     let mut next_record = 0;
     while start < section.data.len() as u64 {
@@ -154,7 +154,7 @@ fn entries(cx: Context, object: &Object, index: u32) -> Result<Vec<Entry>, u64> 
             if entries.get(cie).is_some_and(|entry| entry.cie != cie) {
                 return Err(start);
             }
-            entries.push(Entry {
+            entries.push(FrameEntry {
                 bytes: start..end,
                 records: next_record..next_record + count,
                 cie,

@@ -36,31 +36,32 @@ struct MarkPhase<'a, 'l> {
     is_reached: Vec<AtomicBool>,
     /// By object, in order of section.
     dependents: Vec<Vec<(u32, Dependent)>>,
-    /// The sections between each pair of `__start_` and `__stop_` symbols, and if they are marked.
-    bracketed: FxHashMap<&'a [u8], (Vec<SectionId>, AtomicBool)>,
+    /// By `NAME`: the sections that `__start_NAME` or `__stop_NAME` keeps alive, and whether they
+    /// are marked yet.
+    start_stop: FxHashMap<&'a [u8], (Vec<SectionId>, AtomicBool)>,
 }
 
 pub fn mark(link: &Resolved, frames: &[Frames]) -> Marks {
     let workers = link.cx.workers;
-    let names = link.boundaries.iter().filter_map(|boundary| boundary.section());
-    let mut bracketed: FxHashMap<_, (Vec<_>, AtomicBool)> =
+    let names = link.linker_symbols.iter().filter_map(|linker_symbol| linker_symbol.section());
+    let mut start_stop: FxHashMap<_, (Vec<_>, AtomicBool)> =
         names.map(|name| (name, <_>::default())).collect();
-    let surveys = workers.map(link.objects.iter().zip(frames), |(object, frames)| {
-        Survey::new(link, object, frames, |name| bracketed.contains_key(name))
+    let all_roots = workers.map(link.objects.iter().zip(frames), |(object, frames)| {
+        ObjectRoots::new(link, object, frames, |name| start_stop.contains_key(name))
     });
     let mut pending = Vec::new();
     let mut marks = Vec::new();
     let mut dependents = Vec::new();
-    for (object, survey) in (0..).zip(surveys) {
-        pending.extend(survey.roots.into_iter().map(|index| SectionId { object, index }));
-        for id in survey.bracketed.into_iter().map(|index| SectionId { object, index }) {
-            bracketed.entry(link.section(id).name).or_default().0.push(id);
+    for (object, found) in (0..).zip(all_roots) {
+        pending.extend(found.roots.into_iter().map(|index| SectionId { object, index }));
+        for id in found.start_stop.into_iter().map(|index| SectionId { object, index }) {
+            start_stop.entry(link.section(id).name).or_default().0.push(id);
         }
-        marks.push(survey.marks);
-        dependents.push(survey.dependents);
+        marks.push(found.marks);
+        dependents.push(found.dependents);
     }
     let is_reached = link.globals.iter().map(|_| AtomicBool::new(false)).collect();
-    let phase = MarkPhase { link, marks: Marks(marks), is_reached, dependents, bracketed };
+    let phase = MarkPhase { link, marks: Marks(marks), is_reached, dependents, start_stop };
     root_symbols(link).for_each(|id| phase.reach(id, &mut pending));
 
     let worklist = Worklist::new(link.objects.len(), pending);
@@ -102,40 +103,41 @@ fn is_root(section: &Section) -> bool {
 
 /// What marking needs to know of one object.
 #[derive(Default)]
-struct Survey {
+struct ObjectRoots {
     marks: Vec<AtomicBool>,
     roots: Vec<u32>,
-    bracketed: Vec<u32>,
+    start_stop: Vec<u32>,
     dependents: Vec<(u32, Dependent)>,
 }
 
-impl Survey {
+impl ObjectRoots {
     fn new(
         link: &Resolved,
         object: &Object,
         frames: &Frames,
-        is_bracketed: impl Fn(&[u8]) -> bool,
+        has_start_stop: impl Fn(&[u8]) -> bool,
     ) -> Self {
-        let mut survey = Self::default();
+        let mut found = Self::default();
         for (index, section) in (0..).zip(&object.sections) {
-            // These stay, but keep nothing alive.
+            // `.eh_frame` and debug sections are always kept, but their relocations keep nothing
+            // alive.
             let is_special = !section.family.is_usual();
             let is_passive = is_special && section.name == EH_FRAME
                 || !section.is_loaded() && section.link == NO_SECTION;
             let is_root = !is_passive && section.is_kept() && is_root(section);
-            survey.marks.push(AtomicBool::new(is_passive || is_root));
-            survey.roots.extend(is_root.then_some(index));
+            found.marks.push(AtomicBool::new(is_passive || is_root));
+            found.roots.extend(is_root.then_some(index));
             if section.link != NO_SECTION {
-                survey.dependents.push((section.link, Dependent::Section(index)));
-            } else if is_special && is_bracketed(section.name) {
-                survey.bracketed.push(index);
+                found.dependents.push((section.link, Dependent::Section(index)));
+            } else if is_special && has_start_stop(section.name) {
+                found.start_stop.push(index);
             }
         }
         frames.dependencies(link.cx, object, |function, symbol| {
-            survey.dependents.push((function, Dependent::Symbol(symbol)))
+            found.dependents.push((function, Dependent::Symbol(symbol)))
         });
-        survey.dependents.sort_unstable_by_key(|&(section, _)| section);
-        survey
+        found.dependents.sort_unstable_by_key(|&(section, _)| section);
+        found
     }
 }
 
@@ -187,9 +189,9 @@ impl MarkPhase<'_, '_> {
         self.is_reached[id as usize].store(true, Relaxed);
         match self.link.resolution(Key::Global(id)).place {
             Place::Section(id) => self.visit(id, pending),
-            Place::Boundary(index) => {
-                let name = self.link.boundaries[index as usize].section();
-                if let Some((sections, is_done)) = name.and_then(|name| self.bracketed.get(name))
+            Place::LinkerSymbol(index) => {
+                let name = self.link.linker_symbols[index as usize].section();
+                if let Some((sections, is_done)) = name.and_then(|name| self.start_stop.get(name))
                     && !is_done.swap(true, Relaxed)
                 {
                     sections.iter().for_each(|&id| self.visit(id, pending));

@@ -18,7 +18,7 @@ use crate::source::Error;
 /// A link whose sections have their final contents and sizes.
 pub struct Live<'a> {
     pub link: Resolved<'a>,
-    /// For each object.
+    /// The live FDEs of each object.
     pub fdes: Vec<Vec<Fde>>,
     /// The most memory that the objects' sections can take.
     pub loaded_size: u64,

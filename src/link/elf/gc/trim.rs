@@ -16,7 +16,7 @@ pub fn trim<'a>(cx: Context<'a>, object: &mut Object<'a>) -> Result<(), Error> {
         if starts_with(b".ctors") || starts_with(b".dtors") {
             convert_old_constructors(cx, object, index);
         } else if cx.machine.features.unwind_index.as_ref().is_some_and(|it| it.0 == section.kind) {
-            drop_idle_unwind_entries(cx, object, index);
+            drop_redundant_unwind_entries(cx, object, index);
         } else if let Some(marker) = cx.machine.features.trim_padding {
             trim_padding(cx, object, index, marker).map_err(|offset| {
                 Diagnostic::new("malformed object: bad alignment padding")
@@ -32,16 +32,19 @@ pub fn trim<'a>(cx: Context<'a>, object: &mut Object<'a>) -> Result<(), Error> {
     Ok(())
 }
 
-/// Empties a part of the unwind index whose code is empty, or cannot be unwound. Layout says the latter
-/// in one entry for a whole run of such code.
-fn drop_idle_unwind_entries(cx: Context, object: &mut Object, index: u32) {
-    let Some(Template { code: idle, .. }) = &cx.machine.cannot_unwind else { return };
+/// Empties a section of the unwind index (`.ARM.exidx`) if its code is empty, or if all its entries
+/// say "cannot unwind". Layout adds one such entry for a whole run of such code.
+fn drop_redundant_unwind_entries(cx: Context, object: &mut Object, index: u32) {
+    let Some(Template { code: cannot_unwind, .. }) = &cx.machine.cannot_unwind else { return };
     let section = &object.sections[index as usize];
     // An entry's first half is the function's address.
-    let half = idle.len() / 2;
-    let is_idle =
-        section.data.chunks(idle.len()).all(|entry| entry.get(half..) == Some(&idle[half..]));
-    if is_idle || object.sections.get(section.link as usize).is_some_and(|code| code.size == 0) {
+    let half = cannot_unwind.len() / 2;
+    let is_redundant = section
+        .data
+        .chunks(cannot_unwind.len())
+        .all(|entry| entry.get(half..) == Some(&cannot_unwind[half..]));
+    if is_redundant || object.sections.get(section.link as usize).is_some_and(|code| code.size == 0)
+    {
         let section = &mut object.sections[index as usize];
         *section = Section { data: &[], records: &[], size: 0, ..*section };
     }
@@ -65,9 +68,9 @@ pub fn apply_cuts<'a>(
     object.cuts.push((index, cuts));
 }
 
-/// An assembler that expects code to be shortened cannot know how much padding an alignment will
-/// need. It emits the most, and marks it with a record whose addend is that length. Even a linker
-/// that shortens nothing must drop the excess. An error is the offset of a bad mark.
+/// Handles alignment relocations, such as `R_RISCV_ALIGN`. Under linker relaxation the assembler
+/// cannot know the final padding, so it emits the worst case, with that length as the addend. Even
+/// a linker that does not relax must delete the excess. An error is the offset of a bad record.
 fn trim_padding<'a>(
     cx: Context<'a>,
     object: &mut Object<'a>,

@@ -78,8 +78,9 @@ pub fn with_hosted_plan<T>(
     })
 }
 
-/// Whether a short field holds an address, or the distance to a weak symbol that is not there.
-fn must_lie_low(plan: &Plan) -> bool {
+/// Whether the image must be mapped low: a narrow field holds an absolute address, or the distance
+/// to an undefined weak symbol at 0.
+fn needs_low_addresses(plan: &Plan) -> bool {
     let holds_address = plan.usage.variants(&[]).iter().any(|variant| {
         matches!(variant.usage, Use::Absolute | Use::AbsoluteSlot)
             && variant.rule.allowed.range.is_some()
@@ -117,7 +118,7 @@ impl Loaded {
         let linker =
             Linker { format: Format::Hosted, section_starts: Vec::new(), ..linker.clone() };
         let (loaded, stats) = with_hosted_plan(&linker, inputs, |plan| {
-            let low = must_lie_low(plan);
+            let low = needs_low_addresses(plan);
             let (mut region, base) = reserve(plan, low)?;
             let image = region.extent();
             if variables(plan)
@@ -180,7 +181,8 @@ impl Loaded {
         let main = function(self.main)
             .ok_or_else(|| Diagnostic::new("`main` is null").error(ErrorKind::Link))?;
         let pointers = args.iter().map(|arg| arg.clone().into_raw()).chain([std::ptr::null_mut()]);
-        let (argc, argv) = (args.len() as c_int, pointers.collect::<Vec<_>>().leak().as_mut_ptr());
+        let argc = args.len() as c_int;
+        let argv = pointers.collect::<Vec<_>>().leak().as_mut_ptr();
         std::mem::forget(self.region);
         // SAFETY: the image is linked and never unmapped, and the caller vouches for its code.
         unsafe {

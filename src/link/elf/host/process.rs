@@ -103,7 +103,8 @@ fn look_up(name: &CStr) -> *mut c_void {
 
 /// The size of the variable at a symbol's address, unless that is a function's.
 fn variable_size(address: u64) -> Option<u64> {
-    let (mut info, mut entry) = (std::mem::MaybeUninit::uninit(), ptr::null_mut());
+    let mut info = std::mem::MaybeUninit::uninit();
+    let mut entry = ptr::null_mut();
     // SAFETY: `dladdr1` only writes its two results, and `entry` is then null or in a symbol table.
     let symbol = unsafe {
         libc::dladdr1(pointer(address), info.as_mut_ptr(), &mut entry, RTLD_DL_SYMENT);
@@ -230,8 +231,8 @@ pub(super) struct Region(Range<u64>);
 
 impl Region {
     pub fn new(size: u64, low: bool) -> io::Result<Self> {
-        let (hint, access) =
-            (if low { LOW_ADDRESS } else { 0 }, libc::PROT_READ | libc::PROT_WRITE);
+        let hint = if low { LOW_ADDRESS } else { 0 };
+        let access = libc::PROT_READ | libc::PROT_WRITE;
         let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
         // SAFETY: without MAP_FIXED, a new mapping disturbs no other.
         let start = unsafe { libc::mmap(pointer(hint), size as usize, access, flags, -1, 0) };

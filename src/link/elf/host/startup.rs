@@ -125,7 +125,8 @@ fn assemble(sections: &[(&str, &[Piece])]) -> InputSpec {
     let symbol = |name: &str, section, value| {
         let is_defined = section != SymbolSection::Undefined;
         let scope = if is_defined { SymbolScope::Linkage } else { SymbolScope::Dynamic };
-        let (kind, flags) = (SymbolKind::Text, SymbolFlags::None);
+        let kind = SymbolKind::Text;
+        let flags = SymbolFlags::None;
         Symbol { name: name.into(), value, size: 0, kind, scope, weak: is_defined, section, flags }
     };
     let mut references = Vec::new();

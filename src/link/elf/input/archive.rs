@@ -19,7 +19,7 @@ pub struct Archive<'a> {
     file: &'a File<'a>,
     parsed: ArchiveFile<'a>,
     /// In the order of the file.
-    members: Vec<Member<'a>>,
+    members: Vec<LazyMember<'a>>,
     /// Empty for a whole archive.
     pub index: Index<'a>,
 }
@@ -31,7 +31,7 @@ pub struct Index<'a> {
     pub members: Vec<u32>,
 }
 
-enum Member<'a> {
+enum LazyMember<'a> {
     /// The index gives only this. Reading the header would touch a page that may never be needed.
     At(u64),
     Read(ArchiveMember<'a>),
@@ -62,12 +62,12 @@ impl<'a> Archive<'a> {
                 archive.index.members.reserve_exact(entries.len());
                 for entries in entries.chunk_by(|a, b| a.1 == b.1) {
                     let member = archive.members.len() as u32;
-                    archive.members.push(Member::At(entries[0].1));
+                    archive.members.push(LazyMember::At(entries[0].1));
                     archive.index.members.extend(entries.iter().map(|_| member));
                 }
             }
             _ => {
-                let members = parsed.members().map(|member| member.map(Member::Read));
+                let members = parsed.members().map(|member| member.map(LazyMember::Read));
                 archive.members = members.collect::<Result<_, _>>().map_err(malformed)?;
                 if !file.modifiers.whole_archive {
                     archive.index = archive.make_index(cx)?;
@@ -106,8 +106,8 @@ impl<'a> Archive<'a> {
         let malformed = |cause| malformed(self.file, cause);
         let located;
         let member = match &self.members[index as usize] {
-            Member::Read(member) => member,
-            &Member::At(offset) => {
+            LazyMember::Read(member) => member,
+            &LazyMember::At(offset) => {
                 located = self.parsed.member(ArchiveOffset(offset)).map_err(malformed)?;
                 &located
             }

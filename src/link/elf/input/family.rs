@@ -1,5 +1,5 @@
-//! The usual sections, told by their names once. A large link has hundreds of thousands, and each
-//! later look at a name would be a cache miss.
+//! Classifies the common section names once, at parse time. A large link has hundreds of thousands
+//! of sections, and each later look at a name would be a cache miss.
 
 /// `.text.f` and the like join the section whose name they extend.
 const NAMES: [&str; 12] = [
@@ -17,7 +17,7 @@ const NAMES: [&str; 12] = [
     ".lrodata",
 ];
 
-/// An index into the names, or past them.
+/// An index into `NAMES`, or `COUNT` for any other section.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Family(u8);
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use object::elf::{self, SectionFlags, SectionType};
 
 use super::family::Family;
-use super::symbols::{Symbol, SymbolPlace, SymbolTable};
+use super::symbols::{InputSymbols, Symbol, SymbolPlace};
 use crate::link::elf::support::{demangled, text};
 
 pub const NO_SECTION: u32 = u32::MAX;
@@ -34,10 +34,10 @@ pub struct Object<'a> {
     pub os_abi: elf::OsAbi,
     /// Only those that could go to the output.
     pub sections: Vec<Section<'a>>,
-    pub symbols: SymbolTable<'a>,
+    pub symbols: InputSymbols<'a>,
     pub groups: Vec<Group<'a>>,
     pub wants_executable_stack: bool,
-    /// Whether any of its sections describes another.
+    /// Whether any of its sections has `SHF_LINK_ORDER`.
     pub has_link_order: bool,
     /// What has been taken out of its sections, in order of section.
     pub cuts: Vec<(u32, Cuts)>,
@@ -85,7 +85,7 @@ pub enum Liveness {
     Live,
     /// Another object has the same COMDAT group.
     Discarded,
-    /// Nothing uses it.
+    /// `--gc-sections` found it unreachable.
     Collected,
 }
 

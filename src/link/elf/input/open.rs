@@ -8,15 +8,15 @@ use std::path::{Path, PathBuf};
 use rustc_hash::FxHashSet;
 
 use super::identify::{FileKind, Identity};
-use super::newcomer::unknown_machine;
 use super::refusal::Refusal;
 use super::script::{self, Statement};
+use super::unknown_machine::unknown_machine;
 use crate::link::elf::args::{InputSpec, Linker, Modifiers, Settings, Wanted};
 use crate::link::elf::support::{Arena, Workers};
 use crate::reloc::{Catalog, Machine};
 use crate::source::{Diagnostic, Error, ErrorKind, Input};
 
-/// These end a script that names itself, and scripts that each name the next many times.
+/// Limits that stop a script which includes itself, or scripts that multiply exponentially.
 const DEEPEST_SCRIPT: usize = 16;
 const MOST_SCRIPTS: usize = 1000;
 
@@ -28,7 +28,7 @@ pub struct File<'a> {
     pub modifiers: Modifiers,
     /// What `DT_NEEDED` calls a shared library that has no name of its own.
     pub needed_name: OsString,
-    /// Whether that holds even if it has one.
+    /// Whether `needed_name` overrides the library's `DT_SONAME`.
     pub is_needed_by_path: bool,
 }
 
@@ -62,7 +62,7 @@ pub fn open_all<'a>(
     // A pipe is left for its turn, since it may have to wait for an earlier one to be read.
     let opened_early = workers.map(inputs, |InputSpec { wanted, .. }| match wanted {
         Wanted::Path(path) if workers.count() > 1 && path.is_file() => {
-            // Looking at its start takes the first page fault here too.
+            // Read the header, so that the first page fault is also taken in parallel.
             Input::open_for_link(path)
                 .ok()
                 .inspect(|input| _ = black_box(FileKind::of(input.bytes())))

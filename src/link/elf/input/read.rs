@@ -11,26 +11,26 @@ use super::context::{ADDRESS_SPACE, Context};
 use super::identify::Identity;
 use super::object::{FileName, Group, NO_SECTION, Object, Section, Signature};
 use super::refusal::{Budget, Refusal};
-use super::symbols::{Entries, Summary, SymbolPlace, SymbolTable};
+use super::symbols::{InputSymbols, RawSymbols, SymbolPlace, SymbolSummary};
 use crate::link::elf::args::{Format, Strip};
 use crate::link::elf::support::text;
 use crate::source::Error;
 
 const LARGEST_ALIGNMENT: u64 = 1 << 32;
 
-/// `global` is passed the name of each global symbol, in order, while that is in the cache.
+/// Calls `global` with each global symbol's name, in order, while the name is still in the cache.
 pub fn read_object<'a>(
     cx: Context<'a>,
     name: FileName<'a>,
     bytes: &'a [u8],
     global: &mut dyn FnMut(&'a [u8], SymbolPlace),
 ) -> Result<Object<'a>, Error> {
-    let reader = Reader { cx, endian: cx.endian(), bytes, names: Budget::for_names(bytes) };
+    let reader = ObjectReader { cx, endian: cx.endian(), bytes, names: Budget::for_names(bytes) };
     let parsed = Identity::check(bytes, cx.machine).and_then(|()| {
         if cx.is_64() {
-            reader.object::<elf::FileHeader64<_>>(name, Entries::Elf64, global)
+            reader.object::<elf::FileHeader64<_>>(name, RawSymbols::Elf64, global)
         } else {
-            reader.object::<elf::FileHeader32<_>>(name, Entries::Elf32, global)
+            reader.object::<elf::FileHeader32<_>>(name, RawSymbols::Elf32, global)
         }
     });
     parsed.map_err(|refusal| refusal.of(name))
@@ -52,18 +52,18 @@ pub fn count_globals(cx: Context, bytes: &[u8]) -> usize {
     count(bytes, cx.endian()).unwrap_or(0)
 }
 
-struct Reader<'a> {
+struct ObjectReader<'a> {
     cx: Context<'a>,
     endian: Endianness,
     bytes: &'a [u8],
     names: Budget,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> ObjectReader<'a> {
     fn object<H: FileHeader<Endian = Endianness>>(
         mut self,
         name: FileName<'a>,
-        entries: fn(&'a [H::Sym]) -> Entries<'a>,
+        entries: fn(&'a [H::Sym]) -> RawSymbols<'a>,
         global: &mut dyn FnMut(&'a [u8], SymbolPlace),
     ) -> Result<Object<'a>, Refusal> {
         let Self { endian, bytes, .. } = self;
@@ -71,8 +71,7 @@ impl<'a> Reader<'a> {
         match header.e_type(endian) {
             elf::ET_REL => {}
             elf::ET_DYN | elf::ET_EXEC => {
-                let instead = "give objects, archives of objects, and shared libraries";
-                return Err(Refusal::unsupported("a program that is already linked", instead));
+                return Err(Refusal::already_linked());
             }
             other => return Err(Refusal::malformed(format_args!("file type {other}"))),
         }
@@ -85,7 +84,7 @@ impl<'a> Reader<'a> {
             flags: header.e_flags(endian).0,
             os_abi: header.e_ident().os_abi,
             sections: Vec::with_capacity(headers.iter().filter(has_contents).count()),
-            symbols: SymbolTable {
+            symbols: InputSymbols {
                 entries: entries(&[]),
                 endian,
                 strings: &[],
@@ -145,7 +144,7 @@ impl<'a> Reader<'a> {
         if flags.contains(elf::SHF_ALLOC) {
             return true;
         }
-        // Even a flat binary needs these, to choose its thunks.
+        // Even a flat binary needs the build attributes, which decide what kind of thunk it gets.
         if Some(kind) == self.cx.machine.features.attributes {
             return true;
         }
@@ -202,7 +201,9 @@ impl<'a> Reader<'a> {
     ) -> Result<(), Refusal> {
         symbols.has_versions = memchr::memchr(b'@', symbols.strings).is_some();
         symbols.summaries.reserve_exact(symbols.count() as usize);
-        symbols.summaries.push(Summary { home: NO_SECTION, name_length: Summary::UNLISTED });
+        symbols
+            .summaries
+            .push(SymbolSummary { home: NO_SECTION, name_length: SymbolSummary::UNLISTED });
         for index in 1..symbols.count() {
             let symbol = symbols.get(index);
             let name = symbols.try_name(&symbol);
@@ -231,8 +232,8 @@ impl<'a> Reader<'a> {
             let is_listed = !matches!(symbol.place, SymbolPlace::Undefined | SymbolPlace::Ignored)
                 && symbol.info.st_type() != elf::STT_SECTION
                 && !(is_local && (name.is_empty() || name.starts_with(b".L")));
-            let name_length = if is_listed { name.len() as u32 } else { Summary::UNLISTED };
-            symbols.summaries.push(Summary { home, name_length });
+            let name_length = if is_listed { name.len() as u32 } else { SymbolSummary::UNLISTED };
+            symbols.summaries.push(SymbolSummary { home, name_length });
             if !is_local {
                 sections.get_mut(home as usize).into_iter().for_each(|it| it.has_globals = true);
                 global(name, symbol.place);
@@ -316,7 +317,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn section_index(symbols: &SymbolTable, header: u32) -> Result<u32, Refusal> {
+fn section_index(symbols: &InputSymbols, header: u32) -> Result<u32, Refusal> {
     let index = symbols.section_of.get(header as usize).copied();
     index.ok_or_else(|| Refusal::malformed("a section refers to one that does not exist"))
 }

@@ -20,6 +20,11 @@ impl Refusal {
         Self(Diagnostic::new(message), ErrorKind::Limit)
     }
 
+    pub fn already_linked() -> Self {
+        let instead = "give objects, archives of objects, and shared libraries";
+        Self::unsupported("a program that is already linked", instead)
+    }
+
     pub fn lto() -> Self {
         Self::unsupported("LTO bitcode", "compile without -flto, or with -ffat-lto-objects")
     }

@@ -86,8 +86,7 @@ impl<'a> SharedLibrary<'a> {
                 }
                 elf::DT_NEEDED => library.dependencies.push(names.spend(dynamic.string(entry)?)?),
                 elf::DT_FLAGS_1 if entry.val & elf::DF_1_PIE.0 != 0 => {
-                    let instead = "give objects, archives of objects, and shared libraries";
-                    return Err(Refusal::unsupported("a program that is already linked", instead));
+                    return Err(Refusal::already_linked());
                 }
                 _ => {}
             }

@@ -41,43 +41,43 @@ impl Symbol {
 
 /// What the passes over all symbols need of each, so that they need not touch the file.
 #[derive(Clone, Copy)]
-pub struct Summary {
+pub struct SymbolSummary {
     /// The index of its section, or `NO_SECTION`.
     pub home: u32,
-    /// The length of its name, or `UNLISTED` if no output lists it.
+    /// The length of its name, or `UNLISTED` if it never goes in the output's `.symtab`.
     pub name_length: u32,
 }
 
-impl Summary {
+impl SymbolSummary {
     pub const UNLISTED: u32 = u32::MAX;
 }
 
-pub(super) enum Entries<'a> {
+pub(super) enum RawSymbols<'a> {
     Elf32(&'a [Sym32<Endianness>]),
     Elf64(&'a [Sym64<Endianness>]),
 }
 
-pub struct SymbolTable<'a> {
-    pub(super) entries: Entries<'a>,
+pub struct InputSymbols<'a> {
+    pub(super) entries: RawSymbols<'a>,
     pub(super) endian: Endianness,
     pub(super) strings: &'a [u8],
-    /// The section indices that do not fit in an entry.
+    /// `SHT_SYMTAB_SHNDX`: the section indices that do not fit in `st_shndx`.
     pub(super) extended: &'a [U32<Endianness>],
     /// For each section header, the index of what was made of it, or `u32::MAX`.
     pub(super) section_of: Vec<u32>,
     pub(super) large_common: Option<SymbolSection>,
-    pub summaries: Vec<Summary>,
+    pub summaries: Vec<SymbolSummary>,
     /// Whether a name may have a version after it.
     pub has_versions: bool,
     /// Local symbols come first. There is always one: the null symbol.
     pub first_global: u32,
 }
 
-impl<'a> SymbolTable<'a> {
+impl<'a> InputSymbols<'a> {
     pub fn count(&self) -> u32 {
         let count = match self.entries {
-            Entries::Elf32(entries) => entries.len(),
-            Entries::Elf64(entries) => entries.len(),
+            RawSymbols::Elf32(entries) => entries.len(),
+            RawSymbols::Elf64(entries) => entries.len(),
         };
         count.max(1) as u32
     }
@@ -90,8 +90,8 @@ impl<'a> SymbolTable<'a> {
     pub fn get(&self, index: u32) -> Symbol {
         match self.entries {
             _ if index == 0 => Symbol::default(),
-            Entries::Elf32(entries) => self.decode(&entries[index as usize], index),
-            Entries::Elf64(entries) => self.decode(&entries[index as usize], index),
+            RawSymbols::Elf32(entries) => self.decode(&entries[index as usize], index),
+            RawSymbols::Elf64(entries) => self.decode(&entries[index as usize], index),
         }
     }
 

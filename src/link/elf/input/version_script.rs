@@ -27,8 +27,12 @@ pub struct PatternSet<T> {
 
 impl<T> Default for PatternSet<T> {
     fn default() -> Self {
-        let (exact, exact_demangled) = Default::default();
-        Self { exact, exact_demangled, wildcards: Vec::new(), everything: None }
+        Self {
+            exact: FxHashMap::default(),
+            exact_demangled: FxHashMap::default(),
+            wildcards: Vec::new(),
+            everything: None,
+        }
     }
 }
 
@@ -54,7 +58,7 @@ impl<T: Copy> PatternSet<T> {
     }
 
     /// An error says what is wrong with the pattern.
-    pub fn add(&mut self, pattern: &[u8], style: Style, value: T) -> Result<(), String> {
+    pub fn add(&mut self, pattern: &[u8], style: PatternStyle, value: T) -> Result<(), String> {
         if style.is_literal || !pattern.iter().any(|byte| b"*?[".contains(byte)) {
             if style.is_cxx {
                 self.exact_demangled.entry(canonical_cxx(&text(pattern))).or_insert(value);
@@ -80,7 +84,7 @@ impl<T: Copy> PatternSet<T> {
 }
 
 #[derive(Clone, Copy, Default)]
-pub struct Style {
+pub struct PatternStyle {
     is_literal: bool,
     is_cxx: bool,
 }
@@ -91,7 +95,7 @@ impl PatternSet<()> {
         let mut lexer = Lexer::new(&sources, PUNCTUATION);
         while !lexer.accept("")? {
             lexer.expect("{")?;
-            for Entry { token, style, is_local } in block(&mut lexer)? {
+            for ScriptPattern { token, style, is_local } in block(&mut lexer)? {
                 if is_local {
                     return Err(lexer
                         .mistake(&token, "a dynamic list has no `local:` part")
@@ -141,7 +145,7 @@ impl VersionScript {
             entries.sort_by_key(|it| {
                 it.is_local != it.token.text.iter().any(|byte| b"*?[".contains(byte))
             });
-            for Entry { token, style, is_local } in entries {
+            for ScriptPattern { token, style, is_local } in entries {
                 let index = if is_local { Self::LOCAL } else { index };
                 let added = self.patterns.add(token.text, style, index);
                 added.map_err(|cause| lexer.mistake(&token, cause))?;
@@ -178,14 +182,14 @@ impl VersionScript {
     }
 }
 
-struct Entry<'a> {
+struct ScriptPattern<'a> {
     token: Token<'a>,
-    style: Style,
+    style: PatternStyle,
     is_local: bool,
 }
 
 /// The patterns up to a closing brace.
-fn block<'a>(lexer: &mut Lexer<'a>) -> Result<Vec<Entry<'a>>, Diagnostic> {
+fn block<'a>(lexer: &mut Lexer<'a>) -> Result<Vec<ScriptPattern<'a>>, Diagnostic> {
     let mut entries = Vec::new();
     let mut is_local = false;
     // Inside `extern "..." { }`: whether the language is C++.
@@ -209,8 +213,9 @@ fn block<'a>(lexer: &mut Lexer<'a>) -> Result<Vec<Entry<'a>>, Diagnostic> {
             language = Some(name.text == b"C++");
             lexer.expect("{")?;
         } else {
-            let style = Style { is_literal: token.is_quoted, is_cxx: language == Some(true) };
-            entries.push(Entry { token, style, is_local });
+            let style =
+                PatternStyle { is_literal: token.is_quoted, is_cxx: language == Some(true) };
+            entries.push(ScriptPattern { token, style, is_local });
             if !lexer.clone().accept("}")? {
                 lexer.expect(";")?;
             }

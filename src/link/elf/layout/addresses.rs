@@ -30,13 +30,13 @@ pub fn assign(
     let mut taken: Vec<_> =
         sections.iter().filter(|it| it.takes_memory()).filter_map(pinned_extent).collect();
     taken.sort_unstable_by_key(|extent| extent.start);
-    // A thread's block is aligned as its most demanding section, so its image must be too.
+    // The TLS segment must start at the largest alignment of any of its sections.
     let tls_align = sections.iter().filter(|it| it.is_tls()).map(|it| it.align).max();
     if let Some(first) = sections.iter_mut().find(|it| it.is_tls()) {
         first.align = tls_align.unwrap_or(1);
     }
 
-    // It may have grown in an earlier attempt, with other addresses.
+    // Reset the RELRO padding, which an earlier layout may have grown.
     sections.iter_mut().filter(|it| it.is_relro_padding()).for_each(|it| it.size = 1);
 
     let mut next = base.saturating_add(header_size);

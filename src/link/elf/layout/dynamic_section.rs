@@ -10,7 +10,7 @@ use crate::reloc::Source;
 
 /// An entry's value, which may have to wait for addresses.
 #[derive(Clone, Copy)]
-pub enum Operand {
+pub enum DynamicValue {
     Number(u64),
     Synthetic(Synthetic),
     Symbol(GlobalId),
@@ -18,16 +18,19 @@ pub enum Operand {
     SectionSize(&'static [u8]),
 }
 
-pub fn entries(plan: &Plan, has_section: impl Fn(&[u8]) -> bool) -> Vec<(DynamicTag, Operand)> {
-    use Operand::{Number, SectionSize, SectionStart};
+pub fn entries(
+    plan: &Plan,
+    has_section: impl Fn(&[u8]) -> bool,
+) -> Vec<(DynamicTag, DynamicValue)> {
+    use DynamicValue::{Number, SectionSize, SectionStart};
     let Plan { link, dynamic, usage, .. } = plan;
     let cx = link.cx;
-    let at = Operand::Synthetic;
+    let at = DynamicValue::Synthetic;
     let named = dynamic.named_entries.iter().map(|&(tag, string)| (tag, Number(string.into())));
     let mut entries: Vec<_> = named.collect();
 
     for (tag, function) in [elf::DT_INIT, elf::DT_FINI].into_iter().zip(link.init_and_fini()) {
-        entries.extend(function.map(|id| (tag, Operand::Symbol(id))));
+        entries.extend(function.map(|id| (tag, DynamicValue::Symbol(id))));
     }
     let arrays: [(&[u8], _, _); 3] = [
         (b".preinit_array", elf::DT_PREINIT_ARRAY, elf::DT_PREINIT_ARRAYSZ),

@@ -3,7 +3,7 @@
 use object::elf::{self, SectionFlags};
 use rustc_hash::FxHashMap;
 
-use super::dynamic_section::{self, Operand};
+use super::dynamic_section::{self, DynamicValue};
 use super::merge::{Pool, merge};
 use super::section::{Member, OutputSection, RELRO_PADDING, Synthetic};
 use super::segments::SMALLEST_PAGE;
@@ -17,10 +17,10 @@ use crate::link::elf::support::text;
 use crate::reloc::Machine;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
-/// These gather their `.PRIORITY` sections.
+/// Output sections that also take inputs with a priority suffix, such as `.init_array.200`.
 const ARRAYS: [&str; 3] = [".init_array", ".fini_array", ".preinit_array"];
 
-/// The forerunners of COMDAT groups say in their names where they belong.
+/// `.gnu.linkonce.t.f`, which predates COMDAT groups, goes in `.text`, and so on.
 const LINK_ONCE: [(&str, &str); 5] = [
     ("t.", ".text"),
     ("r.", ".rodata"),
@@ -47,7 +47,7 @@ const RELRO: [&str; 10] = [
 pub struct Gathered<'a> {
     pub sections: Vec<OutputSection<'a>>,
     pub pools: Vec<Pool<'a>>,
-    pub dynamic_entries: Vec<(elf::DynamicTag, Operand)>,
+    pub dynamic_entries: Vec<(elf::DynamicTag, DynamicValue)>,
     /// The size and the alignment of each.
     pub synthetic_extents: FxHashMap<Synthetic, (u64, u64)>,
 }
@@ -93,14 +93,14 @@ struct Gatherer<'a> {
 
 pub fn gather<'a>(plan: &Plan<'a>) -> Result<Gathered<'a>, Error> {
     let link = &plan.link;
-    let (by_name, pool_of) = Default::default();
+
     let mut gatherer = Gatherer {
         cx: link.cx,
         sections: Vec::new(),
-        by_name,
+        by_name: FxHashMap::default(),
         recent: [0; _],
         pools: Vec::new(),
-        pool_of,
+        pool_of: FxHashMap::default(),
     };
     for ((object, contents), usage) in (0..).zip(&link.objects).zip(&plan.usage.objects) {
         for (index, input) in contents.kept() {

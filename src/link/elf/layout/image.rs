@@ -5,8 +5,12 @@ use object::elf;
 use super::placed::Layout;
 use super::section::{OutputSection, Synthetic};
 use crate::link::elf::input::{Context, Record};
-use crate::link::elf::resolve::{Boundary, GlobalId, Key, Place, Resolution, Resolved, SymbolId};
-use crate::link::elf::scan::{CopiedVariable, Entries, Needs, Plan, SymbolFacts, Value, lacks};
+use crate::link::elf::resolve::{
+    GlobalId, Key, LinkerSymbol, Place, Resolution, Resolved, SymbolId,
+};
+use crate::link::elf::scan::{
+    CopiedVariable, Needs, Plan, SymbolEntries, SymbolFacts, Value, lacks,
+};
 use crate::reloc::{Source, TlsVariant};
 use crate::source::Error;
 
@@ -70,12 +74,14 @@ impl<'a> Image<'a> {
     #[inline]
     fn find_address(&self, key: Key) -> u64 {
         let resolution = self.link.resolution(key);
-        self.stand_in(key, &resolution).unwrap_or_else(|| self.locate(&resolution)).address
+        self.canonical_location(key, &resolution)
+            .unwrap_or_else(|| self.locate(&resolution))
+            .address
     }
 
-    /// The stub or the copy that takes a symbol's place, if there is one.
+    /// The canonical PLT entry or copy relocation that gives a symbol its address, if there is one.
     #[inline]
-    pub fn stand_in(&self, key: Key, resolution: &Resolution) -> Option<Location> {
+    pub fn canonical_location(&self, key: Key, resolution: &Resolution) -> Option<Location> {
         if resolution.place != Place::Imported && resolution.kind != elf::STT_GNU_IFUNC {
             return None;
         }
@@ -105,9 +111,10 @@ impl<'a> Image<'a> {
                 let (section, address) = self.layout.locate(section, offset).unzip();
                 Location { address: address.unwrap_or(0), section }
             }
-            Place::Boundary(index) => {
-                let boundary = self.locate_boundary(self.link.boundaries[index as usize]);
-                Location { address: boundary.address.wrapping_add(offset), ..boundary }
+            Place::LinkerSymbol(index) => {
+                let linker_symbol =
+                    self.locate_linker_symbol(self.link.linker_symbols[index as usize]);
+                Location { address: linker_symbol.address.wrapping_add(offset), ..linker_symbol }
             }
             Place::Undefined | Place::Absolute | Place::Imported => {
                 Location { address: offset, section: None }
@@ -115,27 +122,27 @@ impl<'a> Image<'a> {
         }
     }
 
-    fn locate_boundary(&self, boundary: Boundary) -> Location {
+    fn locate_linker_symbol(&self, linker_symbol: LinkerSymbol) -> Location {
         let sections = &self.layout.sections;
         let last = |wanted: fn(&OutputSection) -> bool| {
             let candidates = (0..sections.len())
                 .filter(|&it| sections[it].takes_memory() && wanted(&sections[it]));
             candidates.max_by_key(|&it| sections[it].end())
         };
-        let section = match boundary {
-            Boundary::ImageStart => None,
-            Boundary::ImageEnd => last(|_| true),
-            Boundary::CodeEnd => last(|it| it.flags.contains(elf::SHF_EXECINSTR)),
-            Boundary::DataEnd => last(|it| !it.is_zeros()),
-            Boundary::TlsStart => sections.iter().position(OutputSection::is_tls),
-            Boundary::Start(name) | Boundary::End(name) | Boundary::Offset(name, _) => {
+        let section = match linker_symbol {
+            LinkerSymbol::ImageStart => None,
+            LinkerSymbol::ImageEnd => last(|_| true),
+            LinkerSymbol::CodeEnd => last(|it| it.flags.contains(elf::SHF_EXECINSTR)),
+            LinkerSymbol::DataEnd => last(|it| !it.is_zeros()),
+            LinkerSymbol::TlsStart => sections.iter().position(OutputSection::is_tls),
+            LinkerSymbol::Start(name) | LinkerSymbol::End(name) | LinkerSymbol::Offset(name, _) => {
                 self.layout.index_of(name)
             }
         };
-        let address = match (section.map(|index| &sections[index]), boundary) {
+        let address = match (section.map(|index| &sections[index]), linker_symbol) {
             (None, _) => self.layout.start(),
-            (Some(section), Boundary::Start(_) | Boundary::TlsStart) => section.address,
-            (Some(section), Boundary::Offset(_, offset)) => {
+            (Some(section), LinkerSymbol::Start(_) | LinkerSymbol::TlsStart) => section.address,
+            (Some(section), LinkerSymbol::Offset(_, offset)) => {
                 section.address.wrapping_add_signed(offset.into())
             }
             (Some(section), _) => section.end(),
@@ -165,7 +172,8 @@ impl<'a> Image<'a> {
         self.got + u64::from(index) * self.cx.machine.word()
     }
 
-    /// A thread-local symbol that is not there is taken to start the block, which is in range.
+    /// An undefined thread-local symbol is put at the start of the block, so that its offset is in
+    /// range.
     fn tls_address(&self, key: Key) -> u64 {
         let location = self.locate(&self.link.resolution(key));
         if location.section.is_some() { location.address } else { self.tls_start }
@@ -216,12 +224,12 @@ impl<'a> Image<'a> {
     }
 
     /// A symbol's slots and stub.
-    pub fn entries(&self, id: SymbolId) -> Entries {
+    pub fn entries(&self, id: SymbolId) -> SymbolEntries {
         self.plan.tables.entries_of(self.link.key(id))
     }
 
     /// `source`, for when the symbol's entries are at hand.
-    pub fn source_with(&self, id: SymbolId, entries: Entries, source: Source) -> u64 {
+    pub fn source_with(&self, id: SymbolId, entries: SymbolEntries, source: Source) -> u64 {
         let key = self.link.key(id);
         let partner = || self.plan.usage.objects[id.object as usize].partners.get(&id.index);
         match source {

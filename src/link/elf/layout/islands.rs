@@ -1,11 +1,11 @@
-//! Room for thunks. Islands lie between input sections, close enough that every branch can reach one,
-//! and take no space until a thunk is put in them.
+//! Space for range-extension thunks. Islands lie between input sections, close enough that every
+//! branch can reach one, and are empty until a thunk is put in them.
 
 use object::elf;
 
 use super::section::{Member, OutputSection};
 use crate::link::elf::resolve::SymbolId;
-use crate::link::elf::scan::{Plan, Site};
+use crate::link::elf::scan::{Plan, RecordId};
 use crate::reloc::{Source, Template};
 
 #[derive(Default)]
@@ -26,15 +26,15 @@ pub struct PlacedThunk<'a> {
 
 /// A record that is pointed at a thunk instead of its symbol.
 #[derive(Clone, Copy)]
-pub struct Detour {
-    pub site: Site,
+pub struct ThunkedBranch {
+    pub site: RecordId,
     pub island: usize,
     /// The thunk's offset in the island, less the record's addend, which the row will add again.
     pub offset: i64,
     pub is_odd: bool,
 }
 
-/// How far the shortest of the branches that can have a thunk goes, if the link has any.
+/// The smallest range of any branch that may use a thunk, if the link has such branches.
 pub fn shortest_reach(plan: &Plan) -> Option<u64> {
     let ranges = plan.usage.branches().filter_map(|rule| rule.allowed.range.clone());
     ranges.map(|range| range.start().unsigned_abs().min(range.end().unsigned_abs())).min()
@@ -58,7 +58,7 @@ pub fn insert<'a>(sections: &mut [OutputSection], reach: u64) -> Vec<Island<'a>>
         let mut last_island = None;
         for (&(member, offset), end) in old.iter().zip(ends) {
             // The other half of the reach is left for the thunks themselves.
-            if !section.runs_through() && last_island.is_none_or(|last| end - last > reach / 2) {
+            if !section.falls_through() && last_island.is_none_or(|last| end - last > reach / 2) {
                 section.members.push(island());
                 last_island = Some(offset);
             }

@@ -14,21 +14,22 @@ use crate::source::{Diagnostic, Error, ErrorKind};
 
 const SECTIONS_PER_TASK: usize = 8;
 const PIECES_PER_RUN: u32 = 4096;
-/// How many lookups wait for memory at once.
+/// How many lookups are prefetched together.
 const BATCH: usize = 32;
-const PIECES_PER_SIGNPOST: u32 = 64;
+const PIECES_PER_INDEX_ENTRY: u32 = 64;
 const EMPTY: u64 = 0;
 
 pub struct Pool<'a> {
     pub align: u64,
     pub splits: Vec<Split<'a>>,
-    pub runs: Vec<Run>,
-    /// For every so many numbers: how many splits start at or before that one.
-    signposts: Vec<u32>,
+    pub runs: Vec<PieceRun>,
+    /// Narrows the search in `split_of`. Entry `n` counts the splits that start at or before piece
+    /// `n * PIECES_PER_INDEX_ENTRY`.
+    split_index: Vec<u32>,
 }
 
 /// The pieces with these numbers, which one thread handles. Those that are stored lie together.
-pub struct Run {
+pub struct PieceRun {
     numbers: Range<u32>,
     /// In the pool.
     pub offset: u64,
@@ -37,7 +38,7 @@ pub struct Run {
 
 impl<'a> Pool<'a> {
     pub fn new(align: u64) -> Self {
-        Self { align, splits: Vec::new(), runs: Vec::new(), signposts: Vec::new() }
+        Self { align, splits: Vec::new(), runs: Vec::new(), split_index: Vec::new() }
     }
 
     pub fn size(&self) -> u64 {
@@ -45,14 +46,14 @@ impl<'a> Pool<'a> {
     }
 
     /// The pieces of a run that are stored, in order. Each starts at the next multiple of the alignment.
-    pub fn stored(&self, run: &Run) -> impl Iterator<Item = &'a [u8]> {
+    pub fn stored(&self, run: &PieceRun) -> impl Iterator<Item = &'a [u8]> {
         let stored =
             self.pieces(run).filter(|(number, piece, _)| piece.link.load(Relaxed) == *number);
         stored.map(|(_, _, bytes)| bytes)
     }
 
     /// Each with its number and its bytes.
-    fn pieces(&self, run: &Run) -> impl Iterator<Item = (u32, &Piece, &'a [u8])> {
+    fn pieces(&self, run: &PieceRun) -> impl Iterator<Item = (u32, &Piece, &'a [u8])> {
         let Range { start, end } = run.numbers;
         let splits = &self.splits[self.split_of(start)..];
         splits.iter().take_while(move |split| split.first < end).flat_map(move |split| {
@@ -66,8 +67,8 @@ impl<'a> Pool<'a> {
 
     #[inline]
     fn split_of(&self, number: u32) -> usize {
-        let nth = (number / PIECES_PER_SIGNPOST) as usize;
-        let [low, high] = [nth, nth + 1].map(|nth| self.signposts[nth] as usize);
+        let nth = (number / PIECES_PER_INDEX_ENTRY) as usize;
+        let [low, high] = [nth, nth + 1].map(|nth| self.split_index[nth] as usize);
         low + self.splits[low..high].partition_point(|split| split.first <= number) - 1
     }
 
@@ -89,13 +90,17 @@ impl<'a> Pool<'a> {
         let mut count = 1u32;
         for (before, split) in (0..).zip(&mut self.splits) {
             split.first = count;
-            self.signposts.resize(count.div_ceil(PIECES_PER_SIGNPOST) as usize, before);
+            self.split_index.resize(count.div_ceil(PIECES_PER_INDEX_ENTRY) as usize, before);
             count = count.checked_add(split.pieces.len() as u32).filter(|&it| it < 1 << 31)?;
         }
-        self.signposts.resize((count / PIECES_PER_SIGNPOST + 2) as usize, self.splits.len() as u32);
+        self.split_index
+            .resize((count / PIECES_PER_INDEX_ENTRY + 2) as usize, self.splits.len() as u32);
         let starts = (1..count).step_by(PIECES_PER_RUN as usize);
-        let run =
-            |start| Run { numbers: start..count.min(start + PIECES_PER_RUN), offset: 0, size: 0 };
+        let run = |start| PieceRun {
+            numbers: start..count.min(start + PIECES_PER_RUN),
+            offset: 0,
+            size: 0,
+        };
         let mut runs: Vec<_> = starts.map(run).collect();
 
         let slots = count as usize * 4 / 3 + 1;
@@ -113,10 +118,10 @@ impl<'a> Pool<'a> {
         Some(())
     }
 
-    /// A slot has a piece's hash above its number. A lookup misses the cache in the table, and for a
-    /// repeated piece again in the earlier one. A loop that does only one of these loads has many
-    /// under way at once.
-    fn enter(&self, run: &Run, table: &[AtomicU64]) {
+    /// Inserts a run's pieces into the table, where a slot holds a hash above a piece's number. A
+    /// lookup misses the cache on the slot, and for a duplicate again on the earlier copy. Doing
+    /// each load for a whole batch lets the misses overlap.
+    fn enter(&self, run: &PieceRun, table: &[AtomicU64]) {
         let home = |hash: u32| ((u64::from(hash) * table.len() as u64) >> 32) as usize;
         let pieces: Vec<_> = self.pieces(run).collect();
         for batch in pieces.chunks(BATCH) {
@@ -149,7 +154,8 @@ impl<'a> Pool<'a> {
         }
     }
 
-    /// Tells whether the slot is now that of these bytes.
+    /// Takes the slot if it is empty or holds equal bytes, keeping the lower number. Returns false
+    /// if it holds other bytes.
     #[inline]
     fn claim(&self, place: &AtomicU64, ours: u64, bytes: &[u8]) -> bool {
         let mut theirs = place.load(Relaxed);
@@ -166,8 +172,8 @@ impl<'a> Pool<'a> {
         is_same
     }
 
-    /// Gives the size of the run's own winners.
-    fn link_to_winners(&self, run: &Run, table: &[AtomicU64]) -> u64 {
+    /// Points each piece at the copy that is kept, and gives the size of this run's kept pieces.
+    fn link_to_winners(&self, run: &PieceRun, table: &[AtomicU64]) -> u64 {
         self.pieces(run).for_each(|(_, piece, _)| {
             piece.link.store(table[piece.link.load(Relaxed) as usize].load(Relaxed) as u32, Relaxed)
         });
@@ -175,7 +181,7 @@ impl<'a> Pool<'a> {
             .fold(0, |size, bytes| size.next_multiple_of(self.align) + bytes.len() as u64)
     }
 
-    fn place_winners(&self, run: &Run) {
+    fn place_winners(&self, run: &PieceRun) {
         let mut end = run.offset;
         self.pieces(run).for_each(|(number, piece, bytes)| {
             if piece.link.load(Relaxed) == number {
@@ -186,7 +192,7 @@ impl<'a> Pool<'a> {
         });
     }
 
-    fn follow_links(&self, run: &Run) {
+    fn follow_links(&self, run: &PieceRun) {
         self.pieces(run).for_each(|(number, piece, _)| {
             let winner = piece.link.load(Relaxed);
             if winner != number {

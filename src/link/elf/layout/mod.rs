@@ -17,19 +17,20 @@ mod synthetic;
 mod thunks;
 mod unwind_index;
 
-pub use dynamic_section::Operand;
+pub use dynamic_section::DynamicValue;
 pub use image::{Image, Location};
 pub use islands::Island;
-pub use merge::{Pool, Run};
+pub use merge::{PieceRun, Pool};
 pub use placed::Layout;
-pub use section::{Code, Member, OutputSection, Synthetic};
+pub use section::{CodePosition, Member, OutputSection, Synthetic};
 pub use segments::Segment;
 pub use synthetic::{BUILD_ID_HEADER, COMMENT, FRAME_INDEX_HEADER};
 
 use super::scan::Plan;
 use crate::source::Error;
 
-/// Lays the plan out from `base` on, with all that only a first layout can tell the need of.
+/// Lays the plan out from `base` on. The unwind index and thunks depend on addresses, so they are
+/// added after a first layout, which is then redone.
 pub fn lay_out<'a>(plan: &Plan<'a>, base: u64) -> Result<Layout<'a>, Error> {
     let mut layout = Layout::new(plan, base)?;
     if unwind_index::complete(plan, &mut layout)? {

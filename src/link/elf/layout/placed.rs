@@ -4,17 +4,17 @@ use object::elf::{self, DynamicTag};
 use rustc_hash::FxHashMap;
 
 use super::addresses;
-use super::dynamic_section::Operand;
+use super::dynamic_section::DynamicValue;
 use super::gather::{Gathered, gather, too_large};
-use super::islands::{Detour, Island};
+use super::islands::{Island, ThunkedBranch};
 use super::merge::Pool;
-use super::section::{Code, Member, OutputSection, Synthetic};
+use super::section::{CodePosition, Member, OutputSection, Synthetic};
 use super::segments::{self, Headers, Segment};
 use super::split::Split;
 use crate::link::elf::args::Format;
 use crate::link::elf::input::ADDRESS_SPACE;
 use crate::link::elf::resolve::{Resolved, SectionId};
-use crate::link::elf::scan::{Plan, Site};
+use crate::link::elf::scan::{Plan, RecordId};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 const NONE: u32 = u32::MAX;
@@ -39,11 +39,11 @@ pub struct Layout<'a> {
     synthetic_extents: FxHashMap<Synthetic, (u64, u64)>,
     pub islands: Vec<Island<'a>>,
     /// By object, in order of site. Empty if there are no thunks.
-    pub(super) detours: Vec<Vec<Detour>>,
+    pub(super) thunked_branches: Vec<Vec<ThunkedBranch>>,
     pub pools: Vec<Pool<'a>>,
     /// Of all merged sections: the pool, and the index there.
     splits: Vec<(u32, u32)>,
-    pub dynamic_entries: Vec<(DynamicTag, Operand)>,
+    pub dynamic_entries: Vec<(DynamicTag, DynamicValue)>,
     pub headers: Headers,
     /// The loadable ones are in order of address.
     pub segments: Vec<Segment>,
@@ -117,7 +117,8 @@ impl<'a> Layout<'a> {
             let pin = addresses::pin(link.cx, section).unwrap_or(0);
             for (member, offset) in &mut section.members {
                 let (size, align) = self.extent(link, *member);
-                // A thunk may load from itself, so it is aligned even if its section is pinned askew.
+                // A thunk may hold a literal, so align its address even if the section starts
+                // misaligned.
                 let skew = if matches!(member, Member::Island(_)) { pin % align } else { 0 };
                 *offset = (section.size + skew).next_multiple_of(align) - skew;
                 section.size = offset.saturating_add(size).min(ADDRESS_SPACE + 1);
@@ -223,27 +224,31 @@ impl<'a> Layout<'a> {
         self.split(self.input_addresses[section.object as usize][section.index as usize].split)
     }
 
-    /// The address of such a byte, or 0.
+    /// The address of a byte of an input section, or 0 if the section was dropped.
     #[inline]
     pub fn address(&self, section: SectionId, offset: u64) -> u64 {
         self.locate(section, offset).map_or(0, |(_, address)| address)
     }
 
-    pub fn address_of_code(&self, code: Code) -> u64 {
+    pub fn address_of_code(&self, code: CodePosition) -> u64 {
         match code {
-            Code::Input(id) => self.address(id, 0),
-            Code::StartOf(index) => self.sections[index as usize].address,
-            Code::EndOf(index) => self.sections[index as usize].end(),
+            CodePosition::Input(id) => self.address(id, 0),
+            CodePosition::StartOf(index) => self.sections[index as usize].address,
+            CodePosition::EndOf(index) => self.sections[index as usize].end(),
         }
     }
 
-    pub fn detours(&self, object: u32) -> &[Detour] {
-        self.detours.get(object as usize).map_or(&[], |detours| detours)
+    pub fn thunked_branches(&self, object: u32) -> &[ThunkedBranch] {
+        self.thunked_branches.get(object as usize).map_or(&[], |thunked_branches| thunked_branches)
     }
 
-    pub fn detour(&self, object: u32, site: Site) -> Option<&Detour> {
-        let detours = self.detours(object);
-        Some(&detours[detours.binary_search_by_key(&site, |detour| detour.site).ok()?])
+    pub fn thunked_branch(&self, object: u32, site: RecordId) -> Option<&ThunkedBranch> {
+        let thunked_branches = self.thunked_branches(object);
+        Some(
+            &thunked_branches[thunked_branches
+                .binary_search_by_key(&site, |thunked_branch| thunked_branch.site)
+                .ok()?],
+        )
     }
 
     pub fn locate_synthetic(&self, which: Synthetic) -> Option<(usize, u64)> {

@@ -4,7 +4,8 @@ use object::elf::{self, ProgramFlags, SectionFlags, SectionType};
 
 use crate::link::elf::resolve::SectionId;
 
-/// `strip` sizes segments by their sections, so one must reach the end of the protected pages.
+/// Pads RELRO to a page boundary. `strip` recomputes segments from sections, so a section must
+/// cover the padding.
 pub const RELRO_PADDING: &str = ".relro_padding";
 
 /// Contents that no input brings.
@@ -41,12 +42,12 @@ pub enum Member {
     /// Thunks: an index into the islands.
     Island(u32),
     /// An entry of the unwind index, for code that has none.
-    CannotUnwind(Code),
+    CannotUnwind(CodePosition),
 }
 
 /// A place in the code.
 #[derive(Clone, Copy)]
-pub enum Code {
+pub enum CodePosition {
     Input(SectionId),
     /// Of the output section with this index.
     StartOf(u32),
@@ -91,7 +92,7 @@ impl OutputSection<'_> {
     }
 
     /// Whether control falls from each of its members into the next.
-    pub fn runs_through(&self) -> bool {
+    pub fn falls_through(&self) -> bool {
         matches!(self.name, b".init" | b".fini")
     }
 

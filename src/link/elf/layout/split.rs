@@ -9,7 +9,7 @@ use rustc_hash::FxBuildHasher;
 use crate::link::elf::input::Section;
 use crate::link::elf::resolve::SectionId;
 
-const STRETCH: usize = u64::BITS as usize;
+const BLOCK_BYTES: usize = u64::BITS as usize;
 
 pub struct Split<'a> {
     pub section: SectionId,
@@ -17,8 +17,9 @@ pub struct Split<'a> {
     /// The number of its first piece, among those of its pool.
     pub(super) first: u32,
     pub(super) pieces: Vec<Piece>,
-    /// Debug data refers to a string in every few records, so a long section gets a bit vector with rank.
-    stretches: Vec<Stretch>,
+    /// A bit vector with rank, which maps an offset to its piece in constant time, since debug data
+    /// makes very many such lookups. Empty for a section with few pieces.
+    rank_blocks: Vec<RankBlock>,
 }
 
 pub(super) struct Piece {
@@ -32,7 +33,7 @@ pub(super) struct Piece {
 
 #[derive(Clone, Copy, Default)]
 #[repr(C, packed(4))]
-struct Stretch {
+struct RankBlock {
     /// A bit for each byte that starts a piece.
     starts: u64,
     pieces_before: u32,
@@ -40,7 +41,7 @@ struct Stretch {
 
 impl<'a> Split<'a> {
     pub fn new(section: SectionId) -> Self {
-        Self { section, data: &[], first: 0, pieces: Vec::new(), stretches: Vec::new() }
+        Self { section, data: &[], first: 0, pieces: Vec::new(), rank_blocks: Vec::new() }
     }
 
     pub(super) fn fill(&mut self, section: &Section<'a>) {
@@ -50,15 +51,15 @@ impl<'a> Split<'a> {
         if self.pieces.len() <= FEW {
             return;
         }
-        self.stretches = vec![Stretch::default(); self.data.len().div_ceil(STRETCH)];
+        self.rank_blocks = vec![RankBlock::default(); self.data.len().div_ceil(BLOCK_BYTES)];
         for piece in &self.pieces {
-            self.stretches[piece.start as usize / STRETCH].starts |=
-                1 << (piece.start as usize % STRETCH);
+            self.rank_blocks[piece.start as usize / BLOCK_BYTES].starts |=
+                1 << (piece.start as usize % BLOCK_BYTES);
         }
         let mut count = 0;
-        for stretch in &mut self.stretches {
-            stretch.pieces_before = count;
-            count += { stretch.starts }.count_ones();
+        for block in &mut self.rank_blocks {
+            block.pieces_before = count;
+            count += { block.starts }.count_ones();
         }
     }
 
@@ -71,9 +72,9 @@ impl<'a> Split<'a> {
     /// Where the byte at `offset` of the input section went in its pool.
     #[inline]
     pub fn locate(&self, offset: u64) -> u64 {
-        let started = match self.stretches.get(offset as usize / STRETCH) {
-            Some(&Stretch { starts, pieces_before }) => {
-                let up_to_here = starts << (STRETCH - 1 - offset as usize % STRETCH);
+        let started = match self.rank_blocks.get(offset as usize / BLOCK_BYTES) {
+            Some(&RankBlock { starts, pieces_before }) => {
+                let up_to_here = starts << (BLOCK_BYTES - 1 - offset as usize % BLOCK_BYTES);
                 (pieces_before + up_to_here.count_ones()) as usize
             }
             None => self.pieces.partition_point(|piece| u64::from(piece.start) <= offset),

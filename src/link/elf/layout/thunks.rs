@@ -1,4 +1,4 @@
-//! Finds the branches that need a thunk, and gives each one.
+//! Finds the branches that need a range-extension or interworking thunk, and gives each one.
 //!
 //! Thunks move the code after them, which may put more branches out of range. So the search repeats
 //! until it finds none. A branch keeps its thunk, and the search therefore ends.
@@ -6,11 +6,11 @@
 use rustc_hash::FxHashMap;
 
 use super::image::Image;
-use super::islands::{self, Detour, PlacedThunk, shortest_reach};
+use super::islands::{self, PlacedThunk, ThunkedBranch, shortest_reach};
 use super::placed::Layout;
 use crate::link::elf::input::{Record, Section};
 use crate::link::elf::resolve::{Key, SectionId, SymbolId};
-use crate::link::elf::scan::{Needs, Plan, Site, SymbolFacts, facts_of_output, lacks};
+use crate::link::elf::scan::{Needs, Plan, RecordId, SymbolFacts, facts_of_output, lacks};
 use crate::reloc::{Action, Facts, Rule, Source, Thunk, value_of_rule};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -19,12 +19,12 @@ use crate::source::{Diagnostic, Error, ErrorKind};
 const MOST_ROUNDS: usize = 30;
 /// A row's value differs from `S + A - P` by less than this, as when it aligns `P`.
 const SLACK: i64 = 8;
-/// How much of the code at a site a branch's formula is shown.
+/// How many bytes at a site are passed to a branch's formula.
 const WINDOW: usize = 8;
 
 /// A branch that needs a thunk.
 struct FarBranch<'a> {
-    site: Site,
+    site: RecordId,
     address: u64,
     rule: &'a Rule,
     symbol: SymbolId,
@@ -42,17 +42,17 @@ pub fn add<'a>(plan: &Plan<'a>, layout: &mut Layout<'a>, base: u64) -> Result<()
         }
         if layout.islands.is_empty() {
             layout.islands = islands::insert(&mut layout.sections, reach);
-            layout.detours.resize_with(plan.link.objects.len(), Vec::new);
+            layout.thunked_branches.resize_with(plan.link.objects.len(), Vec::new);
             layout.place(plan, base)?;
         }
         let mut by_address: Vec<_> = (0..layout.islands.len()).collect();
         by_address.sort_by_key(|&island| layout.islands[island].address);
         for branch in found {
             let Some(island) = choose_island(layout, &by_address, &branch) else { return Ok(()) };
-            divert(plan, layout, &mut known, &branch, island)?;
+            route_through_thunk(plan, layout, &mut known, &branch, island)?;
         }
-        for detours in &mut layout.detours {
-            detours.sort_by_key(|detour| detour.site);
+        for thunked_branches in &mut layout.thunked_branches {
+            thunked_branches.sort_by_key(|thunked_branch| thunked_branch.site);
         }
         layout.place(plan, base)?;
     }
@@ -71,7 +71,7 @@ fn choose_island(layout: &Layout, by_address: &[usize], branch: &FarBranch) -> O
 }
 
 /// Branches to one target share a thunk within an island. `known` has the offset of each.
-fn divert<'a>(
+fn route_through_thunk<'a>(
     plan: &Plan<'a>,
     layout: &mut Layout<'a>,
     known: &mut FxHashMap<(usize, *const Thunk, Key, i64), u64>,
@@ -87,7 +87,8 @@ fn divert<'a>(
     let thunk = machine.thunks.iter().find(fits);
     let thunk = thunk.ok_or_else(|| lacks(link, &format!("a `thunk {name}` for this output")))?;
     let beyond_symbol = addend.wrapping_add(thunk.bias);
-    // A mere label is in the instruction set of the branch, as the thunk is.
+    // A target that is not a function has no Thumb bit. It is in the same instruction set as the
+    // branch and the thunk, so it gets the thunk's bit.
     let addend = beyond_symbol | i64::from(thunk.is_odd && !is_function);
     let offset = *known.entry((island, thunk, link.key(symbol), addend)).or_insert_with(|| {
         let island = &mut layout.islands[island];
@@ -99,11 +100,11 @@ fn divert<'a>(
         offset
     });
     let offset = (offset as i64 + i64::from(thunk.is_odd)).wrapping_sub(beyond_symbol);
-    let detours = &mut layout.detours[symbol.object as usize];
-    detours.push(Detour { site, island, offset, is_odd: thunk.is_odd });
+    let thunked_branches = &mut layout.thunked_branches[symbol.object as usize];
+    thunked_branches.push(ThunkedBranch { site, island, offset, is_odd: thunk.is_odd });
 
     let object = link.object(symbol.object);
-    if object.symbols.count() as usize + detours.len() > link.cx.records().most_symbols() {
+    if object.symbols.count() as usize + thunked_branches.len() > link.cx.records().most_symbols() {
         let problem = Diagnostic::new("this object has too many symbols and far branches");
         return Err(problem.at(object.name.to_string()).error(ErrorKind::Limit));
     }
@@ -120,7 +121,7 @@ fn far_branches<'a>(
     let lowest = in_memory().map(|section| section.address).min().unwrap_or(0);
     let highest = in_memory().map(|section| section.end()).max().unwrap_or(0);
     let is_compact = highest - lowest < reach / 2
-        && plan.usage.branches().all(|rule| rule.action != Action::Detour);
+        && plan.usage.branches().all(|rule| rule.action != Action::ViaThunk);
     let found = plan.link.cx.workers.map(0..plan.link.objects.len() as u32, |object| {
         let usage = &plan.usage.objects[object as usize];
         let leaves_image = |(index, facts): (u32, &SymbolFacts)| {
@@ -138,7 +139,7 @@ fn far_branches<'a>(
 struct Finder<'i> {
     image: &'i Image<'i>,
     object: u32,
-    /// Where records have none: the addend, by variant, by the code at the site and by the target's parity.
+    /// A cache of implicit (REL) addends, by variant, instruction bytes and the target's Thumb bit.
     addends: FxHashMap<(usize, [u8; WINDOW], u64), Option<i64>>,
 }
 
@@ -153,8 +154,8 @@ impl Finder<'_> {
                 let Some(&facts) = usage.facts.get(record.symbol as usize) else { continue };
                 let Some(variant) = rules.choose(&record, facts, section.data) else { continue };
                 let rule = rules.variants[variant].rule;
-                let site = Site { section: index, record: nth };
-                if rule.thunk.is_none() || layout.detour(self.object, site).is_some() {
+                let site = RecordId { section: index, record: nth };
+                if rule.thunk.is_none() || layout.thunked_branch(self.object, site).is_some() {
                     continue;
                 }
                 let address =
@@ -208,7 +209,7 @@ impl Finder<'_> {
                     & !(parity as i64)
             }
         };
-        if rule.action == Action::Detour {
+        if rule.action == Action::ViaThunk {
             return Some(addend);
         }
         let distance = (target - parity).wrapping_add_signed(addend).wrapping_sub(place);

@@ -7,7 +7,7 @@ use object::elf;
 use rustc_hash::FxHashMap;
 
 use super::placed::Layout;
-use super::section::{Code, Member};
+use super::section::{CodePosition, Member};
 use crate::link::elf::input::NO_SECTION;
 use crate::link::elf::resolve::SectionId;
 use crate::link::elf::scan::{Plan, lacks};
@@ -52,8 +52,8 @@ pub fn complete(plan: &Plan, layout: &mut Layout) -> Result<bool, Error> {
     for &(output, section) in &code {
         for &(member, _) in section.members.iter().filter(filled) {
             let (own, start) = match member {
-                Member::Input(id) => (entries.remove(&id), Code::Input(id)),
-                _ => (None, Code::StartOf(output)),
+                Member::Input(id) => (entries.remove(&id), CodePosition::Input(id)),
+                _ => (None, CodePosition::StartOf(output)),
             };
             match own {
                 Some(own) => members.extend(own),
@@ -62,7 +62,8 @@ pub fn complete(plan: &Plan, layout: &mut Layout) -> Result<bool, Error> {
             }
         }
     }
-    members.extend(code.last().map(|&(output, _)| Member::CannotUnwind(Code::EndOf(output))));
+    members
+        .extend(code.last().map(|&(output, _)| Member::CannotUnwind(CodePosition::EndOf(output))));
     layout.sections[index].members = members.into_iter().map(|member| (member, 0)).collect();
     Ok(true)
 }

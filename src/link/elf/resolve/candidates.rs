@@ -1,8 +1,8 @@
 //! Reads, in parallel, every file that may take part, and numbers the names in it.
 //!
-//! Choosing archive members is a matter of order, so `select` does it on one thread. To leave that
-//! little to do, the members that it is likely to want are read ahead here, in waves: those that
-//! are the first to offer a name which something already read leaves undefined.
+//! Which lazy archive members are extracted depends on order, so `select` decides on one thread. To
+//! keep that step short, likely members are parsed here first, in waves: each wave reads the first
+//! member to define each name that the previous wave left undefined.
 
 use rustc_hash::FxHashMap;
 
@@ -17,44 +17,44 @@ use crate::source::Error;
 const USUAL_GLOBALS: usize = 64;
 
 /// An object whose names have numbers.
-pub struct Named<'a> {
+pub struct InternedObject<'a> {
     pub object: Object<'a>,
     pub bytes: &'a [u8],
     /// These two are for each global symbol.
     pub names: Vec<NameId>,
     pub mentions: Vec<Mention>,
-    /// For each group.
+    /// The signature of each COMDAT group.
     pub signatures: Vec<NameId>,
-    /// For each group, once the object is taken: whether an earlier one has it too.
+    /// For each COMDAT group, once the object is selected: whether an earlier object has it too.
     pub repeats: Vec<bool>,
     undefined: Vec<NameId>,
 }
 
 /// What one file brings.
-pub enum Source<'a> {
+pub enum FileContents<'a> {
     /// An index into the units.
     Object(u32),
     /// The units from `first` on are its members.
-    Archive { archive: Archive<'a>, first: u32, offers: Offers },
+    Archive { archive: Archive<'a>, first: u32, lazy: LazySymbols },
     /// With a name for each of its symbols.
     Shared(SharedLibrary<'a>, Vec<NameId>),
 }
 
 /// An archive's index: each name, and the member that defines it. In order of member.
-pub struct Offers {
+pub struct LazySymbols {
     names: Vec<NameId>,
     members: Vec<u32>,
-    /// Where the index's own text of the first name is among the names.
+    /// Where this index's names start in the list that `Names::new` was given.
     listed_at: NameId,
 }
 
-impl Offers {
+impl LazySymbols {
     pub fn all(&self) -> impl DoubleEndedIterator<Item = (NameId, u32)> {
         self.names.iter().copied().zip(self.members.iter().copied())
     }
 
-    /// For each of a member's names: a number under which its text is at hand in this archive's index,
-    /// and its own number, which is that of its first copy to be interned.
+    /// Two ids for each name that a member defines: that of this index's copy of the text, which is
+    /// cheap to compare with, and the interned id, which all equal names share.
     fn of_member(&self, member: u32) -> impl Iterator<Item = (NameId, NameId)> {
         let start = self.members.partition_point(|&it| it < member);
         let own = (start..self.members.len()).take_while(move |&at| self.members[at] == member);
@@ -65,15 +65,15 @@ impl Offers {
 /// An object file, or a member of an archive.
 pub struct Unit<'a> {
     pub file: u32,
-    /// An error counts only if the unit is wanted.
-    pub read: Option<Box<Result<Named<'a>, Error>>>,
+    /// `None` until it is parsed. An error is reported only if the link needs this unit.
+    pub read: Option<Box<Result<InternedObject<'a>, Error>>>,
 }
 
-pub struct Reader<'a> {
+pub struct CandidateReader<'a> {
     pub cx: Context<'a>,
     pub files: &'a [File<'a>],
     pub names: Names<'a>,
-    pub sources: Vec<Source<'a>>,
+    pub sources: Vec<FileContents<'a>>,
     /// What `--wrap` turns undefined names into.
     wrapped: FxHashMap<NameId, NameId>,
 }
@@ -82,18 +82,18 @@ pub struct Reader<'a> {
 pub fn read<'a>(
     cx: Context<'a>,
     files: &'a [File<'a>],
-) -> Result<(Reader<'a>, Vec<Unit<'a>>), Error> {
+) -> Result<(CandidateReader<'a>, Vec<Unit<'a>>), Error> {
     let sources = cx.workers.map(files, |file| source_of(cx, file));
     let mut units = Vec::new();
     let mut listed = Vec::with_capacity(sources.iter().flatten().map(|it| it.names.len()).sum());
     let mut in_objects = 0;
     let mut with_ranges = Vec::with_capacity(files.len());
     for (file, opened) in (0..).zip(sources) {
-        let Opened { mut source, names, global_count } = opened?;
+        let UninternedFile { mut source, names, global_count } = opened?;
         let (first, count) = match &mut source {
-            Source::Object(unit) => (unit, 1),
-            Source::Archive { archive, first, .. } => (first, archive.member_count()),
-            Source::Shared(..) => (&mut 0, 0),
+            FileContents::Object(unit) => (unit, 1),
+            FileContents::Archive { archive, first, .. } => (first, archive.member_count()),
+            FileContents::Shared(..) => (&mut 0, 0),
         };
         *first = units.len() as u32;
         units.extend((0..count).map(|_| Unit { file, read: None }));
@@ -105,51 +105,59 @@ pub fn read<'a>(
     let names = Names::new(listed, in_objects);
     let sources = cx.workers.map(with_ranges, |(mut source, range)| {
         match &mut source {
-            Source::Object(_) => {}
-            Source::Shared(_, numbers) => names.intern_listed(range, numbers),
-            Source::Archive { offers, .. } => {
-                offers.listed_at = range.start as NameId;
-                names.intern_listed(range, &mut offers.names);
+            FileContents::Object(_) => {}
+            FileContents::Shared(_, numbers) => names.intern_listed(range, numbers),
+            FileContents::Archive { lazy, .. } => {
+                lazy.listed_at = range.start as NameId;
+                names.intern_listed(range, &mut lazy.names);
             }
         }
         source
     });
     let wrapped = wrapped_names(cx, &names);
-    let reader = Reader { cx, files, names, sources, wrapped };
+    let reader = CandidateReader { cx, files, names, sources, wrapped };
     reader.read_ahead(&mut units);
     Ok((reader, units))
 }
 
 /// A file whose names have no numbers yet.
-struct Opened<'a> {
-    source: Source<'a>,
+struct UninternedFile<'a> {
+    source: FileContents<'a>,
     /// Those of an archive's index, or of a shared library.
     names: Vec<&'a [u8]>,
-    /// How many more it is sure to bring.
+    /// How many global symbols it is certain to add besides those, for sizing the name table.
     global_count: usize,
 }
 
-fn source_of<'a>(cx: Context<'a>, file: &'a File<'a>) -> Result<Opened<'a>, Error> {
+fn source_of<'a>(cx: Context<'a>, file: &'a File<'a>) -> Result<UninternedFile<'a>, Error> {
     match file.kind {
         FileKind::Archive => archive_source(cx, file),
         FileKind::Shared => {
             let library = SharedLibrary::read(cx, file)?;
             let names = library.symbols.iter().map(|symbol| symbol.name).collect();
-            Ok(Opened { source: Source::Shared(library, Vec::new()), names, global_count: 0 })
+            Ok(UninternedFile {
+                source: FileContents::Shared(library, Vec::new()),
+                names,
+                global_count: 0,
+            })
         }
         _ => {
             let global_count = count_globals(cx, file.input.bytes());
-            Ok(Opened { source: Source::Object(0), names: Vec::new(), global_count })
+            Ok(UninternedFile { source: FileContents::Object(0), names: Vec::new(), global_count })
         }
     }
 }
 
-fn archive_source<'a>(cx: Context<'a>, file: &'a File<'a>) -> Result<Opened<'a>, Error> {
+fn archive_source<'a>(cx: Context<'a>, file: &'a File<'a>) -> Result<UninternedFile<'a>, Error> {
     let mut archive = Archive::read(cx, file)?;
     let Index { names, members } = with_default_versions(cx, std::mem::take(&mut archive.index));
     let global_count = if file.modifiers.whole_archive { archive.count_globals(cx) } else { 0 };
-    let offers = Offers { names: Vec::new(), members, listed_at: 0 };
-    Ok(Opened { source: Source::Archive { archive, first: 0, offers }, names, global_count })
+    let lazy = LazySymbols { names: Vec::new(), members, listed_at: 0 };
+    Ok(UninternedFile {
+        source: FileContents::Archive { archive, first: 0, lazy },
+        names,
+        global_count,
+    })
 }
 
 /// `f@@V` stands for both `f` and `f@V`.
@@ -182,12 +190,12 @@ fn wrapped_names<'a>(cx: Context<'a>, names: &Names<'a>) -> FxHashMap<NameId, Na
     wrapped
 }
 
-impl<'a> Reader<'a> {
-    pub fn read_unit(&self, unit: u32, file: u32) -> Result<Named<'a>, Error> {
+impl<'a> CandidateReader<'a> {
+    pub fn read_unit(&self, unit: u32, file: u32) -> Result<InternedObject<'a>, Error> {
         let input = self.files[file as usize].input;
         let ((name, bytes), offered) = match &self.sources[file as usize] {
-            Source::Archive { archive, first, offers } => {
-                (archive.member(self.cx, unit - first)?, Some(offers.of_member(unit - first)))
+            FileContents::Archive { archive, first, lazy } => {
+                (archive.member(self.cx, unit - first)?, Some(lazy.of_member(unit - first)))
             }
             _ => ((FileName { path: input.name(), member: None }, input.bytes()), None),
         };
@@ -223,7 +231,7 @@ impl<'a> Reader<'a> {
             Signature::Name(name) => self.names.intern(name),
         });
         let signatures = signatures.collect();
-        Ok(Named {
+        Ok(InternedObject {
             mentions: mentions(&object),
             object,
             bytes,
@@ -236,22 +244,22 @@ impl<'a> Reader<'a> {
 
     fn read_ahead(&self, units: &mut [Unit<'a>]) {
         const NOTHING: u32 = u32::MAX;
-        let mut first_offer = vec![NOTHING; self.names.bound()];
+        let mut first_provider = vec![NOTHING; self.names.bound()];
         let mut wave = Vec::new();
         for (source, file) in self.sources.iter().zip(self.files).rev() {
             match source {
-                Source::Object(unit) => wave.push(*unit),
-                Source::Archive { archive, first, .. } if file.modifiers.whole_archive => {
+                FileContents::Object(unit) => wave.push(*unit),
+                FileContents::Archive { archive, first, .. } if file.modifiers.whole_archive => {
                     wave.extend(*first..first + archive.member_count())
                 }
-                Source::Archive { offers, first, .. } => {
-                    for (name, member) in offers.all().rev() {
-                        first_offer[name as usize] = first + member;
+                FileContents::Archive { lazy, first, .. } => {
+                    for (name, member) in lazy.all().rev() {
+                        first_provider[name as usize] = first + member;
                     }
                 }
-                Source::Shared(library, names) => {
+                FileContents::Shared(library, names) => {
                     let defined = library.symbols.iter().zip(names).filter(|(it, _)| it.is_defined);
-                    defined.for_each(|(_, &name)| first_offer[name as usize] = NOTHING);
+                    defined.for_each(|(_, &name)| first_provider[name as usize] = NOTHING);
                 }
             }
         }
@@ -261,10 +269,10 @@ impl<'a> Reader<'a> {
             let results = self.cx.workers.map(&wave, |&unit| {
                 let named = self.read_unit(unit, units[unit as usize].file);
                 let undefined = named.iter().flat_map(|named| &named.undefined);
-                let offers = undefined.filter_map(|&name| first_offer.get(name as usize).copied());
+                let lazy = undefined.filter_map(|&name| first_provider.get(name as usize).copied());
                 let is_unread =
                     |&unit: &u32| units.get(unit as usize).is_some_and(|it| it.read.is_none());
-                let wanted: Vec<_> = offers.filter(is_unread).collect();
+                let wanted: Vec<_> = lazy.filter(is_unread).collect();
                 (Box::new(named), wanted)
             });
             let mut next = Vec::new();

@@ -6,7 +6,7 @@ use object::elf;
 use super::names::Versioned;
 use super::resolved::{Definition, GlobalFlags, GlobalId, Key, Resolved};
 use crate::link::elf::args::{Format, Kind, Symbolic};
-use crate::link::elf::input::{PatternSet, Style, VersionScript};
+use crate::link::elf::input::{PatternSet, PatternStyle, VersionScript};
 use crate::link::elf::support::text;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -25,7 +25,7 @@ pub fn decide(link: &mut Resolved) -> Result<(), Error> {
         listed.read_dynamic_list(cx.arena.open(path)?)?;
     }
     for pattern in &cx.settings.exported_patterns {
-        listed.add(pattern.as_bytes(), Style::default(), ()).map_err(|cause| {
+        listed.add(pattern.as_bytes(), PatternStyle::default(), ()).map_err(|cause| {
             Diagnostic::new(format!("`--export-dynamic-symbol {pattern}`: {cause}"))
                 .error(ErrorKind::Usage)
         })?;
@@ -77,7 +77,7 @@ impl<'a> Exports<'a, '_> {
             Definition::Object(symbol) | Definition::Common { symbol, .. } => {
                 self.is_excluded[symbol.object as usize]
             }
-            Definition::Assigned(_) | Definition::Boundary(_) => false,
+            Definition::Assigned(_) | Definition::LinkerSymbol(_) => false,
         };
         if is_excluded || matches!(global.visibility, elf::STV_HIDDEN | elf::STV_INTERNAL) {
             return (GlobalFlags::HIDDEN, VersionScript::LOCAL);
@@ -90,7 +90,7 @@ impl<'a> Exports<'a, '_> {
             return (GlobalFlags::HIDDEN, version);
         }
         let is_listed = self.listed.find(link.name(id)).is_some();
-        let is_boundary = matches!(global.definition, Definition::Boundary(_));
+        let is_linker_defined = matches!(global.definition, Definition::LinkerSymbol(_));
         let exports_all = settings.exports_all || is_shared;
         if !(exports_all || is_listed || global.flags.contains(GlobalFlags::IN_LIBRARY)) {
             return (GlobalFlags::empty(), version);
@@ -104,7 +104,8 @@ impl<'a> Exports<'a, '_> {
             Symbolic::None => false,
         };
         let mut flags = GlobalFlags::EXPORTED;
-        let can_be_preempted = is_shared && global.visibility == elf::STV_DEFAULT && !is_boundary;
+        let can_be_preempted =
+            is_shared && global.visibility == elf::STV_DEFAULT && !is_linker_defined;
         flags.set(GlobalFlags::PREEMPTIBLE, can_be_preempted && (is_listed || !is_bound_here));
         (flags, version)
     }

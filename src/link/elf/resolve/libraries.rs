@@ -9,7 +9,7 @@ use crate::link::elf::input::{SharedLibrary, SharedSymbol};
 use crate::link::elf::support::demangled;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
-/// The references that only the link's other inputs can meet.
+/// A library's strong, unversioned undefined symbols, which the link's other inputs must define.
 fn plain_references<'a, 'l>(
     library: &'l SharedLibrary<'a>,
 ) -> impl Iterator<Item = &'l SharedSymbol<'a>> {

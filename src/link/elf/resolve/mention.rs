@@ -1,5 +1,5 @@
-//! What selection needs of an object's global symbols. It runs on one thread, so this is gathered
-//! beforehand, and it need not touch the file or its sections.
+//! A compact summary of each global symbol of an object. It is built in parallel, so that the
+//! serial `select` need not touch the file.
 
 use object::elf::{self, SymbolVisibility};
 

@@ -1,16 +1,16 @@
 //! The third phase: decides which objects take part, and what each global name stands for.
 
-mod boundary;
 mod candidates;
 mod exports;
 mod libraries;
+mod linker_symbol;
 mod mention;
 mod names;
 mod resolved;
 mod select;
 mod undefined;
 
-pub use boundary::Boundary;
+pub use linker_symbol::LinkerSymbol;
 pub use names::Versioned;
 pub use resolved::{
     Claim, Definition, GlobalFlags, GlobalId, Key, Place, ProcessSymbol, Resolution, Resolved,
@@ -36,7 +36,7 @@ pub fn resolve<'a>(
     undefined::bind_versions(&mut link);
     libraries::choose_needed(&mut link);
     choose_loader(&mut link)?;
-    undefined::provide_boundaries(&mut link);
+    undefined::define_linker_symbols(&mut link);
     if let Some(find) = process {
         undefined::bind_to_process(&mut link, find);
     }

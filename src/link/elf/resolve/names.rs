@@ -16,11 +16,11 @@ use rustc_hash::FxBuildHasher;
 pub type NameId = u32;
 
 const LONGEST_PROBE: usize = 32;
-/// How many lookups wait for memory at once.
+/// How many lookups are prefetched together.
 const BATCH: usize = 32;
 
 pub struct Names<'a> {
-    /// Half of a name's hash above its number plus one, or 0.
+    /// The low 32 bits of a name's hash, then its number plus one. An empty slot is 0.
     slots: Vec<AtomicU64>,
     overflow: Mutex<HashMap<&'a [u8], NameId>>,
     /// The names that were known at the start. Each gets its index as its number, unless an equal one
@@ -87,8 +87,9 @@ impl<'a> Names<'a> {
         self.intern_batches(names, None, numbers);
     }
 
-    /// A lookup misses the cache three times: in the slots, in the list of names and in the name
-    /// that it is compared with. A loop that does only one of these loads has many under way at once.
+    /// Software prefetching. A lookup misses the cache three times: on the slot, on the list of
+    /// names, and on the text to compare. Doing each load for a whole batch lets the misses
+    /// overlap.
     fn intern_batches(&self, names: &[&'a [u8]], first: Option<usize>, numbers: &mut Vec<NameId>) {
         numbers.reserve(names.len());
         for (start, batch) in (0..).step_by(BATCH).zip(names.chunks(BATCH)) {
@@ -113,7 +114,7 @@ impl<'a> Names<'a> {
         }
     }
 
-    /// `own` is the number that the name gets if it is new, where it already has one.
+    /// `own` is a listed name's index, which becomes its number if the name is new.
     #[inline]
     fn insert(&self, name: &'a [u8], hash: u64, mut own: Option<NameId>) -> NameId {
         let mut own =

@@ -3,7 +3,7 @@
 use bitflags::bitflags;
 use object::elf::{self, SymbolType, SymbolVisibility};
 
-use super::boundary::Boundary;
+use super::linker_symbol::LinkerSymbol;
 use super::names::{NameId, NameIndex};
 use crate::link::elf::input::{
     Context, Object, Section, SharedLibrary, SharedSymbol, Symbol, SymbolPlace, VersionScript,
@@ -27,7 +27,7 @@ pub type GlobalId = u32;
 
 pub(super) const NO_GLOBAL: GlobalId = u32::MAX;
 
-/// A symbol, the same by whichever object it is mentioned.
+/// A symbol's identity in the link. All objects that mention a global get the same key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Key {
     Global(GlobalId),
@@ -50,10 +50,10 @@ pub enum Definition {
     /// The rest are indices into the lists of [`Resolved`].
     Process(u32),
     Assigned(u32),
-    Boundary(u32),
+    LinkerSymbol(u32),
 }
 
-/// A name goes to its strongest claim, and among equals to the first.
+/// The precedence of a definition. The highest wins, and among equals the first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Claim {
     None,
@@ -69,7 +69,8 @@ bitflags! {
     pub struct GlobalFlags: u8 {
         /// An object has a reference to it that is not weak.
         const REQUIRED = 1;
-        /// The same, of a shared library or of the command line. These take members from archives.
+        /// A shared library or the command line refers to it. Like `REQUIRED`, this extracts lazy
+        /// archive members.
         const WANTED = 1 << 1;
         /// A shared library defines it or refers to it.
         const IN_LIBRARY = 1 << 2;
@@ -109,7 +110,7 @@ pub struct ProcessSymbol {
     pub variable_size: Option<u64>,
 }
 
-/// What a symbol comes to.
+/// Where a symbol is defined, before any address is known.
 #[derive(Clone, Copy)]
 pub struct Resolution {
     pub place: Place,
@@ -144,7 +145,7 @@ pub enum Place {
     Section(SectionId),
     /// In a shared library, or in this process.
     Imported,
-    Boundary(u32),
+    LinkerSymbol(u32),
 }
 
 pub struct Resolved<'a> {
@@ -162,9 +163,9 @@ pub struct Resolved<'a> {
     pub(super) in_objects: Vec<Option<Resolution>>,
     pub(super) names: NameIndex<'a>,
     pub(super) by_name: Vec<GlobalId>,
-    /// No base is itself assigned.
+    /// The `--defsym`s. Chains are flattened, so no `base` is itself a `--defsym`.
     pub assignments: Vec<Assignment>,
-    pub boundaries: Vec<Boundary<'a>>,
+    pub linker_symbols: Vec<LinkerSymbol<'a>>,
     pub process_symbols: Vec<ProcessSymbol>,
     pub entry: Option<Assignment>,
     pub versions: VersionScript,
@@ -307,12 +308,12 @@ impl<'a> Resolved<'a> {
                 }
             }
             Definition::Assigned(index) => self.resolution_of(self.assignments[index as usize]),
-            Definition::Boundary(index)
-                if self.boundaries[index as usize] == Boundary::TlsStart =>
+            Definition::LinkerSymbol(index)
+                if self.linker_symbols[index as usize] == LinkerSymbol::TlsStart =>
             {
-                Resolution { kind: elf::STT_TLS, ..plain(Place::Boundary(index), 0) }
+                Resolution { kind: elf::STT_TLS, ..plain(Place::LinkerSymbol(index), 0) }
             }
-            Definition::Boundary(index) => plain(Place::Boundary(index), 0),
+            Definition::LinkerSymbol(index) => plain(Place::LinkerSymbol(index), 0),
         }
     }
 

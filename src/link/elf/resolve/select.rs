@@ -1,9 +1,9 @@
 //! Chooses the archive members that take part, and the definition of each global name.
 //!
-//! Files are met in the order of the command line. An archive's offers stay open to the end, so
-//! archives may refer to each other in any order, and for each name the first offer stands. After
-//! each file, the members that have become wanted are taken, always the earliest first. So what
-//! wins depends on the order of files and members, and never on the order of references.
+//! Files are visited in command-line order. An archive's lazy symbols stay available to the end, so
+//! archives may refer to each other in any order, and the first member to define a name provides
+//! it. After each file, the members that are now needed are extracted, earliest first. So the
+//! result depends on the order of files and members, never on the order of references.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -11,7 +11,7 @@ use std::collections::BinaryHeap;
 use object::elf;
 use rustc_hash::FxHashMap;
 
-use super::candidates::{Named, Offers, Reader, Source, Unit};
+use super::candidates::{CandidateReader, FileContents, InternedObject, LazySymbols, Unit};
 use super::mention::{Mention, discard_groups};
 use super::names::{NameId, Versioned};
 use super::resolved::{
@@ -28,7 +28,7 @@ const NONE: u32 = u32::MAX;
 struct NameState {
     global: GlobalId,
     /// The first archive member that offers it.
-    offer: u32,
+    lazy_member: u32,
     /// The first shared library that defines it, and its symbol there.
     library: u32,
     library_symbol: u32,
@@ -40,7 +40,7 @@ struct NameState {
 
 const UNSEEN: NameState = NameState {
     global: NO_GLOBAL,
-    offer: NONE,
+    lazy_member: NONE,
     library: NONE,
     library_symbol: 0,
     is_in_library: false,
@@ -49,13 +49,14 @@ const UNSEEN: NameState = NameState {
 };
 
 struct Selector<'a, 'r> {
-    reader: &'r Reader<'a>,
-    /// Until the end, a `SymbolId` counts units and a `Definition::Shared` counts files.
+    reader: &'r CandidateReader<'a>,
+    /// During selection, `SymbolId::object` is a unit's index and `Definition::Shared::library` is
+    /// a file's. `select` renumbers both at the end.
     units: Vec<Unit<'a>>,
     is_taken: Vec<bool>,
     states: Vec<NameState>,
     globals: Vec<Global>,
-    /// Members, each with a symbol for which it is wanted.
+    /// Lazy archive members to extract, earliest first, each with the symbol that needs it.
     queue: BinaryHeap<Reverse<(u32, GlobalId)>>,
     /// The largest size and alignment of each common symbol.
     commons: FxHashMap<GlobalId, (u64, u64)>,
@@ -63,7 +64,10 @@ struct Selector<'a, 'r> {
     duplicates: Vec<SymbolId>,
 }
 
-pub fn select<'a>(reader: Reader<'a>, units: Vec<Unit<'a>>) -> Result<Resolved<'a>, Error> {
+pub fn select<'a>(
+    reader: CandidateReader<'a>,
+    units: Vec<Unit<'a>>,
+) -> Result<Resolved<'a>, Error> {
     let read = units.iter().filter_map(|unit| unit.read.as_deref()?.as_ref().ok());
     let contents: Vec<_> = read.map(|named| named.bytes).collect();
     let mut selector = Selector {
@@ -78,7 +82,7 @@ pub fn select<'a>(reader: Reader<'a>, units: Vec<Unit<'a>>) -> Result<Resolved<'
         duplicates: Vec::new(),
     };
     let entry = reader.cx.workers.while_mapping(&contents, || selector.run())?;
-    selector.give_commons_room();
+    selector.allocate_commons();
     let Selector { units, is_taken, states, mut globals, assignments, mut duplicates, .. } =
         selector;
 
@@ -90,7 +94,7 @@ pub fn select<'a>(reader: Reader<'a>, units: Vec<Unit<'a>>) -> Result<Resolved<'
     for (unit, is_taken) in units.into_iter().zip(is_taken) {
         object_of_unit.push(objects.len() as u32);
         if let Some(read) = unit.read.filter(|_| is_taken) {
-            let Named { object, names, repeats, .. } = (*read)?;
+            let InternedObject { object, names, repeats, .. } = (*read)?;
             all_repeats.push(repeats);
             objects.push(object);
             mentions.push(names);
@@ -103,7 +107,7 @@ pub fn select<'a>(reader: Reader<'a>, units: Vec<Unit<'a>>) -> Result<Resolved<'
     let mut library_of_file = Vec::new();
     for (source, file) in reader.sources.into_iter().zip(reader.files) {
         library_of_file.push(libraries.len() as u32);
-        if let Source::Shared(library, _) = source {
+        if let FileContents::Shared(library, _) = source {
             libraries.push(library);
             is_needed.push(!file.modifiers.as_needed);
         }
@@ -128,7 +132,7 @@ pub fn select<'a>(reader: Reader<'a>, units: Vec<Unit<'a>>) -> Result<Resolved<'
         names: reader.names.freeze(),
         by_name: states.iter().map(|state| state.global).collect(),
         assignments,
-        boundaries: Vec::new(),
+        linker_symbols: Vec::new(),
         process_symbols: Vec::new(),
         entry,
         versions: Default::default(),
@@ -144,7 +148,7 @@ pub fn select<'a>(reader: Reader<'a>, units: Vec<Unit<'a>>) -> Result<Resolved<'
 impl<'a> Selector<'a, '_> {
     /// Gives the entry point.
     fn run(&mut self) -> Result<Option<Assignment>, Error> {
-        let Reader { cx, sources, files, .. } = self.reader;
+        let CandidateReader { cx, sources, files, .. } = self.reader;
         for (index, (name, _)) in (0..).zip(&cx.linker.symbols) {
             let id = self.global_named(name.as_bytes());
             self.globals[id as usize].definition = Definition::Assigned(index);
@@ -153,19 +157,19 @@ impl<'a> Selector<'a, '_> {
         for name in &cx.settings.undefined {
             self.want_named(name.as_encoded_bytes());
         }
-        if sources.iter().any(|source| matches!(source, Source::Archive { .. })) {
+        if sources.iter().any(|source| matches!(source, FileContents::Archive { .. })) {
             self.note_strong_objects();
         }
         for ((file, source), modifiers) in
             (0..).zip(sources).zip(files.iter().map(|it| it.modifiers))
         {
             match source {
-                Source::Object(unit) => self.take(*unit)?,
-                Source::Archive { archive, first, .. } if modifiers.whole_archive => {
+                FileContents::Object(unit) => self.take(*unit)?,
+                FileContents::Archive { archive, first, .. } if modifiers.whole_archive => {
                     (*first..first + archive.member_count()).try_for_each(|unit| self.take(unit))?
                 }
-                Source::Archive { offers, first, .. } => self.add_offers(offers, *first),
-                Source::Shared(library, names) => self.add_library(file, library, names),
+                FileContents::Archive { lazy, first, .. } => self.add_lazy_symbols(lazy, *first),
+                FileContents::Shared(library, names) => self.add_library(file, library, names),
             }
             self.take_wanted()?;
         }
@@ -200,8 +204,8 @@ impl<'a> Selector<'a, '_> {
 
     fn note_strong_objects(&mut self) {
         for source in &self.reader.sources {
-            if let Source::Object(unit) = source
-                && let Some(Ok(Named { names, mentions, .. })) =
+            if let FileContents::Object(unit) = source
+                && let Some(Ok(InternedObject { names, mentions, .. })) =
                     self.units[*unit as usize].read.as_deref()
             {
                 for (mention, &name) in mentions.iter().zip(names) {
@@ -248,17 +252,17 @@ impl<'a> Selector<'a, '_> {
         let global = &mut self.globals[id as usize];
         global.flags |= how;
         if global.claim == Claim::None {
-            let offer = self.states[global.name as usize].offer;
-            let is_open = self.is_taken.get(offer as usize) == Some(&false);
-            self.queue.extend(is_open.then_some(Reverse((offer, id))));
+            let member = self.states[global.name as usize].lazy_member;
+            let is_open = self.is_taken.get(member as usize) == Some(&false);
+            self.queue.extend(is_open.then_some(Reverse((member, id))));
         }
     }
 
-    fn add_offers(&mut self, offers: &Offers, first_unit: u32) {
-        for (name, member) in offers.all() {
+    fn add_lazy_symbols(&mut self, lazy: &LazySymbols, first_unit: u32) {
+        for (name, member) in lazy.all() {
             let unit = first_unit + member;
             let state = &mut self.states[name as usize];
-            state.offer = state.offer.min(unit);
+            state.lazy_member = state.lazy_member.min(unit);
             let Some(global) = self.globals.get(state.global as usize) else { continue };
             let is_wanted = global.flags.intersects(GlobalFlags::REQUIRED | GlobalFlags::WANTED);
             if global.claim == Claim::None && is_wanted || global.claim == Claim::Common {
@@ -315,7 +319,7 @@ impl<'a> Selector<'a, '_> {
         if claim != Claim::Common && (claim != Claim::None || !has_strong_object) {
             return Ok(claim == Claim::None);
         }
-        let Named { object, names, mentions, .. } = self.read(unit)?;
+        let InternedObject { object, names, mentions, .. } = self.read(unit)?;
         let mut own = object.symbols.globals().zip(names.iter().zip(mentions));
         let strong =
             own.find(|(_, (own, mention))| **own == name && mention.claim(&[]) == Claim::Strong);
@@ -328,7 +332,7 @@ impl<'a> Selector<'a, '_> {
         })
     }
 
-    fn read(&mut self, unit: u32) -> Result<&mut Named<'a>, Error> {
+    fn read(&mut self, unit: u32) -> Result<&mut InternedObject<'a>, Error> {
         let Unit { file, read } = &mut self.units[unit as usize];
         let read = read.get_or_insert_with(|| Box::new(self.reader.read_unit(unit, *file)));
         self.states.resize(self.reader.names.bound(), UNSEEN);
@@ -378,7 +382,7 @@ impl<'a> Selector<'a, '_> {
         let global = &mut self.globals[id as usize];
         let visibility = mention.visibility;
         if visibility != elf::STV_DEFAULT {
-            // The others are numbered from the strictest on.
+            // The strictest visibility wins. Apart from the default, a lower number is stricter.
             if global.visibility == elf::STV_DEFAULT || visibility.0 < global.visibility.0 {
                 global.visibility = visibility;
             }
@@ -404,7 +408,7 @@ impl<'a> Selector<'a, '_> {
         }
     }
 
-    /// Two definitions of one name are no clash if they are the same thing.
+    /// Handles a second definition of a name. It is no duplicate if both have the same address.
     fn enter_again(&mut self, id: GlobalId, earlier: SymbolId, later: SymbolId) {
         let [first, second] =
             [earlier, later].map(|it| self.object(it.object).symbols.get(it.index));
@@ -421,13 +425,13 @@ impl<'a> Selector<'a, '_> {
     }
 
     /// Adds a section for each common symbol to the first object that has it.
-    fn give_commons_room(&mut self) {
+    fn allocate_commons(&mut self) {
         let mut commons: Vec<_> = self.commons.drain().collect();
         commons.sort_unstable();
         for (id, (size, align)) in commons {
             let global = &mut self.globals[id as usize];
             if let (Claim::Common, Definition::Object(symbol)) = (global.claim, global.definition)
-                && let Some(Ok(Named { object, .. })) =
+                && let Some(Ok(InternedObject { object, .. })) =
                     self.units[symbol.object as usize].read.as_deref_mut()
             {
                 let common = object.symbols.get(symbol.index);

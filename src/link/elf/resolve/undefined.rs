@@ -3,7 +3,7 @@
 use object::elf;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::boundary::Boundary;
+use super::linker_symbol::LinkerSymbol;
 use super::names::Versioned;
 use super::resolved::{Assignment, Claim, Definition, GlobalId, Place, ProcessSymbol, Resolved};
 use crate::link::elf::support::demangled;
@@ -50,9 +50,10 @@ pub fn bind_versions(link: &mut Resolved) {
 }
 
 /// Each module has its own `_end` and the like, so these win over a shared library's.
-pub fn provide_boundaries(link: &mut Resolved) {
+pub fn define_linker_symbols(link: &mut Resolved) {
     let candidates = with_claim_below(link, Claim::Weak);
-    let asked = candidates.iter().filter_map(|&id| Boundary::of_section(link.name(id))?.section());
+    let asked =
+        candidates.iter().filter_map(|&id| LinkerSymbol::of_section(link.name(id))?.section());
     let asked: FxHashSet<_> = asked.collect();
     let mut present = FxHashSet::default();
     if !asked.is_empty() {
@@ -65,19 +66,19 @@ pub fn provide_boundaries(link: &mut Resolved) {
     }
     for id in candidates {
         let name = link.name(id);
-        let of_section = Boundary::of_section(name)
-            .filter(|boundary| boundary.section().is_some_and(|it| present.contains(it)))
-            .map(|boundary| (boundary, elf::STV_PROTECTED));
-        if let Some((boundary, visibility)) =
-            of_section.or(Boundary::named(name, link.cx.machine, link.is_dynamic))
+        let of_section = LinkerSymbol::of_section(name)
+            .filter(|linker_symbol| linker_symbol.section().is_some_and(|it| present.contains(it)))
+            .map(|linker_symbol| (linker_symbol, elf::STV_PROTECTED));
+        if let Some((linker_symbol, visibility)) =
+            of_section.or(LinkerSymbol::named(name, link.cx.machine, link.is_dynamic))
         {
             let global = &mut link.globals[id as usize];
-            global.definition = Definition::Boundary(link.boundaries.len() as u32);
+            global.definition = Definition::LinkerSymbol(link.linker_symbols.len() as u32);
             global.claim = Claim::Weak;
             if global.visibility == elf::STV_DEFAULT {
                 global.visibility = visibility;
             }
-            link.boundaries.push(boundary);
+            link.linker_symbols.push(linker_symbol);
         }
     }
 }

@@ -17,7 +17,7 @@ use crate::source::{Diagnostic, Error, ErrorKind};
 const LARGEST_VERSION_INDEX: u16 = 0x7fff;
 
 #[derive(Clone, Copy)]
-pub enum Origin {
+pub enum DynamicOrigin {
     Global(GlobalId),
     /// Another name of a copied variable, which no object mentions.
     Alias {
@@ -29,7 +29,7 @@ pub enum Origin {
 #[derive(Default)]
 pub struct DynamicSymbols {
     /// Each with the offset of its name. The null symbol is left out.
-    pub symbols: Vec<(Origin, u32)>,
+    pub symbols: Vec<(DynamicOrigin, u32)>,
     /// By global: its index in the output's table, or 0.
     pub indices: Vec<u32>,
     pub strings: Vec<u8>,
@@ -50,7 +50,7 @@ const ROOM_FOR_VERSIONS: usize = 4096;
 
 #[derive(Clone, Copy)]
 struct Candidate<'a> {
-    origin: Origin,
+    origin: DynamicOrigin,
     name: &'a [u8],
     /// Its GNU hash, if the loader may find it as a definition.
     hash: Option<u32>,
@@ -75,7 +75,7 @@ impl DynamicSymbols {
         for (index, candidate) in (1..).zip(&candidates) {
             let name = this.add_string(candidate.name);
             this.symbols.push((candidate.origin, name));
-            if let Origin::Global(id) = candidate.origin {
+            if let DynamicOrigin::Global(id) = candidate.origin {
                 this.indices[id as usize] = index;
             }
         }
@@ -180,13 +180,14 @@ impl DynamicSymbols {
         encoder.gnu_versym(&mut self.versym, VersymIndex(VersionScript::LOCAL));
         for &(origin, _) in &self.symbols {
             let (own, shared) = match origin {
-                Origin::Global(id) => (link.global(id).version, link.shared_symbol(id)),
-                Origin::Alias { library, index } => {
+                DynamicOrigin::Global(id) => (link.global(id).version, link.shared_symbol(id)),
+                DynamicOrigin::Alias { library, index } => {
                     (0, Some((library, &link.libraries[library as usize].symbols[index as usize])))
                 }
             };
             let required = shared.and_then(|(library, symbol)| {
-                let (soname, version) = (link.libraries[library as usize].soname, symbol.version?);
+                let soname = link.libraries[library as usize].soname;
+                let version = symbol.version?;
                 let of_library = requirements.get_mut(soname)?;
                 Some(*known.entry((soname, version)).or_insert_with(|| {
                     last_index = last_index.saturating_add(1);
@@ -243,7 +244,7 @@ fn candidates<'a>(link: &Resolved<'a>, usage: &Usage, tables: &Tables) -> Vec<Ca
         (is_findable || is_imported && is_used()).then(|| {
             let name = Versioned::split(link.name(id)).map_or(link.name(id), |it| it.base);
             let hash = is_findable.then(|| elf::gnu_hash(name));
-            Candidate { origin: Origin::Global(id), name, hash }
+            Candidate { origin: DynamicOrigin::Global(id), name, hash }
         })
     };
     let count = link.globals.len();
@@ -259,7 +260,7 @@ fn candidates<'a>(link: &Resolved<'a>, usage: &Usage, tables: &Tables) -> Vec<Ca
             if is_copied && symbol.is_default && link.find(symbol.name).is_none() {
                 let hash = Some(elf::gnu_hash(symbol.name));
                 candidates.push(Candidate {
-                    origin: Origin::Alias { library, index },
+                    origin: DynamicOrigin::Alias { library, index },
                     name: symbol.name,
                     hash,
                 });

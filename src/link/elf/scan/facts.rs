@@ -11,26 +11,27 @@ use crate::reloc::Facts;
 const REACH: u64 = (1 << 31) - (1 << 28);
 
 bitflags! {
-    /// The lowest byte is a table's [`Facts`]. The others make the scan look closer.
+    /// The low byte holds the [`Facts`] that a table can test. The other bits mark symbols whose
+    /// relocations may need the scan's slow path.
     #[derive(Clone, Copy, Default, PartialEq, Eq)]
     pub struct SymbolFacts: u32 {
         const PREEMPTIBLE = 1 << 8;
         /// Its address changes with where the output is loaded.
         const MOVES = 1 << 9;
-        /// The output can move, and this symbol does not move with it.
+        /// It is absolute, in a position-independent output.
         const STAYS = 1 << 10;
         const THREAD_LOCAL = 1 << 11;
         /// It is defined, and not thread-local.
         const ORDINARY = 1 << 12;
-        /// It is undefined, and may not be.
+        /// It is undefined, and that is an error.
         const MISSING = 1 << 13;
         /// Its section is not in the output.
         const DEAD = 1 << 14;
-        /// It stands for a section whose strings may be merged, so the addend says which is meant.
+        /// It is the section symbol of an `SHF_MERGE` section, so the addend selects the string.
         const MERGED = 1 << 15;
         /// It is an IFUNC whose resolver is in this module.
         const IFUNC = 1 << 16;
-        /// Set for every symbol.
+        /// Set for every symbol, so that a row can send all its records to the slow path.
         const ALWAYS = 1 << 17;
         const _ = !0;
     }
@@ -39,20 +40,20 @@ bitflags! {
     #[derive(Clone, Copy, Default, PartialEq, Eq)]
     pub struct Needs: u16 {
         const USED = 1;
-        /// By a section that is loaded, and not only by debug data.
+        /// Used by a loaded section, and not only by debug data.
         const AT_RUN_TIME = 1 << 1;
         const SLOT = 1 << 2;
         const TP_SLOT = 1 << 3;
         const GD_SLOT = 1 << 4;
         const DESC_SLOT = 1 << 5;
         const STUB = 1 << 6;
-        /// Or another field of its definition.
+        /// A formula reads its `st_size` or `st_other`.
         const SIZE = 1 << 7;
-        /// An IFUNC, or another module's symbol, must get an address in this module: that of a
-        /// canonical stub, or of a copy.
+        /// An IFUNC or an imported symbol needs an address in this module: a canonical PLT entry
+        /// for a function, or a copy relocation for a variable.
         const FIXED_ADDRESS = 1 << 8;
         const AS_THREAD_LOCAL = 1 << 9;
-        /// By a branch that may go through a thunk.
+        /// Used by a branch that may need a range-extension thunk.
         const BRANCH = 1 << 10;
         const ANY_SLOT = Self::SLOT.bits() | Self::TP_SLOT.bits() | Self::GD_SLOT.bits() | Self::DESC_SLOT.bits();
     }
@@ -119,7 +120,7 @@ impl<'a, 'l> FactFinder<'a, 'l> {
             Place::Undefined => facts.set(SymbolFacts::MISSING, !self.may_be_undefined(key)),
             Place::Absolute => facts.set(SymbolFacts::STAYS, is_pic),
             Place::Imported => {}
-            Place::Boundary(_) => {
+            Place::LinkerSymbol(_) => {
                 facts.set(SymbolFacts::MOVES, is_pic);
                 is_near = self.is_compact;
             }
@@ -157,7 +158,8 @@ impl<'a, 'l> FactFinder<'a, 'l> {
         let Key::Global(id) = key else { return false };
         let settings = self.link.cx.settings;
         let global = self.link.global(id);
-        // Only another module could define it, and a version needs to know which.
+        // Only a default-visibility symbol can be left to the loader. A versioned one cannot, since
+        // `.gnu.version_r` must name its library.
         let can_wait = global.visibility == elf::STV_DEFAULT && !self.link.name(id).contains(&b'@');
         !global.flags.contains(GlobalFlags::REQUIRED)
             || settings.allows_any_undefined

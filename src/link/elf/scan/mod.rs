@@ -10,11 +10,11 @@ mod rules;
 mod tables;
 mod usage;
 
-pub use dynamic_symbols::{DynamicSymbols, Origin};
+pub use dynamic_symbols::{DynamicOrigin, DynamicSymbols};
 pub use facts::{Needs, SymbolFacts, facts_of_output};
-pub use records::{Site, known_addend};
+pub use records::{RecordId, known_addend};
 pub use rules::Use;
-pub use tables::{CopiedVariable, Entries, Slot, Tables, Value, lacks};
+pub use tables::{CopiedVariable, Slot, SymbolEntries, Tables, Value, lacks};
 pub use usage::Usage;
 
 use super::gc::{Fde, Live};

@@ -1,4 +1,4 @@
-//! Finds the relocation that leads each pair, wherever it stands among the records.
+//! Matches paired relocations, such as RISC-V's `PCREL_LO12` with the `PCREL_HI20` at its label.
 
 use rustc_hash::FxHashMap;
 
@@ -8,7 +8,7 @@ use crate::link::elf::input::{Record, SymbolPlace};
 use crate::link::elf::resolve::{Resolved, SectionId};
 use crate::reloc::{Source, Traits};
 
-/// For each label that the second of a pair names: the first, and which address that takes.
+/// By the label that a pair's second record names: the first record, and the address that it reads.
 pub type Partners = FxHashMap<u32, (Record, Source)>;
 
 /// The kernel searches for a `next` record, so that must not be far.

@@ -1,5 +1,5 @@
-//! The pass over all relocation records. Most only add to their symbol's needs. The few whose
-//! symbol has a fact that their row must pay attention to are examined one by one.
+//! The pass over all relocation records. Most only add to their symbol's `Needs`. A record takes
+//! the slow path, `examine`, if its symbol has one of the facts in its row's `attention`.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
@@ -20,7 +20,7 @@ const LONGEST_SEQUENCE: u64 = 32;
 
 /// A record, by its section and its index there.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Site {
+pub struct RecordId {
     pub section: u32,
     pub record: u32,
 }
@@ -29,9 +29,9 @@ pub struct Site {
 #[derive(Default)]
 pub struct Findings {
     /// Pointers to which the loader adds the image's address.
-    pub relative: Vec<Site>,
+    pub relative: Vec<RecordId>,
     /// Pointers for which the loader looks up the symbol.
-    pub symbolic: Vec<Site>,
+    pub symbolic: Vec<RecordId>,
     /// Sections with a record whose addend must change, since its target is merged or dead.
     pub adjusted: Vec<u32>,
     /// Sections that must stay whole, since some reference does not tell which string it means.
@@ -91,9 +91,9 @@ impl Scanner<'_, '_> {
         let is_loaded = usize::from(section.is_loaded());
         let bytes = &section.records[range.start * format.stride()..range.end * format.stride()];
         let mut records = range.zip(format.all(bytes));
-        let mut routine = ((0, 0), 0..0);
+        let mut known_inside = ((0, 0), 0..0);
         while let Some((nth, record)) = records.next() {
-            let site = Site { section: index, record: nth as u32 };
+            let site = RecordId { section: index, record: nth as u32 };
             let Some(&facts) = self.facts.get(record.symbol as usize) else {
                 self.report(site, 0, Fault::NoSuchSymbol);
                 continue;
@@ -106,20 +106,21 @@ impl Scanner<'_, '_> {
             self.tally[chosen] += 1;
             self.ask(record.symbol, variant.needs[is_loaded]);
             let noticed = facts & variant.attention[is_loaded];
-            // Debug data has long runs of references to one section of strings. If such a record
-            // points into that section, all that can be learnt from it is known after the first.
-            let is_routine = noticed == SymbolFacts::MERGED && format.has_addends;
-            if is_routine
-                && (record.symbol, chosen) == routine.0
-                && routine.1.contains(&record.addend)
+            // Debug data has long runs of references into `.debug_str`. After one has been
+            // examined, others with the same symbol and row and an addend inside that section add
+            // nothing.
+            let is_plain_merged = noticed == SymbolFacts::MERGED && format.has_addends;
+            if is_plain_merged
+                && (record.symbol, chosen) == known_inside.0
+                && known_inside.1.contains(&record.addend)
             {
                 continue;
             }
             if !noticed.is_empty() {
-                if is_routine {
+                if is_plain_merged {
                     let inside = self.addends_inside(&record);
                     if inside.contains(&record.addend) {
-                        routine = ((record.symbol, chosen), inside);
+                        known_inside = ((record.symbol, chosen), inside);
                     }
                 }
                 let mut outcome = self.examine(site, section, &record, variant, facts);
@@ -144,7 +145,7 @@ impl Scanner<'_, '_> {
         }
     }
 
-    fn report(&mut self, site: Site, subject: u32, fault: Fault) {
+    fn report(&mut self, site: RecordId, subject: u32, fault: Fault) {
         if self.reported.insert((subject, fault)) {
             let section = SectionId { object: self.object, index: site.section };
             self.findings.problems.push(Problem {
@@ -163,7 +164,7 @@ impl Scanner<'_, '_> {
     #[inline(never)]
     fn examine(
         &mut self,
-        site: Site,
+        site: RecordId,
         section: &Section,
         record: &Record,
         variant: &Variant,
@@ -184,7 +185,8 @@ impl Scanner<'_, '_> {
             return Ok(());
         }
         if facts.contains(SymbolFacts::DEAD) {
-            // Old compilers keep the tables of all functions in one section.
+            // Old compilers put all functions' exception tables in one section, which therefore
+            // refers to discarded code.
             let is_unwind_data = section.name.starts_with(b".gcc_except_table");
             return if is_unwind_data { Ok(()) } else { Err(Fault::Discarded) };
         } else if facts.contains(SymbolFacts::MISSING) {
@@ -212,7 +214,8 @@ impl Scanner<'_, '_> {
             Use::Absolute if is_preemptible && kind.is_pic() && place() == Place::Imported => {
                 Err(Fault::NeedsPic)
             }
-            // The other half of the address decides whether this can work.
+            // Such as the low 12 bits of an address. The relocation for the high part reports any
+            // error.
             Use::Movable
                 if kind == Kind::Shared
                     && is_preemptible
@@ -252,7 +255,7 @@ impl Scanner<'_, '_> {
 
     fn pointer(
         &mut self,
-        site: Site,
+        site: RecordId,
         section: &Section,
         record: &Record,
         variant: &Variant,
@@ -276,8 +279,8 @@ impl Scanner<'_, '_> {
         Ok(())
     }
 
-    /// Code takes the address of a symbol that the loader finds. An executable can make that
-    /// address its own, and have all other modules use it too.
+    /// Handles a direct reference to a preemptible symbol. Only an executable can allow that, by a
+    /// copy relocation or a canonical PLT entry, whose address all other modules then use too.
     fn fix_address(&mut self, record: &Record, variant: &Variant) -> Result<(), Fault> {
         let Context { settings, linker, .. } = self.link.cx;
         let Key::Global(id) = self.key(record) else { return Ok(()) };

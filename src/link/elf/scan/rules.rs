@@ -16,7 +16,8 @@ pub enum Use {
     Pointer,
     Absolute,
     Relative,
-    /// Absolute, but in a way that does not depend on where the image is.
+    /// Absolute, but unchanged when the image moves by whole pages, as an address's low 12 bits
+    /// are.
     Movable,
     AbsoluteSlot,
     TpOffset,
@@ -28,7 +29,7 @@ pub struct Variant<'a> {
     /// Whether a record must be tested against its condition.
     pub is_conditional: bool,
     pub usage: Use,
-    /// These two are indexed by whether the section is loaded.
+    /// `needs` and `attention` are indexed by whether the section is loaded.
     pub needs: [Needs; 2],
     /// A record whose symbol has none of these facts needs no closer look.
     pub attention: [SymbolFacts; 2],

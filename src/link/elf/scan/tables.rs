@@ -1,7 +1,6 @@
-//! The GOT, the stubs and the copied variables: which symbols get them, and what the loader must do.
+//! Allocates GOT slots, stubs (PLT entries) and copy relocations, with their dynamic relocations.
 //!
-//! Every symbol is bound at start-up, so a stub only jumps through its slot, and the whole GOT can
-//! then be made read-only.
+//! There is no lazy binding, so a stub only jumps through its slot, and the whole GOT is RELRO.
 //!
 //! All ways of taking a function's address must agree. An IFUNC's address is what its resolver
 //! returns, unless some code or pointer needs it at link time. Then it is its stub's, everywhere.
@@ -68,13 +67,13 @@ impl Slot {
 
 /// One symbol's entries: indices into the GOT, and an offset into the stubs.
 #[derive(Clone, Copy, Default)]
-pub struct Entries {
+pub struct SymbolEntries {
     pub slot: u32,
     pub tp_slot: u32,
     pub gd_slot: u32,
     pub desc_slot: u32,
     pub stub: Option<u64>,
-    /// Whether formulas see the stub in place of the symbol.
+    /// Whether the stub is a canonical PLT entry: its address serves as the symbol's.
     pub is_canonical: bool,
 }
 
@@ -84,7 +83,7 @@ pub struct PlacedStub<'a> {
     pub slot: u32,
 }
 
-/// Room in an executable for another module's variable.
+/// The target of a copy relocation: space in an executable for a shared library's variable.
 #[derive(Clone, Copy)]
 pub struct CopiedVariable {
     pub symbol: GlobalId,
@@ -103,8 +102,8 @@ pub struct Area {
 #[derive(Default)]
 pub struct Tables<'a> {
     pub slots: Vec<Slot>,
-    pub entries: Vec<Entries>,
-    /// Indices into those. A symbol that has none has one past the end, or is not listed.
+    pub entries: Vec<SymbolEntries>,
+    /// Indices into `entries`. A symbol without any has `u32::MAX` here, or is not in the map.
     of_globals: Vec<u32>,
     of_locals: FxHashMap<SymbolId, u32>,
     pub ld_slot: u32,
@@ -117,7 +116,7 @@ pub struct Tables<'a> {
 }
 
 impl<'a> Tables<'a> {
-    /// Without `copies_variables`, the caller has made sure that they can be reached where they are.
+    /// Pass `copies_variables = false` only if code can reach imported variables where they are.
     pub fn new(link: &Resolved<'a>, usage: &Usage, copies_variables: bool) -> Result<Self, Error> {
         let mut tables = Self { of_globals: vec![u32::MAX; link.globals.len()], ..Self::default() };
         if link.is_dynamic {
@@ -173,10 +172,10 @@ impl<'a> Tables<'a> {
         let is_ifunc = resolution.kind == elf::STT_GNU_IFUNC && !is_preemptible;
         let is_address_taken = needs.contains(Needs::FIXED_ADDRESS);
         let resolved_ifunc = Slot::relocated(Value::Target(key), Dynamic::Irelative);
-        let mut entries = Entries::default();
+        let mut entries = SymbolEntries::default();
         if needs.contains(Needs::SLOT) {
-            let moves =
-                kind.is_pic() && matches!(resolution.place, Place::Section(_) | Place::Boundary(_));
+            let moves = kind.is_pic()
+                && matches!(resolution.place, Place::Section(_) | Place::LinkerSymbol(_));
             entries.slot = self.add([match looked_up {
                 Some(id) => Slot::looked_up(id, Dynamic::GlobalData),
                 None if is_ifunc && !is_address_taken => resolved_ifunc,
@@ -284,7 +283,7 @@ impl<'a> Tables<'a> {
     }
 
     #[inline]
-    pub fn entries_of(&self, key: Key) -> Entries {
+    pub fn entries_of(&self, key: Key) -> SymbolEntries {
         let index = match key {
             Key::Global(id) => self.of_globals.get(id as usize),
             Key::Local(id) => self.of_locals.get(&id),

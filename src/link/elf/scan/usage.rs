@@ -4,6 +4,8 @@ use std::cmp::Reverse;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 
+use rustc_hash::FxHashSet;
+
 use super::facts::{FactFinder, Needs, SymbolFacts, facts_of_output};
 use super::pairs::{self, Partners};
 use super::problems;
@@ -70,7 +72,8 @@ impl<'a> Usage<'a> {
         let scanned = workers.map(tasks, |(object, parts)| {
             let ObjectUsage { facts, needs, .. } = &objects[object as usize];
             let tally = vec![0; rules.variants.len()];
-            let (findings, reported) = Default::default();
+            let findings = Findings::default();
+            let reported = FxHashSet::default();
             let mut scanner =
                 Scanner { link, rules: &rules, object, facts, needs, tally, findings, reported };
             parts.into_iter().for_each(|(section, records)| scanner.scan(section, records));

@@ -119,8 +119,8 @@ impl Workers {
         self.join(touch, main).1
     }
 
-    /// A table that is about to be used at random. Its pages are first written side by side, since a page
-    /// that is first read takes a second fault later.
+    /// A zeroed table for random access. Its pages are written first, in parallel, because a page
+    /// that is read before it is written faults twice.
     pub fn zeros(&self, count: usize) -> Vec<AtomicU64> {
         const PAGE: usize = 4096 / size_of::<AtomicU64>();
         let table: Vec<AtomicU64> = bytemuck::zeroed_vec(count);

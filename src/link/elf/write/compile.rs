@@ -11,7 +11,7 @@ use crate::reloc::{Binding, Field, Guard, Kernel, Row, Source, Thunk, Traits};
 use crate::source::Error;
 
 pub const ADDRESS: Field = Field::unsigned(0, Size::B8);
-/// The offset of the second entry.
+/// The offset of the symbol's second entry, which holds the `extras`.
 pub const LINK: Field = Field::unsigned(8, Size::B4);
 pub const FACTS: Field = Field::unsigned(12, Size::B4);
 
@@ -19,7 +19,7 @@ pub const FACTS: Field = Field::unsigned(12, Size::B4);
 pub const PARAMETERS: [Source; 4] =
     [Source::Got, Source::ThreadPointer, Source::TlsBase, Source::LdSlot];
 
-pub struct Compiled {
+pub struct LinkKernel {
     pub kernel: Kernel,
     /// Whether entries have a link and facts, and not only an address.
     pub is_wide: bool,
@@ -44,7 +44,7 @@ fn types_for_linker(plan: &Plan) -> Vec<u32> {
     types
 }
 
-pub fn compile(plan: &Plan) -> Result<Compiled, Error> {
+pub fn compile(plan: &Plan) -> Result<LinkKernel, Error> {
     let cx = plan.link.cx;
     let format = cx.records();
     let has_stubs = plan.tables.entries.iter().any(|it| it.stub.is_some() && !it.is_canonical);
@@ -94,5 +94,5 @@ pub fn compile(plan: &Plan) -> Result<Compiled, Error> {
     let layout = format.layout(if is_wide { 16 } else { 8 });
     let kernel =
         Kernel::new(layout, &rows, cx.machine.endian, plan.usage.total(), &cx.linker.options)?;
-    Ok(Compiled { kernel, is_wide, extras })
+    Ok(LinkKernel { kernel, is_wide, extras })
 }

@@ -16,28 +16,26 @@ use object::elf;
 
 use super::jobs::{Job, Work};
 use super::patcher::Patcher;
-use super::report::Failure;
+use super::report::FailedRelocation;
+use super::sink::Sink;
 use super::{symtab, synthetic};
 use crate::link::elf::layout::Member;
 use crate::link::elf::resolve::SectionId;
 use crate::reloc::Traits;
 use crate::source::{Error, ErrorKind};
 
-/// Takes bytes for an offset of an output that starts as zeros.
-pub type Sink<'a> = dyn Fn(u64, &[u8]) -> Result<(), Error> + Sync + 'a;
-
 /// A section in which a record failed, and its offset in the output.
 pub type Unfinished = (SectionId, u64);
 
 /// What a thread reuses from job to job.
 #[derive(Default)]
-pub struct Buffers {
+pub struct JobBuffers {
     bytes: Vec<u8>,
     records: Vec<u8>,
-    pub symbols: symtab::Buffers,
+    pub symbols: symtab::SymtabBuffers,
 }
 
-impl Buffers {
+impl JobBuffers {
     fn start(&mut self, size: u64) -> Result<(), Error> {
         self.bytes.clear();
         let no_room = |_| Error::io("copy a section", &io::ErrorKind::OutOfMemory.into());
@@ -65,7 +63,7 @@ impl Buffers {
 pub fn run(
     patcher: &Patcher,
     job: &Job,
-    buffers: &mut Buffers,
+    buffers: &mut JobBuffers,
     sink: &Sink,
 ) -> Result<Vec<Unfinished>, Error> {
     let image = patcher.image;
@@ -130,7 +128,7 @@ pub fn finish(
 ) -> Result<(), Error> {
     unfinished.dedup();
     let mut failures = Failures::default();
-    let mut buffers = Buffers::default();
+    let mut buffers = JobBuffers::default();
     for (id, origin) in unfinished {
         redo(patcher, id, &mut buffers, &mut failures)?;
         sink(origin, &buffers.bytes)?;
@@ -142,7 +140,7 @@ pub fn finish(
 /// As many failures as an error shows, and the count of all.
 #[derive(Default)]
 struct Failures {
-    first: Vec<Failure>,
+    first: Vec<FailedRelocation>,
     count: usize,
 }
 
@@ -150,7 +148,7 @@ struct Failures {
 fn redo(
     patcher: &Patcher,
     id: SectionId,
-    buffers: &mut Buffers,
+    buffers: &mut JobBuffers,
     failures: &mut Failures,
 ) -> Result<(), Error> {
     let plan = patcher.image.plan;
@@ -185,7 +183,7 @@ fn redo(
             patcher.apply(id, &records[..end * format.stride()], next, window, 0)?
         {
             if failures.count < Error::SHOWN {
-                failures.first.push(Failure { section: id, record, cause });
+                failures.first.push(FailedRelocation { section: id, record, cause });
             }
             failures.count += 1;
             next = record + 1 + usize::from(traits[record].contains(Traits::CONSUMES));

@@ -3,16 +3,16 @@
 use object::elf;
 use object::write::elf::{FileHeader, FileHeaderLayout, ProgramHeader, SectionHeader};
 
-use super::symtab::{Offsets, SymbolTable};
+use super::symtab::{Offsets, OutputSymtab};
 use crate::link::elf::args::Kind;
 use crate::link::elf::input::flags_from_attributes;
 use crate::link::elf::layout::{Image, Member, OutputSection, Synthetic};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
-pub struct Wrapping {
+pub struct ElfMetadata {
     /// Finished bytes, each with their offset.
     pub pieces: Vec<(u64, Vec<u8>)>,
-    pub symbols: Option<(SymbolTable, Offsets)>,
+    pub symbols: Option<(OutputSymtab, Offsets)>,
     /// Of the whole file.
     pub size: u64,
 }
@@ -41,8 +41,8 @@ impl Trailer {
     }
 }
 
-impl Wrapping {
-    pub fn new(image: &Image, table: Option<SymbolTable>) -> Result<Self, Error> {
+impl ElfMetadata {
+    pub fn new(image: &Image, table: Option<OutputSymtab>) -> Result<Self, Error> {
         const NAMES: &str = ".shstrtab";
         let encoder = image.cx.encoder();
         let mut trailer = Trailer { headers: Vec::new(), names: vec![0], end: image.layout.size };

@@ -8,7 +8,9 @@ use std::ops::Range;
 use object::elf;
 
 use crate::link::elf::input::Section;
-use crate::link::elf::layout::{Code, Image, Island, Member, OutputSection, Pool, Run, Synthetic};
+use crate::link::elf::layout::{
+    CodePosition, Image, Island, Member, OutputSection, PieceRun, Pool, Synthetic,
+};
 use crate::link::elf::resolve::SectionId;
 
 /// About how many bytes, of contents and records together, make a job.
@@ -34,11 +36,11 @@ pub enum Work<'a> {
         records: Range<usize>,
     },
     Padding,
-    Strings(&'a Pool<'a>, &'a Run),
+    Strings(&'a Pool<'a>, &'a PieceRun),
     Synthetic(Synthetic),
     Thunks(&'a Island<'a>),
     /// With the entry's address.
-    CannotUnwind(Code, u64),
+    CannotUnwind(CodePosition, u64),
 }
 
 pub fn jobs<'a>(image: &Image<'a>) -> Vec<Job<'a>> {
@@ -103,7 +105,7 @@ fn add_section<'a>(image: &Image<'a>, output: &'a OutputSection<'a>, jobs: &mut 
             weight += own_weight + gap_size as usize;
             continue;
         }
-        if is_code && gap_size > 0 && (output.runs_through() || gap_size <= WIDEST_GAP) {
+        if is_code && gap_size > 0 && (output.falls_through() || gap_size <= WIDEST_GAP) {
             let starts = gap.clone().step_by(JOB_BYTES);
             jobs.extend(starts.map(|offset| Job {
                 offset,

@@ -4,9 +4,9 @@ use object::elf;
 use object::write::elf::{Rel, Sym};
 
 use super::symbol;
-use crate::link::elf::layout::{Image, Operand};
+use crate::link::elf::layout::{DynamicValue, Image};
 use crate::link::elf::resolve::{GlobalId, Key, SectionId, SymbolId};
-use crate::link::elf::scan::{Origin, Site, Slot, lacks};
+use crate::link::elf::scan::{DynamicOrigin, RecordId, Slot, lacks};
 use crate::reloc::Dynamic;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -54,7 +54,7 @@ impl Records<'_> {
         Ok(())
     }
 
-    fn of_pointers(&mut self, object: u32, sites: &[Site], kind: Dynamic) -> Result<(), Error> {
+    fn of_pointers(&mut self, object: u32, sites: &[RecordId], kind: Dynamic) -> Result<(), Error> {
         let image = self.image;
         for site in sites {
             let section = SectionId { object, index: site.section };
@@ -109,8 +109,8 @@ pub fn symbols(image: &Image, out: &mut Vec<u8>) {
     encoder.null_symbol(out);
     for &(origin, st_name) in &image.plan.dynamic.symbols {
         let symbol = match origin {
-            Origin::Global(id) => symbol::for_loader(image, id),
-            Origin::Alias { library, index } => symbol::alias(image, library, index),
+            DynamicOrigin::Global(id) => symbol::for_loader(image, id),
+            DynamicOrigin::Alias { library, index } => symbol::alias(image, library, index),
         };
         encoder.symbol(out, &Sym { st_name, ..symbol });
     }
@@ -119,11 +119,11 @@ pub fn symbols(image: &Image, out: &mut Vec<u8>) {
 pub fn dynamic_section(image: &Image, out: &mut Vec<u8>) -> Result<(), Error> {
     for &(tag, operand) in &image.layout.dynamic_entries {
         let value = match operand {
-            Operand::Number(number) => number,
-            Operand::Synthetic(which) => image.layout.synthetic(which),
-            Operand::Symbol(id) => image.address(Key::Global(id)),
-            Operand::SectionStart(name) => image.layout.named(name).map_or(0, |it| it.address),
-            Operand::SectionSize(name) => image.layout.named(name).map_or(0, |it| it.size),
+            DynamicValue::Number(number) => number,
+            DynamicValue::Synthetic(which) => image.layout.synthetic(which),
+            DynamicValue::Symbol(id) => image.address(Key::Global(id)),
+            DynamicValue::SectionStart(name) => image.layout.named(name).map_or(0, |it| it.address),
+            DynamicValue::SectionSize(name) => image.layout.named(name).map_or(0, |it| it.size),
         };
         image.cx.encoder().dynamic(out, tag, value).map_err(|_| {
             Diagnostic::new(format!("{value:#x} does not fit in the dynamic section"))

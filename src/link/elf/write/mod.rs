@@ -10,6 +10,7 @@ mod make_rule;
 mod map;
 mod patcher;
 mod report;
+mod sink;
 mod symbol;
 mod symtab;
 mod synthetic;
@@ -19,50 +20,51 @@ use std::os::unix::fs::FileExt;
 use std::sync::{Mutex, PoisonError};
 
 use build_id::Digest;
-pub use compile::{Compiled, compile};
-use emit::{Buffers, Sink};
-use headers::Wrapping;
+pub use compile::{LinkKernel, compile};
+use emit::JobBuffers;
+use headers::ElfMetadata;
 use jobs::{Job, Work};
 pub use make_rule::make_rule;
 pub use map::map;
 use patcher::Patcher;
-use symtab::Group;
-pub use symtab::SymbolTable;
+use sink::Sink;
+pub use symtab::OutputSymtab;
+use symtab::SymbolGroup;
 
 use super::args::{BuildId, Format};
 use super::input::ADDRESS_SPACE;
 use super::layout::{BUILD_ID_HEADER, Image, Synthetic};
-use crate::output::{Opened, Output, allocate};
+use crate::output::{Output, OutputFile, allocate};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// An output whose size is known, and none of which is written yet.
 pub struct Writer<'a> {
     pub patcher: Patcher<'a>,
     jobs: Vec<Job<'a>>,
-    wrapping: Wrapping,
+    metadata: ElfMetadata,
 }
 
 enum Task<'a> {
     Job(&'a Job<'a>),
-    Symbols(&'a Group),
+    Symbols(&'a SymbolGroup),
 }
 
 impl<'a> Writer<'a> {
     pub fn new(
         image: &'a Image<'a>,
-        compiled: &'a Compiled,
-        symbols: Option<SymbolTable>,
+        compiled: &'a LinkKernel,
+        symbols: Option<OutputSymtab>,
     ) -> Result<Self, Error> {
         let limit = image.cx.linker.max_image.min(ADDRESS_SPACE);
         check_size(image.layout.size, limit)?;
-        let wrapping = match image.cx.linker.format {
-            Format::Executable => Wrapping::new(image, symbols)?,
-            _ => Wrapping { pieces: Vec::new(), symbols: None, size: image.layout.size },
+        let metadata = match image.cx.linker.format {
+            Format::Executable => ElfMetadata::new(image, symbols)?,
+            _ => ElfMetadata { pieces: Vec::new(), symbols: None, size: image.layout.size },
         };
-        check_size(wrapping.size, limit)?;
+        check_size(metadata.size, limit)?;
         let (jobs, patcher) =
             image.cx.workers.join(|| jobs::jobs(image), || Patcher::new(image, compiled));
-        Ok(Self { patcher, jobs, wrapping })
+        Ok(Self { patcher, jobs, metadata })
     }
 
     fn to_sink(&self, sink: &Sink) -> Result<(), Error> {
@@ -82,8 +84,9 @@ impl<'a> Writer<'a> {
 
     fn write_all(&self, sink: &Sink) -> Result<(), Error> {
         let image = self.patcher.image;
-        let Wrapping { pieces, symbols, .. } = &self.wrapping;
-        // The linker's own sections cannot be divided, so they should not be the last to start.
+        let ElfMetadata { pieces, symbols, .. } = &self.metadata;
+        // Synthetic sections cannot be split into jobs, so start them first, or one could finish
+        // last alone.
         let (own, copied): (Vec<_>, Vec<_>) =
             self.jobs.iter().partition(|job| matches!(job.work, Work::Synthetic(_)));
         let groups = symbols.iter().flat_map(|(table, _)| &table.groups).map(Task::Symbols);
@@ -93,16 +96,15 @@ impl<'a> Writer<'a> {
             .chain(groups)
             .chain(copied.into_iter().map(Task::Job))
             .collect();
-        let unfinished =
-            image.cx.workers.map_with(tasks, Buffers::default, |buffers, task| {
-                match (task, symbols) {
-                    (Task::Job(job), _) => emit::run(&self.patcher, job, buffers, sink),
-                    (Task::Symbols(group), Some((table, offsets))) => table
-                        .write(image, group, *offsets, &mut buffers.symbols, sink)
-                        .map(|()| Vec::new()),
-                    (Task::Symbols(_), None) => Ok(Vec::new()),
-                }
-            });
+        let unfinished = image.cx.workers.map_with(tasks, JobBuffers::default, |buffers, task| {
+            match (task, symbols) {
+                (Task::Job(job), _) => emit::run(&self.patcher, job, buffers, sink),
+                (Task::Symbols(group), Some((table, offsets))) => table
+                    .write(image, group, *offsets, &mut buffers.symbols, sink)
+                    .map(|()| Vec::new()),
+                (Task::Symbols(_), None) => Ok(Vec::new()),
+            }
+        });
         let unfinished = unfinished.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
         emit::finish(&self.patcher, unfinished, sink)?;
         pieces.iter().try_for_each(|(offset, bytes)| sink(*offset, bytes))
@@ -122,23 +124,25 @@ impl<'a> Writer<'a> {
 
     pub fn to_bytes(&self) -> Result<Vec<u8>, Error> {
         let no_room = |()| Error::io("hold the output", &io::ErrorKind::OutOfMemory.into());
-        let mut bytes = bytemuck::try_zeroed_vec(self.wrapping.size as usize).map_err(no_room)?;
+        let mut bytes = bytemuck::try_zeroed_vec(self.metadata.size as usize).map_err(no_room)?;
         self.to_memory(&mut bytes).map(|()| bytes)
     }
 
-    pub fn to_file(&self, opened: Opened, output: &Output) -> Result<(), Error> {
+    pub fn to_file(&self, opened: OutputFile, output: &Output) -> Result<(), Error> {
         let failed = |cause| output.failed(&cause);
         let file = match opened {
-            Opened::Draft(file) => file,
-            Opened::Stream(mut file) => return file.write_all(&self.to_bytes()?).map_err(failed),
+            OutputFile::Draft(file) => file,
+            OutputFile::Stream(mut file) => {
+                return file.write_all(&self.to_bytes()?).map_err(failed);
+            }
         };
         // An output that is mostly gaps stays sparse.
         let in_sections: u64 = self.jobs.iter().map(|job| job.size).sum();
         let is_dense = in_sections >= self.patcher.image.layout.size / 2;
         if is_dense {
-            allocate(file, self.wrapping.size)
+            allocate(file, self.metadata.size)
         } else {
-            file.set_len(self.wrapping.size)
+            file.set_len(self.metadata.size)
         }
         .map_err(failed)?;
         self.to_sink(&|offset, bytes| file.write_all_at(bytes, offset).map_err(failed))

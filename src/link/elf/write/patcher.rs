@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::compile::{Compiled, FACTS, LINK, PARAMETERS};
+use super::compile::{FACTS, LINK, LinkKernel, PARAMETERS};
 use crate::link::elf::input::Record;
 use crate::link::elf::layout::Image;
 use crate::link::elf::resolve::{SectionId, SymbolId};
-use crate::link::elf::scan::{Needs, Site, SymbolFacts, facts_of_output, known_addend};
+use crate::link::elf::scan::{Needs, RecordId, SymbolFacts, facts_of_output, known_addend};
 use crate::reloc::{Batch, Cause, Facts, Source, Template};
 use crate::source::Error;
 
@@ -15,7 +15,7 @@ pub type Stop = Option<(usize, Cause)>;
 
 pub struct Patcher<'a> {
     pub image: &'a Image<'a>,
-    compiled: &'a Compiled,
+    compiled: &'a LinkKernel,
     /// By object: the entries of its symbols, as words.
     symbols: Vec<Vec<[u8; 8]>>,
     parameters: [u64; PARAMETERS.len()],
@@ -27,7 +27,7 @@ fn link_and_facts(link: usize, facts: u8) -> [u8; 8] {
 }
 
 impl<'a> Patcher<'a> {
-    pub fn new(image: &'a Image<'a>, compiled: &'a Compiled) -> Self {
+    pub fn new(image: &'a Image<'a>, compiled: &'a LinkKernel) -> Self {
         let parameters = PARAMETERS.map(|source| image.constant(source).unwrap_or_default());
         let mut patcher = Self { image, compiled, symbols: Vec::new(), parameters };
         let objects = 0..image.link.objects.len() as u32;
@@ -36,18 +36,21 @@ impl<'a> Patcher<'a> {
     }
 
     fn entries(&self, object: u32) -> Vec<[u8; 8]> {
-        let Self { image, compiled: Compiled { is_wide, extras, .. }, .. } = *self;
+        let Self { image, compiled: LinkKernel { is_wide, extras, .. }, .. } = *self;
         let usage = &image.plan.usage.objects[object as usize];
         let stride = 1 + usize::from(*is_wide);
-        let detours = image.layout.detours(object);
-        let shared_extra = (usage.facts.len() + detours.len()) * stride;
+        let thunked_branches = image.layout.thunked_branches(object);
+        let shared_extra = (usage.facts.len() + thunked_branches.len()) * stride;
         let mut words = vec![[0; 8]; shared_extra + extras.len()];
-        for (entry, detour) in words[usage.facts.len() * stride..].chunks_mut(stride).zip(detours) {
-            let address =
-                image.layout.islands[detour.island].address.wrapping_add_signed(detour.offset);
+        for (entry, thunked_branch) in
+            words[usage.facts.len() * stride..].chunks_mut(stride).zip(thunked_branches)
+        {
+            let address = image.layout.islands[thunked_branch.island]
+                .address
+                .wrapping_add_signed(thunked_branch.offset);
             let mut facts =
                 facts_of_output(image.link) | Facts::LOCAL | Facts::NEAR | Facts::FUNCTION;
-            facts.set(Facts::ODD, detour.is_odd);
+            facts.set(Facts::ODD, thunked_branch.is_odd);
             entry.copy_from_slice(
                 &[address.to_le_bytes(), link_and_facts(shared_extra, facts.bits())][..stride],
             );
@@ -118,26 +121,30 @@ impl<'a> Patcher<'a> {
                 set_field(&record, addend.wrapping_sub(address as i64));
             }
         }
-        let detours = self.image.layout.detours(id.object);
-        let [first_detour, detours_end] = [range.start, range.end].map(|record| {
-            detours
-                .partition_point(|it| it.site < Site { section: id.index, record: record as u32 })
+        let thunked_branches = self.image.layout.thunked_branches(id.object);
+        let [first_thunked, thunked_end] = [range.start, range.end].map(|record| {
+            thunked_branches.partition_point(|it| {
+                it.site < RecordId { section: id.index, record: record as u32 }
+            })
         });
         let is_adjusted = usage.findings.adjusted.binary_search(&id.index).is_ok();
-        if !is_adjusted && first_detour == detours_end {
+        if !is_adjusted && first_thunked == thunked_end {
             return records;
         }
         scratch.clear();
         scratch.extend_from_slice(records);
-        for (nth, detour) in (first_detour..).zip(&detours[first_detour..detours_end]) {
+        for (nth, thunked_branch) in
+            (first_thunked..).zip(&thunked_branches[first_thunked..thunked_end])
+        {
             let symbol = (usage.facts.len() + nth) as u32;
-            format.set_symbol(scratch, detour.site.record as usize - range.start, symbol);
+            format.set_symbol(scratch, thunked_branch.site.record as usize - range.start, symbol);
         }
         if !is_adjusted {
             return scratch;
         }
 
-        // In these two, a pair of zeros would end the list, and hide the live code after it.
+        // The tombstone for references to discarded code is 0, except in these two sections, where
+        // a pair of zeros would end the list early.
         let tombstone = i64::from(matches!(section.name, b".debug_ranges" | b".debug_loc"));
         let in_field = |record: &Record, facts| {
             let variant = plan.usage.rules.choose(record, facts, section.data)?;

@@ -4,21 +4,21 @@ use super::patcher::Patcher;
 use crate::link::elf::input::Record;
 use crate::link::elf::layout::Image;
 use crate::link::elf::resolve::{Place, SectionId, SymbolId};
-use crate::link::elf::scan::Site;
+use crate::link::elf::scan::RecordId;
 use crate::link::elf::support::demangled;
 use crate::reloc::{Cause, Rule, Source, Working, describe_fault};
 use crate::source::Diagnostic;
 
-pub struct Failure {
+pub struct FailedRelocation {
     pub section: SectionId,
     pub record: usize,
     pub cause: Cause,
 }
 
-impl Failure {
+impl FailedRelocation {
     pub fn describe(&self, patcher: &Patcher) -> Diagnostic {
         let Image { cx, link, plan, layout, .. } = *patcher.image;
-        let site = Site { section: self.section.index, record: self.record as u32 };
+        let site = RecordId { section: self.section.index, record: self.record as u32 };
         let section = link.section(self.section);
         let record = cx.records().at(section.records, self.record);
         let facts =
@@ -26,7 +26,9 @@ impl Failure {
         let chosen = facts.and_then(|&facts| plan.usage.rules.choose(&record, facts, section.data));
         let problem = match (chosen.map(|index| plan.usage.rules.variants[index].rule), self.cause)
         {
-            (Some(rule), Cause::Check) if layout.detour(self.section.object, site).is_some() => {
+            (Some(rule), Cause::Check)
+                if layout.thunked_branch(self.section.object, site).is_some() =>
+            {
                 let key = link.key(SymbolId { object: self.section.object, index: record.symbol });
                 let name = demangled(link.name_of(key));
                 Diagnostic::new(format!(

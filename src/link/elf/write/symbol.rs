@@ -54,9 +54,9 @@ fn imported(image: &Image, id: GlobalId, resolution: &Resolution) -> Sym {
         Place::Undefined if image.plan.usage.is_used_as_tls(id) => elf::STT_TLS,
         _ => resolution.kind,
     };
-    match image.stand_in(Key::Global(id), resolution) {
+    match image.canonical_location(Key::Global(id), resolution) {
         Some(copy) if kind != elf::STT_FUNC => at(image, copy, binding | kind, resolution.size),
-        // An undefined function with a value tells the loader that this is its address.
+        // A non-zero value on an undefined function marks a canonical PLT entry for the loader.
         stub => {
             let address = stub.map_or(0, |stub| stub.address);
             Sym {
@@ -67,12 +67,13 @@ fn imported(image: &Image, id: GlobalId, resolution: &Resolution) -> Sym {
     }
 }
 
-/// If this module takes an IFUNC's stub for the function, other modules must do so too.
+/// The `.dynsym` entry. An IFUNC with a canonical PLT entry is exported as a plain function at that
+/// entry, so that all modules agree on its address.
 pub fn for_loader(image: &Image, id: GlobalId) -> Sym {
     let symbol = global(image, id);
     let resolution = image.link.resolution(Key::Global(id));
     let is_address_taken = image.plan.usage.global_needs(id).contains(Needs::FIXED_ADDRESS);
-    match image.stand_in(Key::Global(id), &resolution) {
+    match image.canonical_location(Key::Global(id), &resolution) {
         Some(stub) if resolution.kind == elf::STT_GNU_IFUNC && is_address_taken => Sym {
             st_other: symbol.st_other,
             ..at(image, stub, symbol.st_info.st_bind() | elf::STT_FUNC, 0)

@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use object::write::elf::Sym;
 
-use super::emit::Sink;
+use super::sink::Sink;
 use super::symbol;
 use crate::link::elf::args::{Format, Strip};
-use crate::link::elf::input::Summary;
+use crate::link::elf::input::SymbolSummary;
 use crate::link::elf::layout::Image;
 use crate::link::elf::resolve::{Claim, Definition, GlobalFlags, Key, Resolved, SymbolId};
 use crate::link::elf::scan::{Needs, Plan};
@@ -24,14 +24,14 @@ pub struct Counts {
     pub name_bytes: u64,
 }
 
-pub struct Group {
+pub struct SymbolGroup {
     /// Or `None` for the symbols that no object defines.
     objects: Option<Range<u32>>,
     before: Counts,
 }
 
-pub struct SymbolTable {
-    pub groups: Vec<Group>,
+pub struct OutputSymtab {
+    pub groups: Vec<SymbolGroup>,
     /// With the null symbol and its name.
     pub total: Counts,
 }
@@ -47,7 +47,7 @@ pub struct Offsets {
 
 /// What a thread reuses from group to group.
 #[derive(Default)]
-pub struct Buffers {
+pub struct SymtabBuffers {
     names: Vec<u8>,
     /// For the globals and for the locals: their entries, and their extended indices.
     halves: [(Vec<u8>, Vec<u8>); 2],
@@ -76,9 +76,9 @@ impl Listed {
 #[inline]
 pub fn listed_in(link: &Resolved, object: u32, mut visit: impl FnMut(Listed)) {
     let contents = link.object(object);
-    for (index, &Summary { home, name_length }) in (0..).zip(&contents.symbols.summaries) {
+    for (index, &SymbolSummary { home, name_length }) in (0..).zip(&contents.symbols.summaries) {
         let is_dropped = || contents.sections.get(home as usize).is_some_and(|it| !it.is_kept());
-        if name_length == Summary::UNLISTED || is_dropped() {
+        if name_length == SymbolSummary::UNLISTED || is_dropped() {
             continue;
         }
         let id = SymbolId { object, index };
@@ -103,7 +103,7 @@ pub fn listed_in(link: &Resolved, object: u32, mut visit: impl FnMut(Listed)) {
     }
 }
 
-impl Group {
+impl SymbolGroup {
     fn visit(&self, plan: &Plan, mut visit: impl FnMut(Listed)) {
         if let Some(objects) = self.objects.clone() {
             return objects.for_each(|object| listed_in(&plan.link, object, &mut visit));
@@ -113,7 +113,10 @@ impl Group {
                 && global.flags.contains(GlobalFlags::PREEMPTIBLE)
                 && plan.usage.global_needs(id).contains(Needs::AT_RUN_TIME);
             if is_imported
-                || matches!(global.definition, Definition::Assigned(_) | Definition::Boundary(_))
+                || matches!(
+                    global.definition,
+                    Definition::Assigned(_) | Definition::LinkerSymbol(_)
+                )
             {
                 visit(Listed {
                     key: Key::Global(id),
@@ -126,7 +129,7 @@ impl Group {
     }
 }
 
-impl SymbolTable {
+impl OutputSymtab {
     /// `None` if the output has no such table.
     pub fn count(plan: &Plan) -> Option<Self> {
         let cx = plan.link.cx;
@@ -139,12 +142,12 @@ impl SymbolTable {
         for (next, object) in (1..).zip(&plan.link.objects) {
             symbols += object.symbols.count().min(SYMBOLS_PER_GROUP);
             if symbols >= SYMBOLS_PER_GROUP || next as usize == plan.link.objects.len() {
-                groups.push(Group { objects: Some(first..next), before: Counts::default() });
+                groups.push(SymbolGroup { objects: Some(first..next), before: Counts::default() });
                 first = next;
                 symbols = 0;
             }
         }
-        groups.push(Group { objects: None, before: Counts::default() });
+        groups.push(SymbolGroup { objects: None, before: Counts::default() });
 
         let amounts = cx.workers.map(&groups, |group| {
             let mut amount = Counts::default();
@@ -167,9 +170,9 @@ impl SymbolTable {
     pub fn write(
         &self,
         image: &Image,
-        group: &Group,
+        group: &SymbolGroup,
         offsets: Offsets,
-        Buffers { names, halves }: &mut Buffers,
+        SymtabBuffers { names, halves }: &mut SymtabBuffers,
         sink: &Sink,
     ) -> Result<(), Error> {
         let encoder = image.cx.encoder();

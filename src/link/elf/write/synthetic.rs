@@ -6,7 +6,9 @@ use super::loader;
 use super::patcher::Patcher;
 use crate::link::elf::args::BuildId;
 use crate::link::elf::gc::EH_FRAME;
-use crate::link::elf::layout::{COMMENT, Code, FRAME_INDEX_HEADER, Image, Island, Synthetic};
+use crate::link::elf::layout::{
+    COMMENT, CodePosition, FRAME_INDEX_HEADER, Image, Island, Synthetic,
+};
 use crate::link::elf::resolve::{SectionId, SymbolId};
 use crate::link::elf::support::demangled;
 use crate::source::{Diagnostic, Error, ErrorKind};
@@ -102,7 +104,7 @@ pub fn thunks(patcher: &Patcher, island: &Island, out: &mut Vec<u8>) -> Result<(
 
 pub fn cannot_unwind(
     patcher: &Patcher,
-    code: Code,
+    code: CodePosition,
     address: u64,
     out: &mut Vec<u8>,
 ) -> Result<(), Error> {

@@ -1,11 +1,11 @@
-//! Linker-defined symbols: those that a link provides when a program mentions them and does not.
+//! Linker-defined symbols, such as `_end`, which are provided if no object defines them.
 
 use object::elf::{self, SymbolVisibility};
 
 use crate::reloc::{Machine, Position};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Boundary<'a> {
+pub enum LinkerSymbol<'a> {
     ImageStart,
     ImageEnd,
     CodeEnd,
@@ -18,7 +18,7 @@ pub enum Boundary<'a> {
     Offset(&'a [u8], i32),
 }
 
-impl<'a> Boundary<'a> {
+impl<'a> LinkerSymbol<'a> {
     pub fn named(
         name: &[u8],
         machine: &'a Machine,
@@ -27,13 +27,13 @@ impl<'a> Boundary<'a> {
         if let Some((_, section, position)) =
             machine.provided.iter().rfind(|it| it.0.as_bytes() == name)
         {
-            let boundary = match *position {
+            let linker_symbol = match *position {
                 Position::Offset(offset) => Self::Offset(section.as_bytes(), offset),
                 Position::End => Self::End(section.as_bytes()),
             };
-            return Some((boundary, elf::STV_HIDDEN));
+            return Some((linker_symbol, elf::STV_HIDDEN));
         }
-        let public = |boundary| Some((boundary, elf::STV_DEFAULT));
+        let public = |linker_symbol| Some((linker_symbol, elf::STV_DEFAULT));
         let hidden = match name {
             b"_end" | b"end" => return public(Self::ImageEnd),
             b"_etext" | b"etext" | b"__etext" => return public(Self::CodeEnd),

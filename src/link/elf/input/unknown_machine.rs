@@ -18,12 +18,12 @@ const MOST_LISTED: usize = 24;
 
 /// The relocation records of some objects.
 #[derive(Default)]
-struct Survey {
+struct RelocationSurvey {
     types: BTreeSet<u32>,
     has_rel: bool,
 }
 
-impl Survey {
+impl RelocationSurvey {
     /// What cannot be read is left out. An archive counts only if there is no object.
     fn of<'a>(identity: Identity, inputs: impl Iterator<Item = &'a Input>) -> Self {
         let (archives, objects): (Vec<_>, Vec<_>) =
@@ -72,7 +72,8 @@ pub fn type_name(machine: u16, kind: u32) -> Option<&'static str> {
 
 /// The refusal of the first of `inputs` that is for this machine.
 pub fn unknown_machine(identity: Identity, inputs: &[&Input], catalog: &Catalog) -> Error {
-    let Survey { types, has_rel } = Survey::of(identity, inputs.iter().copied());
+    let RelocationSurvey { types, has_rel } =
+        RelocationSurvey::of(identity, inputs.iter().copied());
     let mut problem = Diagnostic::new(format!("{identity} is not supported"));
     if let Some(input) = inputs.iter().find(|input| Identity::of(input.bytes()) == Some(identity)) {
         problem = problem.at(input.name());
@@ -114,7 +115,7 @@ pub fn draft_table(inputs: &[Input]) -> Result<String, Error> {
             Diagnostic::new("the objects must all be for one machine").error(ErrorKind::Usage)
         );
     };
-    let Survey { types, has_rel } = Survey::of(identity, inputs.iter());
+    let RelocationSurvey { types, has_rel } = RelocationSurvey::of(identity, inputs.iter());
     let Identity { number, width, endian } = identity;
     let usual_name = elf::Machine(number).name().and_then(|name| name.strip_prefix("EM_"));
     let name = usual_name
