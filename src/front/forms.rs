@@ -1,11 +1,11 @@
-//! The identities of a routine's two translations.
+//! The `FuncId`s of a routine's two translations.
 //!
 //! A routine has a fast form that passes its values in registers, and a general one that works on
 //! the stack in memory. Each language says what their signatures are, and numbers its own routines.
 
 use crate::ir::FuncId;
 
-/// The made-up function that starts a run.
+/// The synthetic function that starts a run.
 pub(super) const ENTRY: FuncId = FuncId(u64::MAX);
 
 pub(super) const ENTRY_NAME: &str = "(start)";

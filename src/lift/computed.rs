@@ -37,7 +37,8 @@ impl Lifter {
         (top, self.ir.binary(BinaryOp::Add, top, bytes))
     }
 
-    /// An index that turns out to be constant, and that the caller has checked.
+    /// The index, if it is a constant. The caller has bounds-checked it, so that many cells are
+    /// known to exist.
     fn checked_constant(&mut self, index: Operand) -> Option<usize> {
         let index = index.constant().filter(|&index| index < 1 << 24)? as usize;
         self.assume_depth(index + 1);
@@ -69,7 +70,8 @@ impl Lifter {
     /// Pops `count` cells and combines them with `op`, starting from `initial`.
     pub fn fold_computed(&mut self, count: Operand, op: BinaryOp, initial: Operand) -> Operand {
         let (top, end) = self.reach(count);
-        let (total, cell) = (self.ir.variable(initial), self.cell);
+        let total = self.ir.variable(initial);
+        let cell = self.cell;
         self.walk(top, end, 1, |ir, at| {
             let value = ir.load(cell, at);
             let next = ir.binary(op, total, value);
@@ -93,8 +95,9 @@ impl Lifter {
 
     /// Carries the cell at `from` to `to`, closing the gap behind it.
     fn rotate(&mut self, from: Operand, to: Operand, direction: i32) {
-        let (carried, cell, step) =
-            (self.load(Address::of(from)), self.cell, direction * self.bytes(1));
+        let carried = self.load(Address::of(from));
+        let cell = self.cell;
+        let step = direction * self.bytes(1);
         self.walk(from, to, direction, |ir, at| {
             let neighbour = ir.load(cell, Access { offset: step, ..at });
             ir.store(neighbour, at);
@@ -115,7 +118,8 @@ impl Lifter {
             .check(self.ir.test(Cond::GeU, end, Operand::i32(lowest_top)), TrapKind::StackOverflow);
         self.move_top(-(bytes as i32));
         self.stack.known_depth += count as usize;
-        let (top, zero) = (self.flush(), self.constant(0));
+        let top = self.flush();
+        let zero = self.constant(0);
         self.walk(top, end, 1, |ir, at| ir.store(zero, at));
     }
 
@@ -127,7 +131,8 @@ impl Lifter {
         direction: i32,
         visit: impl FnOnce(&mut Builder, Access),
     ) {
-        let (cursor, step) = (self.ir.variable(from), direction * self.bytes(1));
+        let cursor = self.ir.variable(from);
+        let step = direction * self.bytes(1);
         let at = stack_access(Address::of(cursor), self.cell, TrapKind::StackOverflow);
         self.ir.repeat_while(self.ir.test(Cond::Ne, cursor, to), |ir| {
             visit(ir, at);

@@ -1,8 +1,8 @@
 //! Jumps, and making the stacks agree where paths meet.
 //!
-//! A forward jump leaves its block open and remembers its stack. Binding the label sees all of
-//! them at once, and only cells that differ between paths get a register of their own. A loop
-//! header cannot wait for its back edges, so it gives every cached cell one.
+//! A forward jump leaves its block open and remembers its stack. Binding the label sees all of them
+//! at once, and only cells that differ between paths get a new register, which acts as a phi. A
+//! loop header is placed before its back edges are known, so it gives every cached cell one.
 
 use super::{Address, Cell, Lifter, Stack};
 use crate::ir::{BlockId, Operand, Reg, Test, Type};
@@ -41,7 +41,8 @@ impl Lifter {
     pub fn jump(&mut self, label: Label) {
         match &mut self.targets[label.0] {
             Target::Ahead(edges) => {
-                let (stack, pos) = (self.stack.clone(), self.ir.pos);
+                let stack = self.stack.clone();
+                let pos = self.ir.pos;
                 edges.extend(self.ir.suspend().map(|block| Edge { block, stack, pos }));
             }
             Target::Loop(header) => {
@@ -64,7 +65,9 @@ impl Lifter {
         if test.outcome() == Some(true) {
             return side(self);
         }
-        let ([taken, next], stack) = ([(); 2].map(|()| self.ir.block()), self.stack.clone());
+        let taken = self.ir.block();
+        let next = self.ir.block();
+        let stack = self.stack.clone();
         self.ir.branch(test.negated(), next, taken);
         self.ir.switch_to(taken);
         side(self);
@@ -78,7 +81,8 @@ impl Lifter {
             return;
         }
         let blocks: Vec<_> = cases.iter().map(|&(key, _)| (key, self.ir.block())).collect();
-        let (default, stack) = (self.ir.block(), self.stack.clone());
+        let default = self.ir.block();
+        let stack = self.stack.clone();
         self.ir.switch(value, &blocks, default);
         for (&(_, block), &(_, label)) in blocks.iter().zip(cases) {
             self.ir.switch_to(block);
@@ -106,11 +110,13 @@ impl Lifter {
 
     fn resume(&mut self, edge: &Edge) {
         self.ir.switch_to(edge.block);
-        (self.stack, self.ir.pos) = (edge.stack.clone(), edge.pos);
+        self.stack = edge.stack.clone();
+        self.ir.pos = edge.pos;
     }
 
     fn merge(&mut self, mut edges: Vec<Edge>) {
-        // Where depths differ, every cell has moved and needs a new register, so few are kept.
+        // Where depths differ, the cells are misaligned and each needs a move on every edge. So
+        // keep only a few in registers, and spill the rest.
         let counts = || edges.iter().map(|edge| edge.stack.cached.len());
         let fewest = counts().min().unwrap_or(0);
         let keep =

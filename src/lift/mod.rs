@@ -33,7 +33,8 @@ pub(crate) const MAX_CACHED: usize = 64;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Cell {
     Value(Operand),
-    /// The halves of a double on a 32-bit stack. They are only split if a program insists.
+    /// The halves of a double on a 32-bit stack. Each names the whole double, which is split only
+    /// if a half is used as a word.
     Low(Operand),
     High(Operand),
 }

@@ -1,4 +1,4 @@
-//! The number that comes with a stack underflow: the cells that were needed in its high half, and the
+//! The detail value of a stack underflow trap: the cells that were needed in its high half, and the
 //! bytes that the stack had in its low half.
 
 use cairn_runtime::STACK_TOP;

@@ -34,7 +34,7 @@ pub enum Stage {
 /// With no run to learn from, any callee may be hot.
 struct Unprofiled<'a> {
     module: &'a dyn Module,
-    /// They are kept, since a routine may be called from many places.
+    /// Memoised, since finding a size translates the routine, and it may have many callers.
     sizes: RefCell<FxHashMap<FuncId, usize>>,
 }
 

@@ -36,7 +36,7 @@ use crate::source::{Diagnostic, Error, ErrorKind, Finding, Input};
 pub struct Program {
     guest: Box<dyn Guest>,
     options: Options,
-    /// Of loading and linking.
+    /// Statistics of loading and linking, which each run adds to a copy of.
     stats: Stats,
 }
 
@@ -44,7 +44,8 @@ impl Program {
     /// Parses, validates and links `inputs`, which must be of one language. Nothing of the program
     /// runs. `options` apply to its runs too.
     pub fn load(inputs: &[Input], options: &Options) -> Result<Self, Error> {
-        let (started, mut stats) = (Instant::now(), Stats::default());
+        let started = Instant::now();
+        let mut stats = Stats::default();
         let guest: Box<dyn Guest> = match language_of(inputs, options)? {
             Language::Machine7 => {
                 Box::new(link::machine7::load(one_file(inputs)?, None, options, &mut stats)?)

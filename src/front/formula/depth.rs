@@ -6,7 +6,7 @@ use super::{Operator, Parsed};
 use crate::source::{Diagnostic, Pos, Span};
 
 impl Operator {
-    /// How many values it needs, and how many it leaves in their place.
+    /// Its stack effect: how many values it pops, and how many it pushes.
     fn effect(self) -> (usize, usize) {
         match self {
             Self::Input(_) | Self::Flag(_) | Self::Constant(_) | Self::Load(_) => (0, 1),
@@ -29,7 +29,7 @@ impl Parsed {
     /// Each operator, its text's extent, and the depths before it.
     fn depths(&self) -> impl Iterator<Item = (Operator, Span, Depths)> {
         let mut depths: Depths = [0, 0];
-        // On the other path of each open condition.
+        // For each open `?`: the depths on the path that will join this one at `!`.
         let mut others: Vec<Depths> = Vec::new();
         self.operators.iter().map(move |&(operator, span)| {
             let before = depths;
@@ -48,7 +48,7 @@ impl Parsed {
         })
     }
 
-    /// What to say of an operator that has too few values, and the advice.
+    /// The message and the help for an operator that has too few values.
     fn shortage(&self, operator: Operator, pos: Pos, depths: Depths) -> (String, &'static str) {
         let needs = operator.effect().0;
         let has = match depths {
@@ -79,7 +79,8 @@ impl Parsed {
         }
     }
 
-    /// Refuses what every run would fail on. `locate` makes a diagnostic for a range of the formula's text.
+    /// Refuses a formula that fails on every path, or that stores but has no check. `locate` makes
+    /// a diagnostic for a range of the formula's text.
     pub fn check_depth(
         &self,
         locate: &dyn Fn(Range<usize>, String) -> Diagnostic,

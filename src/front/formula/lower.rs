@@ -20,24 +20,25 @@ pub(crate) struct Site<'a> {
     pub tracing: bool,
 }
 
-struct Lowering<'a> {
+struct FormulaLowering<'a> {
     stack: Lifter,
     site: Site<'a>,
     word: Type,
     cursor: Address,
     /// Carries the cursor across conditions, if an arm moves it.
     shared_cursor: Option<Reg>,
-    /// Of each open condition: where its current arm ends up.
+    /// For each open `?`: the label at the end of its current arm.
     open: Vec<Label>,
 }
 
 /// Appends `formula` to `ir`. Gives the builder back with the formula's value and its check.
 pub(crate) fn lower(mut ir: Builder, formula: &Parsed, site: Site) -> (Builder, [Operand; 2]) {
-    let (word, empty) = (integer_type(formula.width), Operand::i32(STACK_TOP));
+    let word = integer_type(formula.width);
+    let empty = Operand::i32(STACK_TOP);
     let shared_cursor = moves_cursor_in_an_arm(formula).then(|| ir.reg(Type::I64));
     let stack =
         Lifter::over_memory(ir, word, empty, Some(empty)).traced(site.tracing.then_some(empty));
-    let mut this = Lowering {
+    let mut this = FormulaLowering {
         stack,
         cursor: Address::of(site.offset),
         site,
@@ -45,7 +46,8 @@ pub(crate) fn lower(mut ir: Builder, formula: &Parsed, site: Site) -> (Builder, 
         shared_cursor,
         open: Vec::new(),
     };
-    let (mut value, mut last) = (None, this.stack.constant(0));
+    let mut value = None;
+    let mut last = this.stack.constant(0);
     for &(operator, span) in &formula.operators {
         this.stack.step(span.start);
         match operator {
@@ -67,7 +69,7 @@ fn moves_cursor_in_an_arm(formula: &Parsed) -> bool {
     })
 }
 
-impl Lowering<'_> {
+impl FormulaLowering<'_> {
     fn operator(&mut self, operator: Operator) {
         let bits = self.word.bits();
         match operator {
@@ -76,8 +78,8 @@ impl Lowering<'_> {
                 self.stack.push(value);
             }
             Operator::Flag(name) => {
-                let (input, [zero, one]) =
-                    (self.input(name), [0, 1].map(|n| self.stack.constant(n)));
+                let input = self.input(name);
+                let [zero, one] = [0, 1].map(|n| self.stack.constant(n));
                 let flag =
                     self.stack.ir.select(self.stack.ir.test(Cond::Ne, input, zero), one, zero);
                 self.stack.push(flag);
@@ -97,7 +99,8 @@ impl Lowering<'_> {
                 ir.divide(DivideOp::DivU, a, b)
             }),
             Operator::Shift(op) => self.stack.apply(|ir, [a, count]| {
-                let (shifted, zero) = (ir.binary(op, a, count), Operand::int(ir.type_of(a), 0));
+                let shifted = ir.binary(op, a, count);
+                let zero = Operand::int(ir.type_of(a), 0);
                 ir.select(ir.test_imm(Cond::LtU, count, bits.into()), shifted, zero)
             }),
             Operator::Invert => self.stack.apply(|ir, [a]| ir.binary_imm(BinaryOp::Xor, a, -1)),
@@ -149,7 +152,8 @@ impl Lowering<'_> {
             self.stack.ir.assign(shared, cursor);
         }
         if operator == Operator::If {
-            let (flag, skip) = (self.stack.pop(), self.stack.label());
+            let flag = self.stack.pop();
+            let skip = self.stack.label();
             self.stack.jump_if(self.stack.ir.test_imm(Cond::Eq, flag, 0), skip);
             return self.open.push(skip);
         }
@@ -197,7 +201,8 @@ impl Lowering<'_> {
     fn seek(&mut self) {
         let distance = self.stack.pop();
         let distance = self.stack.ir.resize(distance, Type::I32);
-        // Small enough that no formula's worth of them can overflow the cursor's offset.
+        // A small constant step folds into the cursor's offset. The limit keeps the sum of all
+        // steps in the longest formula within an `i32`.
         self.cursor = match distance
             .constant()
             .map(|bits| bits as i32)
@@ -222,13 +227,15 @@ impl Lowering<'_> {
             TrapKind::ValueTooWide,
         );
         if length > 1 {
-            // Both ends first, so that a field which is partly outside is not partly written.
+            // Bounds-check both ends first, so that a field which is partly outside is not partly
+            // written.
             for at in [0, length - 1] {
                 self.stack.ir.load(Type::I64, self.at_cursor(Size::B1, at));
             }
         }
         for at in 0..length {
-            let (access, ir) = (self.at_cursor(Size::B1, at), &mut self.stack.ir);
+            let access = self.at_cursor(Size::B1, at);
+            let ir = &mut self.stack.ir;
             let group = ir.binary_imm(BinaryOp::ShrU, value, (7 * at).into());
             let byte = ir.binary_imm(BinaryOp::Or, group, if at + 1 < length { 0x80 } else { 0 });
             ir.store(byte, access);
@@ -237,7 +244,8 @@ impl Lowering<'_> {
 
     fn top_or_zero(&mut self) -> Operand {
         let Some(has_one) = self.stack.has(1) else { return self.stack.peek(0) };
-        let (value, done) = (self.stack.ir.variable(self.stack.constant(0)), self.stack.label());
+        let value = self.stack.ir.variable(self.stack.constant(0));
+        let done = self.stack.label();
         self.stack.jump_if(has_one.negated(), done);
         let top = self.stack.peek(0);
         self.stack.ir.assign(value, top);

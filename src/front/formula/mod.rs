@@ -57,7 +57,7 @@ pub(crate) enum Operator {
     Input(InputName),
     /// 1 if the input is not zero.
     Flag(InputName),
-    /// `M` and `m`: drops the top, then is a `Flag`, or 0.
+    /// `M` and `m`: replaces the top value by the input's `Flag`, or by 0 if there is no input.
     ReplaceByFlag(Option<InputName>),
     Constant(u64),
     Binary(BinaryOp),

@@ -10,7 +10,7 @@ use crate::source::{Diagnostic, Error, ErrorKind, Sources};
 const LONGEST_FORMULA: usize = 128 << 10;
 
 /// A mistake, and the bytes of the text that it is in.
-struct Mistake {
+struct SyntaxError {
     at: Range<usize>,
     message: String,
     help: Option<String>,
@@ -21,8 +21,8 @@ fn mistake<T>(
     at: Range<usize>,
     message: impl Into<String>,
     help: Option<&str>,
-) -> Result<T, Mistake> {
-    Err(Mistake {
+) -> Result<T, SyntaxError> {
+    Err(SyntaxError {
         at,
         message: message.into(),
         help: help.map(Into::into),
@@ -43,7 +43,7 @@ impl Parsed {
     ) -> Result<Self, Error> {
         let source = Sources::single("formula", text.as_bytes());
         let file = &source.files()[0];
-        let operators = parse(text, width).map_err(|Mistake { at, message, help, kind }| {
+        let operators = parse(text, width).map_err(|SyntaxError { at, message, help, kind }| {
             let problem = match locate {
                 Some(locate) => locate(at, message),
                 None => source.diagnostic(file.span(at), message),
@@ -56,15 +56,17 @@ impl Parsed {
     }
 }
 
-fn parse(text: &str, width: Width) -> Result<Vec<(Operator, Range<usize>)>, Mistake> {
+fn parse(text: &str, width: Width) -> Result<Vec<(Operator, Range<usize>)>, SyntaxError> {
     if text.len() > LONGEST_FORMULA {
         let message = format!("the formula is longer than {LONGEST_FORMULA} characters");
-        return Err(Mistake { at: 0..1, message, help: None, kind: ErrorKind::Limit });
+        return Err(SyntaxError { at: 0..1, message, help: None, kind: ErrorKind::Limit });
     }
     let mut operators: Vec<(Operator, Range<usize>)> = Vec::new();
     // Each open `?`, and whether its `:` has been seen.
     let mut open: Vec<(usize, bool)> = Vec::new();
-    let (mut at, mut separators, mut cursor_may_have_moved) = (0, 0, false);
+    let mut at = 0;
+    let mut separators = 0;
+    let mut cursor_may_have_moved = false;
     while let Some(skipped) = text[at..].find(|c: char| !c.is_ascii_whitespace()) {
         let start = at + skipped;
         if let Some((Operator::End, _)) = operators.last() {
@@ -115,7 +117,7 @@ fn parse(text: &str, width: Width) -> Result<Vec<(Operator, Range<usize>)>, Mist
 }
 
 /// The operator at `start`, and its length.
-fn operator(text: &str, start: usize, width: Width) -> Result<(Operator, usize), Mistake> {
+fn operator(text: &str, start: usize, width: Width) -> Result<(Operator, usize), SyntaxError> {
     let rest = &text[start..];
     let first = rest.chars().next().unwrap_or_default();
     let digits = |count: usize, radix: u32| {
@@ -123,10 +125,8 @@ fn operator(text: &str, start: usize, width: Width) -> Result<(Operator, usize),
         match u64::from_str_radix(&rest[1..=found], radix) {
             Ok(value) if found == count => Ok(value),
             _ => {
-                let (kind, plural) = (
-                    if radix == 16 { "hex" } else { "decimal" },
-                    if count == 1 { "" } else { "s" },
-                );
+                let kind = if radix == 16 { "hex" } else { "decimal" };
+                let plural = if count == 1 { "" } else { "s" };
                 let padded = format!("write `{first}{:0>count$}`", &rest[1..=found]);
                 mistake(
                     start..start + 1 + found,
@@ -231,7 +231,7 @@ fn operator(text: &str, start: usize, width: Width) -> Result<(Operator, usize),
     Ok((simple, 1))
 }
 
-fn bare_number<T>(start: usize, rest: &str) -> Result<T, Mistake> {
+fn bare_number<T>(start: usize, rest: &str) -> Result<T, SyntaxError> {
     let number = rest.split(|c: char| !c.is_ascii_alphanumeric()).next().unwrap_or(rest);
     let value = match number.strip_prefix("0x") {
         Some(digits) => u64::from_str_radix(digits, 16),
@@ -247,9 +247,9 @@ fn bare_number<T>(start: usize, rest: &str) -> Result<T, Mistake> {
     mistake(start..start + number.len(), message, Some(&help))
 }
 
-fn refuse<T>(start: usize, operator: char, help: &'static str) -> Result<T, Mistake> {
+fn refuse<T>(start: usize, operator: char, help: &'static str) -> Result<T, SyntaxError> {
     let message = format!("Diablo's operator `{operator}` is not supported");
-    Err(Mistake {
+    Err(SyntaxError {
         at: start..start + 1,
         message,
         help: Some(help.into()),

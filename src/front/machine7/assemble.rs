@@ -41,12 +41,12 @@ impl DebugInfo {
 }
 
 #[derive(Clone, Copy)]
-struct Token<'a> {
+struct AssemblyToken<'a> {
     text: &'a [u8],
     span: Span,
 }
 
-impl Token<'_> {
+impl AssemblyToken<'_> {
     fn shown(&self) -> String {
         match self.text {
             b"" => "the end of the file".into(),
@@ -72,14 +72,14 @@ struct Assembler<'a> {
     body: Vec<Instruction>,
     spans: Vec<Span>,
     defined: FxHashMap<String, (usize, Span)>,
-    calls: Vec<(usize, Token<'a>)>,
+    calls: Vec<(usize, AssemblyToken<'a>)>,
 }
 
 pub(crate) fn assemble(input: &Input, width: Width) -> Result<Assembly, Error> {
     assemble_with(input, width, true)
 }
 
-/// Source that need have no main routine. Then the first one stands in for it.
+/// Like [`assemble`], but `main` is optional: without it, the first routine is the entry point.
 pub(crate) fn assemble_part(input: &Input, width: Width) -> Result<Assembly, Error> {
     assemble_with(input, width, false)
 }
@@ -90,16 +90,15 @@ fn assemble_with(input: &Input, width: Width, needs_main: bool) -> Result<Assemb
         return Err(problem.help("name it `.m7`, or pass `--lang m7`").into());
     }
     let sources = Sources::decode(std::slice::from_ref(input))?;
-    let (body, spans, defined, calls) = Default::default();
     let mut assembler = Assembler {
         sources: &sources,
         file: &sources.files()[0],
         at: 0,
         width,
-        body,
-        spans,
-        defined,
-        calls,
+        body: Vec::new(),
+        spans: Vec::new(),
+        defined: FxHashMap::default(),
+        calls: Vec::new(),
     };
     assembler.routines()?;
     let main = assembler.resolve(needs_main)?;
@@ -113,7 +112,7 @@ fn assemble_with(input: &Input, width: Width, needs_main: bool) -> Result<Assemb
 }
 
 /// One spelling for each ID: `0x10` is `16`, and `0` is `main`.
-fn canonical(id: Token) -> String {
+fn canonical(id: AssemblyToken) -> String {
     match parse_unsigned(id.text) {
         Some(0) => "main".into(),
         Some(number) => number.to_string(),
@@ -123,7 +122,7 @@ fn canonical(id: Token) -> String {
 
 impl<'a> Assembler<'a> {
     /// The next word, newline or other character. At the end of the file it is empty.
-    fn next(&mut self) -> Token<'a> {
+    fn next(&mut self) -> AssemblyToken<'a> {
         let text = &self.file.text[..];
         let run = |from: usize, of: fn(u8) -> bool| {
             from + text[from..].iter().take_while(|&&byte| of(byte)).count()
@@ -133,16 +132,17 @@ impl<'a> Assembler<'a> {
             start = run(start, |byte| byte != b'\n');
         }
         self.at = run(start, is_word_byte).max(start + 1).min(text.len());
-        Token { text: &text[start..self.at], span: self.file.span(start..self.at) }
+        AssemblyToken { text: &text[start..self.at], span: self.file.span(start..self.at) }
     }
 
-    fn peek(&mut self) -> Token<'a> {
-        let (at, token) = (self.at, self.next());
+    fn peek(&mut self) -> AssemblyToken<'a> {
+        let at = self.at;
+        let token = self.next();
         self.at = at;
         token
     }
 
-    fn next_past_newlines(&mut self) -> Token<'a> {
+    fn next_past_newlines(&mut self) -> AssemblyToken<'a> {
         loop {
             let token = self.next();
             if token.text != b"\n" {
@@ -151,14 +151,14 @@ impl<'a> Assembler<'a> {
         }
     }
 
-    fn unexpected(&self, token: Token, expected: &str) -> Diagnostic {
+    fn unexpected(&self, token: AssemblyToken, expected: &str) -> Diagnostic {
         self.sources.diagnostic(token.span, format!("expected {expected}, found {}", token.shown()))
     }
 
     fn routines(&mut self) -> Result<(), Diagnostic> {
         loop {
             match self.next_past_newlines() {
-                Token { text: b"", .. } => return Ok(()),
+                AssemblyToken { text: b"", .. } => return Ok(()),
                 keyword if keyword.text.eq_ignore_ascii_case(b"routine") => self.routine()?,
                 other => return Err(self.unexpected(other, "`routine`")),
             }
@@ -175,14 +175,14 @@ impl<'a> Assembler<'a> {
         let mut returns = false;
         loop {
             match self.next_past_newlines() {
-                Token { text: b"}", .. } if returns => return Ok(()),
-                Token { text: b"}", span } => {
+                AssemblyToken { text: b"}", .. } if returns => return Ok(()),
+                AssemblyToken { text: b"}", span } => {
                     return Err(self.sources.diagnostic(
                         span,
                         format!("routine {} does not end with `ret`", id.shown()),
                     ));
                 }
-                Token { text: b"", .. } => {
+                AssemblyToken { text: b"", .. } => {
                     return Err(self.sources.diagnostic(brace.span, "this `{` is never closed"));
                 }
                 label if self.peek().text == b":" => {
@@ -195,7 +195,7 @@ impl<'a> Assembler<'a> {
         }
     }
 
-    fn define(&mut self, id: Token) -> Result<(), Diagnostic> {
+    fn define(&mut self, id: AssemblyToken) -> Result<(), Diagnostic> {
         if !id.is_word() {
             return Err(self.unexpected(id, "a routine's number or name"));
         }
@@ -208,7 +208,7 @@ impl<'a> Assembler<'a> {
         Err(problem.note(format!("first defined at {}", self.sources.place(first.start))))
     }
 
-    fn instruction(&mut self, mnemonic: Token<'a>) -> Result<Opcode, Diagnostic> {
+    fn instruction(&mut self, mnemonic: AssemblyToken<'a>) -> Result<Opcode, Diagnostic> {
         let known = Opcode::ALL
             .iter()
             .find(|(_, name)| mnemonic.text.eq_ignore_ascii_case(name.as_bytes()));
@@ -237,7 +237,7 @@ impl<'a> Assembler<'a> {
         Ok(opcode)
     }
 
-    fn operand(&mut self, opcode: Opcode, token: Token<'a>) -> Result<u64, Diagnostic> {
+    fn operand(&mut self, opcode: Opcode, token: AssemblyToken<'a>) -> Result<u64, Diagnostic> {
         let largest = Instruction::largest_operand(self.width);
         match (opcode, parse_unsigned(token.text)) {
             (Opcode::Call, _) if token.is_word() => {
@@ -254,8 +254,8 @@ impl<'a> Assembler<'a> {
 
     /// Fills in the calls, and gives main's index.
     fn resolve(&mut self, needs_main: bool) -> Result<usize, Diagnostic> {
-        let (start, largest) =
-            (Object::body_start(&self.body), Instruction::largest_operand(self.width));
+        let start = Object::body_start(&self.body);
+        let largest = Instruction::largest_operand(self.width);
         for &(index, id) in &self.calls {
             let &(target, _) = self.defined.get(&canonical(id)).ok_or_else(|| {
                 let similar = nearest(&canonical(id), self.defined.keys().map(String::as_str));

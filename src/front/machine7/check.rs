@@ -7,7 +7,7 @@ use super::{Instruction, Linked, Opcode};
 use crate::front::Guest;
 use crate::source::{Finding, Pos};
 
-/// Routines may share a tail, and so each be as long as the program.
+/// The work budget. Routines may share a tail, so following them all could take quadratic time.
 const STEPS_PER_WORD: usize = 16;
 
 struct Checker<'a> {
@@ -48,9 +48,9 @@ impl Checker<'_> {
     fn reach(&mut self, routine: usize) -> Option<u64> {
         if !self.reaches.contains_key(&routine) {
             let mut reach = 0;
-            for (_, Instruction { opcode, operand }) in self.program.routine_at(routine) {
+            for (_, instruction) in self.program.routine_at(routine) {
                 self.step()?;
-                reach = reach.max(if opcode == Opcode::PushArg { operand + 1 } else { 0 });
+                reach = reach.max(instruction.reach());
             }
             self.reaches.insert(routine, reach);
         }

@@ -30,7 +30,8 @@ impl Generator {
     /// A routine of one argument: starting from it or from a constant, it adds up each callee's
     /// result for the sum so far.
     fn routine(&mut self, callees: &[u64], is_main: bool) -> u64 {
-        let (start, constant) = (self.body.len() as u64, self.rng.u64(..1 << 20));
+        let start = self.body.len() as u64;
+        let constant = self.rng.u64(..1 << 20);
         self.emit(Opcode::Push, constant);
         if !is_main {
             self.emit(Opcode::PushArg, 0);

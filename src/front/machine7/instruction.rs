@@ -67,6 +67,11 @@ impl Instruction {
         Some(Self { opcode: Opcode::ALL.get(usize::from(code).checked_sub(1)?)?.0, operand })
     }
 
+    /// How many slots of the caller's frame it needs: `push_arg 2` needs three.
+    pub fn reach(self) -> u64 {
+        if self.opcode == Opcode::PushArg { self.operand + 1 } else { 0 }
+    }
+
     pub fn encode(self, width: Width) -> u64 {
         (self.opcode as u64) << (width.bits() - 8) | self.operand
     }

@@ -27,13 +27,13 @@ use crate::lift::{Address, Lifter, MAX_CACHED, stack_access};
 use crate::source::Pos;
 
 const MOST_ARGUMENTS: u64 = 16;
-/// How many times over the object may be translated before tails are shared.
+/// Tail duplication stops once this many times the object's size has been translated.
 const MOST_COPIES: usize = 3;
 /// Added to that allowance, so that a small object never shares.
 const FREE_WORDS: usize = 2000;
 const SHORTEST_PART: usize = 32;
 
-pub(super) struct Translator<'a> {
+pub(super) struct Machine7Module<'a> {
     program: &'a Linked,
     word: Type,
     stack_floor: u32,
@@ -46,7 +46,7 @@ pub(super) struct Translator<'a> {
 }
 
 /// Where `PUSH_ARG` finds its values.
-enum Arguments {
+enum ArgumentSource {
     /// The deepest first.
     Passed(Vec<Operand>),
     InFrame {
@@ -56,12 +56,12 @@ enum Arguments {
 }
 
 /// The routine being translated.
-struct Frame {
+struct RoutineFrame {
     stack: Lifter,
     bottom: Operand,
 }
 
-impl Module for Translator<'_> {
+impl Module for Machine7Module<'_> {
     fn function(&self, id: FuncId) -> Function {
         if id == ENTRY {
             return self.entry();
@@ -71,16 +71,16 @@ impl Module for Translator<'_> {
         let top = ir.param(Type::I32).into();
         let bottom = if id.is_continuation() { ir.param(Type::I32).into() } else { top };
         let arguments = if takes_registers(id) {
-            Arguments::Passed(
+            ArgumentSource::Passed(
                 (0..self.reach(address)).map(|_| ir.param(self.word).into()).collect(),
             )
         } else {
             let callers_top = if id.is_continuation() { ir.param(Type::I32).into() } else { top };
-            Arguments::InFrame { top: callers_top, bottom: ir.param(Type::I32).into() }
+            ArgumentSource::InFrame { top: callers_top, bottom: ir.param(Type::I32).into() }
         };
         let stack = Lifter::over_memory(ir, self.word, top, Some(bottom))
             .traced(self.tracing.then_some(bottom));
-        let mut frame = Frame { stack, bottom };
+        let mut frame = RoutineFrame { stack, bottom };
         let end = self.end_of_copy(address);
         for (at, instruction) in self.program.routine_at(address) {
             if !frame.stack.ir.is_reachable() {
@@ -108,7 +108,7 @@ impl Module for Translator<'_> {
     }
 }
 
-impl<'a> Translator<'a> {
+impl<'a> Machine7Module<'a> {
     pub fn new(
         program: &'a Linked,
         stack_floor: u32,
@@ -128,8 +128,10 @@ impl<'a> Translator<'a> {
 
     /// How many of its caller's slots the routine at `address` needs.
     fn reach(&self, address: usize) -> u64 {
-        // Routines may share a tail, so answers are also kept for points along the way.
-        let (mut reaches, mut reach) = (self.reaches.borrow_mut(), 0);
+        // Routines may share a tail, so memoise at every 64th address too. Otherwise many entry
+        // points into one long routine would take quadratic time.
+        let mut reaches = self.reaches.borrow_mut();
+        let mut reach = 0;
         let mut scanned = Vec::new();
         for (at, instruction) in self.program.routine_at(address) {
             let is_kept = at == address || at.is_multiple_of(64);
@@ -139,15 +141,19 @@ impl<'a> Translator<'a> {
             }
             scanned.push((is_kept.then_some(at), instruction));
         }
-        for (kept, Instruction { opcode, operand }) in scanned.into_iter().rev() {
-            reach = reach.max(if opcode == Opcode::PushArg { operand + 1 } else { 0 });
+        for (kept, instruction) in scanned.into_iter().rev() {
+            reach = reach.max(instruction.reach());
             reaches.extend(kept.map(|at| (at, reach)));
         }
         reach
     }
 
-    /// Where a routine that starts at `address` hands over to a continuation. As in a Fenwick tree, each
-    /// part is as long as its address is aligned, so there are few in a chain and few that overlap.
+    /// Where a routine that starts at `address` hands over to a continuation, once the allowance is
+    /// spent.
+    ///
+    /// As in a Fenwick tree, a part's length is the lowest set bit of its address: 96 runs to 128,
+    /// and 128 to 256. So a chain of continuations, and the number of copies of any word, are both
+    /// logarithmic.
     fn end_of_copy(&self, address: usize) -> usize {
         match self.allowance.get() {
             0 if address.is_multiple_of(SHORTEST_PART) => {
@@ -160,17 +166,17 @@ impl<'a> Translator<'a> {
 
     fn continue_at(
         &self,
-        Frame { stack, bottom }: &mut Frame,
+        RoutineFrame { stack, bottom }: &mut RoutineFrame,
         address: usize,
-        arguments: &Arguments,
+        arguments: &ArgumentSource,
     ) {
         let mut args = vec![stack.flush(), *bottom];
         let form = match *arguments {
-            Arguments::Passed(ref values) => {
+            ArgumentSource::Passed(ref values) => {
                 args.extend(&values[values.len() - self.reach(address) as usize..]);
                 in_registers(address)
             }
-            Arguments::InFrame { top, bottom } => {
+            ArgumentSource::InFrame { top, bottom } => {
                 args.extend([top, bottom]);
                 in_memory(address)
             }
@@ -181,9 +187,10 @@ impl<'a> Translator<'a> {
 
     fn entry(&self) -> Function {
         let mut ir = Builder::new(ENTRY, Vec::new());
-        let (top, bottom) = (ir.param(Type::I32).into(), Operand::i32(STACK_TOP));
+        let top = ir.param(Type::I32).into();
+        let bottom = Operand::i32(STACK_TOP);
         let mut frame =
-            Frame { stack: Lifter::over_memory(ir, self.word, top, Some(bottom)), bottom };
+            RoutineFrame { stack: Lifter::over_memory(ir, self.word, top, Some(bottom)), bottom };
         self.call(&mut frame, self.program.object.main);
         if let Some(count) = self.printed {
             for index in (0..count).rev() {
@@ -199,9 +206,9 @@ impl<'a> Translator<'a> {
 
     fn instruction(
         &self,
-        frame: &mut Frame,
+        frame: &mut RoutineFrame,
         Instruction { opcode, operand }: Instruction,
-        arguments: &Arguments,
+        arguments: &ArgumentSource,
     ) {
         let stack = &mut frame.stack;
         match opcode {
@@ -257,12 +264,12 @@ impl<'a> Translator<'a> {
         stack.ir.binary(BinaryOp::Sub, depth, Operand::Const(self.word, slot))
     }
 
-    fn argument(&self, ir: &mut Builder, arguments: &Arguments, index: u64) -> Operand {
+    fn argument(&self, ir: &mut Builder, arguments: &ArgumentSource, index: u64) -> Operand {
         match *arguments {
-            Arguments::Passed(ref values) => values[values.len() - 1 - index as usize],
-            Arguments::InFrame { top, bottom } => {
-                let (bytes, shift) =
-                    (ir.binary(BinaryOp::Sub, bottom, top), self.word.size() as i64);
+            ArgumentSource::Passed(ref values) => values[values.len() - 1 - index as usize],
+            ArgumentSource::InFrame { top, bottom } => {
+                let bytes = ir.binary(BinaryOp::Sub, bottom, top);
+                let shift = self.word.size() as i64;
                 let depth = ir.binary_imm(BinaryOp::ShrU, bytes, shift);
                 let index = u32::try_from(index).unwrap_or(u32::MAX);
                 ir.check(
@@ -275,7 +282,7 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn call(&self, Frame { stack, bottom }: &mut Frame, address: usize) {
+    fn call(&self, RoutineFrame { stack, bottom }: &mut RoutineFrame, address: usize) {
         let call_with_frame = |stack: &mut Lifter| {
             let top = stack.flush();
             stack.ir.call(in_memory(address), vec![top, *bottom], &[self.word])[0]
@@ -287,7 +294,8 @@ impl<'a> Translator<'a> {
             if let Some(enough) = stack.has(reach as usize) {
                 stack.divert_if(enough.negated(), |stack| {
                     stack.rarely(call_with_frame);
-                    // With no branches, the callee cannot get past its `PUSH_ARG`.
+                    // The callee has no branches, so it always traps at its `PUSH_ARG`. This only
+                    // ends the block.
                     stack.ir.trap(TrapKind::BadArgument);
                 });
                 stack.assume_depth(reach as usize);
@@ -305,7 +313,8 @@ fn put(ir: &mut Builder, text: &[u8]) {
 }
 
 fn sum_many(stack: &mut Lifter) {
-    let (count, zero) = (stack.pop(), stack.constant(0));
+    let count = stack.pop();
+    let zero = stack.constant(0);
     let sum = match count.constant().filter(|&count| count <= MAX_CACHED as u64) {
         Some(count) => {
             let terms = stack.peek_many(count as usize);

@@ -113,11 +113,12 @@ impl Guest for Linked {
                 })?;
             Ok(if negative { value.wrapping_neg() } else { value })
         };
-        let (values, memory) =
-            (args.iter().map(parse).collect::<Result<Vec<_>, Error>>()?, stack_memory(options)?);
+        let values = args.iter().map(parse).collect::<Result<Vec<_>, Error>>()?;
+        let memory = stack_memory(options)?;
         let top = push_arguments(&memory, word, values)?;
         let printed = options.print_stack.then_some(args.len() + 1);
-        let module = Box::new(lower::Translator::new(self, memory.stack_floor(), printed, tracing));
+        let module =
+            Box::new(lower::Machine7Module::new(self, memory.stack_floor(), printed, tracing));
         Ok(Start { module, memory, args: vec![top] })
     }
 

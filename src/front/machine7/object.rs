@@ -118,7 +118,7 @@ fn check(bytes: &[u8], width: Width, swapped: bool) -> Result<Object, Flaw> {
         );
         return Err((bytes.len() / width.bytes(), message));
     }
-    // One copy of the loops per reading, each with its width known, because they run over everything.
+    // Monomorphised for each width and byte order, because the loops visit every word.
     match (width, swapped) {
         (Width::W32, false) => {
             check_words(bytes.as_chunks().0, |word| u32::from_le_bytes(word).into())
@@ -135,12 +135,14 @@ fn check_words<const BYTES: usize>(
     words: &[[u8; BYTES]],
     read: impl Fn([u8; BYTES]) -> u64,
 ) -> Result<Object, Flaw> {
-    let (width, end) = (if BYTES == 4 { Width::W32 } else { Width::W64 }, words.len());
+    let width = if BYTES == 4 { Width::W32 } else { Width::W64 };
+    let end = words.len();
     let split = |address: usize| Instruction::split(read(words[address]), width);
     let [main, count, ..] = *words else {
         return Err((end, "the file ends before main's address and the table's size".into()));
     };
-    let (main, count) = (read(main), read(count));
+    let main = read(main);
+    let count = read(count);
     if count > (end - TABLE) as u64 {
         return Err((
             1,
@@ -159,13 +161,14 @@ fn check_words<const BYTES: usize>(
         return Err((0, outside("main's address", main)));
     }
 
-    // Without branches: opcodes follow no pattern that a processor could predict.
+    // Branch-free (`&`, not `&&`), because a branch on the opcode would often be mispredicted.
     let is_sound = |(code, operand): (u8, u64)| {
         (usize::from(code.wrapping_sub(1)) < Opcode::ALL.len())
             & ((code != Opcode::PCall as u8) | (operand == PRINT))
             & ((code != Opcode::Call as u8) | in_body(operand))
     };
-    let (mut calls, mut all_sound) = (0, true);
+    let mut calls = 0;
+    let mut all_sound = true;
     for parts in words[body..].iter().map(|&word| Instruction::split(read(word), width)) {
         calls += u64::from(parts.0 == Opcode::Call as u8);
         all_sound &= is_sound(parts);

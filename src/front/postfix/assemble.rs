@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::names::{Mnemonic, Segment};
 use super::op::Op;
-use super::read::{Argument, Dialect, Listing, Statement};
+use super::read::{Argument, Dialect, ParsedFile, Statement};
 use crate::ir::{Size, UnaryOp};
 use crate::source::{Diagnostic, Error, ErrorKind, Sources, Span};
 
@@ -19,7 +19,7 @@ pub(super) const PADDING: u8 = 0x90;
 
 pub(super) type Name<'a> = Cow<'a, [u8]>;
 
-/// Sections are numbered: those below, then the named code segments.
+/// Section numbers. These five are fixed, and named code segments follow `TEXT`.
 pub(super) const READ_ONLY: usize = 0;
 /// Data written in a code segment, where it can be read but not run.
 pub(super) const AMONG_CODE: usize = 1;
@@ -40,7 +40,8 @@ pub(super) struct Section {
     pub bytes: Vec<u8>,
     pub code: Vec<(Op, Span)>,
     pub len: usize,
-    /// The labels since the last item.
+    /// Labels that nothing follows yet. If data follows them in a code segment, they move to
+    /// `AMONG_CODE` with it.
     fresh_labels: Vec<usize>,
 }
 
@@ -58,7 +59,8 @@ pub(super) struct Unit<'a> {
     pub uses: Vec<Mention<'a>>,
     /// Where each `SDOUBLE` is.
     pub doubles: Vec<Place>,
-    /// Where a function's instructions go on in a data segment, and so are ignored.
+    /// The first instruction of each run that continues a function in a data segment, where it is
+    /// ignored.
     pub strays: Vec<Span>,
     pub exports: FxHashSet<Name<'a>>,
     pub imports: FxHashSet<Name<'a>>,
@@ -71,13 +73,13 @@ struct Assembler<'a> {
     named: FxHashMap<Name<'a>, usize>,
     /// The last label without a dot, to which those with one belong.
     scope: Name<'a>,
-    /// Whether the last instruction was in code, and goes on to a next one.
+    /// Whether the last instruction was in a code segment, and falls through.
     awaits_next: bool,
 }
 
 pub(super) fn assemble<'a>(
     sources: &'a Sources,
-    Listing { statements, dialect }: Listing<'a>,
+    ParsedFile { statements, dialect }: ParsedFile<'a>,
 ) -> Result<Unit<'a>, Error> {
     let unit = Unit {
         dialect,

@@ -1,4 +1,4 @@
-//! Guesses at where each indirect call goes.
+//! Speculative devirtualisation: guesses the targets of each indirect call.
 //!
 //! In most of the course's languages a function is a value, and even a plain call reads a global
 //! that could have been reassigned. A guess becomes a comparison and a direct call, which can be
@@ -8,30 +8,36 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::code::Code;
-use super::frames::{Frames, Storage};
+use super::code::LinkedCode;
+use super::frames::{FramePlans, Storage};
 use super::image::Image;
-use super::library::Body;
+use super::library::BuiltinBody;
 use super::op::Op;
 
 const MOST_GUESSES: usize = 4;
 
 pub(super) struct Callees {
-    /// By the address of a global: the function that it starts as, and those assigned to it.
+    /// By the address of a global: its initial function, and those assigned to it.
     held: FxHashMap<u32, Vec<usize>>,
-    /// The words that are stored to by name, and whether always with a known function.
+    /// The globals that are stored to by name, and whether every such store is of a known function.
     assigned: BTreeMap<u32, bool>,
-    /// Whether some address in `DATA` or `BSS` is used for more than a load or a store on the spot.
+    /// Whether an address in `DATA` or `BSS` escapes, that is, has any use but an immediate load or
+    /// store.
     data_escapes: bool,
     /// The functions that are used as values, by the bytes of arguments that they use.
     by_arguments: FxHashMap<i64, Vec<usize>>,
 }
 
 impl Callees {
-    pub fn new(code: &Code, frames: &Frames, image: &Image) -> Self {
-        let (held, assigned, by_arguments) = Default::default();
-        let mut this = Self { held, assigned, data_escapes: false, by_arguments };
-        // A pointer can be moved from a label at the end of `DATA`, or in `BSS`, to any word before it.
+    pub fn new(code: &LinkedCode, frames: &FramePlans, image: &Image) -> Self {
+        let mut this = Self {
+            held: FxHashMap::default(),
+            assigned: BTreeMap::new(),
+            data_escapes: false,
+            by_arguments: FxHashMap::default(),
+        };
+        // Pointer arithmetic can reach any global from any other, so one escape counts for all. The
+        // range includes its end, where a label may stand too.
         let data = image.stack_addresses().end..=image.bss_end;
         for (global, address) in image.pointers() {
             this.hold(global, code.index(address));
@@ -51,7 +57,7 @@ impl Callees {
                 }
                 (Op::Address(_), Some(Op::Load(_))) => {}
                 (Op::Address(address), _) => this.data_escapes |= data.contains(&address),
-                (Op::Builtin(builtin), _) => this.data_escapes |= builtin.body == Body::End,
+                (Op::Builtin(builtin), _) => this.data_escapes |= builtin.body == BuiltinBody::End,
                 _ => {}
             }
         }
@@ -70,7 +76,7 @@ impl Callees {
         }
     }
 
-    /// The function that `global` starts as, if nothing can store to it.
+    /// The initial function of `global`, if nothing can store to it.
     pub fn certain(&self, global: u32) -> Option<usize> {
         // A double stored up to 7 bytes below would reach it.
         let is_constant =
@@ -78,7 +84,9 @@ impl Callees {
         self.held.get(&global)?.first().copied().filter(|_| is_constant)
     }
 
-    /// For a call through `global`, or through anything else, after which the caller drops `trashed` bytes.
+    /// The likely targets of an indirect call. `global` is the variable that it goes through, if
+    /// known. `trashed` is the bytes that the caller then drops, which picks out functions with
+    /// that many bytes of arguments.
     pub fn guess(&self, global: Option<u32>, trashed: i64) -> Vec<usize> {
         let mut guesses =
             global.and_then(|global| self.held.get(&global)).cloned().unwrap_or_default();

@@ -7,34 +7,36 @@ use std::sync::OnceLock;
 
 use rustc_hash::FxHashMap;
 
-use super::families::Families;
+use super::components::{Components, FlowNode};
 pub(super) use super::image::CODE_START;
 use super::image::Fixup;
 use super::op::{Datum, Op, WORD};
 use crate::source::{Pos, Span};
 
-/// What a load finds at a label that `LEAP` may go to. Elsewhere code reads as padding.
+/// The byte in the image at each label whose address is taken, so that `LEAP` can check its target
+/// with one load. Other code reads as padding.
 pub(super) const TARGET_MARK: u8 = 0x55;
 
-pub(super) struct Code {
+pub(super) struct LinkedCode {
     ops: Vec<(Op, Span)>,
     /// By instruction: whether control can arrive other than from the one before.
     is_target: Vec<bool>,
     /// The instructions whose address the program has as a value, in ascending order.
     pub taken: Vec<usize>,
-    families: OnceLock<Families>,
+    components: OnceLock<Components>,
 }
 
 /// Where a `LEAP` can go without leaving the function that is translated.
 pub(super) enum Scope {
-    Family,
+    Component,
     /// These labels, in ascending order.
     Everything(Vec<usize>),
 }
 
-/// A run of instructions that is entered only at its start.
+/// A basic block.
 pub(super) struct Block {
-    /// [`Code::dispatch`] stands for the choice among the targets of a `LEAP`.
+    /// The index of its first instruction, or [`LinkedCode::dispatch`] for a synthetic block that
+    /// switches among the targets of a `LEAP`.
     pub start: usize,
     /// Each with the index of its last instruction.
     pub ops: Vec<(Op, usize)>,
@@ -44,13 +46,13 @@ pub(super) struct Block {
     pub is_loop_header: bool,
 }
 
-impl Code {
+impl LinkedCode {
     pub fn new(ops: Vec<(Op, Span)>, fixups: &[Fixup]) -> Self {
         let mut code = Self {
             is_target: vec![false; ops.len()],
             ops,
             taken: Vec::new(),
-            families: OnceLock::new(),
+            components: OnceLock::new(),
         };
         let mut mark = |address: u32, is_value: bool| {
             let index = address.wrapping_sub(CODE_START) as usize;
@@ -77,8 +79,8 @@ impl Code {
         self.ops.len()
     }
 
-    pub fn dispatch(&self, family: usize) -> usize {
-        self.len() + family
+    pub fn dispatch(&self, component: usize) -> usize {
+        self.len() + component
     }
 
     /// The instruction at `address`, if it is in the code.
@@ -152,13 +154,25 @@ impl Code {
         }
     }
 
-    pub fn families(&self) -> &Families {
-        self.families.get_or_init(|| Families::new(self))
+    pub fn components(&self) -> &Components {
+        self.components.get_or_init(|| {
+            let node = |at| {
+                let (target, falls_through) = self.flow(self.fused(at).0);
+                FlowNode {
+                    op: self.op(at),
+                    target,
+                    falls_through,
+                    is_jumped_to: self.is_target[at],
+                }
+            };
+            let nodes: Vec<_> = (0..self.len()).map(node).collect();
+            Components::new(&nodes, &self.taken)
+        })
     }
 
     /// The block that chooses where the `LEAP` at `at` goes.
     pub fn dispatch_for(&self, at: usize, scope: &Scope) -> usize {
-        self.dispatch(if let Scope::Family = scope { self.families().of(at) } else { 0 })
+        self.dispatch(if let Scope::Component = scope { self.components().of(at) } else { 0 })
     }
 
     fn block(&self, start: usize, fuse: bool, scope: &Scope) -> Block {
@@ -169,9 +183,9 @@ impl Code {
             successors: Vec::new(),
             is_loop_header: false,
         };
-        if let Some(family) = start.checked_sub(self.len()) {
+        if let Some(component) = start.checked_sub(self.len()) {
             let successors = match scope {
-                Scope::Family => self.families().cases(family),
+                Scope::Component => self.components().cases(component),
                 Scope::Everything(entries) => entries,
             };
             return Block { successors: successors.to_vec(), ..block };
@@ -195,11 +209,14 @@ impl Code {
         }
     }
 
-    /// The blocks that `entry` reaches, each before its successors unless it closes a loop.
+    /// The blocks that `entry` reaches, in reverse postorder, with the targets of back edges marked
+    /// as loop headers.
     pub fn blocks(&self, entry: usize, fuse: bool, scope: &Scope) -> Vec<Block> {
-        // While a block is on the path, its place there.
+        // Depth-first search. A block maps to its index in `path` while it is there, and then to
+        // `None`.
         let mut seen: FxHashMap<usize, Option<usize>> = [(entry, Some(0))].into_iter().collect();
-        let (mut path, mut order) = (vec![(self.block(entry, fuse, scope), 0)], Vec::new());
+        let mut path = vec![(self.block(entry, fuse, scope), 0)];
+        let mut order = Vec::new();
         while let Some((block, visited)) = path.last_mut() {
             *visited += 1;
             let Some(&next) = block.successors.iter().nth_back(*visited - 1) else {

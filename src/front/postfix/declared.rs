@@ -1,4 +1,4 @@
-//! What the directives say that only `check` has a use for.
+//! Facts from the directives that only `cairn check` needs.
 
 use rustc_hash::FxHashSet;
 
@@ -9,6 +9,6 @@ pub(super) struct Declared {
     pub doubles: FxHashSet<u32>,
     /// The address just past each data segment of each file.
     pub segment_ends: FxHashSet<u32>,
-    /// Where a function's instructions go on in a data segment.
+    /// The first instruction of each run that continues a function in a data segment.
     pub strays: Vec<Span>,
 }

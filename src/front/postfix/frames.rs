@@ -1,4 +1,4 @@
-//! Decides how much of each function's frame can live in registers.
+//! Escape analysis: decides how much of each function's frame can live in registers.
 //!
 //! Postfix reaches every local through its address, and nothing stops a program from computing
 //! with one, popping into its own locals, or following saved frame pointers. Each function gets
@@ -9,16 +9,16 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
-use super::code::{Block, Code, Scope};
+use super::code::{Block, LinkedCode, Scope};
 use super::op::{Datum, Op, WORD};
 use crate::ir::{BinaryOp, Type};
 
 const MOST_SLOTS: usize = 200;
 /// Arguments beyond this offset are not preloaded: they may lie outside the stack.
 pub(super) const FURTHEST_SLOT: i32 = 1024;
-/// How many times over a family may be walked, and so translated. Functions that share a tail each
-/// have a copy of it, until that is spent.
-const EFFORT: usize = 8;
+/// The budget for tail duplication, as a multiple of a component's size. Functions that share a
+/// tail each get a copy of it until this is spent.
+const COPY_BUDGET: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Storage {
@@ -31,14 +31,15 @@ pub(super) enum Storage {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Frame {
+pub(super) struct FramePlan {
     pub storage: Storage,
     /// By offset from the frame pointer.
     pub slots: BTreeMap<i32, Type>,
     /// How far above the return address it reads or writes directly.
     pub argument_bytes: i64,
     pub writes_arguments: bool,
-    /// The least and the most that it drops on return, if its stack pointer follows that rule.
+    /// The least and the most bytes of arguments that it pops on return, as with `RETN`. `None` if
+    /// the stack pointer could be anywhere.
     pub drops: Option<(i32, i32)>,
     pub allocates: bool,
     /// Whether a `LEAP` may take it into code of which it has no copy.
@@ -53,19 +54,18 @@ pub(super) struct Frame {
     loads_from_sp: bool,
 }
 
-impl Frame {
-    /// Right for any function.
+impl FramePlan {
+    /// The conservative plan, which is correct for any function.
     fn exact() -> Self {
-        let (slots, depths) = Default::default();
         Self {
             storage: Storage::Exact,
-            slots,
+            slots: BTreeMap::new(),
             argument_bytes: 0,
             writes_arguments: true,
             drops: None,
             allocates: true,
             may_stray: false,
-            depths,
+            depths: FxHashMap::default(),
             looks_outside: true,
             local_bytes: None,
             loads_from_sp: false,
@@ -76,13 +76,14 @@ impl Frame {
         self.storage = self.storage.max(storage);
     }
 
-    /// Makes its callers ready for what the code that it may stray into can do.
-    fn allow_for(&mut self, strays: &Self) {
+    /// Merges in the summary of code that a `LEAP` may take it to, since to a caller that code is
+    /// part of this function.
+    fn allow_for(&mut self, targets: &Self) {
         self.may_stray = true;
-        self.argument_bytes = self.argument_bytes.max(strays.argument_bytes);
-        self.writes_arguments |= strays.writes_arguments;
-        self.looks_outside |= strays.looks_outside;
-        self.drops = self.drops.and_then(|own| widen(strays.drops, own));
+        self.argument_bytes = self.argument_bytes.max(targets.argument_bytes);
+        self.writes_arguments |= targets.writes_arguments;
+        self.looks_outside |= targets.looks_outside;
+        self.drops = self.drops.and_then(|own| widen(targets.drops, own));
     }
 
     /// Notes what an instruction does that callers must know of.
@@ -116,9 +117,9 @@ impl Frame {
     }
 }
 
-pub(super) struct Frames {
-    by_entry: FxHashMap<usize, Frame>,
-    fallback: Frame,
+pub(super) struct FramePlans {
+    by_entry: FxHashMap<usize, FramePlan>,
+    fallback: FramePlan,
     /// In ascending order.
     pub entries: Vec<usize>,
     /// The functions that have no copy of their code, in ascending order.
@@ -131,8 +132,8 @@ pub(super) struct Frames {
     pub are_chained: bool,
 }
 
-impl Frames {
-    pub fn of(&self, entry: usize) -> &Frame {
+impl FramePlans {
+    pub fn of(&self, entry: usize) -> &FramePlan {
         self.by_entry.get(&entry).unwrap_or(&self.fallback)
     }
 
@@ -144,7 +145,7 @@ impl Frames {
     fn exact(entries: Vec<usize>) -> Self {
         Self {
             by_entry: FxHashMap::default(),
-            fallback: Frame::exact(),
+            fallback: FramePlan::exact(),
             entries,
             in_shared_code: Vec::new(),
             indirect_drops: None,
@@ -153,8 +154,9 @@ impl Frames {
         }
     }
 
-    pub fn analyse(code: &Code, main: usize) -> Self {
-        let (mut entries, mut has_indirect_calls) = (BTreeSet::from([main]), false);
+    pub fn analyse(code: &LinkedCode, main: usize) -> Self {
+        let mut entries = BTreeSet::from([main]);
+        let mut has_indirect_calls = false;
         let mut at = 0;
         while at < code.len() {
             let (op, len) = code.fused(at);
@@ -164,35 +166,37 @@ impl Frames {
         }
         let taken = if has_indirect_calls { &code.taken[..] } else { &[] };
         let (cases, indirect): (Vec<_>, Vec<_>) =
-            taken.iter().partition(|&&at| code.families().is_inside_function(at));
+            taken.iter().partition(|&&at| code.components().is_inside_function(at));
         entries.extend(&indirect);
 
         let mut frames = Self::exact(entries.into_iter().collect());
-        let strays = OnceCell::new();
+        let targets = OnceCell::new();
         let tail_callees = OnceCell::new();
-        let mut efforts = FxHashMap::default();
+        let mut budgets = FxHashMap::default();
         for &entry in &frames.entries {
-            let family = code.families().of(entry);
-            let effort = efforts.entry(family).or_insert(EFFORT * code.families().size(family));
-            if *effort == 0 {
+            let component = code.components().of(entry);
+            let budget =
+                budgets.entry(component).or_insert(COPY_BUDGET * code.components().size(component));
+            if *budget == 0 {
                 frames.in_shared_code.push(entry);
-                frames.by_entry.insert(entry, Frame::exact());
+                frames.by_entry.insert(entry, FramePlan::exact());
                 continue;
             }
-            let blocks = code.blocks(entry, true, &Scope::Family);
-            *effort = effort
+            let blocks = code.blocks(entry, true, &Scope::Component);
+            *budget = budget
                 .saturating_sub(blocks.iter().map(|it| it.ops.len() + it.successors.len()).sum());
             let mut frame = survey(code, &blocks);
             let leaps = blocks.iter().any(|block| block.start >= code.len());
-            if leaps && code.families().cases(family).len() < code.taken.len() {
-                let strays = strays.get_or_init(|| Strays::of(code, code.families().all_cases()));
-                frame.allow_for(&strays.frame);
+            if leaps && code.components().cases(component).len() < code.taken.len() {
+                let targets =
+                    targets.get_or_init(|| LeapTargets::of(code, code.components().all_cases()));
+                frame.allow_for(&targets.frame);
                 // Without a frame of its own, it may use its caller's, or go on into a whole function.
-                if frame.local_bytes.is_none() || strays.drops_frame {
+                if frame.local_bytes.is_none() || targets.drops_frame {
                     frame.allow_for(
-                        &tail_callees.get_or_init(|| Strays::of(code, &code.taken)).frame,
+                        &tail_callees.get_or_init(|| LeapTargets::of(code, &code.taken)).frame,
                     );
-                    frame.looks_outside |= strays.uses_frame;
+                    frame.looks_outside |= targets.uses_frame;
                 }
             }
             frames.by_entry.insert(entry, frame);
@@ -208,7 +212,12 @@ impl Frames {
         for entry in frames.entries.clone() {
             let mut frame = frames.of(entry).clone();
             let Some(local_bytes) = frame.local_bytes else { continue };
-            frames.finish(code, &code.blocks(entry, true, &Scope::Family), local_bytes, &mut frame);
+            frames.finish(
+                code,
+                &code.blocks(entry, true, &Scope::Component),
+                local_bytes,
+                &mut frame,
+            );
             frames.by_entry.insert(entry, frame);
         }
         frames.are_chained = frames
@@ -226,29 +235,31 @@ impl Frames {
         frames
     }
 
-    /// Adds what depends on other functions: whether operands and arguments stay clear of the locals.
-    fn finish(&self, code: &Code, blocks: &[Block], local_bytes: i32, frame: &mut Frame) {
+    /// Forward data-flow analysis of the least operand depth, to find pops and callees that reach
+    /// into the locals. It runs last because it needs to know what each callee drops.
+    fn finish(&self, code: &LinkedCode, blocks: &[Block], local_bytes: i32, frame: &mut FramePlan) {
         let rank: FxHashMap<_, _> =
             blocks.iter().enumerate().map(|(rank, block)| (block.start, rank)).collect();
-        let (mut least, mut stale) = (vec![i64::MAX; blocks.len()], BTreeSet::from([0]));
+        let mut least = vec![i64::MAX; blocks.len()];
+        let mut worklist = BTreeSet::from([0]);
         least[0] = 0;
         // A loop that keeps shrinking the stack would count down for ever.
-        let mut effort = 4 * blocks.len();
-        while let Some(at) = stale.pop_first() {
+        let mut budget = 4 * blocks.len();
+        while let Some(at) = worklist.pop_first() {
             let depth = blocks[at].ops.iter().try_fold(least[at], |depth, &(op, _)| {
                 let taken = if let Op::Trash(_) = op { 0 } else { op.effect().0 };
                 // Below the locals lies the saved frame pointer.
                 frame.looks_outside |= taken > 0 && depth - taken < -i64::from(local_bytes);
                 self.step(code, op, depth, frame)
             });
-            let Some(depth) = depth.filter(|_| effort > 0) else {
+            let Some(depth) = depth.filter(|_| budget > 0) else {
                 return frame.demand(Storage::Exact);
             };
-            effort -= 1;
+            budget -= 1;
             for next in blocks[at].successors.iter().map(|start| rank[start]) {
                 if depth < least[next] {
                     least[next] = depth;
-                    stale.insert(next);
+                    worklist.insert(next);
                 }
             }
         }
@@ -263,8 +274,9 @@ impl Frames {
             .collect();
     }
 
-    /// The least depth after `op`, if that is known. One below 0 is inside the frame.
-    fn step(&self, code: &Code, op: Op, depth: i64, frame: &mut Frame) -> Option<i64> {
+    /// The transfer function: the least depth in bytes after `op`, if that is known. A negative
+    /// depth is inside the frame.
+    fn step(&self, code: &LinkedCode, op: Op, depth: i64, frame: &mut FramePlan) -> Option<i64> {
         let (taken, left) = op.effect();
         if depth < taken {
             frame.demand(Storage::Exact);
@@ -298,22 +310,22 @@ fn uses_frame(op: Op) -> bool {
 }
 
 /// Whether `op` is a `LEAVE` after which the function goes on, as it does for a tail call.
-fn drops_frame(code: &Code, op: Op, at: usize) -> bool {
+fn drops_frame(code: &LinkedCode, op: Op, at: usize) -> bool {
     op == Op::Leave && !matches!(code.op(at + 1), Op::Return(_))
 }
 
-/// A summary of all the code at some labels, to which a `LEAP` may go from another family.
-struct Strays {
-    frame: Frame,
+/// A summary of all the code at some labels, to which a `LEAP` may go from another component.
+struct LeapTargets {
+    frame: FramePlan,
     uses_frame: bool,
     drops_frame: bool,
 }
 
-impl Strays {
-    fn of(code: &Code, labels: &[usize]) -> Self {
+impl LeapTargets {
+    fn of(code: &LinkedCode, labels: &[usize]) -> Self {
         let blocks = code.blocks(code.dispatch(0), true, &Scope::Everything(labels.to_vec()));
         let ops = || blocks.iter().flat_map(|it| it.ops.iter().copied());
-        let mut frame = Frame::blank();
+        let mut frame = FramePlan::blank();
         ops().for_each(|(op, _)| frame.note(op));
         Self {
             frame,
@@ -324,7 +336,7 @@ impl Strays {
 }
 
 /// The offset of the `LOCAL` at `at`, with a constant that is then added to it or subtracted.
-fn moved_local(code: &Code, offset: i32, at: usize) -> i32 {
+fn moved_local(code: &LinkedCode, offset: i32, at: usize) -> i32 {
     match [-1, 1, 2].map(|ahead| code.op(at.saturating_add_signed(ahead).min(code.len() - 1))) {
         [_, Op::Int(bytes), Op::Binary(BinaryOp::Add)]
         | [Op::Int(bytes), Op::Binary(BinaryOp::Add), _] => offset.wrapping_add_unsigned(bytes),
@@ -334,13 +346,17 @@ fn moved_local(code: &Code, offset: i32, at: usize) -> i32 {
 }
 
 /// What can be told from a function's own instructions.
-fn survey(code: &Code, blocks: &[Block]) -> Frame {
+fn survey(code: &LinkedCode, blocks: &[Block]) -> FramePlan {
     let ops = || blocks.iter().flat_map(|block| block.ops.iter().copied());
-    let mut frame = Frame::blank();
+    let mut frame = FramePlan::blank();
     frame.loads_from_sp =
         ops().any(|(op, at)| matches!(op, Op::Shuffle(_)) && matches!(code.op(at), Op::Load(_)));
     if let Some((Op::Builtin(builtin), _)) = blocks[0].ops.iter().find(|&&(op, _)| op != Op::Nop) {
-        return Frame { argument_bytes: builtin.argument_bytes(), drops: Some((0, 0)), ..frame };
+        return FramePlan {
+            argument_bytes: builtin.argument_bytes(),
+            drops: Some((0, 0)),
+            ..frame
+        };
     }
     // A thunk jumps to the `ENTER`.
     let is_idle = |op: Op| matches!(op, Op::Nop | Op::Jump(_));
@@ -349,9 +365,9 @@ fn survey(code: &Code, blocks: &[Block]) -> Frame {
         blocks.iter().take_while(|it| it.ops.iter().all(|&(op, _)| is_idle(op))).count();
     let (Some(Op::Enter(size)), false) = (first, ops().any(|(op, at)| drops_frame(code, op, at)))
     else {
-        return Frame {
+        return FramePlan {
             looks_outside: frame.loads_from_sp || ops().any(|(op, _)| uses_frame(op)),
-            ..Frame::exact()
+            ..FramePlan::exact()
         };
     };
 
@@ -413,8 +429,9 @@ fn survey(code: &Code, blocks: &[Block]) -> Frame {
     frame
 }
 
-/// A register per word that is used, or per double that is never used as anything else. `None` if
-/// the frame is also used in smaller or unaligned pieces.
+/// Scalar replacement: a register per word that is used, or per double that is never used as
+/// anything else. `None` if the frame is also used in smaller or unaligned pieces, or needs too
+/// many.
 fn slots(accesses: &BTreeSet<(i32, Option<Type>)>) -> Option<BTreeMap<i32, Type>> {
     let mut slots = BTreeMap::new();
     for &(offset, ty) in accesses {

@@ -17,7 +17,7 @@ pub(crate) type Fixup = [u32; 2];
 
 /// The initial memory. Offsets are from `CODE_START`.
 pub(crate) struct Image {
-    /// All that is not zeros: the stack is left out of the middle, and `BSS` off the end.
+    /// The initialised bytes. The stack is left out of the middle, and `BSS` off the end.
     pub bytes: Vec<u8>,
     pub fixups: Vec<Fixup>,
     pub(super) stack: Range<usize>,

@@ -35,7 +35,8 @@ impl Labels {
         self.before(address).filter(|&(_, distance)| distance == 0).map(|(name, _)| name)
     }
 
-    /// Compilers number their functions, so the global that holds one is the better name.
+    /// Compilers give functions generated labels, so add the global that holds one, as in
+    /// `fib/_L1`.
     pub fn function_name(&self, entry: usize) -> String {
         let address = CODE_START + entry as u32;
         let label = self.before(address).map_or("?", |(name, _)| name);

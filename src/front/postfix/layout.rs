@@ -5,12 +5,12 @@
 //! everything, and running off either end of what is writable still traps.
 
 use cairn_runtime::{Library, affordable};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::assemble::{
     AMONG_CODE, BSS, DATA, LARGEST_IMAGE, Mention, PADDING, READ_ONLY, TEXT, Unit, too_large,
 };
-use super::code::{CODE_START, Code};
+use super::code::{CODE_START, LinkedCode};
 use super::declared::Declared;
 use super::image::{Image, SLACK_AFTER_BSS};
 use super::labels::Labels;
@@ -21,8 +21,8 @@ use crate::front::stack_bytes;
 use crate::options::{Options, Rts};
 use crate::source::{Diagnostic, Error, ErrorKind, Pos, Sources, Span, nearest};
 
-pub(super) struct Layout {
-    pub code: Code,
+pub(super) struct ProgramLayout {
+    pub code: LinkedCode,
     pub image: Image,
     /// Or why there is none.
     pub main: Result<usize, Error>,
@@ -61,7 +61,7 @@ pub(super) fn lay_out(
     units: &[Unit],
     options: &Options,
     may_be_partial: bool,
-) -> Result<Layout, Error> {
+) -> Result<ProgramLayout, Error> {
     let (library, has_heap) = choose_library(units, options);
     let mut bases: Vec<Vec<usize>> =
         units.iter().map(|unit| vec![0; unit.sections.len()]).collect();
@@ -110,7 +110,7 @@ pub(super) fn lay_out(
             }
         }
     }
-    let mut reported = rustc_hash::FxHashSet::default();
+    let mut reported = FxHashSet::default();
     undefined.retain(|&(unit, used)| reported.insert((unit, &used.name)));
     let is_refused =
         |(_, used): &(usize, &Mention)| why_refused(&shown(&used.name), library).is_some();
@@ -126,7 +126,7 @@ pub(super) fn lay_out(
         }
     })?;
 
-    let code = Code::new(ops, &image.fixups);
+    let code = LinkedCode::new(ops, &image.fixups);
     code.mark_targets(&mut image.bytes);
     let name = entry_names(library).iter().find(|name| globals.contains_key(**name));
     let main = find_main(sources, name.unwrap_or(&entry_names(library)[0]), &code, &own, &globals);
@@ -141,12 +141,15 @@ pub(super) fn lay_out(
     labels.extend(runtime.iter().map(|(name, &(address, _))| (address, shown(name))));
     let labels = Labels::new(labels, image.pointers());
     let declared = declarations(units, &bases, &image);
-    Ok(Layout { code, image, main, labels, declared, library })
+    Ok(ProgramLayout { code, image, main, labels, declared, library })
 }
 
 fn declarations(units: &[Unit], bases: &[Vec<usize>], image: &Image) -> Declared {
-    let (doubles, segment_ends, strays) = Default::default();
-    let mut declared = Declared { doubles, segment_ends, strays };
+    let mut declared = Declared {
+        doubles: FxHashSet::default(),
+        segment_ends: FxHashSet::default(),
+        strays: Vec::new(),
+    };
     for (unit, bases) in units.iter().zip(bases) {
         let address = |section: usize, offset| image.address(bases[section] + offset);
         declared.doubles.extend(unit.doubles.iter().map(|it| address(it.section, it.offset)));
@@ -211,8 +214,9 @@ fn define<'a>(
     units: &'a [Unit],
     address: impl Fn(usize, &Mention) -> u32,
 ) -> Result<(Vec<Symbols<'a>>, Symbols<'a>), Error> {
-    let (mut own, mut globals, mut duplicates) =
-        (vec![Symbols::default(); units.len()], Symbols::default(), Vec::new());
+    let mut own = vec![Symbols::default(); units.len()];
+    let mut globals = Symbols::default();
+    let mut duplicates = Vec::new();
     for (index, unit) in units.iter().enumerate() {
         for label in &unit.labels {
             let symbol = (address(index, label), Some(label.span));
@@ -256,7 +260,7 @@ fn explain_undefined(
 fn find_main(
     sources: &Sources,
     main: &[u8],
-    code: &Code,
+    code: &LinkedCode,
     own: &[Symbols],
     globals: &Symbols,
 ) -> Result<usize, Error> {

@@ -11,7 +11,7 @@ pub(super) struct Builtin {
     /// for a word for each of a tensor's dimensions.
     params: &'static str,
     pub gives: Gives,
-    pub body: Body,
+    pub body: BuiltinBody,
 }
 
 /// What a function leaves in the result registers.
@@ -25,7 +25,7 @@ pub(super) enum Gives {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Body {
+pub(super) enum BuiltinBody {
     Host(Service),
     ArgumentCount,
     Argument,
@@ -55,12 +55,17 @@ impl Builtin {
     }
 }
 
-const fn builtin(name: &'static str, params: &'static str, gives: Gives, body: Body) -> Builtin {
+const fn builtin(
+    name: &'static str,
+    params: &'static str,
+    gives: Gives,
+    body: BuiltinBody,
+) -> Builtin {
     Builtin { name, params, gives, body }
 }
 
 const fn host(name: &'static str, params: &'static str, gives: Gives, service: Service) -> Builtin {
-    builtin(name, params, gives, Body::Host(service))
+    builtin(name, params, gives, BuiltinBody::Host(service))
 }
 
 const fn tensor(
@@ -91,29 +96,29 @@ const COMMON: &[Builtin] = &[
     host("strlen", "p", Word, Service::Length),
     host("dtoa", "xwp", Word, Service::FormatDouble),
     host("ftoa", "wwp", Word, Service::FormatFloat),
-    builtin("argc", "", Word, Body::ArgumentCount),
-    builtin("argv", "w", Word, Body::Argument),
-    builtin("envp", "w", Word, Body::Environment),
+    builtin("argc", "", Word, BuiltinBody::ArgumentCount),
+    builtin("argv", "w", Word, BuiltinBody::Argument),
+    builtin("envp", "w", Word, BuiltinBody::Environment),
 ];
 
 const RTS_5: &[Builtin] = &[
     host("itoa", "wpw", Word, Service::FormatInteger),
-    builtin("_exit", "w", Nothing, Body::Exit),
-    builtin("end", "", Word, Body::End),
+    builtin("_exit", "w", Nothing, BuiltinBody::Exit),
+    builtin("end", "", Word, BuiltinBody::End),
 ];
 
 const MACRO: &[Builtin] = &[
     host("_itoa", "w", Word, Service::FormatInteger),
     host("_printr", "w", Leftover, Service::PrintFloat),
     host("_readr", "", Word, Service::ReadFloat),
-    builtin("_debug", "", Nothing, Body::Zero),
+    builtin("_debug", "", Nothing, BuiltinBody::Zero),
 ];
 
 const RTS_6: &[Builtin] = {
     use Elementwise::{Add, Div, Mul, Sub};
     use TensorFunction::*;
     &[
-        builtin("mem_init", "", Leftover, Body::Zero),
+        builtin("mem_init", "", Leftover, BuiltinBody::Zero),
         host("mem_alloc", "w", Word, Service::Allocate),
         host("mem_realloc", "pw", Word, Service::Reallocate),
         host("mem_free", "w", Nothing, Service::Free),

@@ -9,8 +9,8 @@ mod assemble;
 mod callees;
 mod check;
 mod code;
+mod components;
 mod declared;
-mod families;
 mod frames;
 mod image;
 mod labels;
@@ -26,13 +26,13 @@ use std::io;
 
 use cairn_runtime::{Library, Memory};
 use callees::Callees;
-use code::{CODE_START, Code};
+use code::{CODE_START, LinkedCode};
 use declared::Declared;
-use frames::Frames;
+use frames::FramePlans;
 pub(crate) use image::Image;
 use labels::Labels;
-use layout::Layout;
-use lower::Process;
+use layout::ProgramLayout;
+use lower::ProcessArguments;
 use op::{Datum, Op};
 use text::Text;
 
@@ -44,19 +44,23 @@ use crate::source::{Diagnostic, Error, Finding, Input, Pos, Sources, Span};
 
 pub(crate) struct Program {
     sources: Sources,
-    code: Code,
+    code: LinkedCode,
     /// Its fix-ups must be applied before the program runs.
     pub image: Image,
     main: usize,
     labels: Labels,
     declared: Declared,
     library: Library,
-    frames: Frames,
+    frames: FramePlans,
     callees: Callees,
     reads_r64: bool,
 }
 
-fn lay_out(sources: &Sources, options: &Options, may_be_partial: bool) -> Result<Layout, Error> {
+fn lay_out(
+    sources: &Sources,
+    options: &Options,
+    may_be_partial: bool,
+) -> Result<ProgramLayout, Error> {
     let units =
         sources.files().iter().map(|file| assemble::assemble(sources, read::read(sources, file)?));
     layout::lay_out(sources, &units.collect::<Result<Vec<_>, _>>()?, options, may_be_partial)
@@ -65,7 +69,8 @@ fn lay_out(sources: &Sources, options: &Options, may_be_partial: bool) -> Result
 /// The likely mistakes in a program, or in some of its modules.
 pub(crate) fn check(inputs: &[Input], options: &Options) -> Result<Vec<Finding>, Error> {
     let sources = Sources::decode(inputs)?;
-    let Layout { code, image, main, labels, declared, library } = lay_out(&sources, options, true)?;
+    let ProgramLayout { code, image, main, labels, declared, library } =
+        lay_out(&sources, options, true)?;
     let text = Text { sources: &sources, code: &code, library };
     Ok(check::check(text, &image, &labels, &declared, main.ok())
         .into_iter()
@@ -76,10 +81,10 @@ pub(crate) fn check(inputs: &[Input], options: &Options) -> Result<Vec<Finding>,
 impl Program {
     pub fn load(inputs: &[Input], options: &Options) -> Result<Self, Error> {
         let sources = Sources::decode(inputs)?;
-        let Layout { code, image, main, labels, declared, library } =
+        let ProgramLayout { code, image, main, labels, declared, library } =
             lay_out(&sources, options, false)?;
         let main = main?;
-        let frames = Frames::analyse(&code, main);
+        let frames = FramePlans::analyse(&code, main);
         let callees = Callees::new(&code, &frames, &image);
         let reads_r64 = code.ops().any(|op| op == Op::GetResult(Datum::Double));
         Ok(Self {
@@ -129,7 +134,7 @@ impl Program {
         &self,
         memory: &Memory,
         Invocation { args, env, .. }: Invocation,
-    ) -> Option<(Process, u32)> {
+    ) -> Option<(ProcessArguments, u32)> {
         // A function may preload arguments that it was not given.
         let mut top = self.image.stack_addresses().end - 2 * frames::FURTHEST_SLOT as u32;
         let mut push = |bytes: &[u8]| {
@@ -143,8 +148,9 @@ impl Program {
         for text in strings.chain(env.iter().map(|entry| Some(&entry[..]))).chain([None]) {
             table.extend(text.map_or(Some(0), |text| push(&[text, b"\0"].concat()))?.to_le_bytes());
         }
-        let (argc, argv) = (args.len() as u32 + 1, push(&table)?);
-        let process = Process { argc, argv, envp: argv + 4 * (argc + 1) };
+        let argc = args.len() as u32 + 1;
+        let argv = push(&table)?;
+        let process = ProcessArguments { argc, argv, envp: argv + 4 * (argc + 1) };
         Some((process, push([argc, argv, process.envp].map(u32::to_le_bytes).as_flattened())?))
     }
 }
@@ -155,7 +161,7 @@ impl Guest for Program {
             self.image.map().map_err(|cause| Error::io("reserve the program's memory", &cause))?;
         let (process, top) =
             self.push_process(&memory, invocation).ok_or_else(super::arguments_do_not_fit)?;
-        let module = Box::new(lower::Translator::new(
+        let module = Box::new(lower::PostfixModule::new(
             self,
             process,
             invocation.tracing,
@@ -201,13 +207,16 @@ impl Guest for Program {
             {
                 "control ran into data or off the end of the code; is a `RET` missing?".into()
             }
-            TrapKind::BadLoad | TrapKind::BadStore | TrapKind::BadCall | TrapKind::BadJump => {
+            TrapKind::BadLoad
+            | TrapKind::BadStore
+            | TrapKind::BadCall
+            | TrapKind::BadJump
+            | TrapKind::BadTensor => {
                 format!("the address is {}", self.describe_address(address))
             }
             TrapKind::BadReturn => {
                 format!("the top of the stack is {address:#x}, not the return address")
             }
-            TrapKind::BadTensor => format!("the address is {}", self.describe_address(address)),
             TrapKind::BadTensorIndex => {
                 format!("the index is {}, and the size is {}", address as i32, detail >> 32)
             }
@@ -232,7 +241,7 @@ impl Guest for Program {
         let Some(id) = only else { return self.sources.write(None, out) };
         let mut indices: Vec<_> = self
             .code
-            .blocks(routine_of(id), false, &code::Scope::Family)
+            .blocks(routine_of(id), false, &code::Scope::Component)
             .into_iter()
             .flat_map(|block| block.ops)
             .map(|(_, at)| at)

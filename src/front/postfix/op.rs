@@ -77,7 +77,7 @@ pub(super) enum Op {
     /// Data in a code segment, or the end of the code.
     Invalid,
 
-    // Idioms, which `Code::fused` reads as one instruction.
+    // Idioms, which `LinkedCode::fused` reads as one instruction.
     /// `ALLOC; SP`
     AllocBlock,
     /// `DCMP; INT 0;` and a comparison.

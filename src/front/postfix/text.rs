@@ -2,14 +2,14 @@
 
 use cairn_runtime::Library;
 
-use super::code::Code;
+use super::code::LinkedCode;
 use super::read::{Dialect, postfix_for};
 use crate::source::{Diagnostic, Pos, Sources};
 
 #[derive(Clone, Copy)]
 pub(super) struct Text<'a> {
     pub sources: &'a Sources,
-    pub code: &'a Code,
+    pub code: &'a LinkedCode,
     pub library: Library,
 }
 

@@ -1,4 +1,5 @@
-//! Finds an underflow that is certain, by following `MAIN` with the most cells that each path leaves.
+//! Finds an underflow that is certain, by abstract interpretation of `MAIN`. Where paths meet it
+//! keeps the deeper stack, so the depth is an upper bound.
 //!
 //! A program starts with its arguments, its name and their count on the stack. So running out of
 //! cells is a mistake only if the program does not seem to expect arguments.
@@ -21,7 +22,7 @@ pub(super) struct Underflow {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Cell {
+enum AbstractCell {
     Count,
     Name,
     Literal(u64),
@@ -29,9 +30,9 @@ enum Cell {
 }
 
 /// `None` where the code cannot be reached.
-type Stack = Option<Vec<Cell>>;
+type AbstractStack = Option<Vec<AbstractCell>>;
 
-struct Walk<'a> {
+struct UnderflowFinder<'a> {
     definitions: &'a [Definition],
     steps: usize,
     /// Whether it has looked at the count of arguments, or has computed with its own name.
@@ -43,28 +44,36 @@ struct Walk<'a> {
 type Ended<T> = Result<T, Option<Underflow>>;
 
 pub(super) fn underflow(definitions: &[Definition], main: usize) -> Option<Underflow> {
-    let mut walk = Walk { definitions, steps: 0, reads_count: false, misuses_name: false };
-    walk.call(main, vec![Cell::Name, Cell::Count], 0).err().flatten()
+    let mut walk =
+        UnderflowFinder { definitions, steps: 0, reads_count: false, misuses_name: false };
+    walk.call(main, vec![AbstractCell::Name, AbstractCell::Count], 0).err().flatten()
 }
 
 /// The deeper of two stacks, keeping only what they agree on.
-fn merge(a: Stack, b: Stack) -> Stack {
+fn merge(a: AbstractStack, b: AbstractStack) -> AbstractStack {
     let (Some(a), Some(b)) = (&a, &b) else { return a.or(b) };
     let (deeper, other) = if a.len() >= b.len() { (a, b) } else { (b, a) };
-    let agreed = |(index, &cell): (usize, &Cell)| match cell {
-        Cell::Literal(_) if deeper.len() != other.len() || other[index] != cell => Cell::Other,
+    let agreed = |(index, &cell): (usize, &AbstractCell)| match cell {
+        AbstractCell::Literal(_) if deeper.len() != other.len() || other[index] != cell => {
+            AbstractCell::Other
+        }
         _ => cell,
     };
     Some(deeper.iter().enumerate().map(agreed).collect())
 }
 
-impl Walk<'_> {
-    fn call(&mut self, word: usize, stack: Vec<Cell>, depth: usize) -> Ended<Stack> {
+impl UnderflowFinder<'_> {
+    fn call(
+        &mut self,
+        word: usize,
+        stack: Vec<AbstractCell>,
+        depth: usize,
+    ) -> Ended<AbstractStack> {
         let body = &self.definitions[word].body;
         let mut stack = Some(stack);
         let mut returned = None;
         // For each open condition or loop: the stack on the path that skips it.
-        let mut skipped: Vec<Stack> = Vec::new();
+        let mut skipped: Vec<AbstractStack> = Vec::new();
         for (at, &(item, pos)) in body.iter().enumerate() {
             let cells = stack.as_ref().map_or(0, Vec::len);
             self.steps += 1 + cells / 16;
@@ -75,8 +84,8 @@ impl Walk<'_> {
                 (Item::Word(word @ (Word::If | Word::While)), _) => {
                     let flag =
                         stack.as_mut().map(|cells| self.test(word, pos, cells)).transpose()?;
-                    let is_known = matches!(flag, Some(Cell::Literal(_)));
-                    let is_false = flag == Some(Cell::Literal(0));
+                    let is_known = matches!(flag, Some(AbstractCell::Literal(_)));
+                    let is_false = flag == Some(AbstractCell::Literal(0));
                     skipped.push(
                         stack.clone().filter(|_| is_false || !is_known || word == Word::While),
                     );
@@ -85,8 +94,8 @@ impl Walk<'_> {
                         // A later iteration may have other values.
                         let cells = stack.iter_mut().flatten();
                         cells
-                            .filter(|it| matches!(it, Cell::Literal(_)))
-                            .for_each(|it| *it = Cell::Other);
+                            .filter(|it| matches!(it, AbstractCell::Literal(_)))
+                            .for_each(|it| *it = AbstractCell::Other);
                     }
                 }
                 (Item::Word(Word::Else), _) => skipped
@@ -95,7 +104,7 @@ impl Walk<'_> {
                     .for_each(|other| std::mem::swap(other, &mut stack)),
                 (Item::Word(word @ (Word::EndIf | Word::End)), _) => {
                     let other = skipped.pop().flatten();
-                    let length = |stack: &Stack| stack.as_ref().map(Vec::len);
+                    let length = |stack: &AbstractStack| stack.as_ref().map(Vec::len);
                     if word == Word::End && length(&stack) > length(&other) {
                         return Err(None);
                     }
@@ -103,7 +112,7 @@ impl Walk<'_> {
                 }
                 (_, None) => {}
                 (Item::Word(Word::Return), _) => returned = merge(returned, stack.take()),
-                (Item::Literal(value), Some(cells)) => cells.push(Cell::Literal(value)),
+                (Item::Literal(value), Some(cells)) => cells.push(AbstractCell::Literal(value)),
                 (Item::Call(callee), Some(cells)) => {
                     stack = self.call(callee, std::mem::take(cells), depth + 1)?
                 }
@@ -116,16 +125,16 @@ impl Walk<'_> {
         Ok(returned)
     }
 
-    fn test(&mut self, word: Word, pos: Pos, cells: &mut Vec<Cell>) -> Ended<Cell> {
+    fn test(&mut self, word: Word, pos: Pos, cells: &mut Vec<AbstractCell>) -> Ended<AbstractCell> {
         let flag = cells.last().copied();
-        self.apply(word, pos, cells, &[]).map(|()| flag.unwrap_or(Cell::Other))
+        self.apply(word, pos, cells, &[]).map(|()| flag.unwrap_or(AbstractCell::Other))
     }
 
     fn apply(
         &mut self,
         word: Word,
         pos: Pos,
-        cells: &mut Vec<Cell>,
+        cells: &mut Vec<AbstractCell>,
         before: &[(Item, Pos)],
     ) -> Ended<()> {
         let (mut inputs, mut outputs) = word.arity();
@@ -138,12 +147,12 @@ impl Walk<'_> {
         let is_shuffle = matches!(word, Word::Shuffle(_) | Word::Pick | Word::Roll);
         let is_arithmetic =
             matches!(word, Word::Arithmetic(_) | Word::Divide(_) | Word::Shift(_) | Word::Scale);
-        self.misuses_name |= is_arithmetic && taken.contains(&Cell::Name);
-        self.reads_count |= !is_shuffle && !is_arithmetic && taken.contains(&Cell::Count);
+        self.misuses_name |= is_arithmetic && taken.contains(&AbstractCell::Name);
+        self.reads_count |= !is_shuffle && !is_arithmetic && taken.contains(&AbstractCell::Count);
         if taken.len() < inputs {
             let only_drops = matches!(word, Word::Shuffle(&(_, [])));
             let expects_arguments = !self.misuses_name
-                && (self.reads_count || !only_drops || taken.contains(&Cell::Name));
+                && (self.reads_count || !only_drops || taken.contains(&AbstractCell::Name));
             return Err(Some(Underflow {
                 pos,
                 needed: inputs,
@@ -153,7 +162,7 @@ impl Walk<'_> {
         }
         match word {
             Word::Shuffle(&(_, order)) => cells.extend(order.iter().map(|&index| taken[index])),
-            _ => cells.extend(std::iter::repeat_n(Cell::Other, outputs)),
+            _ => cells.extend(std::iter::repeat_n(AbstractCell::Other, outputs)),
         }
         Ok(())
     }

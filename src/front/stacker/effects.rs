@@ -1,8 +1,9 @@
-//! Infers what each word does to the stack, through conditions, loops and recursion.
+//! Infers each word's stack effect, through conditions, loops and recursion.
 //!
-//! Every word starts out as one that needs nothing and never returns. Walking a body with the
-//! callees' current effects can only raise that: to needing more cells, to returning, and at last
-//! to having no static effect. Callers are walked again until nothing changes.
+//! This is an optimistic fixed-point iteration. Every word starts at the bottom of the lattice: it
+//! needs nothing and never returns. Walking a body with the callees' current effects can only raise
+//! that: to needing more cells, to returning, and at last to `Dynamic`. When an effect changes, the
+//! word's callers go back on the worklist.
 
 use std::collections::BTreeSet;
 
@@ -35,13 +36,13 @@ pub(super) struct Loop {
     pub is_endless: bool,
 }
 
-pub(super) struct Analysis {
+pub(super) struct StackEffects {
     pub effects: Vec<Effect>,
     /// By the position of the `WHILE`.
     pub loops: FxHashMap<Pos, Loop>,
 }
 
-impl Analysis {
+impl StackEffects {
     pub fn new(definitions: &[Definition]) -> Self {
         let mut callers = vec![Vec::new(); definitions.len()];
         for (caller, definition) in definitions.iter().enumerate() {
@@ -53,18 +54,19 @@ impl Analysis {
         }
         let effects = vec![Effect::Static { inputs: 0, outputs: None }; definitions.len()];
         let mut this = Self { effects, loops: FxHashMap::default() };
-        // The word that will then have cost least goes first. So a big caller waits until its callees
-        // have settled, and is not walked again for each of them.
+        // The worklist is ordered by the total work spent on a word, counting its next walk. So a
+        // big caller waits until its callees have settled, and is not walked again for each of
+        // them.
         let mut costs: Vec<_> = definitions.iter().map(|it| it.body.len()).collect();
-        let mut stale: BTreeSet<_> = costs.iter().copied().zip(0..).collect();
-        while let Some((_, word)) = stale.pop_first() {
+        let mut worklist: BTreeSet<_> = costs.iter().copied().zip(0..).collect();
+        while let Some((_, word)) = worklist.pop_first() {
             let body = &definitions[word].body;
             costs[word] += body.len();
-            let effect = Walk::new(&mut this).body(body);
+            let effect = EffectInference::new(&mut this).body(body);
             if this.effects[word] != Effect::Dynamic
                 && std::mem::replace(&mut this.effects[word], effect) != effect
             {
-                stale.extend(callers[word].iter().map(|&caller| (costs[caller], caller)));
+                worklist.extend(callers[word].iter().map(|&caller| (costs[caller], caller)));
             }
         }
         this
@@ -107,34 +109,35 @@ enum Open {
         pos: Pos,
         depth: Option<isize>,
         lowest: isize,
-        surprises: usize,
+        unknown_depths: usize,
         starts_true: bool,
     },
 }
 
 /// One pass over a body. Depths are relative to its entry.
-struct Walk<'a> {
-    analysis: &'a mut Analysis,
+struct EffectInference<'a> {
+    analysis: &'a mut StackEffects,
     /// `None` where the code cannot be reached.
     depth: Option<isize>,
-    /// Within the innermost loop, or else the body.
+    /// The least depth reached in the innermost open loop, or else in the body.
     lowest: isize,
     highest: isize,
     returned: Option<isize>,
-    /// How many times the depth has been lost track of.
-    surprises: usize,
+    /// How often the depth became unknown: at a dynamic callee, a computed index, a `DUMP`, or a
+    /// join of unequal depths. It is a count so that a loop can tell whether its own body had any.
+    unknown_depths: usize,
     open: Vec<Open>,
 }
 
-impl<'a> Walk<'a> {
-    fn new(analysis: &'a mut Analysis) -> Self {
+impl<'a> EffectInference<'a> {
+    fn new(analysis: &'a mut StackEffects) -> Self {
         Self {
             analysis,
             depth: Some(0),
             lowest: 0,
             highest: 0,
             returned: None,
-            surprises: 0,
+            unknown_depths: 0,
             open: Vec::new(),
         }
     }
@@ -149,15 +152,15 @@ impl<'a> Walk<'a> {
                         self.apply(inputs, outputs.unwrap_or(0));
                         self.depth = outputs.and(self.depth);
                     }
-                    Effect::Dynamic => self.surprise(),
+                    Effect::Dynamic => self.lose_depth(),
                 },
             }
         }
-        let (inputs, outputs) =
-            (-self.lowest as usize, self.returned.map(|depth| (depth - self.lowest) as usize));
+        let inputs = -self.lowest as usize;
+        let outputs = self.returned.map(|depth| (depth - self.lowest) as usize);
         let fits = inputs.max(outputs.unwrap_or(0)) <= MOST_CELLS
             && (self.highest - self.lowest) as usize <= MAX_CACHED;
-        if self.surprises == 0 && fits {
+        if self.unknown_depths == 0 && fits {
             Effect::Static { inputs, outputs }
         } else {
             Effect::Dynamic
@@ -171,12 +174,12 @@ impl<'a> Walk<'a> {
         self.highest = self.highest.max(*depth);
     }
 
-    fn surprise(&mut self) {
-        self.surprises += usize::from(self.depth.is_some());
+    fn lose_depth(&mut self) {
+        self.unknown_depths += usize::from(self.depth.is_some());
     }
 
     fn join(&mut self, a: Option<isize>, b: Option<isize>) -> Option<isize> {
-        self.surprises += usize::from(a.zip(b).is_some_and(|(a, b)| a != b));
+        self.unknown_depths += usize::from(a.zip(b).is_some_and(|(a, b)| a != b));
         a.into_iter().chain(b).min()
     }
 
@@ -186,19 +189,19 @@ impl<'a> Walk<'a> {
         if matches!(word, Word::Pick | Word::Roll | Word::Select | Word::Dump) {
             match constant_reach(word, before) {
                 Some((touched, left)) => self.apply(touched, left),
-                None => self.surprise(),
+                None => self.lose_depth(),
             }
         }
         self.apply(0, outputs);
         match word {
             Word::If => self.open.push(Open::Condition(self.depth)),
             Word::While => {
-                let Self { depth, lowest, surprises, .. } = *self;
+                let Self { depth, lowest, unknown_depths, .. } = *self;
                 self.open.push(Open::Loop {
                     pos,
                     depth,
                     lowest,
-                    surprises,
+                    unknown_depths,
                     starts_true: ends_true(before),
                 });
                 self.lowest = depth.map_or(lowest, |depth| depth - 1);
@@ -219,11 +222,11 @@ impl<'a> Walk<'a> {
                 self.open.push(Open::Condition(std::mem::replace(&mut self.depth, other)));
             }
             Open::Condition(other) => self.depth = self.join(self.depth, other),
-            Open::Loop { pos, depth, lowest, surprises, starts_true } => {
+            Open::Loop { pos, depth, lowest, unknown_depths, starts_true } => {
                 let reach =
                     depth.map_or(0, |depth| (depth - self.lowest) as usize).min(2 * MOST_CELLS);
-                let may_shrink =
-                    self.surprises != surprises || self.depth.is_some_and(|end| Some(end) < depth);
+                let may_shrink = self.unknown_depths != unknown_depths
+                    || self.depth.is_some_and(|end| Some(end) < depth);
                 let is_endless = starts_true && ends_true(before);
                 self.analysis.loops.insert(pos, Loop { reach, may_shrink, is_endless });
                 self.join(self.depth, depth);

@@ -63,12 +63,16 @@ impl<'a> Lexer<'a> {
 
 /// A comment ends at its matching `)`, else at its line's last one, else at the file's next.
 fn comment_length(text: &[u8]) -> Option<usize> {
-    let (mut open, mut last) = (0, None);
+    let mut open = 0;
+    let mut last = None;
     for (at, &byte) in text.iter().enumerate().take_while(|&(_, &byte)| byte != b'\n') {
         match byte {
             b'(' => open += 1,
             b')' if open == 1 => return Some(at + 1),
-            b')' => (open, last) = (open - 1, Some(at)),
+            b')' => {
+                open -= 1;
+                last = Some(at);
+            }
             _ => {}
         }
     }

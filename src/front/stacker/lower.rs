@@ -20,14 +20,14 @@ use crate::ir::{
 use crate::lift::{Address, Label, Lifter, MAX_CACHED};
 use crate::source::Pos;
 
-pub(super) struct Translator<'a> {
+pub(super) struct StackerModule<'a> {
     pub program: &'a Program,
     pub tracing: bool,
     pub assumes_nothing: bool,
 }
 
 enum Open {
-    /// Where the current arm ends up.
+    /// The label at the end of the current arm.
     Condition(Label),
     Loop {
         header: Label,
@@ -35,15 +35,15 @@ enum Open {
     },
 }
 
-struct Body<'a> {
-    translator: &'a Translator<'a>,
+struct StackerLowering<'a> {
+    module: &'a StackerModule<'a>,
     stack: Lifter,
     cell: Type,
     is_static: bool,
     open: Vec<Open>,
 }
 
-impl Translator<'_> {
+impl StackerModule<'_> {
     fn effect(&self, word: usize) -> Effect {
         // A trace shows the whole stack, so all of it must be in one place.
         if self.tracing || self.assumes_nothing {
@@ -53,7 +53,7 @@ impl Translator<'_> {
         }
     }
 
-    fn body(&self, id: FuncId, effect: Effect) -> Body<'_> {
+    fn body(&self, id: FuncId, effect: Effect) -> StackerLowering<'_> {
         let cell = self.program.cell;
         let stack = match effect {
             Effect::Static { inputs, outputs } => {
@@ -73,8 +73,8 @@ impl Translator<'_> {
                 Lifter::over_memory(ir, cell, top, bottom).traced(bottom.filter(|_| self.tracing))
             }
         };
-        Body {
-            translator: self,
+        StackerLowering {
+            module: self,
             stack,
             cell,
             is_static: effect != Effect::Dynamic,
@@ -83,7 +83,7 @@ impl Translator<'_> {
     }
 }
 
-impl Module for Translator<'_> {
+impl Module for StackerModule<'_> {
     fn function(&self, id: FuncId) -> Function {
         if id == ENTRY {
             let mut body = self.body(id, Effect::Dynamic);
@@ -123,7 +123,7 @@ impl Module for Translator<'_> {
     }
 }
 
-impl Body<'_> {
+impl StackerLowering<'_> {
     fn item(&mut self, item: Item, pos: Pos) {
         match item {
             Item::Word(word @ (Word::If | Word::Else | Word::EndIf | Word::While | Word::End)) => {
@@ -150,7 +150,8 @@ impl Body<'_> {
         stack.ir.pos = pos;
         match word {
             Word::If | Word::While => {
-                let (header, skip) = (stack.label(), stack.label());
+                let header = stack.label();
+                let skip = stack.label();
                 self.open.push(if word == Word::If {
                     Open::Condition(skip)
                 } else {
@@ -159,8 +160,7 @@ impl Body<'_> {
                 if !stack.ir.is_reachable() {
                     return;
                 }
-                let found =
-                    (word == Word::While).then(|| self.translator.program.analysis.loops[&pos]);
+                let found = (word == Word::While).then(|| self.module.program.analysis.loops[&pos]);
                 if let Some(Loop { reach, may_shrink, .. }) = found {
                     stack.bind_loop(
                         header,
@@ -197,7 +197,7 @@ impl Body<'_> {
             stack.ir.call(in_memory(word), vec![top], &[Type::I32])[0]
         };
         let stack = &mut self.stack;
-        let Effect::Static { inputs, outputs } = self.translator.effect(word) else {
+        let Effect::Static { inputs, outputs } = self.module.effect(word) else {
             let top = call_in_memory(stack);
             return stack.reset(Address::of(top));
         };
@@ -207,17 +207,16 @@ impl Body<'_> {
                 stack.ir.trap(TrapKind::Unsupported);
             }
         };
-        let (results, done) = (outputs.unwrap_or(0), stack.label());
+        let results = outputs.unwrap_or(0);
+        let done = stack.label();
         if let Some(enough) = stack.has(inputs) {
-            let (top_after, cached_after) = (
-                stack.address_of(inputs).plus(-stack.bytes(results)),
-                stack.cached().saturating_sub(inputs) + results,
-            );
+            let top_after = stack.address_of(inputs).plus(-stack.bytes(results));
+            let cached_after = stack.cached().saturating_sub(inputs) + results;
             let depth_after = (stack.known_depth() + results).saturating_sub(inputs);
             stack.divert_if(enough.negated(), |stack| {
                 stack.rarely(call_in_memory);
                 finish(stack);
-                // End up just as the usual path does, so that joining them costs it nothing.
+                // Match the fast path's stack, so that the join does not force that path to spill.
                 stack.reset(top_after);
                 stack.fill_up_to(cached_after);
                 stack.assume_depth(depth_after);
@@ -235,7 +234,8 @@ impl Body<'_> {
     }
 
     fn word(&mut self, word: Word) {
-        let (stack, cell) = (&mut self.stack, self.cell);
+        let stack = &mut self.stack;
+        let cell = self.cell;
         let [zero, truth] = [0, -1].map(|value| stack.constant(value));
         match word {
             Word::Constant(value) => stack.push(stack.constant(value.into())),

@@ -13,7 +13,7 @@ mod words;
 
 use std::io;
 
-use effects::Analysis;
+use effects::StackEffects;
 use rustc_hash::FxHashSet;
 use words::Word;
 
@@ -51,16 +51,17 @@ pub(crate) struct Program {
     /// The string literals, each with its terminator.
     strings: Vec<u8>,
     split_words: Vec<Span>,
-    analysis: Analysis,
+    analysis: StackEffects,
 }
 
 impl Program {
     pub fn load(inputs: &[Input], options: &Options) -> Result<Self, Error> {
-        let (sources, cell) = (Sources::decode(inputs)?, integer_type(options.cell));
-        let parse::Parsed { definitions, main, strings, split_words } =
+        let sources = Sources::decode(inputs)?;
+        let cell = integer_type(options.cell);
+        let parse::ParsedProgram { definitions, main, strings, split_words } =
             parse::parse(&sources, cell)?;
         let main = main?;
-        let analysis = Analysis::new(&definitions);
+        let analysis = StackEffects::new(&definitions);
         Ok(Self { sources, cell, definitions, main, strings, split_words, analysis })
     }
 
@@ -76,7 +77,7 @@ fn token_span(sources: &Sources, pos: Pos) -> Span {
 /// Words that are split in two, and the underflow that `MAIN` is certain to have without arguments.
 pub(crate) fn check(inputs: &[Input], options: &Options) -> Result<Vec<Finding>, Error> {
     let sources = Sources::decode(inputs)?;
-    let parse::Parsed { definitions, main, split_words, .. } =
+    let parse::ParsedProgram { definitions, main, split_words, .. } =
         parse::parse(&sources, integer_type(options.cell))?;
     let finding = |check::Underflow { pos, needed, present, expects_arguments }| {
         let cells = if needed == 1 { "cell" } else { "cells" };
@@ -134,7 +135,7 @@ impl Guest for Program {
             .map_heap(DATA_START, &strings, heap_bytes)
             .map_err(|cause| Error::io("reserve the heap", &cause))?;
         let top = push_arguments(&memory, self.cell, cells)?;
-        let module = Box::new(lower::Translator {
+        let module = Box::new(lower::StackerModule {
             program: self,
             tracing,
             assumes_nothing: options.assumes_nothing,

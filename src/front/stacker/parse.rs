@@ -11,7 +11,7 @@ use crate::source::{Diagnostic, Error, ErrorKind, Pos, SourceFile, Sources, Span
 
 const DEEPEST_NESTING: usize = 10_000;
 
-pub(super) struct Parsed {
+pub(super) struct ParsedProgram {
     pub definitions: Vec<Definition>,
     /// Or why there is none.
     pub main: Result<usize, Error>,
@@ -21,12 +21,12 @@ pub(super) struct Parsed {
 }
 
 #[derive(Clone, Copy)]
-struct Token<'a> {
+struct StackerToken<'a> {
     text: &'a [u8],
     span: Span,
 }
 
-impl Token<'_> {
+impl StackerToken<'_> {
     fn name(&self) -> String {
         String::from_utf8_lossy(&self.text[..self.text.len().min(200)]).into()
     }
@@ -64,21 +64,27 @@ struct Tokens<'a> {
 }
 
 impl<'a> Tokens<'a> {
-    fn next(&mut self) -> Result<Token<'a>, Diagnostic> {
+    fn next(&mut self) -> Result<StackerToken<'a>, Diagnostic> {
         let unclosed = |at| {
             self.sources.diagnostic(self.file.span(at..at + 1), "this comment is never closed")
         };
         let range = self.lexer.next().map_err(unclosed)?;
-        Ok(Token { text: &self.file.text[range.clone()], span: self.file.span(range) })
+        Ok(StackerToken { text: &self.file.text[range.clone()], span: self.file.span(range) })
     }
 }
 
-pub(super) fn parse(sources: &Sources, cell: Type) -> Result<Parsed, Error> {
+pub(super) fn parse(sources: &Sources, cell: Type) -> Result<ParsedProgram, Error> {
     let dictionary =
         words::spellings().map(|(name, word)| (name.as_bytes(), Item::Word(word))).collect();
-    let (definitions, mentions, strings, split_words) = Default::default();
-    let mut parser =
-        Parser { sources, cell, dictionary, definitions, mentions, strings, split_words };
+    let mut parser = Parser {
+        sources,
+        cell,
+        dictionary,
+        definitions: Vec::new(),
+        mentions: Vec::new(),
+        strings: Vec::new(),
+        split_words: Vec::new(),
+    };
     for file in sources.files() {
         parser.file(&mut Tokens { sources, file, lexer: Lexer::new(&file.text) })?;
     }
@@ -104,11 +110,11 @@ pub(super) fn parse(sources: &Sources, cell: Type) -> Result<Parsed, Error> {
             .help(help)
             .error(ErrorKind::Link)
     });
-    Ok(Parsed { definitions, main, strings, split_words })
+    Ok(ParsedProgram { definitions, main, strings, split_words })
 }
 
 impl<'a> Parser<'a> {
-    fn mistake(&self, token: Token, message: impl Into<String>) -> Diagnostic {
+    fn mistake(&self, token: StackerToken, message: impl Into<String>) -> Diagnostic {
         self.sources.diagnostic(token.span, message)
     }
 
@@ -140,7 +146,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn declare(&mut self, name: Token<'a>) -> Result<usize, Diagnostic> {
+    fn declare(&mut self, name: StackerToken<'a>) -> Result<usize, Diagnostic> {
         match self.dictionary.get(name.text) {
             Some(&Item::Call(index)) => Ok(index),
             Some(_) => {
@@ -173,7 +179,7 @@ impl<'a> Parser<'a> {
                 .error(ErrorKind::Link));
         }
         let mut body: Vec<(Item, Pos)> = Vec::new();
-        let mut open: Vec<(Word, Token)> = Vec::new();
+        let mut open: Vec<(Word, StackerToken)> = Vec::new();
         let mut previous = name;
         loop {
             let token = tokens.next()?;
@@ -200,8 +206,8 @@ impl<'a> Parser<'a> {
                 self.nest(&mut open, word, token)?;
             }
             if token.text == b";" {
-                (self.definitions[index].start, self.definitions[index].body) =
-                    (name.span.start, body);
+                self.definitions[index].start = name.span.start;
+                self.definitions[index].body = body;
                 return Ok(());
             }
         }
@@ -210,9 +216,9 @@ impl<'a> Parser<'a> {
     /// Keeps track of open conditions and loops.
     fn nest(
         &self,
-        open: &mut Vec<(Word, Token<'a>)>,
+        open: &mut Vec<(Word, StackerToken<'a>)>,
         word: Word,
-        token: Token<'a>,
+        token: StackerToken<'a>,
     ) -> Result<(), Error> {
         let closes = matches!(word, Word::Else | Word::EndIf | Word::End) || token.text == b";";
         match (word, open.last_mut()) {
@@ -252,7 +258,7 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn item(&mut self, token: Token<'a>) -> Result<Item, Diagnostic> {
+    fn item(&mut self, token: StackerToken<'a>) -> Result<Item, Diagnostic> {
         match token.text {
             [b'"', text @ .., b'"'] => Ok(Item::Literal(intern(&mut self.strings, text))),
             [b'"', ..] => Err(self.mistake(token, "this string is never closed")),
@@ -267,8 +273,9 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn number(&self, token: Token) -> Result<Item, Diagnostic> {
-        let (negative, bits) = (token.text[0] == b'-', self.cell.bits());
+    fn number(&self, token: StackerToken) -> Result<Item, Diagnostic> {
+        let negative = token.text[0] == b'-';
+        let bits = self.cell.bits();
         let digits = if token.text[0].is_ascii_digit() { token.text } else { &token.text[1..] };
         let largest = if negative { 1 << (bits - 1) } else { self.cell.wrap(u64::MAX) };
         match parse_unsigned(digits) {
@@ -289,7 +296,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn unknown(&self, token: Token) -> Diagnostic {
+    fn unknown(&self, token: StackerToken) -> Diagnostic {
         let name = token.name();
         let problem = self.mistake(token, format!("unknown word `{name}`"));
         let known = self.dictionary.keys().filter_map(|name| str::from_utf8(name).ok());

@@ -21,7 +21,7 @@ use crate::ir::{FuncId, Line, Module, Unwind};
 use crate::options::{Engine, Options};
 use crate::source::{Error, Input, Pos, printable};
 
-/// A page is wanted even of a program that never ends.
+/// The default timeout, so that a program that never ends still gets a page.
 const USUAL_TIMEOUT: Duration = Duration::from_secs(10);
 /// With more rows than this in a pane, a browser is slow to open the page.
 const MOST_ROWS: usize = 8000;

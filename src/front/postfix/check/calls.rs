@@ -3,24 +3,24 @@
 use cairn_runtime::{Service, TensorFunction};
 
 use super::mistake::Mistake;
-use super::state::{Cell, Doubt, Kind, Register, Suspect, Trust};
+use super::state::{Doubt, Kind, Location, Register, Suspect, Trust};
 use super::summaries::{CallSite, Exit, Param, Summary};
-use super::walk::{Flow, Walk};
-use crate::front::postfix::library::{Body, Gives};
+use super::walk::{FunctionChecker, Successor};
+use crate::front::postfix::library::{BuiltinBody, Gives};
 use crate::front::postfix::op::{Datum, Op};
 
 /// The x87 has eight registers, and arithmetic needs two of them.
 const X87_IS_FULL: u8 = 7;
-/// Functions are looked for among this many of a call's arguments.
+/// Function pointers are tracked through this many words of a call's arguments.
 const MOST_ARGUMENTS: usize = 16;
-const PUT_ELEMENT: Body = Body::Host(Service::Tensor(TensorFunction::Put));
+const PUT_ELEMENT: BuiltinBody = BuiltinBody::Host(Service::Tensor(TensorFunction::Put));
 
-impl<'a> Walk<'a> {
+impl<'a> FunctionChecker<'a> {
     fn callees(&self, call: usize) -> impl Iterator<Item = &'a Summary> + Clone + use<'a> {
         self.summaries.into_iter().flat_map(move |summaries| summaries.callees(call))
     }
 
-    /// What all of the callees agree on.
+    /// The value of `property`, if it is the same for every possible callee.
     fn agreed<T: PartialEq>(&self, call: usize, property: impl Fn(&'a Summary) -> T) -> Option<T> {
         let mut values = self.callees(call).map(property);
         values.next().filter(|first| values.all(|other| other == *first))
@@ -31,19 +31,19 @@ impl<'a> Walk<'a> {
         bytes.try_into().ok()
     }
 
-    pub fn call(&mut self, callee: Option<Cell>) -> Flow {
+    pub fn call(&mut self, callee: Option<Location>) -> Successor {
         let call = self.at;
         let sources = self.state.stack.iter().rev().take(MOST_ARGUMENTS).map(|word| word.source);
         self.found.calls.insert(call, CallSite { callee, arguments: sources.collect() });
         let builtin = match callee {
-            Some(Cell::Function(entry)) if let Op::Builtin(builtin) = self.code().op(entry) => {
+            Some(Location::Function(entry)) if let Op::Builtin(builtin) = self.code().op(entry) => {
                 Some(builtin)
             }
             _ => None,
         };
         let argument_words = self.check_arguments(call, builtin.map(|it| it.body));
-        if builtin.is_some_and(|it| it.body == Body::Exit) {
-            return Flow::Stop;
+        if builtin.is_some_and(|it| it.body == BuiltinBody::Exit) {
+            return Successor::Stop;
         }
 
         let next = self.code().op(self.end_of_call(call) + 1);
@@ -89,13 +89,13 @@ impl<'a> Walk<'a> {
             );
         }
         self.argument_words = self.callees(call).next().map(|_| argument_words);
-        Flow::On
+        Successor::On
     }
 
     /// Gives the number of words that the callee is known to use.
-    fn check_arguments(&mut self, call: usize, body: Option<Body>) -> usize {
+    fn check_arguments(&mut self, call: usize, body: Option<BuiltinBody>) -> usize {
         let Some(first) = self.callees(call).next() else { return 0 };
-        if body == Some(Body::Host(Service::PrintInteger)) {
+        if body == Some(BuiltinBody::Host(Service::PrintInteger)) {
             self.expect_number();
         }
         for (&above, &param) in &first.params {
@@ -113,7 +113,7 @@ impl<'a> Walk<'a> {
         }
         // The dimensions follow. Their number is an argument too, or else is the tensor's.
         let rank = match body {
-            Some(Body::Host(Service::Tensor(TensorFunction::Reshape))) => self.peek(1),
+            Some(BuiltinBody::Host(Service::Tensor(TensorFunction::Reshape))) => self.peek(1),
             _ if first.params[&0] == Param::Word => self.peek(0),
             _ => None,
         };
@@ -156,7 +156,7 @@ impl<'a> Walk<'a> {
                 self.state.suspect = Some(Suspect::LargeTrash { call, argument_bytes: 4 * words });
             }
         }
-        // The frame is about to go anyway.
+        // A `LEAVE` follows and discards the stack, so a wrong size does no harm.
         if self.code().op(self.at + 1) == Op::Leave {
             return self.state.stack.clear();
         }
@@ -168,14 +168,14 @@ impl<'a> Walk<'a> {
             .is_some_and(|block| i64::from(block) + operand_bytes == bytes.into())
             && argument_words.is_none()
         {
-            // The block is given back, and what was under it is in reach again.
+            // This frees the `ALLOC` block, so the operands under it can be used again.
             self.state.trust = Trust::OpenEnded;
         }
         // What is left of an argument is only a leak, until something takes it.
         let is_short =
             argument_words.is_some_and(|words| (0..4 * words as i64).contains(&bytes.into()));
         self.drop_bytes(if is_short { bytes & !3 } else { bytes });
-        // The high half of a literal is a way to read a double's bits.
+        // `DOUBLE x; TRASH 4` is a way to read the high bits of `x`, so what is left is a word.
         if let (Op::Double(_), Some(high)) = (self.code().op(call), self.state.stack.last_mut())
             && high.kind == Kind::High
         {
@@ -198,7 +198,9 @@ impl<'a> Walk<'a> {
 
     pub fn set_result(&mut self, is_double: bool) {
         let source = self.pop_value(is_double).source;
-        self.found.flows.extend(source.map(|it| (Cell::ResultOfFunction(self.found.entry), it)));
+        self.found
+            .flows
+            .extend(source.map(|it| (Location::ResultOfFunction(self.found.entry), it)));
         *if is_double { &mut self.state.r64 } else { &mut self.state.r32 } = Register::Set(self.at);
     }
 
@@ -222,7 +224,7 @@ impl<'a> Walk<'a> {
         let mut source = None;
         match register {
             Register::Called(call) => {
-                source = Some(Cell::ResultOfCall(call));
+                source = Some(Location::ResultOfCall(call));
                 if is_used {
                     is_double = self.check_result(call, is_double);
                 }
@@ -258,7 +260,7 @@ impl<'a> Walk<'a> {
             self.fault(self.at, Mistake::ResultSize { call, gives_double: !reads_double });
             return !reads_double;
         }
-        // Of a call that could go anywhere, nothing is certain.
+        // If the targets are only a guess, their missing results prove nothing.
         let is_resolved = self.summaries.is_some_and(|it| it.is_resolved(call));
         for callee in self.callees(call).filter(|it| is_resolved && !it.is_partial) {
             let has_result = gives(callee, reads_double);
@@ -276,8 +278,9 @@ impl<'a> Walk<'a> {
         reads_double
     }
 
-    /// Checks one way out of a function whose result `reader` loads, or else is the exit status. If
-    /// others have a result, one without may well be a path that never runs.
+    /// Checks that one exit of `function` sets a result. `reader` is the instruction that loads it,
+    /// or `None` for the exit status. If other exits set one, this may be a path that never runs,
+    /// so it is reported only on stronger evidence.
     pub fn check_exit(
         &mut self,
         function: usize,

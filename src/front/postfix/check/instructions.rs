@@ -1,9 +1,9 @@
-//! What each instruction takes, and what it leaves.
+//! The transfer function: what each instruction does to the abstract state.
 
 use super::mistake::Mistake;
-use super::state::{Cell, Doubt, Frame, Kind, Register, Trust, Word};
-use super::summaries::Access;
-use super::walk::{Flow, Walk};
+use super::state::{Doubt, FrameState, Kind, Location, Register, Trust, Word};
+use super::summaries::VariableAccess;
+use super::walk::{FunctionChecker, Successor};
 use crate::front::postfix::op::{Datum, Op, WORD};
 use crate::ir::{BinaryOp, Cond, DivideOp, Type, UnaryOp};
 
@@ -20,8 +20,8 @@ fn overwrites_eax(op: Op) -> bool {
     }
 }
 
-impl Walk<'_> {
-    pub fn step(&mut self, op: Op) -> Flow {
+impl FunctionChecker<'_> {
+    pub fn step(&mut self, op: Op) -> Successor {
         let flow = self.execute(op);
         let state = &mut self.state;
         let is_branch = matches!(op, Op::JumpIfWord(..) | Op::JumpIf(..));
@@ -54,18 +54,18 @@ impl Walk<'_> {
         flow
     }
 
-    fn execute(&mut self, op: Op) -> Flow {
+    fn execute(&mut self, op: Op) -> Successor {
         match op {
             Op::Int(value) => self.push(Kind::Constant(value)),
             Op::Double(_) => self.push_value(true, None),
             Op::Address(address) => {
-                self.note_escape(Cell::Global(address));
-                let source = self.code().index(address).map(Cell::Function);
+                self.note_escape(Location::Global(address));
+                let source = self.code().index(address).map(Location::Function);
                 self.push_word(Word { source, ..Word::new(Kind::Label(address), self.at) });
             }
             Op::Local(offset) => {
                 self.check_local(offset, false);
-                self.note_escape(Cell::Local(self.found.entry, offset));
+                self.note_escape(Location::Local(self.found.entry, offset));
                 self.push(Kind::Local(offset));
             }
             Op::Sp => self.push(Kind::Top),
@@ -122,14 +122,14 @@ impl Walk<'_> {
                 if callee.is_none() && address != 0 {
                     self.report(self.at, Mistake::CallOfVariable);
                 }
-                return self.call(callee.map(Cell::Function));
+                return self.call(callee.map(Location::Function));
             }
             Op::Branch => {
                 if let Some(word) = self.peek(0).filter(|&word| self.is_variable(word)) {
                     self.fault(word.origin, Mistake::NumberAsAddress { user: self.at });
                 }
                 let Word { source: callee, origin, .. } = self.pop_address();
-                if matches!(callee, Some(Cell::Global(it)) if self.code().index(it).is_some()) {
+                if matches!(callee, Some(Location::Global(it)) if self.code().index(it).is_some()) {
                     self.report(origin, Mistake::LoadOfFunction);
                 }
                 return self.call(callee);
@@ -138,31 +138,31 @@ impl Walk<'_> {
             Op::GetResult(datum) => self.get_result(datum == Datum::Double),
             Op::Return(bytes) => {
                 self.ret(bytes);
-                return Flow::Stop;
+                return Successor::Stop;
             }
-            Op::Jump(address) => return Flow::Jump(address),
+            Op::Jump(address) => return Successor::Jump(address),
             Op::Leap => {
                 return match self.pop_address().kind {
-                    Kind::Label(address) => Flow::Jump(address),
-                    _ => Flow::Leap,
+                    Kind::Label(address) => Successor::Jump(address),
+                    _ => Successor::Leap,
                 };
             }
             Op::JumpIfWord(cond, address) => {
                 return match self.pop_word().kind {
                     Kind::Constant(value) if (value == 0) == (cond == Cond::Eq) => {
-                        Flow::Jump(address)
+                        Successor::Jump(address)
                     }
-                    Kind::Constant(_) => Flow::On,
-                    _ => Flow::Either(address),
+                    Kind::Constant(_) => Successor::On,
+                    _ => Successor::Either(address),
                 };
             }
             Op::JumpIf(_, address) => {
                 self.pop_word();
                 self.pop_word();
-                return Flow::Either(address);
+                return Successor::Either(address);
             }
             Op::Nop => {}
-            Op::Builtin(_) | Op::Invalid => return Flow::Stop,
+            Op::Builtin(_) | Op::Invalid => return Successor::Stop,
             Op::AllocBlock
             | Op::CompareDoubles(_)
             | Op::BranchThrough(_)
@@ -170,7 +170,7 @@ impl Walk<'_> {
                 unreachable!("idioms are not read as one here")
             }
         }
-        Flow::On
+        Successor::On
     }
 
     /// Each flag says whether that operand, or the result, is a double.
@@ -225,8 +225,9 @@ impl Walk<'_> {
         }
     }
 
-    /// Once its address is put to another use than an access, a variable may be accessed unseen.
-    fn note_escape(&mut self, variable: Cell) {
+    /// Escape analysis: unless the address is loaded or stored through at once, the variable may
+    /// have accesses that the checker cannot see.
+    fn note_escape(&mut self, variable: Location) {
         if !matches!(self.code().op(self.at + 1), Op::Load(_) | Op::Store(_)) {
             self.found.escaped.insert(variable);
         }
@@ -234,7 +235,7 @@ impl Walk<'_> {
 
     /// A function without locals may read one of its operands as if it were one.
     fn check_local(&mut self, offset: i32, is_store: bool) {
-        if let Frame::Open { enter, local_bytes } = self.state.frame
+        if let FrameState::Open { enter, local_bytes } = self.state.frame
             && self.state.trust != Trust::OpenEnded
         {
             let room = if local_bytes == 0 && !is_store {
@@ -250,9 +251,9 @@ impl Walk<'_> {
     }
 
     /// Notes an access, and gives the variable if it is known.
-    fn access(&mut self, address: Kind, datum: Datum, is_store: bool) -> Option<Cell> {
+    fn access(&mut self, address: Kind, datum: Datum, is_store: bool) -> Option<Location> {
         let cell = match address {
-            Kind::Local(offset) if matches!(self.state.frame, Frame::Open { .. }) => {
+            Kind::Local(offset) if matches!(self.state.frame, FrameState::Open { .. }) => {
                 self.check_local(offset, is_store);
                 let overlaps =
                     offset < 8 && i64::from(offset) + i64::from(datum.size().bytes()) > 0;
@@ -260,17 +261,17 @@ impl Walk<'_> {
                 if overlaps && (is_store || datum != WORD || offset != 0) {
                     self.report(self.at, Mistake::LocalOverlapsLinkage);
                 }
-                Cell::Local(self.found.entry, offset)
+                Location::Local(self.found.entry, offset)
             }
             Kind::Label(address) if address != 0 => {
                 if is_store && self.subject.read_only.contains(&address) {
                     self.report(self.at, Mistake::StoreToConstant);
                 }
-                Cell::Global(address)
+                Location::Global(address)
             }
             _ => return None,
         };
-        self.found.accesses.insert(self.at, Access { cell, datum, is_store });
+        self.found.accesses.insert(self.at, VariableAccess { cell, datum, is_store });
         Some(cell)
     }
 

@@ -1,12 +1,12 @@
 //! `cairn check`: finds the instruction that a compiler got wrong, without running anything.
 //!
-//! As a bytecode verifier does, it follows the depth of the stack and the kind of each word through
-//! every function. Unlike one, it must accept what works natively by habit, such as words that leak.
-//! So most mistakes are reported only once something goes wrong because of them, and then at the
-//! instruction that is to blame.
+//! This is abstract interpretation, as in a bytecode verifier: it tracks the depth of the stack and
+//! the kind of each word through every function. Unlike a verifier, it must accept sloppy code that
+//! works natively, such as a loop that leaks words. So an oddity is only remembered, and is
+//! reported if a later instruction goes wrong because of it.
 //!
-//! Functions are walked twice. The first walk learns what each takes and gives, and which functions
-//! each indirect call may reach. The second holds the calls against that, and reports.
+//! Functions are walked twice. The first walk builds a summary of each, and finds the targets of
+//! indirect calls. The second checks each call against its callees' summaries, and reports.
 
 mod calls;
 mod instructions;
@@ -22,10 +22,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use summaries::Summaries;
-use walk::{Effort, Walk};
+use walk::{Budget, FunctionChecker};
 use wording::Wording;
 
-use super::code::{CODE_START, Code};
+use super::code::{CODE_START, LinkedCode};
 use super::declared::Declared;
 use super::image::Image;
 use super::labels::Labels;
@@ -35,7 +35,7 @@ use crate::source::Finding;
 
 /// The program that is being checked.
 struct Subject<'a> {
-    code: &'a Code,
+    code: &'a LinkedCode,
     labels: &'a Labels,
     declared: &'a Declared,
     /// The addresses of code and `RODATA`.
@@ -57,9 +57,11 @@ pub(super) fn check(
     let entries = entries(text.code, labels, main);
     let subject = Subject { code: text.code, labels, declared, read_only, main, entries };
     let walk_all = |summaries: Option<&Summaries>| {
-        let mut effort = Effort::for_code(subject.code);
-        let walks =
-            subject.entries.iter().map(|&entry| Walk::run(&subject, summaries, entry, &mut effort));
+        let mut budget = Budget::for_code(subject.code);
+        let walks = subject
+            .entries
+            .iter()
+            .map(|&entry| FunctionChecker::run(&subject, summaries, entry, &mut budget));
         walks.collect::<Vec<_>>()
     };
     let summaries = Summaries::new(&subject, image, walk_all(None));
@@ -67,7 +69,7 @@ pub(super) fn check(
         walk_all(Some(&summaries)).into_iter().flat_map(|it| it.reports).collect();
     reports.extend(variables::check(&subject, summaries.accesses(), &summaries.escaped()));
 
-    // One finding for each instruction is enough, and the first that is not a note is the best.
+    // Keep one finding per instruction, and prefer a warning to a note.
     let mut by_place = BTreeMap::new();
     reports.sort_by_key(|report| report.mistake.is_note());
     for report in reports {
@@ -82,8 +84,9 @@ pub(super) fn check(
     strays.chain(reports.map(|it| (it.function, wording.finding(it.at, it.mistake)))).collect()
 }
 
-/// What is called or could be, and what has a label and makes a frame. The library is left out.
-fn entries(code: &Code, labels: &Labels, main: Option<usize>) -> BTreeSet<usize> {
+/// Function entries: `main`, call targets, labelled `ENTER`s and, unless the program has a `LEAP`,
+/// labels whose address is taken. The library is left out.
+fn entries(code: &LinkedCode, labels: &Labels, main: Option<usize>) -> BTreeSet<usize> {
     let entry = |(at, op)| match op {
         Op::Call(address) => code.index(address),
         Op::Enter(_) => labels.at(CODE_START + at as u32).map(|_| at),

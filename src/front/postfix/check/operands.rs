@@ -1,8 +1,8 @@
 //! Taking operands off the stack, and finding what is to blame when they are not as expected.
 
 use super::mistake::Mistake;
-use super::state::{Cell, Doubt, Kind, Suspect, Trust, Word};
-use super::walk::Walk;
+use super::state::{Doubt, Kind, Location, Suspect, Trust, Word};
+use super::walk::FunctionChecker;
 use crate::front::postfix::op::Op;
 
 /// Deeper words are forgotten, which keeps the work at each label small.
@@ -10,7 +10,7 @@ const MOST_WORDS: usize = 256;
 /// Linux maps nothing below this.
 const LOWEST_ADDRESS: u32 = 0x1_0000;
 
-impl Walk<'_> {
+impl FunctionChecker<'_> {
     pub fn push(&mut self, kind: Kind) {
         self.push_word(Word::new(kind, self.at));
     }
@@ -24,7 +24,7 @@ impl Walk<'_> {
     }
 
     /// Pushes the result of the present instruction, which comes from `source`.
-    pub fn push_value(&mut self, is_double: bool, source: Option<Cell>) {
+    pub fn push_value(&mut self, is_double: bool, source: Option<Location>) {
         let kinds: &[_] = if is_double { &[Kind::High, Kind::Low] } else { &[Kind::Word] };
         kinds.iter().for_each(|&kind| self.push_word(Word { source, ..Word::new(kind, self.at) }));
     }
@@ -64,7 +64,8 @@ impl Walk<'_> {
         }
     }
 
-    /// Makes sure that there are `count` words, by making up those that are missing.
+    /// Ensures that there are `count` words. An underflow is reported, and then padded with unknown
+    /// words so that checking can go on.
     pub fn need(&mut self, count: usize) {
         let missing = count.saturating_sub(self.state.stack.len());
         match self.state.suspect {
@@ -77,7 +78,7 @@ impl Walk<'_> {
         self.state.stack.splice(0..0, made_up);
     }
 
-    /// Checks that the word under `above` others is there to be used.
+    /// Reports a use of the word under `above` others, if it is marked with a [`Doubt`].
     fn check_doubt(&mut self, above: usize) {
         let user = self.at;
         match self.peek(above).and_then(|word| word.doubt) {

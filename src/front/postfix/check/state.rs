@@ -1,4 +1,4 @@
-//! What is known at one point of a function, and how that merges where paths meet.
+//! The abstract state at one point of a function, and its join where paths meet.
 //!
 //! Every `usize` here is the index of an instruction.
 
@@ -28,9 +28,9 @@ impl Kind {
     }
 }
 
-/// A place that may hold the address of a function.
+/// An abstract location of the points-to analysis: anything that may hold a function's address.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) enum Cell {
+pub(super) enum Location {
     /// That function's label.
     Function(usize),
     Global(u32),
@@ -40,7 +40,7 @@ pub(super) enum Cell {
     ResultOfCall(usize),
 }
 
-impl Cell {
+impl Location {
     /// The variable four bytes further up, which would be a double's high half.
     pub fn next_word(self) -> Option<Self> {
         match self {
@@ -69,7 +69,7 @@ pub(super) struct Word {
     pub kind: Kind,
     /// What pushed it.
     pub origin: usize,
-    pub source: Option<Cell>,
+    pub source: Option<Location>,
     pub doubt: Option<Doubt>,
 }
 
@@ -97,14 +97,15 @@ impl Word {
     }
 }
 
-/// What a result register holds. Where paths meet, the most hopeful is believed, which is the last.
+/// What a result register holds. A join takes the later variant, which is the more optimistic, to
+/// avoid false alarms.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Register {
     Scratch,
     /// What the caller left in it.
     Inherited,
-    /// Natively, `by` has overwritten what `source` put there. After a branch, that may have been
-    /// only a default.
+    /// Natively, `by` has overwritten what `source` put there. If control has branched since, that
+    /// value may have been only a default.
     Overwritten {
         has_branched: bool,
         source: usize,
@@ -116,7 +117,7 @@ pub(super) enum Register {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Frame {
+pub(super) enum FrameState {
     NotYet,
     Open { enter: usize, local_bytes: i32 },
     Left,
@@ -149,10 +150,10 @@ pub(super) enum Trust {
 }
 
 #[derive(Clone, PartialEq, Eq)]
-pub(super) struct State {
+pub(super) struct AbstractState {
     /// The operands, with the top last.
     pub stack: Vec<Word>,
-    pub frame: Frame,
+    pub frame: FrameState,
     /// The size of the last `ALLOC`'s block, if that is a constant.
     pub block_bytes: Option<u32>,
     pub r32: Register,
@@ -163,10 +164,10 @@ pub(super) struct State {
     pub trust: Trust,
 }
 
-impl State {
+impl AbstractState {
     pub const AT_ENTRY: Self = Self {
         stack: Vec::new(),
-        frame: Frame::NotYet,
+        frame: FrameState::NotYet,
         block_bytes: None,
         r32: Register::Inherited,
         r64: Register::Inherited,
@@ -175,7 +176,8 @@ impl State {
         trust: Trust::Full,
     };
 
-    /// Adds another path to `label`. Operands are taken from the top, so the stacks are aligned there.
+    /// Joins in the state of another path to `label`. Operands are taken from the top, so the
+    /// stacks are aligned there.
     pub fn merge(&mut self, other: &Self, label: usize) {
         let longer = if self.stack.len() > other.stack.len() { &self.stack } else { &other.stack };
         // Arguments that were left behind explain a difference, and are in doubt already.

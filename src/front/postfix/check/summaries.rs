@@ -1,7 +1,7 @@
 //! What each function takes and gives, and which functions each call may reach.
 //!
-//! In most of the course's languages every call goes through a variable. So the addresses of
-//! functions are followed through variables, arguments and results, without regard to order.
+//! In most of the course's languages every call goes through a variable. So a flow-insensitive
+//! points-to analysis follows the addresses of functions through variables, arguments and results.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,29 +9,29 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Subject;
 use super::mistake::Report;
-use super::state::{Cell, Register};
+use super::state::{Location, Register};
 use crate::front::postfix::image::Image;
 use crate::front::postfix::library::{Builtin, Gives};
 use crate::front::postfix::op::{Datum, Op};
 use crate::ir::Type;
 
-/// More callees than this are not followed, and nor is a function through more steps.
+/// Limits of the points-to analysis: the size of a set, and the rounds towards a fixed point.
 const MOST_CALLEES: usize = 32;
 const MOST_ROUNDS: usize = 12;
 const MOST_PARAM_WORDS: i32 = 128;
 
 /// What a walk has found in one function.
 #[derive(Default)]
-pub(super) struct Findings {
+pub(super) struct FunctionFacts {
     pub entry: usize,
     pub reports: Vec<Report>,
     /// By instruction.
-    pub accesses: BTreeMap<usize, Access>,
-    /// The variables whose address is put to some other use.
-    pub escaped: FxHashSet<Cell>,
+    pub accesses: BTreeMap<usize, VariableAccess>,
+    /// The variables whose address escapes.
+    pub escaped: FxHashSet<Location>,
     pub calls: BTreeMap<usize, CallSite>,
-    /// Each is a cell, and one whose value it may get.
-    pub flows: BTreeSet<(Cell, Cell)>,
+    /// Assignments, as `(to, from)`: the points-to analysis's subset constraints.
+    pub flows: BTreeSet<(Location, Location)>,
     /// By their last instruction and their `RET`.
     pub exits: BTreeMap<(usize, usize), Exit>,
     /// The instructions whose value `LEAVE` throws away at once.
@@ -44,16 +44,16 @@ pub(super) struct Findings {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Access {
-    pub cell: Cell,
+pub(super) struct VariableAccess {
+    pub cell: Location,
     pub datum: Datum,
     pub is_store: bool,
 }
 
 pub(super) struct CallSite {
-    pub callee: Option<Cell>,
+    pub callee: Option<Location>,
     /// From the top of the stack down.
-    pub arguments: Vec<Option<Cell>>,
+    pub arguments: Vec<Option<Location>>,
 }
 
 /// One way out of a function.
@@ -110,11 +110,11 @@ impl Summary {
         summary
     }
 
-    fn of_function(found: &Findings) -> Self {
+    fn of_function(found: &FunctionFacts) -> Self {
         // `None` where it is read in more than one way.
         let mut params = BTreeMap::new();
         for access in found.accesses.values().filter(|it| !it.is_store) {
-            if let Cell::Local(_, offset @ 8..) = access.cell
+            if let Location::Local(_, offset @ 8..) = access.cell
                 && offset % 4 == 0
                 && offset / 4 < MOST_PARAM_WORDS
             {
@@ -149,19 +149,20 @@ impl Summary {
 
 pub(super) struct Summaries {
     by_entry: FxHashMap<usize, Summary>,
-    /// The functions that each cell may hold.
-    held: FxHashMap<Cell, Vec<usize>>,
+    /// Points-to sets: the functions that each location may hold.
+    held: FxHashMap<Location, Vec<usize>>,
     /// By call: what it calls.
-    called: FxHashMap<usize, Cell>,
-    /// The calls through a pointer, and where any of them may go, unless there are too many places.
+    called: FxHashMap<usize, Location>,
+    /// The indirect calls. One that is not resolved may go to any of `address_taken`, which is left
+    /// empty if there are too many or some have no summary.
     indirect: FxHashSet<usize>,
     address_taken: Vec<usize>,
     pub some_drop_arguments: bool,
-    walks: Vec<Findings>,
+    walks: Vec<FunctionFacts>,
 }
 
 impl Summaries {
-    pub fn new(subject: &Subject, image: &Image, walks: Vec<Findings>) -> Self {
+    pub fn new(subject: &Subject, image: &Image, walks: Vec<FunctionFacts>) -> Self {
         let code = subject.code;
         let mut by_entry: FxHashMap<_, _> =
             walks.iter().map(|it| (it.entry, Summary::of_function(it))).collect();
@@ -174,7 +175,7 @@ impl Summaries {
         let is_known = code.taken.len() <= MOST_CALLEES
             && code.taken.iter().all(|it| by_entry.contains_key(it));
         let mut this = Self {
-            held: by_entry.keys().map(|&entry| (Cell::Function(entry), vec![entry])).collect(),
+            held: by_entry.keys().map(|&entry| (Location::Function(entry), vec![entry])).collect(),
             called: sites.filter_map(|(&call, site)| Some((call, site.callee?))).collect(),
             indirect: (0..code.len()).filter(|&at| code.op(at) == Op::Branch).collect(),
             address_taken: if is_known { code.taken.clone() } else { Vec::new() },
@@ -185,7 +186,7 @@ impl Summaries {
         for (word, address) in image.pointers() {
             code.index(address)
                 .into_iter()
-                .for_each(|it| _ = this.flow(Cell::Global(word), Cell::Function(it)));
+                .for_each(|it| _ = this.flow(Location::Global(word), Location::Function(it)));
         }
         (0..MOST_ROUNDS).any(|_| !this.follow_functions(&walks));
         (0..MOST_ROUNDS).any(|_| !this.pass_results_on(&walks));
@@ -193,7 +194,7 @@ impl Summaries {
     }
 
     /// Tells whether `to` has gained a function.
-    fn flow(&mut self, to: Cell, from: Cell) -> bool {
+    fn flow(&mut self, to: Location, from: Location) -> bool {
         let Some(functions) = self.held.get(&from).cloned() else { return false };
         let held = self.held.entry(to).or_default();
         let before = held.len();
@@ -205,17 +206,17 @@ impl Summaries {
         held.len() > before
     }
 
-    fn follow_functions(&mut self, walks: &[Findings]) -> bool {
+    fn follow_functions(&mut self, walks: &[FunctionFacts]) -> bool {
         let mut has_changed = false;
         for walk in walks {
             walk.flows.iter().for_each(|&(to, from)| has_changed |= self.flow(to, from));
             for (&call, site) in &walk.calls {
                 for callee in self.resolved(call).to_vec() {
                     has_changed |=
-                        self.flow(Cell::ResultOfCall(call), Cell::ResultOfFunction(callee));
+                        self.flow(Location::ResultOfCall(call), Location::ResultOfFunction(callee));
                     for (offset, argument) in (8..).step_by(4).zip(&site.arguments) {
-                        has_changed |=
-                            argument.is_some_and(|it| self.flow(Cell::Local(callee, offset), it));
+                        has_changed |= argument
+                            .is_some_and(|it| self.flow(Location::Local(callee, offset), it));
                     }
                 }
             }
@@ -224,7 +225,7 @@ impl Summaries {
     }
 
     /// A function that returns straight after a call gives that call's result.
-    fn pass_results_on(&mut self, walks: &[Findings]) -> bool {
+    fn pass_results_on(&mut self, walks: &[FunctionFacts]) -> bool {
         let mut has_changed = false;
         for walk in walks {
             let passes = |register: fn(&Exit) -> Register, gives: fn(&Summary) -> bool| {
@@ -262,12 +263,12 @@ impl Summaries {
         entries.iter().map(|&entry| self.of(entry))
     }
 
-    pub fn escaped(&self) -> FxHashSet<Cell> {
+    pub fn escaped(&self) -> FxHashSet<Location> {
         self.walks.iter().flat_map(|walk| &walk.escaped).copied().collect()
     }
 
     /// Each with its function and its instruction.
-    pub fn accesses(&self) -> impl Iterator<Item = (usize, usize, Access)> + Clone {
+    pub fn accesses(&self) -> impl Iterator<Item = (usize, usize, VariableAccess)> + Clone {
         self.walks
             .iter()
             .flat_map(|walk| walk.accesses.iter().map(|(&at, &access)| (walk.entry, at, access)))

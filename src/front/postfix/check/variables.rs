@@ -4,23 +4,23 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Subject;
 use super::mistake::{Mistake, Report};
-use super::state::Cell;
-use super::summaries::Access;
+use super::state::Location;
+use super::summaries::VariableAccess;
 use crate::front::postfix::op::{Datum, WORD};
 
 /// Each access comes with its function and its instruction.
 pub(super) fn check(
     subject: &Subject,
-    accesses: impl Iterator<Item = (usize, usize, Access)> + Clone,
-    escaped: &FxHashSet<Cell>,
+    accesses: impl Iterator<Item = (usize, usize, VariableAccess)> + Clone,
+    escaped: &FxHashSet<Location>,
 ) -> Vec<Report> {
-    // By cell, whether it is of a double, and whether it is a store: the first such access.
+    // The first access of each kind, keyed by `(variable, is_double, is_store)`.
     let mut first = FxHashMap::default();
-    for (_, at, Access { cell, datum, is_store }) in accesses.clone() {
+    for (_, at, VariableAccess { cell, datum, is_store }) in accesses.clone() {
         first.entry((cell, datum == Datum::Double, is_store)).or_insert(at);
     }
     let find = |cell, is_double, is_store| first.get(&(cell, is_double, is_store)).copied();
-    let mistake = |at, Access { cell, datum, is_store }| {
+    let mistake = |at, VariableAccess { cell, datum, is_store }| {
         let is_double = datum == Datum::Double;
         if find(cell, is_double, is_store) != Some(at) || !is_double && datum != WORD {
             return None;
@@ -29,8 +29,8 @@ pub(super) fn check(
         let uses_high_half =
             |is_store| cell.next_word().and_then(|high| find(high, false, is_store)).is_some();
         let is_misdeclared = match cell {
-            Cell::Global(address) if is_double => is_one_word(subject, address),
-            Cell::Global(address) => {
+            Location::Global(address) if is_double => is_one_word(subject, address),
+            Location::Global(address) => {
                 subject.declared.doubles.contains(&address) && !uses_high_half(is_store)
             }
             _ => false,
@@ -41,7 +41,7 @@ pub(super) fn check(
         // Scopes may share a slot, and then each size has both loads and stores.
         let other = find(cell, !is_double, !is_store)?;
         let is_unmatched = find(cell, is_double, !is_store).is_none() && !escaped.contains(&cell);
-        // If the loads have no store of their size either, they get the finding.
+        // Report a mismatch once: at the load, unless some other store has the load's size.
         let is_first_choice = !is_store || find(cell, !is_double, true).is_some();
         (is_unmatched && is_first_choice && !uses_high_half(is_store != is_double))
             .then_some(Mistake::VariableSize { is_double, is_store, other: Some(other) })

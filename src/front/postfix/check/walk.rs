@@ -1,4 +1,5 @@
-//! Follows every path through one function, until what is known at its labels stops changing.
+//! A worklist algorithm over one function: follows every path until the states at its labels reach
+//! a fixed point.
 
 use std::collections::BTreeSet;
 
@@ -6,22 +7,23 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Subject;
 use super::mistake::{Mistake, Report};
-use super::state::{Frame, Kind, State, Trust};
-use super::summaries::{Exit, Findings, Summaries};
-use crate::front::postfix::code::{CODE_START, Code};
+use super::state::{AbstractState, FrameState, Kind, Trust};
+use super::summaries::{Exit, FunctionFacts, Summaries};
+use crate::front::postfix::code::{CODE_START, LinkedCode};
 use crate::front::postfix::op::Op;
 
-/// The steps that are left. Functions may share their code, so each could be as long as the program.
-pub(super) struct Effort(usize);
+/// The steps that are left. Functions may share code, so following them all could take quadratic
+/// time.
+pub(super) struct Budget(usize);
 
-impl Effort {
-    pub fn for_code(code: &Code) -> Self {
+impl Budget {
+    pub fn for_code(code: &LinkedCode) -> Self {
         Self(1_000_000 + 64 * code.len())
     }
 }
 
 /// Where control goes from an instruction.
-pub(super) enum Flow {
+pub(super) enum Successor {
     On,
     Jump(u32),
     Either(u32),
@@ -30,47 +32,48 @@ pub(super) enum Flow {
     Stop,
 }
 
-pub(super) struct Walk<'a> {
+pub(super) struct FunctionChecker<'a> {
     pub subject: &'a Subject<'a>,
     /// Absent in the first walk, which makes them.
     pub summaries: Option<&'a Summaries>,
-    pub found: Findings,
+    pub found: FunctionFacts,
     /// The instruction being looked at, the one before it on this path, and the state before it.
     pub at: usize,
     pub previous: usize,
-    pub state: State,
+    pub state: AbstractState,
     /// How many words the callee of the last call uses, if that is known.
     pub argument_words: Option<usize>,
     /// The functions whose exits have been checked for a result, and whether for a double.
     pub checked_results: FxHashSet<(usize, bool)>,
-    at_labels: FxHashMap<usize, State>,
+    at_labels: FxHashMap<usize, AbstractState>,
     pending: BTreeSet<usize>,
     reported: FxHashSet<(usize, Mistake)>,
-    effort: &'a mut Effort,
+    budget: &'a mut Budget,
 }
 
-impl<'a> Walk<'a> {
+impl<'a> FunctionChecker<'a> {
     pub fn run(
         subject: &'a Subject,
         summaries: Option<&'a Summaries>,
         entry: usize,
-        effort: &'a mut Effort,
-    ) -> Findings {
+        budget: &'a mut Budget,
+    ) -> FunctionFacts {
         let mut walk = Self {
             subject,
             summaries,
-            found: Findings { entry, ..Findings::default() },
+            found: FunctionFacts { entry, ..FunctionFacts::default() },
             at: entry,
             previous: entry,
-            state: State::AT_ENTRY,
+            state: AbstractState::AT_ENTRY,
             argument_words: None,
             checked_results: FxHashSet::default(),
-            at_labels: [(entry, State::AT_ENTRY)].into_iter().collect(),
+            at_labels: [(entry, AbstractState::AT_ENTRY)].into_iter().collect(),
             pending: [entry].into(),
             reported: FxHashSet::default(),
-            effort,
+            budget,
         };
-        // Compilers lay code out in the order that it runs, so this meets a label's paths first.
+        // Lowest address first. In compiler output that approximates reverse postorder, so a label
+        // is usually visited after its predecessors.
         while let Some(label) = walk.pending.pop_first() {
             walk.state = walk.at_labels[&label].clone();
             walk.previous = label;
@@ -96,7 +99,7 @@ impl<'a> Walk<'a> {
         walk.found
     }
 
-    pub fn code(&self) -> &'a Code {
+    pub fn code(&self) -> &'a LinkedCode {
         self.subject.code
     }
 
@@ -110,10 +113,10 @@ impl<'a> Walk<'a> {
         }
     }
 
-    /// `None` when the effort has run out.
+    /// `None` when the budget has run out.
     pub fn spend(&mut self, steps: usize) -> Option<()> {
-        let left = self.effort.0.checked_sub(steps);
-        self.effort.0 = left.unwrap_or(0);
+        let left = self.budget.0.checked_sub(steps);
+        self.budget.0 = left.unwrap_or(0);
         left.map(drop)
     }
 
@@ -124,20 +127,22 @@ impl<'a> Walk<'a> {
             self.spend(1)?;
             self.at = at;
             let flow = self.step(code.op(at));
-            // A jump is no place to put a missing instruction after.
+            // Messages say "missing after this" of `previous`, which makes no sense for these.
             if !matches!(code.op(at), Op::Jump(_) | Op::Nop | Op::Leave) {
                 self.previous = at;
             }
             match flow {
-                Flow::On => {}
-                Flow::Either(address) => {
+                Successor::On => {}
+                Successor::Either(address) => {
                     code.index(address).map_or(Some(()), |it| self.go_to(it))?
                 }
-                Flow::Jump(address) => {
+                Successor::Jump(address) => {
                     return code.index(address).map_or(Some(()), |it| self.go_to(it));
                 }
-                Flow::Leap => return self.leap_targets().iter().try_for_each(|&it| self.go_to(it)),
-                Flow::Stop => break,
+                Successor::Leap => {
+                    return self.leap_targets().iter().try_for_each(|&it| self.go_to(it));
+                }
+                Successor::Stop => break,
             }
             if let Some(is_into_function) = self.runs_on(at + 1) {
                 self.report(at, Mistake::MissingReturn { is_into_function });
@@ -150,21 +155,21 @@ impl<'a> Walk<'a> {
         Some(())
     }
 
-    /// If `next` is no longer this function's: whether it starts another.
+    /// `Some` if falling through to `next` leaves this function, and `true` if it enters another.
     fn runs_on(&self, next: usize) -> Option<bool> {
         let is_function = self.subject.entries.contains(&next);
         let has_label = || self.subject.labels.at(CODE_START + next as u32).is_some();
         let is_outside = match (self.code().op(next), self.state.frame) {
             (Op::Invalid, _) => true,
             (Op::Return(_), _) => false,
-            (op, Frame::NotYet) => {
+            (op, FrameState::NotYet) => {
                 let is_called = self.code().is_jumped_to(next) || self.subject.main == Some(next);
                 matches!(op, Op::Enter(_)) && is_function && is_called
             }
-            (_, Frame::Open { .. }) => is_function,
+            (_, FrameState::Open { .. }) => is_function,
             // Compilers put an epilogue of their own after the last `return`.
-            (Op::Leave, Frame::Left) if self.state.trust != Trust::OpenEnded => true,
-            (_, Frame::Left) => has_label(),
+            (Op::Leave, FrameState::Left) if self.state.trust != Trust::OpenEnded => true,
+            (_, FrameState::Left) => has_label(),
         };
         is_outside.then_some(is_function)
     }
@@ -183,7 +188,7 @@ impl<'a> Walk<'a> {
         self.spend(1 + self.state.stack.len() / 4)?;
         if label != self.found.entry
             && self.subject.entries.contains(&label)
-            && !matches!(self.state.frame, Frame::Open { .. })
+            && !matches!(self.state.frame, FrameState::Open { .. })
         {
             // A tail call.
             self.found.is_partial = true;
@@ -194,12 +199,14 @@ impl<'a> Walk<'a> {
         }
         // Each path to a shared epilogue is judged alone, so that merging hides nothing.
         if code.op(label) == Op::Leave && matches!(code.op(label + 1), Op::Return(_)) {
-            let resume = (self.state.clone(), self.at);
+            let saved_state = self.state.clone();
+            let saved_at = self.at;
             for at in [label, label + 1] {
                 self.at = at;
                 self.step(code.op(at));
             }
-            (self.state, self.at) = resume;
+            self.state = saved_state;
+            self.at = saved_at;
             return Some(());
         }
         let Some(known) = self.at_labels.get_mut(&label) else {
@@ -221,14 +228,14 @@ impl<'a> Walk<'a> {
     }
 
     pub fn enter(&mut self, local_bytes: i32) {
-        let is_nested = matches!(self.state.frame, Frame::Open { .. });
+        let is_nested = matches!(self.state.frame, FrameState::Open { .. });
         self.state.trust = if is_nested { Trust::OpenEnded } else { Trust::Full };
-        self.state.frame = Frame::Open { enter: self.at, local_bytes };
+        self.state.frame = FrameState::Open { enter: self.at, local_bytes };
         self.state.stack.clear();
     }
 
     pub fn leave(&mut self) {
-        if self.state.frame == Frame::NotYet {
+        if self.state.frame == FrameState::NotYet {
             self.report(self.found.entry, Mistake::MissingEnter);
         }
         let top = self.state.stack.last();
@@ -236,13 +243,13 @@ impl<'a> Walk<'a> {
             top.filter(|it| it.origin == self.previous && it.kind != Kind::Top).map(|it| it.origin),
         );
         self.state.stack.clear();
-        self.state.frame = Frame::Left;
+        self.state.frame = FrameState::Left;
     }
 
     pub fn ret(&mut self, dropped_bytes: i32) {
-        let State { r32, r64, trust, .. } = self.state;
+        let AbstractState { r32, r64, trust, .. } = self.state;
         match self.state.frame {
-            Frame::Open { .. } => self.report(self.at, Mistake::MissingLeave),
+            FrameState::Open { .. } => self.report(self.at, Mistake::MissingLeave),
             _ if !self.state.stack.is_empty() && trust == Trust::Full => {
                 self.report(self.at, Mistake::OperandsAtReturn)
             }

@@ -12,7 +12,7 @@ pub(super) struct Wording<'a> {
 }
 
 /// What is wrong, what happens natively, and the advice.
-type Words = (String, &'static str, String);
+type Explanation = (String, &'static str, String);
 
 const GARBAGE: &str = "nothing faults, and the value is garbage";
 
@@ -52,7 +52,7 @@ impl Wording<'_> {
         }
     }
 
-    fn words(&self, at: usize, mistake: Mistake) -> Words {
+    fn words(&self, at: usize, mistake: Mistake) -> Explanation {
         let op = self.text.code.op(at);
         let size = |is_double| if is_double { "64" } else { "32" };
         match mistake {

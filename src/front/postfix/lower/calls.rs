@@ -1,9 +1,9 @@
 //! Calls and returns.
 
-use super::{Body, DISPATCH};
+use super::{DISPATCH, PostfixLowering};
 use crate::front::forms::{in_memory, in_registers};
 use crate::front::postfix::code::CODE_START;
-use crate::front::postfix::frames::{Frame, Storage};
+use crate::front::postfix::frames::{FramePlan, Storage};
 use crate::front::postfix::op::Op;
 use crate::ir::{Cond, Fault, FuncId, Operand, TrapKind, Type};
 use crate::lift::Address;
@@ -13,14 +13,14 @@ const MOST_ARGUMENT_BYTES: i64 = 96;
 /// What an exact function finds as its return address. Real calls return on the host's stack.
 pub(super) const RETURN_ADDRESS: u32 = CODE_START - 1;
 
-pub(super) fn can_take_registers(frame: &Frame) -> bool {
+pub(super) fn can_take_registers(frame: &FramePlan) -> bool {
     frame.storage == Storage::Private
         && frame.argument_bytes <= MOST_ARGUMENT_BYTES
         && frame.fixed_drop().is_some()
         && !frame.may_stray
 }
 
-impl Body<'_> {
+impl PostfixLowering<'_> {
     /// The body of the entry function: calls `_main`, and exits with its result.
     pub fn start(&mut self) {
         self.call_on_stack(in_memory(self.program.main), None, None);
@@ -54,9 +54,10 @@ impl Body<'_> {
         if !self.is_exact() {
             return self.hand_back(Address::of(self.top).plus(dropped));
         }
-        let (address, top) = (self.stack.pop(), self.stack.flush());
-        let (fault, ir) =
-            (Fault { kind: TrapKind::BadReturn, detail: address }, &mut self.stack.ir);
+        let address = self.stack.pop();
+        let top = self.stack.flush();
+        let fault = Fault { kind: TrapKind::BadReturn, detail: address };
+        let ir = &mut self.stack.ir;
         ir.check(ir.test(Cond::Eq, address, Operand::i32(RETURN_ADDRESS)), fault);
         if self.frame.drops.is_some() {
             // Callers count on where this leaves the stack.
@@ -83,7 +84,8 @@ impl Body<'_> {
     ) -> Operand {
         // A function with a fixed frame keeps its caller's frame pointer, and passes its own.
         let own_pointer = (!self.is_exact()).then_some(self.machine.frame_pointer);
-        let (passed, mut args) = (self.machine.passed.clone(), vec![top]);
+        let passed = self.machine.passed.clone();
+        let mut args = vec![top];
         for &reg in &passed {
             args.push(if Some(reg) == own_pointer {
                 self.base.value(&mut self.stack.ir)
@@ -154,7 +156,8 @@ impl Body<'_> {
     }
 
     pub fn call_indirect(&mut self, global: Option<u32>, at: usize) {
-        let (address, done) = (self.stack.pop(), self.stack.label());
+        let address = self.stack.pop();
+        let done = self.stack.label();
         let guesses = self.program.callees.guess(global, self.trashed(at));
         for &entry in &guesses {
             let other = self.stack.label();
@@ -166,7 +169,8 @@ impl Body<'_> {
             self.stack.jump(done);
             self.stack.bind(other);
         }
-        // An exact function is translated without idioms, so it has calls that the analysis saw as direct.
+        // An exact function is translated without fusing idioms. Its `ADDR f; BRANCH` comes here,
+        // although the analysis saw a direct call and left `f` out of `indirect_drops`.
         let drops = self
             .frames
             .indirect_drops
@@ -179,7 +183,8 @@ impl Body<'_> {
         });
         self.stack.ir.cold = false;
         if !guesses.is_empty() && drops == Some(0) {
-            // End up as the guesses do, so that joining them costs them nothing.
+            // Reload the cells that the guessed calls keep in registers, so that the join does not
+            // force those hot paths to spill.
             self.stack.refetch(&before);
         }
         self.stack.bind(done);

@@ -1,13 +1,13 @@
 //! What each instruction means.
 
-use super::Body;
+use super::PostfixLowering;
 use crate::front::postfix::code::{CODE_START, TARGET_MARK};
 use crate::front::postfix::op::{Datum, Op, WORD};
 use crate::ir::{
     Access, BinaryOp, Cond, DivideOp, Fault, Operand, Size, Space, Test, TrapKind, Type,
 };
 
-impl Body<'_> {
+impl PostfixLowering<'_> {
     /// `at` is the index of the op's last instruction.
     pub fn instruction(&mut self, op: Op, at: usize) {
         let stack = &mut self.stack;
@@ -71,7 +71,8 @@ impl Body<'_> {
                 if matches!(op, DivideOp::DivS | DivideOp::RemS)
                     && b.constant().is_none_or(|divisor| divisor == u32::MAX.into())
                 {
-                    // Zero only for the minimum and -1.
+                    // `(a ^ MIN) | (b + 1)` is zero only for `MIN / -1`, so one test finds the
+                    // overflow.
                     let parts = [
                         ir.binary_imm(BinaryOp::Xor, a, i32::MIN.into()),
                         ir.binary_imm(BinaryOp::Add, b, 1),
@@ -172,7 +173,8 @@ impl Body<'_> {
     /// All `LEAP`s of a function share one choice among the targets. Each checks its address first,
     /// against the marks in the code's bytes, so that a trap names the right line.
     fn leap(&mut self, at: usize) {
-        let (address, ir) = (self.stack.pop(), &mut self.stack.ir);
+        let address = self.stack.pop();
+        let ir = &mut self.stack.ir;
         let access = Access::new(Space::Readable, Size::B1, address, TrapKind::BadJump);
         let index = ir.binary(BinaryOp::Sub, address, Operand::i32(CODE_START));
         ir.check(ir.test_imm(Cond::LtU, index, self.code.len() as i64), access.fault);

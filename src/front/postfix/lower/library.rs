@@ -2,24 +2,24 @@
 
 use cairn_runtime::{INTEGER_BUFFER, Library, Service};
 
-use super::Body;
-use crate::front::postfix::library::{self, Builtin, Gives};
+use super::PostfixLowering;
+use crate::front::postfix::library::{Builtin, BuiltinBody, Gives};
 use crate::ir::{Access, BinaryOp, Cond, Operand, Primitive, Size, Space, TrapKind, Type};
 
-impl Body<'_> {
+impl PostfixLowering<'_> {
     /// Runs `builtin` on the arguments that start `first` words below the top.
     pub fn builtin(&mut self, builtin: &Builtin, first: usize) {
         let args = self.builtin_arguments(builtin, first);
         let process = self.process;
         let ir = &mut self.stack.ir;
         let result = match builtin.body {
-            library::Body::Host(service) => {
+            BuiltinBody::Host(service) => {
                 let ty = if builtin.gives == Gives::Double { Type::F64 } else { Type::I32 };
                 ir.request(ty, Primitive::Postfix(service, self.program.library), &args)
             }
-            library::Body::ArgumentCount => Operand::i32(process.argc),
-            library::Body::Argument | library::Body::Environment => {
-                let is_argument = builtin.body == library::Body::Argument;
+            BuiltinBody::ArgumentCount => Operand::i32(process.argc),
+            BuiltinBody::Argument | BuiltinBody::Environment => {
+                let is_argument = builtin.body == BuiltinBody::Argument;
                 let table = Operand::i32(if is_argument { process.argv } else { process.envp });
                 let offset = ir.binary_imm(BinaryOp::Shl, args[0], 2);
                 let address = ir.binary(BinaryOp::Add, offset, table);
@@ -28,9 +28,9 @@ impl Body<'_> {
                     Access::new(Space::Readable, Size::B4, address, TrapKind::BadLoad),
                 )
             }
-            library::Body::Exit => return ir.exit(args[0]),
-            library::Body::End => Operand::i32(self.program.image.bss_end),
-            library::Body::Zero => Operand::i32(0),
+            BuiltinBody::Exit => return ir.exit(args[0]),
+            BuiltinBody::End => Operand::i32(self.program.image.bss_end),
+            BuiltinBody::Zero => Operand::i32(0),
         };
         if builtin.gives != Gives::Nothing {
             self.set_result(result);
@@ -39,7 +39,7 @@ impl Body<'_> {
 
     /// With the library's own buffers where it uses them.
     fn builtin_arguments(&mut self, builtin: &Builtin, first: usize) -> Vec<Operand> {
-        if let library::Body::Host(Service::Tensor(_)) = builtin.body {
+        if let BuiltinBody::Host(Service::Tensor(_)) = builtin.body {
             self.stack.flush();
             return vec![self.stack.address_of(first).value(&mut self.stack.ir)];
         }
@@ -49,7 +49,7 @@ impl Body<'_> {
             args.push(self.argument(index, ty));
             index += ty.bits() as usize / 32;
         }
-        let library::Body::Host(service) = builtin.body else { return args };
+        let BuiltinBody::Host(service) = builtin.body else { return args };
         let variables = self.program.image.library_variables();
         let ir = &mut self.stack.ir;
         match (service, &mut args[..]) {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Body;
+use super::PostfixLowering;
 use crate::front::postfix::frames::Storage;
 use crate::front::postfix::op::Datum;
 use crate::ir::{Access, BinaryOp, Cond, Operand, Reg, Space, TrapKind, Type};
@@ -12,7 +12,7 @@ use crate::lift::{Address, join_halves, split_double, stack_access};
 /// runaway recursion is caught by its depth.
 const UNCHECKED_FRAME: i32 = 256;
 
-impl Body<'_> {
+impl PostfixLowering<'_> {
     pub fn local(&self, offset: i32) -> Address {
         if self.is_exact() { Address::of(self.machine.frame_pointer) } else { self.base }
             .plus(offset)
@@ -27,14 +27,16 @@ impl Body<'_> {
             return self.move_stack_pointer(Address::of(top).plus(bytes.wrapping_neg()));
         }
         self.local_bytes = bytes;
-        let (top, is_shared) = (self.base.plus(-bytes), self.frame.storage == Storage::Shared);
+        let top = self.base.plus(-bytes);
+        let is_shared = self.frame.storage == Storage::Shared;
         if is_shared || bytes > UNCHECKED_FRAME {
             self.move_stack_pointer(top)
         } else {
             self.stack.reset(top)
         }
         if self.frames.are_chained {
-            // The caller's stays in its register, to be handed back.
+            // Save the caller's frame pointer for code that follows the chain. It also stays in its
+            // register, to be returned.
             self.stack.ir.store(
                 frame_pointer.into(),
                 stack_access(self.base, Type::I32, TrapKind::StackOverflow),
@@ -60,7 +62,8 @@ impl Body<'_> {
     pub fn leave(&mut self) {
         if self.is_exact() {
             self.stack.reset(Address::of(self.machine.frame_pointer));
-            let (saved, top) = (self.stack.pop(), self.stack.flush());
+            let saved = self.stack.pop();
+            let top = self.stack.flush();
             self.stack.reset(Address::of(top));
             self.stack.set_variable(self.machine.frame_pointer, saved);
         }
@@ -68,15 +71,16 @@ impl Body<'_> {
 
     /// Sets the stack pointer, which must stay within the stack.
     fn move_stack_pointer(&mut self, top: Address) {
-        let (Range { start: floor, end }, ir) =
-            (self.program.image.stack_addresses(), &mut self.stack.ir);
+        let Range { start: floor, end } = self.program.image.stack_addresses();
+        let ir = &mut self.stack.ir;
         let height = top.plus(floor.wrapping_neg() as i32).value(ir);
         ir.check(ir.test(Cond::LeU, height, Operand::i32(end - floor)), TrapKind::StackOverflow);
         self.stack.reset(top);
     }
 
     pub fn allocate(&mut self) {
-        let (bytes, top) = (self.stack.pop(), self.stack.flush());
+        let bytes = self.stack.pop();
+        let top = self.stack.flush();
         let top = self.stack.ir.binary(BinaryOp::Sub, top, bytes);
         self.move_stack_pointer(Address::of(top));
     }
@@ -112,8 +116,9 @@ impl Body<'_> {
             .store(value, Access::new(Space::Data, datum.size(), address, TrapKind::BadStore));
     }
 
-    /// Makes a call to a function that uses `argument_bytes`. If it was given fewer, as when an
-    /// integer is passed for a double, it finds the lowest locals after them.
+    /// Wraps a call to a function that uses `argument_bytes`. If it was given fewer, as when an
+    /// integer is passed for a double, it reads on into this function's lowest locals. So those are
+    /// spilled before the call, and reloaded after it.
     pub fn around_call(&mut self, argument_bytes: i64, call: impl FnOnce(&mut Self)) {
         let missing = argument_bytes - i64::from(self.stack.bytes(self.stack.cached()));
         let is_exposed = self.frame.storage == Storage::Private && missing > 0;

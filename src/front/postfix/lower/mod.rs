@@ -21,8 +21,8 @@ use rustc_hash::FxHashMap;
 use shared::SHARED;
 
 use super::Program;
-use super::code::{Block, CODE_START, Code, Scope};
-use super::frames::{Frame, Frames, Storage};
+use super::code::{Block, CODE_START, LinkedCode, Scope};
+use super::frames::{FramePlan, FramePlans, Storage};
 use crate::front::forms::{ENTRY, ENTRY_NAME, in_memory, in_registers, routine_of};
 use crate::ir::{Builder, Fault, FuncId, Function, Module, Operand, Reg, TrapKind, Type};
 use crate::lift::{Address, Label, Lifter};
@@ -30,24 +30,24 @@ use crate::lift::{Address, Label, Lifter};
 /// `(top, machine..., address) -> (top, machine...)`: calls whichever function is at `address`.
 const DISPATCH: FuncId = FuncId(u64::MAX - 2);
 
-/// What a run fixes about the program's surroundings.
+/// The arguments and environment of one run, which are constants in its IR.
 #[derive(Clone, Copy)]
-pub(super) struct Process {
+pub(super) struct ProcessArguments {
     pub argc: u32,
     pub argv: u32,
     pub envp: u32,
 }
 
-pub(super) struct Translator<'a> {
+pub(super) struct PostfixModule<'a> {
     program: &'a Program,
-    process: Process,
+    process: ProcessArguments,
     /// Replaces the program's own frames, if nothing is to be assumed.
-    exact: Option<Frames>,
+    exact: Option<FramePlans>,
     tracing: bool,
 }
 
 /// The machine's registers, but for the stack pointer.
-struct Machine {
+struct MachineRegisters {
     r32: Reg,
     /// Absent if the program never reads it.
     r64: Option<Reg>,
@@ -57,14 +57,14 @@ struct Machine {
 }
 
 /// The function being translated.
-struct Body<'a> {
+struct PostfixLowering<'a> {
     program: &'a Program,
-    code: &'a Code,
-    frames: &'a Frames,
-    process: Process,
-    frame: &'a Frame,
+    code: &'a LinkedCode,
+    frames: &'a FramePlans,
+    process: ProcessArguments,
+    frame: &'a FramePlan,
     stack: Lifter,
-    machine: Machine,
+    machine: MachineRegisters,
     /// The stack pointer at the call.
     top: Operand,
     takes_registers: bool,
@@ -78,10 +78,10 @@ struct Body<'a> {
     scope: Scope,
 }
 
-impl<'a> Translator<'a> {
+impl<'a> PostfixModule<'a> {
     pub fn new(
         program: &'a Program,
-        process: Process,
+        process: ProcessArguments,
         tracing: bool,
         assumes_nothing: bool,
     ) -> Self {
@@ -93,12 +93,13 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn frames(&self) -> &Frames {
+    fn frames(&self) -> &FramePlans {
         self.exact.as_ref().unwrap_or(&self.program.frames)
     }
 
-    fn body(&self, id: FuncId) -> Body<'_> {
-        let (program, frames) = (self.program, self.frames());
+    fn body(&self, id: FuncId) -> PostfixLowering<'_> {
+        let program = self.program;
+        let frames = self.frames();
         let takes_registers = id == in_registers(routine_of(id));
         let types = [
             Some(Type::I32),
@@ -120,7 +121,7 @@ impl<'a> Translator<'a> {
         let passed = [r32, r64, frame_pointer].into_iter().flatten().collect();
         let [r32, frame_pointer, leap_target] = [r32, frame_pointer, None]
             .map(|reg| reg.unwrap_or_else(|| ir.variable(Operand::i32(0))));
-        Body {
+        PostfixLowering {
             program,
             code: &program.code,
             frames,
@@ -128,7 +129,7 @@ impl<'a> Translator<'a> {
             frame: frames.of(routine_of(id)),
             stack: Lifter::over_memory(ir, Type::I32, top, None)
                 .traced(self.tracing.then_some(Operand::i32(self.process.argv))),
-            machine: Machine { r32, r64, frame_pointer, passed },
+            machine: MachineRegisters { r32, r64, frame_pointer, passed },
             top,
             takes_registers,
             base: Address::of(top).plus(-8),
@@ -136,12 +137,12 @@ impl<'a> Translator<'a> {
             slots: BTreeMap::new(),
             labels: FxHashMap::default(),
             leap_target,
-            scope: Scope::Family,
+            scope: Scope::Component,
         }
     }
 }
 
-impl Module for Translator<'_> {
+impl Module for PostfixModule<'_> {
     fn function(&self, id: FuncId) -> Function {
         let mut body = self.body(id);
         match id {
@@ -163,7 +164,8 @@ impl Module for Translator<'_> {
     }
 
     fn routines(&self) -> Vec<FuncId> {
-        let (code, frames) = (&self.program.code, self.frames());
+        let code = &self.program.code;
+        let frames = self.frames();
         let own =
             frames.entries.iter().filter(|&&entry| code.pos(entry) != crate::source::Pos::NONE);
         own.map(|&entry| {
@@ -177,7 +179,7 @@ impl Module for Translator<'_> {
     }
 }
 
-impl Body<'_> {
+impl PostfixLowering<'_> {
     fn is_exact(&self) -> bool {
         self.frame.storage == Storage::Exact
     }
@@ -222,7 +224,7 @@ impl Body<'_> {
                 .collect();
             self.stack.switch(self.leap_target.into(), &cases);
             let may_stray =
-                matches!(self.scope, Scope::Family) && cases.len() < self.code.taken.len();
+                matches!(self.scope, Scope::Component) && cases.len() < self.code.taken.len();
             if may_stray && self.stack.ir.is_reachable() {
                 self.stack.ir.cold = true;
                 self.go_on_in_shared_code(self.leap_target.into());

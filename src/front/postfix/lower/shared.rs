@@ -1,7 +1,8 @@
-//! The one exact translation of code that any function may end up in: where a `LEAP` goes that leaves
-//! its family, and a tail that too many functions share for each to have a copy.
+//! A single fallback translation, with everything in memory, that any function may continue in. It
+//! serves a `LEAP` that leaves its component, and tails that too many functions share for each to
+//! have a copy.
 
-use super::Body;
+use super::PostfixLowering;
 use super::calls::RETURN_ADDRESS;
 use crate::front::postfix::code::{CODE_START, Scope};
 use crate::front::postfix::frames::Storage;
@@ -12,7 +13,7 @@ use crate::lift::{Address, stack_access};
 /// of its caller.
 pub(super) const SHARED: FuncId = FuncId::continuation(u32::MAX as u64 * 2 + 1);
 
-impl Body<'_> {
+impl PostfixLowering<'_> {
     /// The body of [`SHARED`].
     pub fn shared(&mut self) {
         let [frame_pointer, address] = [(); 2].map(|()| self.stack.ir.param(Type::I32));

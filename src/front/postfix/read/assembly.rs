@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use super::x86_line::{Operand, Shape, Shapes};
-use super::{Argument, Dialect, Listing, Reader, Statement, expansions, narrow};
+use super::{Argument, Dialect, ParsedFile, Reader, Statement, expansions, narrow};
 use crate::front::postfix::library::{NO_TERNARY, is_ternary};
 use crate::front::postfix::names::{self, Mnemonic, Segment};
 use crate::front::postfix::op::{Datum, Op};
@@ -67,7 +67,7 @@ struct Matcher<'a, Lines> {
     scratch: Vec<u8>,
 }
 
-pub(super) fn read(reader: Reader<'_>, dialect: Dialect) -> Result<Listing<'_>, Error> {
+pub(super) fn read(reader: Reader<'_>, dialect: Dialect) -> Result<ParsedFile<'_>, Error> {
     let mut matcher = Matcher::new(reader, dialect, reader.lines());
     let mut statements = Vec::new();
     while let Some(Match { row, operand, range, comment }) = matcher.next()? {
@@ -89,7 +89,7 @@ pub(super) fn read(reader: Reader<'_>, dialect: Dialect) -> Result<Listing<'_>, 
         statements.push(Statement { mnemonic: row.mnemonic, argument, span });
         recover_double(reader, &mut statements);
     }
-    Ok(Listing { statements, dialect })
+    Ok(ParsedFile { statements, dialect })
 }
 
 /// The macros put a `$` before every name.

@@ -6,13 +6,14 @@
 use std::iter::Peekable;
 use std::ops::Range;
 
-use super::{Argument, Listing, Reader, Statement, x86_line};
+use super::{Argument, ParsedFile, Reader, Statement, x86_line};
 use crate::front::postfix::names::{self, Mnemonic, Segment};
 use crate::front::postfix::op::{Datum, Op};
 use crate::ir::Size;
 use crate::source::{Diagnostic, Error};
 
-/// These have no code, or the comments of their parts come before it.
+/// Mnemonics whose comment may have no code under it: they emit none, or expand into other
+/// instructions whose comments come first.
 const MAY_BE_BARE: [&[u8]; 7] = [b"NIL", b"DOUBLE", b"FLOAT", b"DUP64", b"DDUP", b"INCR", b"DECR"];
 
 /// Whether an operation's comment has no code under it.
@@ -33,7 +34,7 @@ pub(super) fn lacks_code(reader: Reader) -> bool {
     awaits_code
 }
 
-pub(super) fn read(reader: Reader<'_>) -> Result<Listing<'_>, Error> {
+pub(super) fn read(reader: Reader<'_>) -> Result<ParsedFile<'_>, Error> {
     let lines = reader.lines().peekable();
     let mut scan = Scan { reader, lines, statements: Vec::new(), in_code: true, postponed: None };
     while let Some(line) = scan.lines.next() {
@@ -109,7 +110,8 @@ impl<'a, Lines: Iterator<Item = Range<usize>>> Scan<'a, Lines> {
     }
 
     fn operation(&mut self, name: Range<usize>, line_end: usize) -> Result<(), Error> {
-        let (reader, mut mnemonic) = (self.reader, self.reader.mnemonic(name.clone())?);
+        let reader = self.reader;
+        let mut mnemonic = self.reader.mnemonic(name.clone())?;
         if self.postponed.is_some() {
             self.statements.extend(
                 self.postponed

@@ -3,13 +3,14 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::{Argument, Dialect, Listing, Reader, Statement, Takes};
+use super::{Argument, Dialect, ParsedFile, Reader, Statement, Takes};
 use crate::front::postfix::names::{self, Mnemonic};
 use crate::ir::Size;
 use crate::source::Error;
 
-pub(super) fn read(reader: Reader<'_>) -> Result<Listing<'_>, Error> {
-    let (mut statements, mut lines) = (Vec::new(), reader.lines().peekable());
+pub(super) fn read(reader: Reader<'_>) -> Result<ParsedFile<'_>, Error> {
+    let mut statements = Vec::new();
+    let mut lines = reader.lines().peekable();
     while let Some(line) = lines.next() {
         let name = reader.word(line.clone());
         if matches!(reader.text(name.clone()), [] | [b';', ..]) {

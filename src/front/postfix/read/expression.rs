@@ -35,7 +35,8 @@ impl Tokens<'_> {
         let Some(operators) = LEVELS.get(level) else { return self.operand(depth) };
         let mut a = self.binary(level + 1, depth)?;
         while operators.contains(&self.peek()) {
-            let (operator, at) = (self.peek(), self.advance()?);
+            let operator = self.peek();
+            let at = self.advance()?;
             let b = self.binary(level + 1, depth)?;
             let result = match operator {
                 b"+" => Some(a.wrapping_add(b)),
@@ -56,7 +57,8 @@ impl Tokens<'_> {
     }
 
     fn operand(&mut self, depth: usize) -> Result<i32, Diagnostic> {
-        let (text, at) = (self.peek(), self.advance()?);
+        let text = self.peek();
+        let at = self.advance()?;
         match text {
             _ if depth > DEEPEST => Err(self
                 .reader

@@ -17,7 +17,7 @@ use super::names::{self, MACRO_DIALECT, Mnemonic, Segment};
 use crate::front::parse_unsigned;
 use crate::source::{Diagnostic, Error, ErrorKind, SourceFile, Sources, Span, nearest};
 
-/// Whose Postfix a file is.
+/// Which toolkit wrote a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Dialect {
     /// That of the CDK, the course's kit for compilers in C++.
@@ -27,7 +27,7 @@ pub(super) enum Dialect {
     Macro,
 }
 
-pub(super) struct Listing<'a> {
+pub(super) struct ParsedFile<'a> {
     pub statements: Vec<Statement<'a>>,
     pub dialect: Dialect,
 }
@@ -101,7 +101,10 @@ struct Reader<'a> {
 }
 
 /// Reads `file` in whichever form its contents show it to be.
-pub(super) fn read<'a>(sources: &'a Sources, file: &'a SourceFile) -> Result<Listing<'a>, Error> {
+pub(super) fn read<'a>(
+    sources: &'a Sources,
+    file: &'a SourceFile,
+) -> Result<ParsedFile<'a>, Error> {
     let reader = Reader { sources, file };
     let lines = || reader.lines().map(|line| &file.text[line]);
     // A string of the debug form can hold anything, so its own `GLOBAL` lines are looked for first.
@@ -149,13 +152,13 @@ impl<'a> Reader<'a> {
     }
 
     /// Tells the dialect from the mnemonics that `statements` are written with.
-    fn listing(self, statements: Vec<Statement<'a>>) -> Listing<'a> {
+    fn listing(self, statements: Vec<Statement<'a>>) -> ParsedFile<'a> {
         let is_macro = |statement: &Statement| {
             let name = self.sources.text(statement.span).split(u8::is_ascii_whitespace).next();
             MACRO_DIALECT.iter().any(|old| Some(old.as_bytes()) == name)
         };
         let dialect = if statements.iter().any(is_macro) { Dialect::Macro } else { Dialect::Cdk };
-        Listing { statements, dialect }
+        ParsedFile { statements, dialect }
     }
 
     fn text(self, range: Range<usize>) -> &'a [u8] {
@@ -214,8 +217,10 @@ impl<'a> Reader<'a> {
     ) -> Result<Statement<'a>, Error> {
         let end = memchr::memchr(b';', self.text(name.end..line_end))
             .map_or(line_end, |at| name.end + at);
-        let (operand, takes) = (self.word(name.end..end), Takes::of(mnemonic));
-        let (text, rest) = (self.text(operand.clone()), self.word(operand.end..end));
+        let operand = self.word(name.end..end);
+        let takes = Takes::of(mnemonic);
+        let text = self.text(operand.clone());
+        let rest = self.word(operand.end..end);
         let is_global = matches!(mnemonic, Mnemonic::Global);
         let argument = match takes {
             // The type of a global has no effect.

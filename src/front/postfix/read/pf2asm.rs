@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::{Argument, Listing, Reader, Statement, Takes, real};
+use super::{Argument, ParsedFile, Reader, Statement, Takes, real};
 use crate::front::postfix::names::{self, Mnemonic};
 use crate::source::{Diagnostic, Error};
 
@@ -14,13 +14,15 @@ pub(super) struct Tokens<'a> {
     last_end: usize,
 }
 
-pub(super) fn read(reader: Reader<'_>) -> Result<Listing<'_>, Error> {
-    let (mut statements, mut tokens) = (Vec::new(), Tokens { reader, ahead: 0..0, last_end: 0 });
+pub(super) fn read(reader: Reader<'_>) -> Result<ParsedFile<'_>, Error> {
+    let mut statements = Vec::new();
+    let mut tokens = Tokens { reader, ahead: 0..0, last_end: 0 };
     tokens.advance()?;
     while !tokens.ahead.is_empty() {
         let name = tokens.advance()?;
         let mnemonic = reader.mnemonic(name.clone())?;
-        let (takes, first) = (Takes::of(mnemonic), tokens.ahead.clone());
+        let takes = Takes::of(mnemonic);
+        let first = tokens.ahead.clone();
         let argument = tokens.argument(takes)?;
         let operand =
             if tokens.last_end > first.start { first.start..tokens.last_end } else { first };
@@ -62,7 +64,8 @@ impl<'a> Tokens<'a> {
 
     /// Takes the next token.
     pub fn advance(&mut self) -> Result<Range<usize>, Diagnostic> {
-        let (text, mut at) = (&self.reader.file.text[..], self.ahead.end);
+        let text = &self.reader.file.text[..];
+        let mut at = self.ahead.end;
         let len = loop {
             let rest = text[at..].trim_ascii_start();
             at = text.len() - rest.len();

@@ -1,18 +1,26 @@
-//! Divides the code into families: instructions that jumps and falling through connect. A family is
-//! mostly one function, with the cases of its jump tables.
+//! The connected components of the control-flow graph, ignoring calls. A component is usually one
+//! function, with the cases of its jump tables.
 //!
-//! A `LEAP` can go to any label whose address is taken, but is expected to stay in its family. So what
-//! is translated for it does not grow with the rest of the program.
+//! A `LEAP` can go to any label whose address is taken, but is expected to stay in its component.
+//! So what is translated for it does not grow with the rest of the program.
 
-use super::code::Code;
 use super::op::Op;
 
-pub(super) struct Families {
-    /// By instruction: the first one of its family, which stands for the family.
+/// An instruction, as a node of the control-flow graph.
+pub(super) struct FlowNode {
+    pub op: Op,
+    /// Where it may jump, other than by `LEAP`.
+    pub target: Option<usize>,
+    pub falls_through: bool,
+    pub is_jumped_to: bool,
+}
+
+pub(super) struct Components {
+    /// By instruction: the first one of its component, which stands for the component.
     firsts: Vec<u32>,
     /// By that first instruction.
     sizes: Vec<u32>,
-    /// The labels that a `LEAP` is expected to go to, sorted by family and then by place.
+    /// The labels that a `LEAP` is expected to go to, sorted by component and then by place.
     cases: Vec<usize>,
     /// By that first instruction: whether it has a `RET` that does not follow a `LEAVE`.
     has_bare_return: Vec<bool>,
@@ -20,18 +28,18 @@ pub(super) struct Families {
     reaches_enter: Vec<bool>,
 }
 
-impl Families {
-    pub fn new(code: &Code) -> Self {
+impl Components {
+    /// `taken` lists the instructions whose address is taken, in ascending order.
+    pub fn new(code: &[FlowNode], taken: &[usize]) -> Self {
         let is_function = |at: usize| {
-            let first = (at..code.len()).map(|it| code.op(it)).take(64).find(|&op| op != Op::Nop);
+            let first = code[at..].iter().map(|node| node.op).take(64).find(|&op| op != Op::Nop);
             matches!(first, Some(Op::Enter(_) | Op::Builtin(_)))
         };
-        let mut cases: Vec<_> = code.taken.iter().copied().filter(|&at| !is_function(at)).collect();
+        let mut cases: Vec<_> = taken.iter().copied().filter(|&at| !is_function(at)).collect();
         let mut firsts: Vec<u32> = (0..code.len() as u32).collect();
-        for at in 0..code.len() {
-            let (target, goes_on) = code.flow(code.fused(at).0);
-            let next = (goes_on && at + 1 < code.len()).then_some(at + 1);
-            next.into_iter().chain(target).for_each(|other| unite(&mut firsts, at, other));
+        for (at, node) in code.iter().enumerate() {
+            let next = (node.falls_through && at + 1 < code.len()).then_some(at + 1);
+            next.into_iter().chain(node.target).for_each(|other| unite(&mut firsts, at, other));
         }
         // Nothing but a `LEAP` may lead to a case, so it belongs with the code that it follows.
         cases.iter().filter(|&&at| at > 0).for_each(|&at| unite(&mut firsts, at - 1, at));
@@ -41,9 +49,9 @@ impl Families {
         for at in 0..code.len() {
             firsts[at] = firsts[firsts[at] as usize];
             sizes[firsts[at] as usize] += 1;
-            let follows_leave = at > 0 && code.op(at - 1) == Op::Leave && !code.is_jumped_to(at);
+            let follows_leave = at > 0 && code[at - 1].op == Op::Leave && !code[at].is_jumped_to;
             has_bare_return[firsts[at] as usize] |=
-                matches!(code.op(at), Op::Return(_)) && !follows_leave;
+                matches!(code[at].op, Op::Return(_)) && !follows_leave;
         }
         cases.sort_by_key(|&at| firsts[at]);
         let reaches_enter = if cases.is_empty() { Vec::new() } else { reaching_enter(code) };
@@ -54,14 +62,14 @@ impl Families {
         self.firsts[at] as usize
     }
 
-    pub fn size(&self, family: usize) -> usize {
-        self.sizes[family] as usize
+    pub fn size(&self, component: usize) -> usize {
+        self.sizes[component] as usize
     }
 
     /// In ascending order.
-    pub fn cases(&self, family: usize) -> &[usize] {
+    pub fn cases(&self, component: usize) -> &[usize] {
         let [start, end] =
-            [family, family + 1].map(|it| self.cases.partition_point(|&at| self.of(at) < it));
+            [component, component + 1].map(|it| self.cases.partition_point(|&at| self.of(at) < it));
         &self.cases[start..end]
     }
 
@@ -78,18 +86,17 @@ impl Families {
     }
 }
 
-fn reaching_enter(code: &Code) -> Vec<bool> {
-    let flow = |at: usize| code.flow(code.fused(at).0);
-    let mut jumps: Vec<_> = (0..code.len()).filter_map(|at| Some((flow(at).0?, at))).collect();
+fn reaching_enter(code: &[FlowNode]) -> Vec<bool> {
+    let mut jumps: Vec<_> = (0..code.len()).filter_map(|at| Some((code[at].target?, at))).collect();
     jumps.sort_unstable();
     let mut reaches = vec![false; code.len()];
     let mut pending: Vec<_> =
-        (0..code.len()).filter(|&at| matches!(code.op(at), Op::Enter(_))).collect();
+        (0..code.len()).filter(|&at| matches!(code[at].op, Op::Enter(_))).collect();
     while let Some(at) = pending.pop() {
         if !std::mem::replace(&mut reaches[at], true) {
             let later = &jumps[jumps.partition_point(|&(target, _)| target < at)..];
             pending.extend(later.iter().take_while(|jump| jump.0 == at).map(|jump| jump.1));
-            pending.extend(at.checked_sub(1).filter(|&before| flow(before).1));
+            pending.extend(at.checked_sub(1).filter(|&before| code[before].falls_through));
         }
     }
     reaches
