@@ -8,7 +8,7 @@ use cairn_runtime::Context;
 use rustc_hash::FxHashMap;
 
 use crate::ir::{Callbacks, Evaluator, FuncId, Function, Layout, Stopped, Unwind, confirm};
-use crate::jit::{self, CodeRange, Failure, Jit};
+use crate::jit::{self, CodeRange, CompileError, Jit};
 
 pub(super) enum CodeGenerator {
     Native(Box<jit::Compiler>),
@@ -42,7 +42,7 @@ impl CodeGenerator {
         layout: &Layout,
         boxed: bool,
         is_cancelled: &dyn Fn() -> bool,
-    ) -> Result<(Vec<CodeRange>, Option<BackendEntry>), Failure> {
+    ) -> Result<(Vec<CodeRange>, Option<BackendEntry>), CompileError> {
         match self {
             Self::Native(compiler) => {
                 let (codes, entry) = compiler.compile(batch, layout, boxed, is_cancelled)?;
@@ -72,7 +72,7 @@ impl CodeGenerator {
     }
 
     /// The entry point of a routine that has been compiled.
-    pub fn entry(&mut self, id: FuncId) -> Result<BackendEntry, Failure> {
+    pub fn entry(&mut self, id: FuncId) -> Result<BackendEntry, CompileError> {
         match self {
             Self::Native(compiler) => compiler.entry(id).map(BackendEntry::Native),
             Self::Evaluated(routines, _) => Ok(BackendEntry::Evaluated(routines[&id].clone())),
@@ -93,7 +93,7 @@ impl<'a, 'io> Runner<'a, 'io> {
         unwind: &'a Unwind,
         stack_limit: usize,
         is_evaluated: bool,
-    ) -> Result<(Self, CodeGenerator), Failure> {
+    ) -> Result<(Self, CodeGenerator), CompileError> {
         if is_evaluated {
             let evaluator = Evaluator::new(context, unwind, stack_limit);
             return Ok((

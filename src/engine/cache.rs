@@ -14,7 +14,7 @@ use super::record::Recorder;
 use super::routines::{RoutineSource, Routines};
 use super::stack::FrameRoom;
 use crate::ir::{Callbacks, Function, Layout, Stopped, Unwind};
-use crate::jit::Failure;
+use crate::jit::CompileError;
 use crate::opt::{ALL_STEPS, Optimizer};
 use crate::options::{Engine, Options};
 
@@ -34,7 +34,7 @@ pub(super) struct Cache<'a, 'io> {
     room: FrameRoom,
     stack_top: usize,
     /// Made on first use, so that a short program never pays for it.
-    runner: OnceCell<Result<Runner<'a, 'io>, Failure>>,
+    runner: OnceCell<Result<Runner<'a, 'io>, CompileError>>,
     /// Once there is a runner, either this thread has the compiler, or the queue's does.
     compiler: RefCell<Option<JobCompiler>>,
     queue: RefCell<Option<Queue>>,
@@ -73,7 +73,7 @@ impl<'a, 'io> Cache<'a, 'io> {
         }
     }
 
-    fn runner(&self) -> Result<&Runner<'a, 'io>, Failure> {
+    fn runner(&self) -> Result<&Runner<'a, 'io>, CompileError> {
         let start = || {
             let Options { inline, optimizer_steps, .. } = *self.options;
             let stack_limit = self.stack_top - self.room.usual;

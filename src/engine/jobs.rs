@@ -13,7 +13,7 @@ use super::regions::Region;
 use super::routines::RoutineSource;
 use crate::interp::{OsrExit, OsrMap};
 use crate::ir::{BlockId, FuncId, Function, Layout};
-use crate::jit::{CodeRange, Failure};
+use crate::jit::{CodeRange, CompileError};
 use crate::opt::Optimizer;
 
 /// Callees join a batch until it has this many instructions. Calls within a batch are direct.
@@ -45,7 +45,7 @@ pub(super) enum JobOutcome {
     Code(CompiledCode, Option<OsrMap>),
     /// It is not worth compiling before it has run so often.
     NotBefore(u64),
-    Refused(Failure),
+    Refused(CompileError),
 }
 
 /// What the thread that runs the program must know of the work since it was last told.
@@ -128,7 +128,7 @@ impl JobCompiler {
         &mut self,
         source: &dyn RoutineSource,
         job: &CompileJob,
-    ) -> Result<CompiledCode, Failure> {
+    ) -> Result<CompiledCode, CompileError> {
         let id = job.spot.id;
         if source.size(id) > Some(LARGEST_WHOLE) {
             // Its pieces are compiled as they are reached.
@@ -146,7 +146,7 @@ impl JobCompiler {
         source: &dyn RoutineSource,
         job: &mut CompileJob,
         start: BlockId,
-    ) -> Result<Option<JobOutcome>, Failure> {
+    ) -> Result<Option<JobOutcome>, CompileError> {
         let routine = source.routine(job.spot.id).expect("it is running");
         let policy = self.policies.entry(job.spot.id).or_insert_with(|| Policy::new(&routine));
         let Selection { blocks, unreached } = match policy.select(&routine, start, job.runs) {
@@ -190,7 +190,7 @@ impl JobCompiler {
         &mut self,
         source: &dyn RoutineSource,
         job: &mut CompileJob,
-    ) -> Result<Option<JobOutcome>, Failure> {
+    ) -> Result<Option<JobOutcome>, CompileError> {
         let (pieces, osr_map) = job.progress.take().expect("it is under way");
         if pieces.compile_next(|piece| self.piece_now(source, job, piece))? {
             job.progress = Some((pieces, osr_map));
@@ -205,7 +205,7 @@ impl JobCompiler {
         source: &dyn RoutineSource,
         job: &CompileJob,
         function: Function,
-    ) -> Result<BackendEntry, Failure> {
+    ) -> Result<BackendEntry, CompileError> {
         self.timed(|this| this.piece_now(source, job, function))
     }
 
@@ -214,7 +214,7 @@ impl JobCompiler {
         source: &dyn RoutineSource,
         job: &CompileJob,
         function: Function,
-    ) -> Result<BackendEntry, Failure> {
+    ) -> Result<BackendEntry, CompileError> {
         let first = self.compiled.len();
         let entry = self.region(source, job, function)?;
         self.compiled[first..].iter_mut().for_each(|it| it.is_piece = true);
@@ -226,7 +226,7 @@ impl JobCompiler {
         source: &dyn RoutineSource,
         job: &CompileJob,
         function: Function,
-    ) -> Result<BackendEntry, Failure> {
+    ) -> Result<BackendEntry, CompileError> {
         let function = self.optimizer.fragment(source, &job.layout, function);
         Ok(self.batch(source, job, vec![function], true)?.expect("a boxed function has an entry"))
     }
@@ -238,7 +238,7 @@ impl JobCompiler {
         job: &CompileJob,
         mut batch: Vec<Function>,
         boxed: bool,
-    ) -> Result<Option<BackendEntry>, Failure> {
+    ) -> Result<Option<BackendEntry>, CompileError> {
         let is_cancelled = || self.is_cancelled.load(Relaxed);
         let mut seen: FxHashSet<_> = (!boxed).then_some(batch[0].id).into_iter().collect();
         let mut size = 0;

@@ -36,7 +36,7 @@ pub use stats::{Compilation, Stats};
 use tiers::Tiered;
 
 use crate::ir::{Callbacks, FuncId, Module, Unwind};
-use crate::jit::Failure;
+use crate::jit::CompileError;
 use crate::options::Options;
 use crate::source::{Diagnostic, Error, ErrorKind, Pos};
 
@@ -70,7 +70,7 @@ pub(crate) fn run(
 }
 
 /// The error for an engine that had to compile and could not.
-pub(crate) fn cannot_compile(what: &str, Failure(cause): Failure) -> Error {
+pub(crate) fn cannot_compile(what: &str, CompileError(cause): CompileError) -> Error {
     let problem = Diagnostic::new(format!("cannot compile {what}: {cause}"));
     problem.help("the `tiered` and `interp` engines interpret it instead").error(ErrorKind::Limit)
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::jobs::{CompiledFunction, HotSpot};
 use super::{Compilation, Stats, cannot_compile, perf_map};
 use crate::ir::{BlockId, FuncId, Module, Stopped};
-use crate::jit::Failure;
+use crate::jit::CompileError;
 use crate::options::{Engine, Options};
 use crate::source::Error;
 
@@ -59,12 +59,12 @@ impl<'a> Recorder<'a> {
     }
 
     /// What cannot be compiled stays interpreted, and is not tried again.
-    pub fn refused(&self, id: FuncId, Failure(cause): Failure) {
+    pub fn refused(&self, id: FuncId, CompileError(cause): CompileError) {
         self.stats.borrow_mut().refused.push(format!("{}: {cause}", self.module.name(id)));
     }
 
     /// Ends the run, where there is no interpreter to fall back on.
-    pub fn fail(&self, id: FuncId, failure: Failure) -> Stopped {
+    pub fn fail(&self, id: FuncId, failure: CompileError) -> Stopped {
         let _ = self.failure.set(cannot_compile(&format!("`{}`", self.module.name(id)), failure));
         Stopped
     }

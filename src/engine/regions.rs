@@ -123,7 +123,7 @@ impl RegionAnalysis {
                 .filter_map(|&dst| Some((dst, *self.constants.get(&dst)?)));
             let insts = inputs
                 .chain(known)
-                .map(|(dst, src)| Inst::made_up(Op::Move { dst, src }))
+                .map(|(dst, src)| Inst::synthetic(Op::Move { dst, src }))
                 .collect();
             blocks.push(Block { insts, ..Block::ending(Exit::jump(places[&entry])) });
         }
@@ -211,7 +211,7 @@ fn box_results(function: &mut Function, first_exit: usize) {
                 Type::F64 => Op::Unary { op: UnaryOp::FloatToBits, dst, src },
                 Type::I64 => Op::Move { dst, src },
             };
-            function[id].insts.push(Inst::made_up(convert));
+            function[id].insts.push(Inst::synthetic(convert));
             results.push(dst.into());
         }
         results.resize(function.results.len(), Operand::i64(0));

@@ -31,7 +31,7 @@ pub(crate) trait Guest: Send + Sync {
     fn span(&self, pos: Pos) -> Option<Span>;
 
     /// The object file, in a language that has one.
-    fn object(&self) -> Option<&machine7::Linked> {
+    fn object(&self) -> Option<&machine7::LinkedObject> {
         None
     }
 

@@ -104,7 +104,7 @@ pub(crate) struct Extent {
 pub(crate) struct Layout {
     extents: [Option<Extent>; Space::ALL.len()],
     /// Whether anything looks at the memory after a trap. If not, stores may move past one.
-    pub outlives_traps: bool,
+    pub is_visible_after_trap: bool,
 }
 
 impl Layout {
@@ -119,7 +119,7 @@ impl Layout {
                 region: if is_readable { Space::Readable } else { space },
             })
         });
-        Self { extents, outlives_traps: false }
+        Self { extents, is_visible_after_trap: false }
     }
 
     /// For code that runs on any memory in which every space but the stack starts at 0. That memory
@@ -133,7 +133,7 @@ impl Layout {
                 region,
             })
         });
-        Self { extents, outlives_traps: true }
+        Self { extents, is_visible_after_trap: true }
     }
 
     pub fn knows(&self, space: Space) -> bool {

@@ -155,7 +155,7 @@ pub(crate) struct Inst {
 
 impl Inst {
     /// An instruction that stands for nothing in the source.
-    pub fn made_up(op: Op) -> Self {
+    pub fn synthetic(op: Op) -> Self {
         Self { op, origin: Origin::new(crate::source::Pos::NONE) }
     }
 }

@@ -27,7 +27,7 @@ impl Range {
         Self { least: 0, most }
     }
 
-    pub fn is_natural(self) -> bool {
+    pub fn is_non_negative(self) -> bool {
         self.least >= 0
     }
 
@@ -47,7 +47,7 @@ impl Range {
 
     /// The least and the most, taken as unsigned.
     pub fn unsigned(self, ty: Type) -> (u64, u64) {
-        match self.is_natural() || self.most < 0 {
+        match self.is_non_negative() || self.most < 0 {
             true => (ty.wrap(self.least as u64), ty.wrap(self.most as u64)),
             false => (0, ty.wrap(u64::MAX)),
         }
@@ -110,7 +110,7 @@ impl Range {
     fn combined(self, op: BinaryOp, other: Self, ty: Type) -> Option<Self> {
         let counts = Self::up_to(i64::from(ty.bits()) - 1);
         let is_count = counts.contains(other);
-        let naturals = [self, other].into_iter().filter(|it| it.is_natural());
+        let naturals = [self, other].into_iter().filter(|it| it.is_non_negative());
         // The bits that either needs, without its sign.
         let width = |it: Self| 64 - it.most.max(!it.least).leading_zeros();
         let widest = Self::signed_bits(1 + width(self).max(width(other)));
@@ -122,17 +122,17 @@ impl Range {
             BinaryOp::ShrS => {
                 self.at_corners(if is_count { other } else { counts }, ty, |a, b| a >> b)
             }
-            BinaryOp::ShrU if self.is_natural() => self.combined(BinaryOp::ShrS, other, ty),
+            BinaryOp::ShrU if self.is_non_negative() => self.combined(BinaryOp::ShrS, other, ty),
             BinaryOp::ShrU if is_count && other.least > 0 => {
                 Some(Self::up_to((ty.wrap(u64::MAX) >> other.least) as i64))
             }
             BinaryOp::And => naturals.map(|it| it.most).min().map(Self::up_to).or(Some(widest)),
-            BinaryOp::Or | BinaryOp::Xor if self.is_natural() && other.is_natural() => {
+            BinaryOp::Or | BinaryOp::Xor if self.is_non_negative() && other.is_non_negative() => {
                 Some(Self::up_to(widest.most))
             }
             // The result is negative, so not zero. Postfix's test for division overflow has this
             // form.
-            BinaryOp::Xor if self.is_natural() && other.most < 0 => {
+            BinaryOp::Xor if self.is_non_negative() && other.most < 0 => {
                 Some(Self { most: -1, ..widest })
             }
             BinaryOp::Or if self.most < 0 || other.most < 0 => Some(Self { most: -1, ..widest }),
@@ -142,10 +142,12 @@ impl Range {
     }
 
     fn divided(self, op: DivideOp, divisor: Self, ty: Type) -> Option<Self> {
-        let are_natural = self.is_natural() && divisor.is_natural();
+        let are_natural = self.is_non_negative() && divisor.is_non_negative();
         let positive = Self { least: divisor.least.max(1), most: divisor.most.max(1) };
         match op {
-            DivideOp::DivS if divisor.is_natural() => self.at_corners(positive, ty, |a, b| a / b),
+            DivideOp::DivS if divisor.is_non_negative() => {
+                self.at_corners(positive, ty, |a, b| a / b)
+            }
             DivideOp::DivU if are_natural => self.at_corners(positive, ty, |a, b| a / b),
             DivideOp::RemS => {
                 let largest = (divisor.most.saturating_sub(1)).max(!divisor.least).max(0);
@@ -155,7 +157,7 @@ impl Range {
                 })
             }
             DivideOp::RemU if are_natural => Some(Self::up_to(self.most.min(positive.most - 1))),
-            DivideOp::RemU if divisor.is_natural() => Some(Self::up_to(positive.most - 1)),
+            DivideOp::RemU if divisor.is_non_negative() => Some(Self::up_to(positive.most - 1)),
             _ => None,
         }
     }
@@ -186,10 +188,10 @@ impl Range {
             // Among negative numbers, the unsigned order is the signed one.
             Cond::LtU if self.most < 0 && other.most < 0 => return self.given(Cond::Lt, other),
             Cond::LeU if self.most < 0 && other.most < 0 => return self.given(Cond::Le, other),
-            Cond::LtU if other.is_natural() => Self::up_to(other.most - 1),
-            Cond::LeU if other.is_natural() => Self::up_to(other.most),
-            Cond::GtU if self.is_natural() => at_least(other.least.saturating_add(1)),
-            Cond::GeU if self.is_natural() => at_least(other.least),
+            Cond::LtU if other.is_non_negative() => Self::up_to(other.most - 1),
+            Cond::LeU if other.is_non_negative() => Self::up_to(other.most),
+            Cond::GtU if self.is_non_negative() => at_least(other.least.saturating_add(1)),
+            Cond::GeU if self.is_non_negative() => at_least(other.least),
             _ => self,
         };
         // If nothing is left, the code cannot be reached, and any answer will do.

@@ -14,7 +14,7 @@ use super::host::NativeEntry;
 use super::links::Links;
 use super::lower::lower;
 use super::target::{CodeTarget, isa};
-use super::{Failure, STACK_RESERVE};
+use super::{CompileError, STACK_RESERVE};
 use crate::ir::{FuncId, Function, Layout, Signature, confirm, verify_ssa};
 
 /// Functions are aligned for the processor's instruction fetch.
@@ -80,7 +80,7 @@ impl Compiler {
         layout: &Layout,
         boxed: bool,
         is_cancelled: &dyn Fn() -> bool,
-    ) -> Result<(Vec<CodeRange>, Option<NativeEntry>), Failure> {
+    ) -> Result<(Vec<CodeRange>, Option<NativeEntry>), CompileError> {
         let root = functions[0].signature();
         let routines: Vec<_> =
             functions[usize::from(boxed)..].iter().map(|it| (it.id, it.signature())).collect();
@@ -104,14 +104,14 @@ impl Compiler {
         layout: &Layout,
         boxed: bool,
         is_cancelled: &dyn Fn() -> bool,
-    ) -> Result<Vec<CodeRange>, Failure> {
+    ) -> Result<Vec<CodeRange>, CompileError> {
         let start = self.links.arena.next_address();
         let mut batch = Batch::default();
         let mut codes = Vec::new();
         let mut own = FxHashMap::default();
         for (index, function) in functions.iter_mut().enumerate() {
             if is_cancelled() {
-                return Err(Failure::cancelled());
+                return Err(CompileError::cancelled());
             }
             let abi = if boxed && index == 0 { Abi::Boxed } else { Abi::Routine };
             self.lower(function, layout, abi)?;
@@ -133,12 +133,12 @@ impl Compiler {
         Ok(codes)
     }
 
-    fn append(&self, batch: &Batch) -> Result<(), Failure> {
-        self.links.arena.append(&batch.bytes).map_err(Failure::no_memory)
+    fn append(&self, batch: &Batch) -> Result<(), CompileError> {
+        self.links.arena.append(&batch.bytes).map_err(CompileError::no_memory)
     }
 
     /// The entry point of a compiled routine. Emits a trampoline if its signature has none yet.
-    pub fn entry(&mut self, routine: FuncId) -> Result<NativeEntry, Failure> {
+    pub fn entry(&mut self, routine: FuncId) -> Result<NativeEntry, CompileError> {
         let signature = self.links.routines[&routine].clone();
         if !self.trampolines.contains_key(&signature) {
             let mut batch = Batch::default();
@@ -154,7 +154,7 @@ impl Compiler {
         &mut self,
         batch: &mut Batch,
         signature: &Signature,
-    ) -> Result<usize, Failure> {
+    ) -> Result<usize, CompileError> {
         self.context.clear();
         abi::trampoline(
             &mut self.context.func,
@@ -171,8 +171,8 @@ impl Compiler {
         function: &mut Function,
         layout: &Layout,
         abi: Abi,
-    ) -> Result<(), Failure> {
-        verify_ssa(function).map_err(|broken| Failure(format!("invalid IR: {broken}")))?;
+    ) -> Result<(), CompileError> {
+        verify_ssa(function).map_err(|broken| CompileError(format!("invalid IR: {broken}")))?;
         confirm(function, layout);
         self.context.clear();
         let target = (self.target, layout, isa()?.frontend_config());
@@ -181,13 +181,13 @@ impl Compiler {
     }
 
     /// Compiles the function in the context, and tells where in the batch it has gone.
-    fn emit(&mut self, batch: &mut Batch) -> Result<Range<usize>, Failure> {
+    fn emit(&mut self, batch: &mut Batch) -> Result<Range<usize>, CompileError> {
         let compiled = self.context.compile(&**isa()?, &mut Default::default());
-        compiled.map_err(|error| Failure(error.inner.to_string()))?;
+        compiled.map_err(|error| CompileError(error.inner.to_string()))?;
         let code = self.context.compiled_code().expect("just compiled");
         let frame = code.buffer.frame_layout().map_or(0, |it| it.frame_to_fp_offset as usize);
         if frame > STACK_RESERVE / 8 {
-            return Err(Failure(format!("a stack frame of {frame} bytes")));
+            return Err(CompileError(format!("a stack frame of {frame} bytes")));
         }
         self.pending.largest_frame = self.pending.largest_frame.max(frame);
 
@@ -198,7 +198,7 @@ impl Compiler {
         for relocation in code.buffer.relocs() {
             let FinalizedRelocTarget::ExternalName(ExternalName::User(name)) = relocation.target
             else {
-                return Err(Failure("it needs a library function on this processor".into()));
+                return Err(CompileError("it needs a library function on this processor".into()));
             };
             let callee = abi::callee_named(&self.context.func.params.user_named_funcs()[name]);
             let offset = start + relocation.offset as usize;

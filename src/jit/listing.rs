@@ -3,7 +3,7 @@
 use cranelift_codegen::CompiledCode;
 use iced_x86::{Decoder, DecoderOptions, Formatter, Instruction, IntelFormatter};
 
-use super::Failure;
+use super::CompileError;
 use super::abi::Abi;
 use super::compiler::Compiler;
 use super::target::isa;
@@ -23,7 +23,7 @@ impl Compiler {
         mut function: Function,
         layout: &Layout,
         format: Format,
-    ) -> Result<Vec<Line>, Failure> {
+    ) -> Result<Vec<Line>, CompileError> {
         let callees = function
             .calls()
             .filter(|call| !call.cold)
@@ -37,7 +37,7 @@ impl Compiler {
         }
         self.context.set_disasm(!cfg!(target_arch = "x86_64"));
         let code = self.context.compile(&**isa()?, &mut Default::default());
-        let code = code.map_err(|error| Failure(error.inner.to_string()))?;
+        let code = code.map_err(|error| CompileError(error.inner.to_string()))?;
         Ok(code.vcode.as_deref().map_or_else(|| disassemble_x86(code), without_positions))
     }
 }

@@ -37,9 +37,9 @@ pub(crate) const STACK_RESERVE: usize = 4 << 20;
 
 /// Why something could not be compiled.
 #[derive(Clone, Debug)]
-pub(crate) struct Failure(pub String);
+pub(crate) struct CompileError(pub String);
 
-impl Failure {
+impl CompileError {
     pub fn cancelled() -> Self {
         Self("the run has ended".into())
     }
@@ -63,9 +63,9 @@ impl<'a, 'io> Jit<'a, 'io> {
         context: &'a Context<'io>,
         unwind: &'a Unwind,
         stack_limit: usize,
-    ) -> Result<(Self, Compiler), Failure> {
+    ) -> Result<(Self, Compiler), CompileError> {
         let env = Box::new(Env::new(context, unwind, stack_limit));
-        let arena = Arc::new(Arena::new(usize::MAX).map_err(Failure::no_memory)?);
+        let arena = Arc::new(Arena::new(usize::MAX).map_err(CompileError::no_memory)?);
         let compiler = Compiler::new(CodeTarget::Program(env.addresses()), arena.clone());
         Ok((Self { env, arena }, compiler))
     }
@@ -102,10 +102,10 @@ pub(crate) struct Leaf {
 }
 
 impl Leaf {
-    pub fn new(function: Function) -> Result<(Self, CodeRange), Failure> {
+    pub fn new(function: Function) -> Result<(Self, CodeRange), CompileError> {
         assert!(function.calls().next().is_none(), "a leaf makes no calls");
         let arena = Arena::new((function.size() << 9) + (1 << 17));
-        let arena = Arc::new(arena.map_err(Failure::no_memory)?);
+        let arena = Arc::new(arena.map_err(CompileError::no_memory)?);
         let mut compiler = Compiler::new(CodeTarget::AnyMemory, arena.clone());
         let (mut codes, entry) =
             compiler.compile(vec![function], &Layout::unknown(), true, &|| false)?;

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
 
-use super::Failure;
+use super::CompileError;
 use crate::ir::Space;
 
 /// What the code may take for granted.
@@ -42,7 +42,7 @@ pub(crate) fn is_supported() -> bool {
         && cfg!(target_endian = "little")
 }
 
-pub(super) fn isa() -> Result<&'static OwnedTargetIsa, Failure> {
+pub(super) fn isa() -> Result<&'static OwnedTargetIsa, CompileError> {
     static ISA: OnceLock<Option<OwnedTargetIsa>> = OnceLock::new();
     let build = || {
         is_supported().then_some(())?;
@@ -63,6 +63,6 @@ pub(super) fn isa() -> Result<&'static OwnedTargetIsa, Failure> {
         }
         cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()
     };
-    let missing = || Failure(format!("no code generator for {}", std::env::consts::ARCH));
+    let missing = || CompileError(format!("no code generator for {}", std::env::consts::ARCH));
     ISA.get_or_init(build).as_ref().ok_or_else(missing)
 }

@@ -3,9 +3,9 @@
 use std::time::Instant;
 
 use crate::engine::Stats;
-use crate::front::formula::{InputName, Parsed};
+use crate::front::formula::{InputName, ParsedFormula};
 use crate::front::integer_type;
-use crate::front::machine7::{DebugInfo, Instruction, Linked, Object, Words};
+use crate::front::machine7::{DebugInfo, Instruction, LinkedObject, Object, Words};
 use crate::options::{Endian, Options, Width};
 use crate::reloc::{Batch, Binding, Kernel, RecordLayout, Row};
 use crate::source::{Diagnostic, Error, ErrorKind, Input, Pos};
@@ -24,7 +24,7 @@ pub(crate) fn load(
     debug: Option<DebugInfo>,
     options: &Options,
     stats: &mut Stats,
-) -> Result<Linked, Error> {
+) -> Result<LinkedObject, Error> {
     let name = input.name();
     let width = options.word;
     let word = integer_type(options.word);
@@ -33,7 +33,7 @@ pub(crate) fn load(
     let object = Object::validate(name, &image, width)?;
 
     let started = Instant::now();
-    let formula = Parsed::new(call_formula(width), width)?;
+    let formula = ParsedFormula::new(call_formula(width), width)?;
     let bindings =
         InputName::parse("S00").map(|base| (base, Binding::Parameter(0))).into_iter().collect();
     let layout = RecordLayout {
@@ -85,5 +85,5 @@ pub(crate) fn load(
     }
     let own = kernel.stats();
     stats.add(Stats { link: started.elapsed().saturating_sub(own.compile), relocations, ..own });
-    Ok(Linked { name: name.into(), image, object, base: options.base, debug })
+    Ok(LinkedObject { name: name.into(), image, object, base: options.base, debug })
 }

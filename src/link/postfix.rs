@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use crate::engine::Stats;
-use crate::front::formula::{InputName, Parsed};
+use crate::front::formula::{InputName, ParsedFormula};
 use crate::front::postfix::Program;
 use crate::ir::Size;
 use crate::options::{Endian, Options, Width};
@@ -24,7 +24,7 @@ pub(crate) fn load(
     if relocations == 0 {
         return Ok(program);
     }
-    let formula = Parsed::new(ADDRESS_FORMULA, Width::W32)?;
+    let formula = ParsedFormula::new(ADDRESS_FORMULA, Width::W32)?;
     let address = Binding::Record(Field::unsigned(4, Size::B4));
     let bindings = InputName::parse("S00").map(|name| (name, address)).into_iter().collect();
     let rows = [Row::only(&formula, bindings)];

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use crate::engine::cannot_compile;
 use crate::ir::{FuncId, Function, Layout, Line, Listing, Module, Unwind, confirm};
-use crate::jit::{Compiler, Failure, Format, Jit};
+use crate::jit::{CompileError, Compiler, Format, Jit};
 use crate::opt::{ALL_STEPS, Library, Optimizer};
 use crate::options::Options;
 use crate::source::{Error, Pos, printable};
@@ -59,7 +59,7 @@ pub(super) struct Lister<'a, 'io> {
     layout: Layout,
     optimizer: Optimizer,
     runs_every_pass: bool,
-    jit: Option<Result<(Jit<'a, 'io>, Compiler), Failure>>,
+    jit: Option<Result<(Jit<'a, 'io>, Compiler), CompileError>>,
 }
 
 impl<'a, 'io> Lister<'a, 'io> {

@@ -6,7 +6,7 @@ use cairn_runtime::{Context, Memory, Stop, Traced};
 
 use super::{Batch, Binding, Cause, Field, Kernel, RecordLayout, Row};
 use crate::engine::{Standalone, Stats};
-use crate::front::formula::{InputName, Parsed, Site, lower};
+use crate::front::formula::{InputName, ParsedFormula, PatchSite, lower};
 use crate::ir::{Builder, FuncId, Operand, Size, TrapKind, Type};
 use crate::options::{Endian, Options, Width};
 use crate::source::{Diagnostic, Error, ErrorKind, Pos};
@@ -26,7 +26,7 @@ use crate::source::{Diagnostic, Error, ErrorKind, Pos};
 /// ```
 #[derive(Debug)]
 pub struct Formula {
-    parsed: Parsed,
+    parsed: ParsedFormula,
     endian: Endian,
 }
 
@@ -57,7 +57,7 @@ pub struct Step {
 impl Formula {
     /// Checks the syntax of `text`.
     pub fn parse(text: &str, width: Width, endian: Endian) -> Result<Self, Error> {
-        Ok(Self { parsed: Parsed::new(text, width)?, endian })
+        Ok(Self { parsed: ParsedFormula::new(text, width)?, endian })
     }
 
     /// Runs the formula on the site at offset `at` of `bytes`. Inputs are cut to the formula's
@@ -133,7 +133,7 @@ fn input_name(name: &str) -> Result<InputName, Error> {
 
 /// Runs `formula` once. See [`Formula::evaluate`] and [`Formula::explain`].
 pub(crate) fn evaluate(
-    formula: &Parsed,
+    formula: &ParsedFormula,
     endian: Endian,
     inputs: &[(InputName, u64)],
     bytes: &mut [u8],
@@ -157,7 +157,7 @@ pub(crate) fn evaluate(
         params.iter().find(|(bound, _)| *bound == name).map(|&(_, param)| param)
     };
     let (mut ir, results) =
-        lower(ir, formula, Site { offset, endian, input: &input, tracing: observe.is_some() });
+        lower(ir, formula, PatchSite { offset, endian, input: &input, tracing: observe.is_some() });
     ir.ret(results.to_vec());
     let hot = (options.hot_threshold <= 1).then(|| "hot routine".into());
     let code = Standalone::new(ir.finish(), "formula", hot, options)?;
@@ -193,7 +193,7 @@ pub(crate) fn evaluate(
 }
 
 /// The message for a formula that went wrong at `pos`.
-pub(crate) fn describe_fault(formula: &Parsed, kind: TrapKind, pos: Pos) -> Diagnostic {
+pub(crate) fn describe_fault(formula: &ParsedFormula, kind: TrapKind, pos: Pos) -> Diagnostic {
     let message = match kind {
         TrapKind::InputNotSet => {
             let name = InputName::parse(formula.operator_text(pos));
@@ -210,7 +210,7 @@ pub(crate) fn describe_fault(formula: &Parsed, kind: TrapKind, pos: Pos) -> Diag
 
 /// A [`Formula`] built into one loop over records. Threads may share it.
 pub struct Relocator<'a> {
-    formula: &'a Parsed,
+    formula: &'a ParsedFormula,
     kernel: Kernel,
     record_len: usize,
 }

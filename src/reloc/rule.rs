@@ -8,7 +8,7 @@ use std::fmt;
 use bitflags::bitflags;
 
 use super::allowed::Allowed;
-use crate::front::formula::{InputName, Parsed};
+use crate::front::formula::{InputName, ParsedFormula};
 
 /// What a formula's input can be bound to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -220,7 +220,7 @@ pub(crate) struct Rule {
     pub name: String,
     pub condition: Condition,
     pub action: Action,
-    pub formula: Parsed,
+    pub formula: ParsedFormula,
     /// Exactly the inputs that the formula names.
     pub inputs: Vec<(InputName, Source)>,
     pub allowed: Allowed,
@@ -232,7 +232,7 @@ pub(crate) struct Rule {
 }
 
 impl Rule {
-    pub(super) fn new(number: u32, name: &str, formula: Parsed) -> Self {
+    pub(super) fn new(number: u32, name: &str, formula: ParsedFormula) -> Self {
         Self {
             number,
             name: name.into(),

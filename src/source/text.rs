@@ -78,7 +78,7 @@ pub(crate) struct Sources {
 
 impl Sources {
     pub fn decode(inputs: &[Input]) -> Result<Self, Error> {
-        // Parsed text takes several times its own size.
+        // ParsedFormula text takes several times its own size.
         let limit = affordable(4 * LONGEST_TEXT) / 4;
         let mut sources = Self::default();
         let mut total = 0;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Operator, Parsed};
+use super::{Operator, ParsedFormula};
 use crate::source::{Diagnostic, Pos, Span};
 
 impl Operator {
@@ -25,7 +25,7 @@ impl Operator {
 /// The least and the greatest number of values that a run can have.
 type Depths = [usize; 2];
 
-impl Parsed {
+impl ParsedFormula {
     /// Each operator, its text's extent, and the depths before it.
     fn depths(&self) -> impl Iterator<Item = (Operator, Span, Depths)> {
         let mut depths: Depths = [0, 0];

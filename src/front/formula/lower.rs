@@ -2,7 +2,7 @@
 
 use cairn_runtime::STACK_TOP;
 
-use super::{InputName, Operator, Parsed};
+use super::{InputName, Operator, ParsedFormula};
 use crate::front::integer_type;
 use crate::ir::{
     Access, BinaryOp, Builder, Cond, DivideOp, Operand, Reg, Size, Space, TrapKind, Type, UnaryOp,
@@ -11,7 +11,7 @@ use crate::lift::{Address, Label, Lifter, MAX_CACHED};
 use crate::options::Endian;
 
 /// Where a formula is applied.
-pub(crate) struct Site<'a> {
+pub(crate) struct PatchSite<'a> {
     /// The 64-bit offset of the site in `Space::Data`.
     pub offset: Operand,
     pub endian: Endian,
@@ -22,7 +22,7 @@ pub(crate) struct Site<'a> {
 
 struct FormulaLowering<'a> {
     stack: Lifter,
-    site: Site<'a>,
+    site: PatchSite<'a>,
     word: Type,
     cursor: Address,
     /// Carries the cursor across conditions, if an arm moves it.
@@ -32,7 +32,11 @@ struct FormulaLowering<'a> {
 }
 
 /// Appends `formula` to `ir`. Gives the builder back with the formula's value and its check.
-pub(crate) fn lower(mut ir: Builder, formula: &Parsed, site: Site) -> (Builder, [Operand; 2]) {
+pub(crate) fn lower(
+    mut ir: Builder,
+    formula: &ParsedFormula,
+    site: PatchSite,
+) -> (Builder, [Operand; 2]) {
     let word = integer_type(formula.width);
     let empty = Operand::i32(STACK_TOP);
     let shared_cursor = moves_cursor_in_an_arm(formula).then(|| ir.reg(Type::I64));
@@ -60,7 +64,7 @@ pub(crate) fn lower(mut ir: Builder, formula: &Parsed, site: Site) -> (Builder, 
     (this.stack.ir, results)
 }
 
-fn moves_cursor_in_an_arm(formula: &Parsed) -> bool {
+fn moves_cursor_in_an_arm(formula: &ParsedFormula) -> bool {
     let mut nesting = 0;
     formula.operators.iter().any(|&(operator, _)| {
         nesting += i32::from(operator == Operator::If) - i32::from(operator == Operator::EndIf);

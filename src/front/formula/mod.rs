@@ -11,7 +11,7 @@ mod parse;
 
 use std::fmt;
 
-pub(crate) use lower::{Site, lower};
+pub(crate) use lower::{PatchSite, lower};
 
 use crate::ir::{BinaryOp, Size};
 use crate::options::Width;
@@ -89,13 +89,13 @@ pub(crate) enum Operator {
 
 /// A formula whose syntax has been checked.
 #[derive(Debug)]
-pub(crate) struct Parsed {
+pub(crate) struct ParsedFormula {
     source: Sources,
     pub width: Width,
     pub operators: Vec<(Operator, Span)>,
 }
 
-impl Parsed {
+impl ParsedFormula {
     pub fn text(&self) -> &str {
         str::from_utf8(&self.source.files()[0].text).unwrap_or_default()
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{InputName, Operator, Parsed};
+use super::{InputName, Operator, ParsedFormula};
 use crate::ir::{BinaryOp, Size};
 use crate::options::Width;
 use crate::source::{Diagnostic, Error, ErrorKind, Sources};
@@ -30,7 +30,7 @@ fn mistake<T>(
     })
 }
 
-impl Parsed {
+impl ParsedFormula {
     pub fn new(text: &str, width: Width) -> Result<Self, Error> {
         Self::with_errors(text, width, None)
     }

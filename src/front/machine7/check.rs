@@ -3,7 +3,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Instruction, Linked, Opcode};
+use super::{Instruction, LinkedObject, Opcode};
 use crate::front::Guest;
 use crate::source::{Finding, Pos};
 
@@ -11,13 +11,13 @@ use crate::source::{Finding, Pos};
 const STEPS_PER_WORD: usize = 16;
 
 struct Checker<'a> {
-    program: &'a Linked,
+    program: &'a LinkedObject,
     steps_left: usize,
     /// By routine: how many slots of its caller's frame it reads.
     reaches: FxHashMap<usize, u64>,
 }
 
-pub(crate) fn check(program: &Linked) -> Vec<Finding> {
+pub(crate) fn check(program: &LinkedObject) -> Vec<Finding> {
     let steps_left = 1_000_000 + STEPS_PER_WORD * program.object.end;
     let mut checker = Checker { program, steps_left, reaches: FxHashMap::default() };
     let mut entries = program.entry_points();

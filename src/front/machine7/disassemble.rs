@@ -3,9 +3,13 @@
 
 use std::io::{self, Write};
 
-use super::{Linked, Opcode};
+use super::{LinkedObject, Opcode};
 
-pub(super) fn write(program: &Linked, only: Option<usize>, out: &mut dyn Write) -> io::Result<()> {
+pub(super) fn write(
+    program: &LinkedObject,
+    only: Option<usize>,
+    out: &mut dyn Write,
+) -> io::Result<()> {
     let entries = program.entry_points();
     let mut start = only.unwrap_or(program.object.body);
     while start < only.map_or(program.object.end, |first| first + 1) {

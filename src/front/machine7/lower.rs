@@ -15,7 +15,7 @@ use std::cell::{Cell, RefCell};
 use cairn_runtime::STACK_TOP;
 use rustc_hash::FxHashMap;
 
-use super::{Instruction, Linked, Opcode};
+use super::{Instruction, LinkedObject, Opcode};
 use crate::front::forms::{
     ENTRY, ENTRY_NAME, in_memory, in_registers, routine_of, takes_registers,
 };
@@ -34,7 +34,7 @@ const FREE_WORDS: usize = 2000;
 const SHORTEST_PART: usize = 32;
 
 pub(super) struct Machine7Module<'a> {
-    program: &'a Linked,
+    program: &'a LinkedObject,
     word: Type,
     stack_floor: u32,
     /// How many slots `--print-stack` shows.
@@ -110,7 +110,7 @@ impl Module for Machine7Module<'_> {
 
 impl<'a> Machine7Module<'a> {
     pub fn new(
-        program: &'a Linked,
+        program: &'a LinkedObject,
         stack_floor: u32,
         printed: Option<usize>,
         tracing: bool,

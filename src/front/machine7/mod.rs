@@ -30,7 +30,7 @@ use crate::options::Options;
 use crate::source::{Diagnostic, Error, ErrorKind, Pos, Sources, Span};
 
 /// An object that has been validated and linked.
-pub(crate) struct Linked {
+pub(crate) struct LinkedObject {
     pub name: String,
     pub image: cairn_runtime::Mapping,
     pub object: Object,
@@ -40,7 +40,7 @@ pub(crate) struct Linked {
     pub debug: Option<DebugInfo>,
 }
 
-impl Linked {
+impl LinkedObject {
     /// The instruction at a body address, as it is in the file.
     fn instruction_at(&self, address: usize) -> Instruction {
         let word = Words::new(&self.image, self.object.width).get(address);
@@ -91,7 +91,7 @@ impl Linked {
     }
 }
 
-impl Guest for Linked {
+impl Guest for LinkedObject {
     fn start(
         &self,
         Invocation { args, tracing, .. }: Invocation,
@@ -148,7 +148,7 @@ impl Guest for Linked {
         self.debug.as_ref().map(|debug| debug.span(pos))
     }
 
-    fn object(&self) -> Option<&Linked> {
+    fn object(&self) -> Option<&LinkedObject> {
         Some(self)
     }
 

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::{Linked, Opcode, Words};
+use super::{LinkedObject, Opcode, Words};
 
 struct WordView {
     in_file: u64,
@@ -10,7 +10,7 @@ struct WordView {
     meaning: String,
 }
 
-impl Linked {
+impl LinkedObject {
     fn word(&self, address: usize) -> WordView {
         let linked = Words::new(&self.image, self.object.width).get(address);
         let plain = |meaning| WordView { in_file: linked, linked, meaning };

@@ -80,7 +80,7 @@ pub(in crate::opt) fn constants(function: &mut Function, _: &Layout) -> bool {
                         let dst = function.new_reg(Type::F64);
                         function[natural.preheader]
                             .insts
-                            .push(Inst::made_up(Op::Move { dst, src }));
+                            .push(Inst::synthetic(Op::Move { dst, src }));
                         dst.into()
                     });
                 }

@@ -15,7 +15,7 @@ const LEAST_GAIN: f64 = 3.0;
 const MOST_VARIABLES: usize = 8;
 
 pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
-    if layout.outlives_traps || !function.ops().any(|op| matches!(op, Op::Store { .. })) {
+    if layout.is_visible_after_trap || !function.ops().any(|op| matches!(op, Op::Store { .. })) {
         return false;
     }
     let Some(nest) = Nest::prepare(function) else { return false };
@@ -143,7 +143,7 @@ fn sink(
         for after in
             function[id].exit.successors().filter(|&it| !nest.flow.loops.contains(natural.id, it))
         {
-            function[after].insts.insert(0, Inst::made_up(Op::Store { src: reg.into(), access }));
+            function[after].insts.insert(0, Inst::synthetic(Op::Store { src: reg.into(), access }));
         }
     }
 }

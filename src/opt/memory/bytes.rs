@@ -204,7 +204,7 @@ impl Merger {
                 Op::Load { .. } | Op::Store { .. } | Op::Call(_) | Op::Primitive { .. } => {
                     runs.push(Vec::new())
                 }
-                ref op if layout.outlives_traps && !op.is_pure() => runs.push(Vec::new()),
+                ref op if layout.is_visible_after_trap && !op.is_pure() => runs.push(Vec::new()),
                 _ => {}
             }
         }

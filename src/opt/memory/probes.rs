@@ -44,7 +44,8 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
                 }
                 checked.push(wanted);
                 open = Some(block.insts.len());
-            } else if !inst.op.is_removable() && (layout.outlives_traps || !is_bare_store(&inst.op))
+            } else if !inst.op.is_removable()
+                && (layout.is_visible_after_trap || !is_bare_store(&inst.op))
             {
                 open = None;
             }

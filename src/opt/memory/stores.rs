@@ -7,7 +7,7 @@ use crate::ir::{Definitions, Function, Layout, Op};
 const MOST_KNOWN: usize = 16;
 
 pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
-    if layout.outlives_traps
+    if layout.is_visible_after_trap
         || function.ops().filter(|op| matches!(op, Op::Store { .. })).count() < 2
     {
         return false;

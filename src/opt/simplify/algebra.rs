@@ -40,7 +40,7 @@ impl Simplifier<'_> {
             | (SwapWord, Some(Expr::Unary(SwapWord, inner)))
             | (FloatToBits, Some(Expr::Unary(BitsToFloat, inner)))
             | (BitsToFloat, Some(Expr::Unary(FloatToBits, inner))) => Ok(inner),
-            (SignExtend, _) if self.facts.range(src).is_natural() => {
+            (SignExtend, _) if self.facts.range(src).is_non_negative() => {
                 Err(Expr::Unary(ZeroExtend, src))
             }
             _ => Err(Expr::Unary(op, src)),
@@ -89,7 +89,7 @@ impl Simplifier<'_> {
             (And, mask, _) if is_low_mask && Range::up_to(mask).contains(range) => Ok(a),
             (Sub, ..) => self.binary(Add, a, of(constant.wrapping_neg())),
             (Shl, ..) => self.binary(Mul, a, of(Shl.apply(ty, 1, constant))),
-            (ShrS, ..) if range.is_natural() => self.binary(ShrU, a, of(constant)),
+            (ShrS, ..) if range.is_non_negative() => self.binary(ShrU, a, of(constant)),
             (_, _, Some(Expr::Select(test, Operand::Const(_, x), Operand::Const(_, y)))) => {
                 let [then, otherwise] = [x, y].map(|arm| of(op.apply(ty, arm, constant)));
                 self.fold(Expr::Select(test, then, otherwise))
@@ -117,7 +117,7 @@ impl Simplifier<'_> {
         use DivideOp::{DivS, DivU, RemS, RemU};
         let ty = self.facts.type_of(a);
         let [dividend, divisor] = [a, b].map(|it| self.facts.range(it));
-        let are_natural = dividend.is_natural() && divisor.is_natural();
+        let are_natural = dividend.is_non_negative() && divisor.is_non_negative();
         match (op, a.constant(), b.constant()) {
             (_, Some(a), Some(b)) if let Some(bits) = op.apply(ty, a, b) => {
                 Ok(Operand::Const(ty, bits))

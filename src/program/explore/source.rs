@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::model::{Count, LineId, Pane, PlaceId, SourceRow};
 use super::recording::Recording;
 use crate::front::Guest;
-use crate::front::machine7::Linked;
+use crate::front::machine7::LinkedObject;
 use crate::source::{Pos, printable};
 
 /// A longer program is shown only where something refers to it.
@@ -133,7 +133,7 @@ impl<'a> Places<'a> {
         rows
     }
 
-    pub fn object_pane(&mut self, program: &Linked) -> Pane {
+    pub fn object_pane(&mut self, program: &LinkedObject) -> Pane {
         let head = program.object.body.min(2 + SHOWN_TABLE_ENTRIES);
         let row = |address| printable(&program.word_line(address));
         let mut rows = vec![(program.word_heading(), None)];

@@ -1,7 +1,7 @@
 //! Writes the kernel's loop in IR.
 
 use super::row::{Binding, Field, Guard, RecordLayout, Row};
-use crate::front::formula::{Site, lower};
+use crate::front::formula::{PatchSite, lower};
 use crate::ir::{
     Access, BinaryOp, BlockId, Builder, Cond, FuncId, Function, Operand, Reg, Size, Space,
     TrapKind, Type,
@@ -181,7 +181,7 @@ pub(super) fn build(
             let input = |ir: &mut Builder, name| {
                 record.fetch(ir, row.bindings.iter().find(|(bound, _)| *bound == name)?.1)
             };
-            let site = Site { offset: record.site, endian, input: &input, tracing: false };
+            let site = PatchSite { offset: record.site, endian, input: &input, tracing: false };
             let check;
             (ir, [_, check]) = lower(ir, row.formula, site);
             let passed = if row.consumes { skip } else { next };

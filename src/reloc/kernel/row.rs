@@ -1,6 +1,6 @@
 //! What a kernel is built from: where a record's fields are, and each type's formula and inputs.
 
-use crate::front::formula::{InputName, Parsed};
+use crate::front::formula::{InputName, ParsedFormula};
 use crate::ir::Size;
 use crate::reloc::rule::Condition;
 
@@ -75,7 +75,7 @@ pub(crate) enum Binding {
 pub(crate) struct Row<'a> {
     pub kind: u32,
     pub guard: Option<Guard<'a>>,
-    pub formula: &'a Parsed,
+    pub formula: &'a ParsedFormula,
     pub bindings: Vec<(InputName, Binding)>,
     /// Whether the next record is skipped.
     pub consumes: bool,
@@ -83,7 +83,7 @@ pub(crate) struct Row<'a> {
 
 impl<'a> Row<'a> {
     /// The row of a kernel that has no other.
-    pub fn only(formula: &'a Parsed, bindings: Vec<(InputName, Binding)>) -> Self {
+    pub fn only(formula: &'a ParsedFormula, bindings: Vec<(InputName, Binding)>) -> Self {
         Self { kind: 0, guard: None, formula, bindings, consumes: false }
     }
 }

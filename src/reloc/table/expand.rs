@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::shorthand;
 use super::text::Text;
-use crate::front::formula::Parsed;
+use crate::front::formula::ParsedFormula;
 use crate::reloc::allowed::Allowed;
 use crate::reloc::machine::Machine;
 use crate::source::{Diagnostic, Error, ErrorKind, nearest};
@@ -66,7 +66,7 @@ impl<'a> Expander<'a> {
         text: Text,
         allowed: &Allowed,
         machine: &Machine,
-    ) -> Result<(Parsed, bool), Error> {
+    ) -> Result<(ParsedFormula, bool), Error> {
         let Expansion { characters, is_bytewise } = self.expand(text, Some(machine))?;
         let mut expansion = Expansion::default();
         for (byte, offset) in characters {
@@ -91,7 +91,7 @@ impl<'a> Expander<'a> {
             text.mistake_at(start..start + range.len(), message)
         };
         let written_out: String = characters.iter().map(|&(byte, _)| char::from(byte)).collect();
-        let formula = Parsed::with_errors(&written_out, machine.width, Some(&locate))?;
+        let formula = ParsedFormula::with_errors(&written_out, machine.width, Some(&locate))?;
         // A table of format 1 loads even with a row that can never be used.
         if self.is_format_2 {
             formula.check_depth(&locate)?;

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::condition::{self, no_addends};
 use super::expand::Expander;
 use super::text::Text;
-use crate::front::formula::{InputName, Parsed};
+use crate::front::formula::{InputName, ParsedFormula};
 use crate::options::Width;
 use crate::reloc::allowed::{Allowed, integer};
 use crate::reloc::machine::Machine;
@@ -74,7 +74,7 @@ pub(super) fn add_variant(
     let mut variant = match words[..] {
         ["refuse"] => Rule {
             action: Action::Refuse,
-            ..Rule::new(row.number, &row.name, Parsed::new(r"\ s0001 $", machine.width)?)
+            ..Rule::new(row.number, &row.name, ParsedFormula::new(r"\ s0001 $", machine.width)?)
         },
         ["thunk"] if row.thunk.is_none() => {
             let problem = line.mistake("the row above names no thunk");
@@ -86,7 +86,11 @@ pub(super) fn add_variant(
             allowed: row.allowed.clone(),
             traits: row.traits,
             thunk: row.thunk.clone(),
-            ..Rule::new(row.number, &row.name, Parsed::new(row.formula.text(), machine.width)?)
+            ..Rule::new(
+                row.number,
+                &row.name,
+                ParsedFormula::new(row.formula.text(), machine.width)?,
+            )
         },
         _ => rule(machine, row.number, &row.name, line, expander)?,
     };

@@ -73,9 +73,9 @@ impl FunctionChecker<'_> {
             Some(suspect) => self.accuse(suspect),
             None => self.fault(self.at, Mistake::PopIntoFrame { missing_bytes: 4 * missing }),
         }
-        let made_up =
+        let synthetic =
             std::iter::repeat_n(Word::new(Kind::Unknown, self.at), missing.min(MOST_WORDS));
-        self.state.stack.splice(0..0, made_up);
+        self.state.stack.splice(0..0, synthetic);
     }
 
     /// Reports a use of the word under `above` others, if it is marked with a [`Doubt`].

@@ -134,7 +134,7 @@ impl Promotion<'_> {
                 count: Operand::i64(1),
             };
             let test = fits.succeeds();
-            self.function[block].insts.push(Inst::made_up(Op::Fits(Box::new(fits))));
+            self.function[block].insts.push(Inst::synthetic(Op::Fits(Box::new(fits))));
             block = guard(self.function, block, test, fallback.clone());
         }
         for hazard in plan.hazards.iter().filter(|it| it.is_invariant) {

@@ -164,7 +164,7 @@ impl LoopVersioner<'_> {
         let fits = Fits { dst, space, address, offset: 0, bytes, stride, count };
         let test = fits.succeeds();
         let is_certain = fits.is_certain(self.layout);
-        self.function[self.natural.preheader].insts.push(Inst::made_up(Op::Fits(Box::new(fits))));
+        self.function[self.natural.preheader].insts.push(Inst::synthetic(Op::Fits(Box::new(fits))));
         if is_certain {
             // This cannot fail, but `confirm` needs it as proof. A check needs no branch, so the
             // slow version is removed if no other guard leads there.
