@@ -130,6 +130,33 @@ fn a_large_object_gets_a_page_that_opens_and_shows_its_linking() {
 }
 
 #[test]
+fn a_large_program_shows_the_routine_that_did_the_work_though_it_was_called_once() {
+    let sandbox = Sandbox::new();
+    let words: String = (0..12_000).map(|n| format!(": w{n} {n} DROP ;\n")).collect();
+    let calls: String = (0..3000).map(|n| format!("w{n} w{n} ")).collect();
+    let busy = ": busy 99999 WHILE -- END DROP ;";
+    sandbox.write("a.st", format!("{words}{busy}\n: MAIN {calls} busy ;\n: unused ;\n"));
+    let script = r##"return [texts("#pane0 .text").some((it) => it.startsWith(": busy")),
+        texts("#pane1 .row").some((it) => it.startsWith("function busy")), texts("#pane0 .row").at(-1)]"##;
+    assert_eq!(visit(&sandbox, "a.st", &[], script), json!([true, true, "… 1 line is left out"]));
+}
+
+#[test]
+fn a_long_line_is_scrolled_to_its_mark_and_a_long_literal_is_cut() {
+    let sandbox = Sandbox::new();
+    let (gap, literal) = (" ".repeat(500), "x".repeat(200_000));
+    sandbox.write("a.st", format!(": MAIN 1 {gap} 999 WHILE \"{literal}\" DROP -- END ;"));
+    let script = r##"const left = () => all("#pane0")[0].scrollLeft;
+        const first = left();
+        all("#next")[0].click();
+        const second = left();
+        all("#back")[0].click();
+        return [first, second > 1000, left()]"##;
+    assert_eq!(visit(&sandbox, "a.st", &[], script), json!([0, true, 0]));
+    assert!(sandbox.read("page.html").len() < 1 << 20);
+}
+
+#[test]
 fn a_program_that_never_ends_is_stopped_and_bad_input_leaves_the_old_page() {
     let sandbox = Sandbox::new();
     let problems =

@@ -59,6 +59,17 @@ function reveal({ element, list }) {
   }
 }
 
+/** Scrolls the source sideways if its mark is out of sight. @param {HTMLElement} list */
+function revealMark(list) {
+  const mark = list.querySelector("mark");
+  if (!mark) return;
+  const left = mark.offsetLeft - list.scrollLeft;
+  if (left < 0 || left + mark.offsetWidth > list.clientWidth) {
+    const isOnFirstScreen = mark.offsetLeft + mark.offsetWidth <= list.clientWidth;
+    list.scrollLeft = isOnFirstScreen ? 0 : mark.offsetLeft - list.clientWidth / 3;
+  }
+}
+
 /** Marks one part of a source line, or none. @param {string} line @param {Place} [place] */
 function markText(line, place) {
   const span = textOfLine.get(line);
@@ -87,6 +98,7 @@ function light({ line, place }, unmoved) {
     if (!done.has(row.list)) reveal(row);
     done.add(row.list);
   }
+  revealMark(byId("pane0"));
 }
 
 /** Adds a list in which the pointer or the arrow keys choose a row.

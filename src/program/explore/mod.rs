@@ -5,6 +5,7 @@ mod recording;
 mod source;
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::io::BufRead;
 use std::time::Duration;
 
@@ -26,6 +27,8 @@ const USUAL_TIMEOUT: Duration = Duration::from_secs(10);
 /// With more rows than this in a pane, a browser is slow to open the page.
 const MOST_ROWS: usize = 8000;
 const MOST_FINDINGS: usize = 200;
+/// In characters. A string literal may be far longer, and each step that runs it would repeat it.
+const LONGEST_INSTRUCTION: usize = 80;
 
 /// Loads and runs a program.
 pub fn explore(
@@ -56,12 +59,13 @@ pub fn explore(
         findings.iter().map(|it| (it.to_string(), places.add_line(it.file(), it.line()))).collect();
     let step = |step: &TracedStep| Step {
         place: places.add(step.pos),
-        instruction: printable(&guest.instruction(step.pos)),
+        instruction: abbreviated(&guest.instruction(step.pos)),
         stack: step.cells.iter().map(|&bits| guest.show_cell(bits)).collect(),
         is_truncated: step.is_truncated,
         printed: step.printed,
     };
     let steps = recording.steps.iter().map(step).collect();
+    places.add_busiest_lines(&recording);
     let (mut panes, omitted_routines) = code_panes(&program, &recording, &mut places)?;
     places.add_all_lines_if_few();
     panes.extend(guest.object().map(|object| places.object_pane(object)));
@@ -77,6 +81,13 @@ pub fn explore(
         panes,
         output: recording.output,
     })
+}
+
+fn abbreviated(instruction: &str) -> String {
+    match instruction.char_indices().nth(LONGEST_INSTRUCTION) {
+        Some((end, _)) => printable(&instruction[..end]) + "…",
+        None => printable(instruction),
+    }
 }
 
 /// The panes of IR and machine code, and how many routines did not fit in them.
@@ -110,8 +121,8 @@ fn code_panes(
     Ok((panes, routines.len() - shown.len()))
 }
 
-/// The routines, each with its place in the program. Those in the trap's call chain come first, and then
-/// those that were called most.
+/// The routines, each with its place in the program. Those in the trap's call chain come first,
+/// and then those that ran the most instructions.
 fn by_interest(
     program: &Program,
     module: &dyn Module,
@@ -120,9 +131,17 @@ fn by_interest(
     let frames = recording.outcome.trap.iter().flat_map(|trap| trap.frames());
     let running: Vec<_> = frames.map(|frame| &frame.routine).collect();
     let mut routines: Vec<_> = module.routines().into_iter().enumerate().collect();
+    let entry = |id| program.guest.entry(id).0;
+    // An instruction belongs to the last routine that starts at or before it.
+    let mut work: BTreeMap<u32, u64> = routines.iter().map(|&(_, id)| (entry(id), 0)).collect();
+    for (pos, count) in &recording.counts {
+        if let Some((_, total)) = work.range_mut(..=pos.0).next_back() {
+            *total += count[0] + count[1];
+        }
+    }
     routines.sort_by_cached_key(|&(_, id)| {
-        let calls: u64 = recording.count(program.guest.entry(id)).iter().sum();
-        Reverse((calls > 0 && running.contains(&&module.name(id)), calls))
+        let work = work[&entry(id)];
+        Reverse((work > 0 && running.contains(&&module.name(id)), work))
     });
     routines
 }

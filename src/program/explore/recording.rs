@@ -69,10 +69,6 @@ impl Recording {
         Ok(Self { counts, steps, output, outcome })
     }
 
-    pub fn count(&self, pos: Pos) -> Count {
-        self.counts.get(&pos).copied().unwrap_or_default()
-    }
-
     pub fn totals(&self) -> Count {
         [0, 1].map(|tier| self.counts.values().map(|count| count[tier]).sum())
     }

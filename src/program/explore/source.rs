@@ -2,7 +2,9 @@
 //!
 //! A Machine #7 object has no text, so there each word of its body is a line.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
@@ -14,6 +16,8 @@ use crate::source::{Pos, printable};
 
 /// A longer program is shown only where something refers to it.
 const MOST_LINES: usize = 10_000;
+/// The lines of so many of the instructions that ran most are always shown.
+const BUSIEST: usize = 1000;
 const LONGEST_LINE: usize = 1000;
 const SHOWN_TABLE_ENTRIES: usize = 200;
 
@@ -27,6 +31,14 @@ pub struct Places<'a> {
 fn shown(text: &[u8]) -> String {
     let text = String::from_utf8_lossy(&text[..text.len().min(LONGEST_LINE)]);
     printable(&text.replace('\t', "    "))
+}
+
+fn left_out(numbers: Range<usize>) -> Option<SourceRow> {
+    match numbers.len() {
+        0 => None,
+        1 => Some(SourceRow::Remark("… 1 line is left out".into())),
+        count => Some(SourceRow::Remark(format!("… {count} lines are left out"))),
+    }
 }
 
 impl<'a> Places<'a> {
@@ -59,6 +71,14 @@ impl<'a> Places<'a> {
         line
     }
 
+    pub fn add_busiest_lines(&mut self, recording: &Recording) {
+        let mut counts: Vec<_> = recording.counts.iter().collect();
+        counts.sort_unstable_by_key(|&(pos, count)| (Reverse(count[0] + count[1]), pos.0));
+        for (&pos, _) in counts.into_iter().take(BUSIEST) {
+            self.wanted.insert(self.line_of(pos));
+        }
+    }
+
     fn line_of(&self, pos: Pos) -> LineId {
         match self.guest.sources().zip(self.guest.span(pos)) {
             Some((sources, span)) => {
@@ -81,16 +101,11 @@ impl<'a> Places<'a> {
         (line, extent.unwrap_or_default())
     }
 
-    fn all_lines(&self) -> Box<dyn Iterator<Item = LineId> + '_> {
+    /// The numbers of each file's lines.
+    fn line_numbers(&self) -> Vec<Range<usize>> {
         match (self.guest.sources(), self.guest.object()) {
-            (Some(sources), _) => {
-                Box::new(sources.files().iter().enumerate().flat_map(|(index, file)| {
-                    (1..=file.line_count()).map(move |number| (index, number))
-                }))
-            }
-            (None, object) => Box::new(
-                object.into_iter().flat_map(|it| it.object.body..it.object.end).map(|at| (0, at)),
-            ),
+            (Some(sources), _) => sources.files().iter().map(|it| 1..it.line_count() + 1).collect(),
+            (None, object) => object.iter().map(|it| it.object.body..it.object.end).collect(),
         }
     }
 
@@ -112,23 +127,18 @@ impl<'a> Places<'a> {
         }
         let files = self.guest.sources().map_or(&[][..], |sources| sources.files());
         let mut rows = Vec::new();
-        let mut previous = None;
-        for &line @ (file, number) in &self.wanted {
-            let is_new_file = previous.is_none_or(|(before, _)| before != file);
-            if is_new_file && files.len() > 1 {
+        for (file, numbers) in self.line_numbers().into_iter().enumerate() {
+            if files.len() > 1 {
                 rows.push(SourceRow::Remark(printable(&files[file].name)));
             }
-            if let Some((_, before)) = previous.filter(|_| !is_new_file)
-                && number > before + 1
-            {
-                rows.push(SourceRow::Remark(format!(
-                    "… {} lines are left out",
-                    number - before - 1
-                )));
+            let mut next = numbers.start;
+            for &id @ (_, number) in self.wanted.range((file, 0)..(file + 1, 0)) {
+                rows.extend(left_out(next..number));
+                let (label, text) = self.text(id);
+                rows.push(SourceRow::Line { id, label, text, count: counts.get(&id).copied() });
+                next = number + 1;
             }
-            let (label, text) = self.text(line);
-            rows.push(SourceRow::Line { id: line, label, text, count: counts.get(&line).copied() });
-            previous = Some(line);
+            rows.extend(left_out(next..numbers.end));
         }
         rows
     }
@@ -149,9 +159,11 @@ impl<'a> Places<'a> {
     }
 
     pub fn add_all_lines_if_few(&mut self) {
-        let all: BTreeSet<_> = self.all_lines().take(MOST_LINES + 1).collect();
-        if all.len() <= MOST_LINES {
-            self.wanted.extend(all);
+        let files = self.line_numbers();
+        if files.iter().map(Range::len).sum::<usize>() <= MOST_LINES {
+            for (file, numbers) in files.into_iter().enumerate() {
+                self.wanted.extend(numbers.map(|number| (file, number)));
+            }
         }
     }
 
