@@ -147,9 +147,10 @@ impl Origin {
         .map(|(function, origin)| (function.original(), origin.pos))
     }
 
-    /// The position in the innermost inlined callee.
+    /// The position in the innermost inlined callee that has one.
     pub fn innermost(&self) -> Pos {
-        self.inlined.as_deref().map_or(self.pos, |(_, inner)| inner.innermost())
+        let inner = self.inlined.as_deref().map(|(_, inner)| inner.innermost());
+        inner.filter(|&pos| pos != Pos::NONE).unwrap_or(self.pos)
     }
 }
 

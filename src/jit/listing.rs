@@ -1,13 +1,16 @@
 //! Cranelift's IR and machine code as text.
 
-use cranelift_codegen::CompiledCode;
-use iced_x86::{Decoder, DecoderOptions, Formatter, Instruction, IntelFormatter};
+use std::collections::BTreeMap;
+
+use cranelift_codegen::ir::ExternalName;
+use cranelift_codegen::{CompiledCode, FinalizedRelocTarget};
+use iced_x86::{Code, Decoder, DecoderOptions, Formatter, Instruction, IntelFormatter};
 
 use super::CompileError;
-use super::abi::Abi;
+use super::abi::{Abi, callee_named};
 use super::compiler::Compiler;
 use super::target::isa;
-use crate::ir::{Function, Layout, Line};
+use crate::ir::{FuncId, Function, Layout, Line};
 use crate::source::Pos;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -23,6 +26,7 @@ impl Compiler {
         mut function: Function,
         layout: &Layout,
         format: Format,
+        name: &dyn Fn(FuncId) -> String,
     ) -> Result<Vec<Line>, CompileError> {
         let callees = function
             .calls()
@@ -36,13 +40,25 @@ impl Compiler {
             return Ok(without_positions(&self.context.func.display().to_string()));
         }
         self.context.set_disasm(!cfg!(target_arch = "x86_64"));
-        let code = self.context.compile(&**isa()?, &mut Default::default());
-        let code = code.map_err(|error| CompileError(error.inner.to_string()))?;
-        Ok(code.vcode.as_deref().map_or_else(|| disassemble_x86(code), without_positions))
+        let outcome = self.context.compile(&**isa()?, &mut Default::default());
+        outcome.map_err(|error| CompileError(error.inner.to_string()))?;
+        let code = self.context.compiled_code().expect("it has just been compiled");
+        if let Some(text) = &code.vcode {
+            return Ok(without_positions(text));
+        }
+        let mut callees = BTreeMap::new();
+        for relocation in code.buffer.relocs() {
+            if let FinalizedRelocTarget::ExternalName(ExternalName::User(it)) = relocation.target {
+                let callee = callee_named(&self.context.func.params.user_named_funcs()[it]);
+                callees.insert(relocation.offset, name(callee));
+            }
+        }
+        Ok(disassemble_x86(code, &callees))
     }
 }
 
-fn disassemble_x86(code: &CompiledCode) -> Vec<Line> {
+/// The code is not linked, so the targets of its calls come from `callees`, by the offset of each field.
+fn disassemble_x86(code: &CompiledCode, callees: &BTreeMap<u32, String>) -> Vec<Line> {
     let mut formatter = IntelFormatter::new();
     let options = formatter.options_mut();
     options.set_hex_prefix("0x");
@@ -55,7 +71,12 @@ fn disassemble_x86(code: &CompiledCode) -> Vec<Line> {
     let line = |instruction: Instruction| {
         let at = instruction.ip() as u32;
         let mut text = format!("{at:6x}  ");
-        formatter.format(&instruction, &mut text);
+        match callees.range(at..instruction.next_ip() as u32).next() {
+            Some((_, callee)) if instruction.code() == Code::Call_rel32_64 => {
+                text += &format!("call {callee}")
+            }
+            _ => formatter.format(&instruction, &mut text),
+        }
         let place = places.get(places.partition_point(|place| place.end <= at));
         let place = place.filter(|place| place.start <= at);
         Line { text, pos: place.map_or(Pos::NONE, |place| Pos(place.loc.bits())) }

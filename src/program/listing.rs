@@ -101,10 +101,11 @@ impl<'a, 'io> Lister<'a, 'io> {
                 return Ok(Listing { function: &function, name: &name }.lines());
             }
         };
-        let name = Listing::name_of(function.id, &name);
+        let name_of = |id| Listing::name_of(id, &name);
+        let name = name_of(function.id);
         let jit = self.jit.get_or_insert_with(|| Jit::new(self.context, self.unwind, 0));
         let code = (jit.as_mut().map_err(|failure| failure.clone()))
-            .and_then(|(_, compiler)| compiler.listing(function, &self.layout, format))
+            .and_then(|(_, compiler)| compiler.listing(function, &self.layout, format, &name_of))
             .map_err(|failure| cannot_compile(&format!("`{name}`"), failure))?;
         Ok(std::iter::once(Line { text: format!("{name}:"), pos: Pos::NONE }).chain(code).collect())
     }

@@ -51,6 +51,13 @@ fn dump_shows_each_stage_and_runs_nothing() {
 }
 
 #[test]
+#[cfg(target_arch = "x86_64")]
+fn machine_code_names_the_routine_that_it_calls() {
+    let code = Sandbox::new().cairn("dump square.st --stage asm --no-inline").succeeds();
+    assert!(code.contains("  call square "), "{code}");
+}
+
+#[test]
 fn the_optimised_stage_shows_inlining() {
     let sandbox = Sandbox::new();
     let main = |flags| sandbox.cairn(&format!("dump square.st --routine MAIN {flags}")).succeeds();
