@@ -1,7 +1,8 @@
 //! The optimiser: converts a function to SSA form, and runs the passes that `pipeline` lists.
 //!
 //! No pass changes what a program prints or where it traps. A trap ends a program, so what its
-//! memory holds by then cannot be seen, and stores may move past one. A formula's stores may not.
+//! memory holds by then cannot be seen, and stores may move past one. A formula is the
+//! exception: its caller sees the stores made before a trap, so they keep their place.
 
 mod branches;
 mod calls;
@@ -31,7 +32,7 @@ pub(crate) struct Optimizer {
 }
 
 impl Optimizer {
-    /// It takes only the first `steps` of those in [`step_names`].
+    /// The optimiser stops after the first `steps` of those in [`step_names`].
     pub fn new(inline: bool, steps: usize) -> Self {
         Self { inliner: inline.then(Inliner::default), steps }
     }

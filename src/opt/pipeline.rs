@@ -1,4 +1,6 @@
 //! The passes, in order. Each is two steps: itself, and then `simplify` if it changed anything.
+//!
+//! The early passes run again on a routine that `signature` or `recursion` has changed.
 
 use super::{branches, loops, memory, scalar, simplify, ssa};
 use crate::ir::{Function, Layout, verify_ssa};

@@ -1,7 +1,8 @@
 //! Linking ELF objects, with every relocation a formula.
 //!
-//! A [`Command`] takes ld's arguments, and makes what ld makes of them. A [`Linker`] links inputs
-//! that are already open to a static executable or a flat binary, or into this process.
+//! A [`Command`] takes ld's arguments, and writes the executable or shared library that they ask for.
+//! A [`Linker`] takes inputs that are already open, and makes a static executable or a flat binary, or
+//! loads them into this process.
 
 // The phases are `args`, `input`, `resolve`, `gc`, `scan`, `layout` and `write`. Each uses only the
 // results of those before it, and `pipeline` runs them. What is known of a machine is in its table.

@@ -8,7 +8,7 @@ use crate::opt::cleanup;
 const MOST_SPECULATED: usize = 10;
 const MOST_SPECULATED_IF_BIASED: usize = 2;
 const BIASED: f32 = 0.06;
-/// One for each level of nesting.
+/// Each round converts one level of nested `if`s, the innermost first.
 const MOST_ROUNDS: usize = 3;
 
 pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {

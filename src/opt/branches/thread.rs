@@ -7,7 +7,7 @@ use crate::opt::{simplify, ssa};
 
 const LARGEST_COPIED: usize = 6;
 const MOST_COPIES: usize = 16;
-/// One for each level of `and` and `or` that is nested in a condition.
+/// Each round threads one level of the `and`s and `or`s that are nested in a condition.
 const MOST_ROUNDS: usize = 4;
 
 pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {

@@ -13,9 +13,10 @@ use crate::ir::{FuncId, Function, Op};
 use crate::opt::flow::FlowGraph;
 use crate::opt::pipeline::{PassStage, Pipeline};
 
-/// Callees up to this size are always inlined; they are hardly bigger than their calls.
+/// Callees up to this size are hardly bigger than their calls, so they are inlined even at cold
+/// sites, while the caller has room to grow.
 const SMALL: usize = 24;
-/// And these even when the caller has grown as far as it may.
+/// Callees up to this size are inlined even when the caller has no room left.
 const TINY: usize = 4;
 /// The largest callee that is inlined where it may be hot, and where it is known to be.
 const MEDIUM: usize = 64;

@@ -98,7 +98,8 @@ fn variables(
                 (Op::Store { src, .. }, Some(other)) if other.is_same(location, layout) => {
                     function.type_of(*src) == ty
                 }
-                // With a probe of its own in the loop, it is unlikely to have been checked before.
+                // The load that is put before the loop must not trap. A location whose bounds check
+                // is still inside the loop has probably not been checked by then.
                 (Op::Probe(_), Some(other)) => other.place.root != location.place.root,
                 (_, Some(other)) => !other.may_overlap(location, layout),
                 (_, None) => op.access().is_none(),

@@ -1,4 +1,4 @@
-//! Rewrites straight-line sums as `a*x + b*y + c`.
+//! Rewrites the sums in a function of one block as `a*x + b*y + c`.
 //!
 //! Wrapping addition and multiplication form a ring, so any mix of sums and constant multiples of a
 //! few inputs equals one short linear form. A routine thus stays small however many such callees

@@ -77,7 +77,8 @@ fn sweep(object: &mut Object, is_marked: Option<impl Iterator<Item = bool>>) {
     }
 }
 
-/// Disassemblers want one such section, and cannot read several in a row.
+/// Keeps one build attributes section, such as `.ARM.attributes`, and none in a flat image.
+/// Disassemblers need one, and cannot read several that are joined.
 fn keep_first_attributes(cx: Context, objects: &mut [Object]) {
     if let Some(kind) = cx.machine.features.attributes {
         let sections = objects.iter_mut().flat_map(|object| &mut object.sections);

@@ -23,7 +23,8 @@ pub fn trim<'a>(cx: Context<'a>, object: &mut Object<'a>) -> Result<(), Error> {
                     .at(object.site(index, offset))
             })?;
         }
-        // Compilers align arrays to 16 bytes. Padding between these would be called as a function.
+        // Compilers may align `.init_array` and its like to 16 bytes. The C library would call the
+        // zeros between two such sections as a function, so they are packed by words.
         let section = &mut object.sections[index as usize];
         if section.is_function_array() {
             section.align_log2 = section.align_log2.min(cx.machine.word().ilog2() as u8);

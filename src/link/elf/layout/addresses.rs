@@ -87,8 +87,8 @@ fn cannot_pin(section: &OutputSection) -> Error {
     .error(ErrorKind::Usage)
 }
 
-/// The first address from `start` on at which `size` bytes touch no page of what is `taken`, but
-/// for that of an extent which they follow.
+/// The first address from `start` on at which `size` bytes are clear of the `taken` extents. They
+/// may share a page with an extent that they follow, but not with one that follows them.
 fn clear_of(taken: &[Range<u64>], start: u64, size: u64, page: u64, align: u64) -> Option<u64> {
     let first = start;
     taken.iter().filter(|extent| !extent.is_empty()).try_fold(start, |start, extent| {

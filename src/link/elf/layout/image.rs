@@ -218,7 +218,7 @@ impl<'a> Image<'a> {
         }
     }
 
-    /// The value of a source that does not depend on the record, but for its symbol.
+    /// The value of a formula's input that depends on the symbol alone, such as its address or slot.
     pub fn source(&self, id: SymbolId, source: Source) -> u64 {
         self.source_with(id, self.entries(id), source)
     }

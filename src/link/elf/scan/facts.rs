@@ -129,7 +129,9 @@ impl<'a, 'l> FactFinder<'a, 'l> {
                 let is_code = section.flags.contains(elf::SHF_EXECINSTR);
                 let is_merged = resolution.kind == elf::STT_SECTION && section.is_mergeable();
                 is_tls = section.flags.contains(elf::SHF_TLS);
-                // An assigned symbol may lie anywhere, and start-up code of any size needs `main`.
+                // The offset of a `--defsym` symbol may lead far out of its section. Code counts as
+                // near even in a huge image, because the start-up code of a static PIE must reach
+                // `main` before its GOT is relocated.
                 is_near = section.is_loaded()
                     && resolution.offset <= section.size
                     && (self.is_compact || is_pic && is_code);

@@ -8,7 +8,8 @@ use crate::link::elf::input::{Record, SymbolPlace};
 use crate::link::elf::resolve::{Resolved, SectionId};
 use crate::reloc::{Source, Traits};
 
-/// By the label that a pair's second record names: the first record, and the address that it reads.
+/// Some addresses are built by two relocations, as with RISC-V's `PCREL_HI20` and `PCREL_LO12_I`. The
+/// second names a label at the first. This maps that label to the first record and the input it reads.
 pub type Partners = FxHashMap<u32, (Record, Source)>;
 
 /// The kernel searches for a `next` record, so that must not be far.

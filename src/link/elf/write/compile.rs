@@ -1,9 +1,9 @@
 //! Builds the kernel for the rows that a link uses, and says where it will find their inputs.
 //!
 //! Each object gets an array with an entry for each of its symbols, so that the kernel finds an
-//! address with one load. What few symbols have, such as a slot, is in a second entry behind the
-//! array. All other symbols share one that is zeros. A record that goes through a thunk is given a symbol
-//! of its own, after the object's.
+//! address with one load. Values that few symbols have, such as a GOT slot or a PLT stub, are in
+//! second entries behind the array. The symbols without them share one second entry of zeros. A record
+//! that goes through a thunk is given a symbol of its own, after the object's.
 
 use crate::ir::Size;
 use crate::link::elf::scan::Plan;

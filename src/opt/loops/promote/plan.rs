@@ -18,7 +18,8 @@ const SAME_CLUSTER: i64 = 32;
 const MOST_CLUSTERS: usize = 3;
 /// A location this close to the start of an array that the loop stores to is taken for an element.
 const FIRST_ELEMENTS: i64 = 64;
-/// With no more than this outside the stack, pointers are taken to point into the stack.
+/// If globals and heap together take no more bytes than this, an unknown pointer is guessed to point
+/// into the stack. A wrong guess only costs time, since an alias check tests it.
 const FEW_GLOBALS: u64 = 12 << 10;
 
 pub(super) struct PromotedVariable {
@@ -365,8 +366,9 @@ impl Planner<'_> {
         }
     }
 
-    /// The typical case is a devirtualised call through a global, whose guard compares the global
-    /// with the guessed callee.
+    /// Finds the branches that compare a promoted variable with a constant, where the loop never sets
+    /// the variable and one side has never run. The typical one guards a devirtualised call: it
+    /// compares a global with the guessed callee.
     fn find_assumptions(&mut self) {
         let Self { function, layout, nest, .. } = *self;
         let branches = || {
@@ -398,7 +400,7 @@ impl Planner<'_> {
                 .stores
                 .iter()
                 .any(|it| self.plan.variables[variable].is_set_by(it.location, layout));
-            // The last of several guesses is no more likely than the others.
+            // A chain of tests on one value picks among several callees, so none can be assumed.
             let is_only_guess = branches().filter(|other| other.1.a == test.a).count() == 1;
             (!is_set && is_only_guess).then_some(Assumption { block, variable, test, side })
         };

@@ -166,8 +166,8 @@ impl LoopVersioner<'_> {
         let is_certain = fits.is_certain(self.layout);
         self.function[self.natural.preheader].insts.push(Inst::synthetic(Op::Fits(Box::new(fits))));
         if is_certain {
-            // This cannot fail, but `confirm` needs it as proof. A check needs no branch, so the
-            // slow version is removed if no other guard leads there.
+            // The test always holds, but `confirm` needs to see it to prove the bare accesses safe.
+            // As a trapping check it adds no edge to the slow version, which may then be removed.
             Builder::append(self.function, self.natural.preheader, |b| {
                 b.check(test, TrapKind::Unsupported)
             });
