@@ -144,10 +144,10 @@ impl<'a> Encoder<'a> {
     }
 
     /// Notes that the last instruction can stop the run.
-    fn site(&mut self, Fault { kind, detail }: Fault, origin: &Origin) {
+    fn site(&mut self, Fault { kind, detail, addend }: Fault, origin: &Origin) {
         let at = self.instrs.len() as u32 - 1;
-        let fault = (kind, self.source(detail));
-        self.code.sites.push(TrapSite { at, origin: origin.clone(), fault });
+        let detail = self.source(detail);
+        self.code.sites.push(TrapSite { at, origin: origin.clone(), kind, detail, addend });
     }
 
     fn trap(&mut self, fault: Fault, origin: &Origin) {

@@ -107,12 +107,16 @@ impl Builder {
         self.current.is_some()
     }
 
+    fn with_detail(&self, fault: Fault) -> Fault {
+        self.fault_detail.map_or(fault, |detail| Fault::new(fault.kind, detail))
+    }
+
     fn push(&mut self, mut op: Op) {
         if let Op::Check { fault, .. }
         | Op::Load { access: Access { fault, .. }, .. }
         | Op::Store { access: Access { fault, .. }, .. } = &mut op
         {
-            fault.detail = self.fault_detail.unwrap_or(fault.detail);
+            *fault = self.with_detail(*fault);
         }
         self.keep(Inst { op, origin: Origin::new(self.pos) });
     }
@@ -322,8 +326,7 @@ impl Builder {
     }
 
     pub fn trap(&mut self, fault: impl Into<Fault>) {
-        let Fault { kind, detail } = fault.into();
-        self.end(Exit::Trap(Fault { kind, detail: self.fault_detail.unwrap_or(detail) }));
+        self.end(Exit::Trap(self.with_detail(fault.into())));
     }
 
     /// Ends the program.

@@ -126,8 +126,8 @@ impl EvaluatorFrame<'_, '_, '_> {
         self.evaluator.unwind.leave(self.function.id, origin)
     }
 
-    fn trap(&self, Fault { kind, detail }: Fault, origin: &Origin) -> Stopped {
-        self.stop(Stop::Trap(kind, self.get(detail)), origin)
+    fn trap(&self, Fault { kind, detail, addend }: Fault, origin: &Origin) -> Stopped {
+        self.stop(Stop::Trap(kind, self.get(detail).wrapping_add(addend)), origin)
     }
 
     fn perform(&mut self, op: &Op, origin: &Origin) -> Result<(), Stopped> {

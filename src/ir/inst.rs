@@ -32,11 +32,20 @@ impl Test {
 pub(crate) struct Fault {
     pub kind: TrapKind,
     pub detail: Operand,
+    /// Added to the zero-extended detail once the trap is raised, so that code which does not trap
+    /// need not compute the sum. It is 0 for an access.
+    pub addend: u64,
+}
+
+impl Fault {
+    pub fn new(kind: TrapKind, detail: Operand) -> Self {
+        Self { kind, detail, addend: 0 }
+    }
 }
 
 impl From<TrapKind> for Fault {
     fn from(kind: TrapKind) -> Self {
-        Self { kind, detail: Operand::i64(0) }
+        Self::new(kind, Operand::i64(0))
     }
 }
 
@@ -67,7 +76,7 @@ impl Access {
     /// An access at `address`, which a trap of this kind also shows.
     pub fn new(space: Space, size: Size, address: impl Into<Operand>, kind: TrapKind) -> Self {
         let address = address.into();
-        Self { fault: Fault { kind, detail: address }, ..Self::at(space, size, address, 0, kind) }
+        Self { fault: Fault::new(kind, address), ..Self::at(space, size, address, 0, kind) }
     }
 
     /// An access whose trap shows no address.

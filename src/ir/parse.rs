@@ -159,8 +159,13 @@ impl<'a> Parser<'a> {
         use TrapKind::{BadIndex, DivisionOverflow, StackOverflow, StackUnderflow, Unsupported};
         let kind =
             self.one_of(&[BadIndex, DivisionOverflow, StackOverflow, StackUnderflow, Unsupported]);
-        let detail = self.parenthesised(Self::operand).pop();
-        detail.map_or(kind.into(), |detail| Fault { kind, detail })
+        match self.parenthesised(Self::operand)[..] {
+            [] => kind.into(),
+            [detail] => Fault::new(kind, detail),
+            [detail, addend, ..] => {
+                Fault { kind, detail, addend: self.require(addend.constant(), "a constant") }
+            }
+        }
     }
 
     fn function_id(&mut self) -> FuncId {

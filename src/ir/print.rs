@@ -117,7 +117,11 @@ impl Display for Test {
 impl Display for Fault {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         write!(f, "{:?}", self.kind)?;
-        if self.detail.constant() == Some(0) { Ok(()) } else { write!(f, "({})", self.detail) }
+        match (self.detail, self.addend) {
+            (Operand::Const(_, 0), 0) => Ok(()),
+            (detail, 0) => write!(f, "({detail})"),
+            (detail, addend) => write!(f, "({detail}, {})", Operand::Const(Type::I64, addend)),
+        }
     }
 }
 

@@ -147,6 +147,7 @@ fn is_well_typed(function: &Function, op: &Op) -> bool {
     let fits = |access: Access, value: Operand| {
         !is_float(access.address)
             && !is_float(access.fault.detail)
+            && access.fault.addend == 0
             && access.size.bytes() * 8 <= function.type_of(value).bits()
             && (!is_float(value) || access.size == Size::B8)
     };

@@ -38,8 +38,12 @@ pub(super) struct HostCallSite {
 }
 
 pub(super) enum Request {
-    /// With the detail, if that is a constant.
-    Trap(TrapKind, Option<u64>),
+    /// A [`Fault`](crate::ir::Fault). The code passes its detail, unless that is `known`.
+    Trap {
+        kind: TrapKind,
+        known: Option<u64>,
+        addend: u64,
+    },
     /// A probe has failed. The code passes the index that it tested, which is of this type.
     Probe(Box<Probe>, Type),
     /// A callee or a primitive has stopped, and this frame only joins the call chain.
@@ -143,8 +147,8 @@ pub(super) extern "C" fn stop(env: &Env, site: &HostCallSite) -> u32 {
         let detail = env.result.get();
         let mut origin = &site.origin;
         match site.request {
-            Request::Trap(kind, known) => {
-                env.unwind.begin(Stop::Trap(kind, known.unwrap_or(detail)))
+            Request::Trap { kind, known, addend } => {
+                env.unwind.begin(Stop::Trap(kind, known.unwrap_or(detail).wrapping_add(addend)))
             }
             Request::Probe(ref probe, ty) => {
                 let memory = &env.context.memory;

@@ -48,6 +48,12 @@ fn an_underflow_tells_how_many_values_were_needed_and_how_many_there_were() {
             "needs 500 values, and the frame has 1",
         ),
         ("a.m7s", "routine main {\nret\n}", "needs 1 value, and the frame has 0"),
+        (
+            "a.m7s",
+            "routine main {\npush 2\ncall f\nret\n}\n\
+             routine f {\npush 1\npush 1\npush_arg 0\nsumx\nsum\nret\n}",
+            "needs 2 values, and the frame has 1",
+        ),
     ] {
         sandbox.write(name, source);
         for engine in ENGINES {

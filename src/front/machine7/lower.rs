@@ -220,7 +220,7 @@ impl<'a> Machine7Module<'a> {
                 let count = stack.pop();
                 stack.ir.check(
                     stack.ir.test_imm(Cond::Eq, count, 1),
-                    Fault { kind: TrapKind::BadArgumentCount, detail: count },
+                    Fault::new(TrapKind::BadArgumentCount, count),
                 );
                 let value = stack.pop();
                 stack.ir.perform(Primitive::PutUnsigned, &[value]);
@@ -257,10 +257,8 @@ impl<'a> Machine7Module<'a> {
     fn slot_index(&self, stack: &mut Lifter, slot: u64) -> Operand {
         let depth = stack.depth();
         let below = Operand::Const(self.word, self.word.wrap(slot.wrapping_sub(1)));
-        stack.ir.check(
-            stack.ir.test(Cond::LtU, below, depth),
-            Fault { kind: TrapKind::BadSlot, detail: depth },
-        );
+        let is_in_frame = stack.ir.test(Cond::LtU, below, depth);
+        stack.ir.check(is_in_frame, Fault::new(TrapKind::BadSlot, depth));
         stack.ir.binary(BinaryOp::Sub, depth, Operand::Const(self.word, slot))
     }
 
@@ -274,7 +272,7 @@ impl<'a> Machine7Module<'a> {
                 let index = u32::try_from(index).unwrap_or(u32::MAX);
                 ir.check(
                     ir.test(Cond::GtU, depth, Operand::i32(index)),
-                    Fault { kind: TrapKind::BadArgument, detail: depth },
+                    Fault::new(TrapKind::BadArgument, depth),
                 );
                 let address = Address::of(top).plus((index << shift) as i32);
                 ir.load(self.word, stack_access(address, self.word, TrapKind::BadArgument))

@@ -328,7 +328,7 @@ impl StackerLowering<'_> {
     fn pick_or_roll(&mut self, word: Word) {
         let stack = &mut self.stack;
         let index = stack.pop();
-        let fault = Fault { kind: TrapKind::BadIndex, detail: index };
+        let fault = Fault::new(TrapKind::BadIndex, index);
         let constant = small_constant(index);
         match constant {
             Some(index) => stack.need_else(index + 1, fault),
@@ -349,7 +349,7 @@ impl StackerLowering<'_> {
     fn select(&mut self) {
         let stack = &mut self.stack;
         let [count, kept] = stack.pop_array();
-        let fault = |detail| Fault { kind: TrapKind::BadIndex, detail };
+        let fault = |detail| Fault::new(TrapKind::BadIndex, detail);
         match small_constant(count) {
             Some(cells) => stack.need_else(cells, fault(count)),
             None => stack.check_against_depth(count, Cond::LeU, fault(count)),

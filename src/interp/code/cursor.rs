@@ -218,11 +218,12 @@ impl Cursor {
     #[cold]
     #[inline(never)]
     pub fn trap(self, run: &Run) -> Flow {
-        let (kind, detail) = match self.site().fault {
-            (kind, SlotOrConst::Slot(slot)) => (kind, self.get(slot)),
-            (kind, SlotOrConst::Const(bits)) => (kind, bits),
+        let site = self.site();
+        let detail = match site.detail {
+            SlotOrConst::Slot(slot) => self.get(slot),
+            SlotOrConst::Const(bits) => bits,
         };
-        run.unwind.begin(Stop::Trap(kind, detail));
+        run.unwind.begin(Stop::Trap(site.kind, detail.wrapping_add(site.addend)));
         self.leave(run)
     }
 

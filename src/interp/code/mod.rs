@@ -54,7 +54,9 @@ pub(super) enum SlotOrConst {
 pub(super) struct TrapSite {
     pub at: u32,
     pub origin: Origin,
-    pub fault: (TrapKind, SlotOrConst),
+    pub kind: TrapKind,
+    pub detail: SlotOrConst,
+    pub addend: u64,
 }
 
 /// One function, ready to run. Its parameters are the first slots of its frame.

@@ -252,7 +252,7 @@ impl ClifLowering<'_> {
         self.divert_if(is_outside, |this| match probe.detail {
             // The parts of such a probe all trap alike, so the first stands for them.
             Some(detail @ Operand::Reg(_)) => {
-                this.trap(Fault { kind: first.kind, detail }, &first.origin)
+                this.trap(Fault::new(first.kind, detail), &first.origin)
             }
             _ => {
                 let request =

@@ -321,9 +321,9 @@ impl ClifLowering<'_> {
         self.address(address.expose_provenance())
     }
 
-    fn trap(&mut self, Fault { kind, detail }: Fault, origin: &Origin) {
+    fn trap(&mut self, Fault { kind, detail, addend }: Fault, origin: &Origin) {
         let variable = detail.reg().map(|reg| self.get(reg.into()));
-        self.stop(Request::Trap(kind, detail.constant()), variable, origin);
+        self.stop(Request::Trap { kind, known: detail.constant(), addend }, variable, origin);
     }
 
     /// Ends the block by going to a shared exit. The detail goes through memory: as an argument, it

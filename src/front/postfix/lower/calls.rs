@@ -37,7 +37,7 @@ impl PostfixLowering<'_> {
             .map(|&entry| (u64::from(CODE_START) + entry as u64, self.stack.label()))
             .collect();
         self.stack.switch(address, &cases);
-        self.stack.ir.trap(Fault { kind: TrapKind::BadCall, detail: address });
+        self.stack.ir.trap(Fault::new(TrapKind::BadCall, address));
         for (&entry, &(_, label)) in self.code.taken.iter().zip(&cases) {
             self.stack.bind(label);
             self.call_on_stack(in_memory(entry), None, None);
@@ -56,7 +56,7 @@ impl PostfixLowering<'_> {
         }
         let address = self.stack.pop();
         let top = self.stack.flush();
-        let fault = Fault { kind: TrapKind::BadReturn, detail: address };
+        let fault = Fault::new(TrapKind::BadReturn, address);
         let ir = &mut self.stack.ir;
         ir.check(ir.test(Cond::Eq, address, Operand::i32(RETURN_ADDRESS)), fault);
         if self.frame.drops.is_some() {
@@ -123,9 +123,7 @@ impl PostfixLowering<'_> {
     pub fn call(&mut self, address: u32, at: usize) {
         match self.code.index(address) {
             Some(entry) => self.call_entry(entry, at),
-            None => {
-                self.stack.ir.trap(Fault { kind: TrapKind::BadCall, detail: Operand::i32(address) })
-            }
+            None => self.stack.ir.trap(Fault::new(TrapKind::BadCall, Operand::i32(address))),
         }
     }
 

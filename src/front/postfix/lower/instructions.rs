@@ -132,10 +132,9 @@ impl PostfixLowering<'_> {
                 self.jump_if(self.stack.ir.test(cond, a, b), address);
             }
             Op::Leap => self.leap(at),
-            Op::Invalid => stack.ir.trap(Fault {
-                kind: TrapKind::BadJump,
-                detail: Operand::i32(CODE_START + at as u32),
-            }),
+            Op::Invalid => {
+                stack.ir.trap(Fault::new(TrapKind::BadJump, Operand::i32(CODE_START + at as u32)))
+            }
             Op::Nop => {}
         }
     }
@@ -163,10 +162,10 @@ impl PostfixLowering<'_> {
     fn jump_if(&mut self, test: Test, address: u32) {
         match self.code.index(address) {
             Some(target) => self.stack.jump_if(test, self.labels[&target]),
-            None => self.stack.ir.check(
-                test.negated(),
-                Fault { kind: TrapKind::BadJump, detail: Operand::i32(address) },
-            ),
+            None => {
+                let fault = Fault::new(TrapKind::BadJump, Operand::i32(address));
+                self.stack.ir.check(test.negated(), fault)
+            }
         }
     }
 

@@ -230,7 +230,7 @@ impl PostfixLowering<'_> {
                 self.go_on_in_shared_code(self.leap_target.into());
                 self.stack.ir.cold = false;
             }
-            self.stack.ir.trap(Fault { kind: TrapKind::BadJump, detail: self.leap_target.into() });
+            self.stack.ir.trap(Fault::new(TrapKind::BadJump, self.leap_target.into()));
         }
         for &(op, at) in &block.ops {
             if !self.stack.ir.is_reachable() {

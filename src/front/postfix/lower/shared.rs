@@ -50,7 +50,7 @@ impl PostfixLowering<'_> {
             let ir = &mut self.stack.ir;
             let lowest = Address::of(self.top).plus(least).value(ir);
             let extra = ir.binary(BinaryOp::Sub, after, lowest);
-            let fault = Fault { kind: TrapKind::BadReturn, detail: Operand::i32(RETURN_ADDRESS) };
+            let fault = Fault::new(TrapKind::BadReturn, Operand::i32(RETURN_ADDRESS));
             ir.check(ir.test_imm(Cond::LeU, extra, i64::from(most) - i64::from(least)), fault);
         }
         self.hand_back(Address::of(after));

@@ -98,7 +98,7 @@ impl FunctionGenerator<'_> {
         }
         let address = self.b().resize(address, Type::I64);
         let detail = self.pick(&[address, self.params[0].into(), Operand::i64(7)]);
-        Access { fault: Fault { kind, detail }, ..Access::new(space, size, address, kind) }
+        Access { fault: Fault::new(kind, detail), ..Access::new(space, size, address, kind) }
     }
 
     pub(super) fn global(&mut self) -> Access {

@@ -354,6 +354,10 @@ impl FunctionGenerator<'_> {
         };
         let kind = if is_store { TrapKind::BadStore } else { TrapKind::BadLoad };
         let detail = crowd.detail.filter(|_| !self.one_in(6)).unwrap_or(address);
-        Access { offset, fault: Fault { kind, detail }, ..Access::new(space, size, address, kind) }
+        Access {
+            offset,
+            fault: Fault::new(kind, detail),
+            ..Access::new(space, size, address, kind)
+        }
     }
 }

@@ -12,8 +12,8 @@ use fastrand::Rng;
 
 use super::DATA;
 use crate::ir::{
-    BinaryOp, BlockId, Builder, Cond, Exit, FuncId, Function, Operand, Primitive, Reg, Signature,
-    TrapKind, Type, UnaryOp,
+    BinaryOp, BlockId, Builder, Cond, Exit, Fault, FuncId, Function, Operand, Primitive, Reg,
+    Signature, TrapKind, Type, UnaryOp,
 };
 use crate::source::Pos;
 
@@ -264,7 +264,8 @@ impl<'a> FunctionGenerator<'a> {
             21 if self.model == Model::Heap && self.one_in(3) => self.allocation(),
             22 if self.one_in(3) => {
                 let test = self.test(1);
-                self.b().check(test, TrapKind::BadIndex);
+                let fault = Fault::new(TrapKind::BadIndex, self.params[0].into());
+                self.b().check(test, Fault { addend: (7 << 32) - 4, ..fault });
             }
             32 if can_loop => self.dividing_loop(),
             33 | 34 if can_loop => self.recurrence(),
