@@ -169,6 +169,8 @@ pub(crate) struct Block {
     pub exit_origin: Origin,
     /// Whether its machine code goes out of line.
     pub is_cold: bool,
+    /// An estimate of how often it runs in one call. It is 0 until the `layout` pass.
+    pub frequency: f32,
 }
 
 impl Block {
@@ -179,7 +181,14 @@ impl Block {
 
     pub fn ending(exit: Exit) -> Self {
         let exit_origin = Origin::new(Pos::NONE);
-        Self { params: Vec::new(), insts: Vec::new(), exit, exit_origin, is_cold: false }
+        Self {
+            params: Vec::new(),
+            insts: Vec::new(),
+            exit,
+            exit_origin,
+            is_cold: false,
+            frequency: 0.0,
+        }
     }
 
     /// Its parameters, and the results of its instructions.

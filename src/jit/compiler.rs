@@ -12,13 +12,11 @@ use super::abi::{self, Abi};
 use super::arena::{Arena, Relocation};
 use super::host::NativeEntry;
 use super::links::Links;
-use super::lower::lower;
+use super::lower::{Locations, lower};
+use super::placement;
 use super::target::{CodeTarget, isa};
 use super::{CompileError, STACK_RESERVE};
 use crate::ir::{FuncId, Function, Layout, Signature, confirm, verify_ssa};
-
-/// Functions are aligned for the processor's instruction fetch.
-const ALIGNMENT: usize = 32;
 
 /// Where one function's machine code lies.
 pub(crate) type CodeRange = Range<usize>;
@@ -114,7 +112,7 @@ impl Compiler {
                 return Err(CompileError::cancelled());
             }
             let abi = if boxed && index == 0 { Abi::Boxed } else { Abi::Routine };
-            self.lower(function, layout, abi)?;
+            self.lower(function, layout, abi, Locations::Frequencies)?;
             let Range { start: first, end } = self.emit(&mut batch)?;
             codes.push(start + first..start + end);
             own.extend((abi == Abi::Routine).then_some((function.id, start + first)));
@@ -171,12 +169,14 @@ impl Compiler {
         function: &mut Function,
         layout: &Layout,
         abi: Abi,
+        locations: Locations,
     ) -> Result<(), CompileError> {
         verify_ssa(function).map_err(|broken| CompileError(format!("invalid IR: {broken}")))?;
         confirm(function, layout);
         self.context.clear();
         let target = (self.target, layout, isa()?.frontend_config());
-        lower(&mut self.context.func, &mut self.scratch, &mut self.links, target, function, abi);
+        let out = &mut self.context.func;
+        lower(out, &mut self.scratch, &mut self.links, target, function, abi, locations);
         Ok(())
     }
 
@@ -191,8 +191,7 @@ impl Compiler {
         }
         self.pending.largest_frame = self.pending.largest_frame.max(frame);
 
-        let start =
-            batch.bytes.len().next_multiple_of(ALIGNMENT.max(code.buffer.alignment as usize));
+        let start = placement::start(code, batch.bytes.len());
         batch.bytes.resize(start, 0);
         batch.bytes.extend(code.code_buffer());
         for relocation in code.buffer.relocs() {

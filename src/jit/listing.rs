@@ -9,6 +9,7 @@ use iced_x86::{Code, Decoder, DecoderOptions, Formatter, Instruction, IntelForma
 use super::CompileError;
 use super::abi::{Abi, callee_named};
 use super::compiler::Compiler;
+use super::lower::Locations;
 use super::target::isa;
 use crate::ir::{FuncId, Function, Layout, Line};
 use crate::source::Pos;
@@ -33,7 +34,7 @@ impl Compiler {
             .filter(|call| !call.cold)
             .map(|call| (call.callee, function.signature_of(call)));
         let compiled = std::mem::replace(&mut self.links.routines, callees.collect());
-        let lowered = self.lower(&mut function, layout, Abi::Routine);
+        let lowered = self.lower(&mut function, layout, Abi::Routine, Locations::Positions);
         self.links.routines = compiled;
         lowered?;
         if format == Format::Clif {

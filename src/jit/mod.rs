@@ -14,6 +14,7 @@ mod host;
 mod links;
 mod listing;
 mod lower;
+mod placement;
 mod target;
 
 use std::io;

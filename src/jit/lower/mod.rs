@@ -26,10 +26,20 @@ use crate::ir::{
     BlockId, Cfg, Cond, Exit, Fault, Function, Inst, Layout, Op, Operand, Origin, Reg, Space, Test,
     Type,
 };
+use crate::source::Pos;
 
 /// How many trap sites share one exit block. Register allocation is quadratic in the edges into a
 /// block.
 const STOPS_PER_EXIT: usize = 64;
+
+/// What Cranelift's source locations hold. They are the only link from its machine code to the IR.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Locations {
+    /// For a listing.
+    Positions,
+    /// The bits of each block's frequency, for `placement`.
+    Frequencies,
+}
 
 /// The state of lowering one function. Each file of this folder adds the methods for its subject.
 struct ClifLowering<'t> {
@@ -39,6 +49,7 @@ struct ClifLowering<'t> {
     config: TargetFrontendConfig,
     layout: &'t Layout,
     function: &'t Function,
+    locations: Locations,
     first_param: Option<Value>,
     /// By space: what has been read of its window at the function's entry.
     bounds: [Bounds; Space::ALL.len()],
@@ -73,6 +84,7 @@ pub(super) fn lower(
     (target, layout, config): (CodeTarget, &Layout, TargetFrontendConfig),
     function: &Function,
     abi: Abi,
+    locations: Locations,
 ) {
     out.signature = match abi {
         Abi::Routine => abi::routine_signature(&function.signature()),
@@ -97,6 +109,7 @@ pub(super) fn lower(
         config,
         layout,
         function,
+        locations,
         first_param,
         bounds: Default::default(),
         call_slot: None,
@@ -140,13 +153,20 @@ impl ClifLowering<'_> {
                 self.continue_in(self.blocks[id.index()]);
             }
             for inst in &function[id].insts {
-                self.b.set_srcloc(SourceLoc::new(inst.origin.innermost().0));
+                self.set_location(&inst.origin, function[id].frequency);
                 self.inst(inst);
             }
-            self.b.set_srcloc(SourceLoc::new(function[id].exit_origin.innermost().0));
+            self.set_location(&function[id].exit_origin, function[id].frequency);
             self.exit(id);
         }
         std::mem::take(&mut self.exits).into_iter().for_each(|exit| self.emit_exit(exit));
+    }
+
+    fn set_location(&mut self, origin: &Origin, frequency: f32) {
+        self.b.set_srcloc(SourceLoc::new(match self.locations {
+            Locations::Positions => origin.innermost().0,
+            Locations::Frequencies => frequency.to_bits(),
+        }));
     }
 
     fn continue_in(&mut self, block: clif::Block) {
@@ -277,8 +297,13 @@ impl ClifLowering<'_> {
     /// Fills a cold block. `fill` must end it.
     fn out_of_line(&mut self, block: clif::Block, fill: impl FnOnce(&mut Self)) {
         let was_cold = std::mem::replace(&mut self.is_cold, true);
+        let location = self.b.srcloc();
+        if self.locations == Locations::Frequencies {
+            self.b.set_srcloc(SourceLoc::new(0f32.to_bits()));
+        }
         self.continue_in(block);
         fill(self);
+        self.b.set_srcloc(location);
         self.is_cold = was_cold;
     }
 
@@ -351,7 +376,7 @@ impl ClifLowering<'_> {
     }
 
     fn emit_exit(&mut self, exit: clif::Block) {
-        self.b.set_srcloc(SourceLoc::default());
+        self.set_location(&Origin::new(Pos::NONE), 0.0);
         self.is_cold = true;
         self.continue_in(exit);
         let args = self.b.block_params(exit).to_vec();

@@ -15,8 +15,10 @@ pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {
     let flow = FlowGraph::new(function);
     let mut is_warm = vec![false; function.blocks.len()];
     is_warm[0] = true;
+    let frequencies = flow.frequencies(function);
     for &id in &flow.cfg.order {
         function[id].is_cold = !is_warm[id.index()];
+        function[id].frequency = frequencies[id.index()] as f32;
         let is_branch = matches!(function[id].exit, Exit::Branch { .. });
         let crosses_loop = function[id].exit.successors().any(|next| flow.leaves_loop(id, next));
         for next in function[id].exit.successors() {
