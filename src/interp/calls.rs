@@ -3,15 +3,11 @@
 //! The slow paths are functions of their own, because a handler with something to drop, or with a
 //! local whose address is taken, cannot end in a tail call.
 
-use std::rc::Rc;
-use std::sync::atomic::Ordering::Relaxed;
-
 use smallvec::SmallVec;
 
+use super::CodeHandle;
 use super::code::{Cursor, Flow, Handler, Run, ThreadedCode};
-use super::heat::Heat;
-use super::{CodeHandle, OsrCode, OsrExit};
-use crate::ir::{BlockId, FuncId, Stopped};
+use crate::ir::{FuncId, Stopped};
 
 /// Marks the generic handler, which reads its count from the instruction. The others are
 /// specialised for one count.
@@ -89,7 +85,7 @@ fn call_compiled(
     Ok(())
 }
 
-fn enter(
+pub(super) fn enter(
     at: Cursor,
     run: &Run,
     compiled: CodeHandle,
@@ -133,79 +129,4 @@ pub(super) fn primitive(at: Cursor, run: &Run, fuel: u32) -> Flow {
         })
     }
     if perform(at, run).is_ok() { at.skip(4, run, fuel) } else { at.leave(run) }
-}
-
-/// When iterations are counted in batches, a loop's heat is updated once in this many.
-pub(super) const TICK: u32 = 64;
-
-/// Counts a loop's heat, and tries OSR once it is hot. `a` indexes the code's loops, and `b` is how
-/// many runs to count at once. The next `d` runs are then prepaid: they only count down the word's
-/// `state`, which spares a cache miss.
-pub(super) fn loop_header(at: Cursor, run: &Run, fuel: u32) -> Flow {
-    let word = at.word(0);
-    if let Some(prepaid) = word.state.get().checked_sub(1) {
-        word.state.set(prepaid);
-        return at.skip(1, run, fuel);
-    }
-    if at.code().loops[word.a as usize].1.count_many_if_cold(word.b) {
-        word.state.set(word.d.into());
-        return at.skip(1, run, fuel);
-    }
-    match run_loop(at, run) {
-        Ok(words) => at.jump(words, run, fuel),
-        // The compiled loop has added this frame to the call chain itself.
-        Err(Stopped) => at.caller().map_or(Flow::Stopped, |caller| caller.leave(run)),
-    }
-}
-
-/// Tries OSR at a loop header, and returns the distance in words to the next instruction to
-/// interpret.
-#[inline(never)]
-fn run_loop(at: Cursor, run: &Run) -> Result<isize, Stopped> {
-    let code = at.code();
-    let (header, heat) = &code.loops[at.word(0).a as usize];
-    heat.use_up();
-    let distance = |block: BlockId| code.block_starts[block.index()] as isize - at.index() as isize;
-    Ok(try_osr(at, run, *header, heat)?.map_or(1, distance))
-}
-
-/// Fills a new frame from the values of a call of `RESUME`, and gives where it goes on.
-#[inline(never)]
-pub(super) fn resume(at: Cursor, run: &Run, values: &[u64]) -> Result<Cursor, Stopped> {
-    let code = at.code();
-    let block = BlockId(values[0] as u32);
-    for pair in values[2..].chunks(2).take(values[1] as usize) {
-        at.set(code.slots[pair[0] as usize], pair[1]);
-    }
-    let fresh = || Rc::new(Heat::new(code.heat.threshold()));
-    let heat = code.resumed.borrow_mut().entry(block).or_insert_with(fresh).clone();
-    Ok(at.at_block(try_osr(at, run, block, &heat)?.unwrap_or(block)))
-}
-
-/// On-stack replacement: runs the compiled code that starts at a block, if there is some, and gives the
-/// block at which that has left off.
-fn try_osr(
-    at: Cursor,
-    run: &Run,
-    start: BlockId,
-    heat: &Heat<Rc<OsrCode>>,
-) -> Result<Option<BlockId>, Stopped> {
-    let code = at.code();
-    let Some(hot) = heat.count(|_| {}, |runs| run.tiers.hot_loop(code.id, start, runs)) else {
-        return Ok(None);
-    };
-    let inputs = hot.osr_map.inputs.iter().map(|reg| at.get(code.slots[reg.index()]));
-    let values = enter(at, run, hot.code, [0].into_iter().chain(inputs), hot.results)?;
-    let OsrExit { block, outputs, is_early } = &hot.osr_map.exits[values[0] as usize];
-    for (reg, &value) in outputs.iter().zip(&values[1..]) {
-        at.set(code.slots[reg.index()], value);
-    }
-    if let Some(profile) = code.profile() {
-        profile.blocks[block.index()].has_resumed.store(true, Relaxed);
-    }
-    if *is_early && hot.early_exit_budget.replace(hot.early_exit_budget.get().wrapping_sub(1)) == 0
-    {
-        heat.forget();
-    }
-    Ok(Some(*block))
 }

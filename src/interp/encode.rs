@@ -1,14 +1,15 @@
 //! From IR to threaded code.
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::code::{
-    HEADER_SLOTS, Handler, Instr, LONGEST_STRETCH, SlotOrConst, ThreadedCode, TrapSite,
+    HEADER_SLOTS, Handler, Instr, LONGEST_STRETCH, Loop, SlotOrConst, ThreadedCode, TrapSite,
 };
 use super::heat::Heat;
-use super::{Counting, Profile, Routine, calls, handlers, slots};
+use super::{Counting, OsrCode, Profile, Routine, calls, handlers, osr, slots};
 use crate::ir::{
     Access, BlockId, Cfg, Cond, Exit, Fault, Function, Inst, Op, Operand, Origin, Reg, Test,
     TrapKind, Type,
@@ -34,35 +35,35 @@ pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Thre
         result_counts: Vec::new(),
         primitives: Vec::new(),
         loops: Vec::new(),
+        loop_of_word: FxHashMap::default(),
         profiled: counting.map(|_| routine.clone()),
         sites: Vec::new(),
         slots,
         block_starts: vec![0; function.blocks.len()],
     };
-    let is_counted =
-        |id| threshold.is_some() && cfg.is_loop_header(id) || is_huge && id == BlockId::ENTRY;
-    let counted = function.block_ids().map(is_counted).collect();
+    // A low threshold needs every run counted.
+    let can_tick = threshold.is_some_and(|it| it >= 4 * osr::TICK) && routine.profile.is_some();
+    let counter = |id| match function[id].exit {
+        _ if is_huge && id == BlockId::ENTRY => Some(Counter::OwnWord),
+        _ if threshold.is_none() || !cfg.is_loop_header(id) => None,
+        Exit::Branch { .. } if can_tick => Some(Counter::Branch),
+        _ => Some(Counter::OwnWord),
+    };
     let mut encoder = Encoder {
         function,
         code,
-        counted,
-        numbers: FxHashMap::default(),
-        counts_in_ticks: threshold.is_some_and(|it| it >= 16 * calls::TICK),
+        counters: function.block_ids().map(counter).collect(),
+        ticking: FxHashMap::default(),
         profile: counting.and(routine.profile.as_ref()),
         instrs: Vec::new(),
         stretch_start: 0,
         jumps: Vec::new(),
-        ticks: Vec::new(),
         checks: Vec::new(),
     };
     for (index, &id) in cfg.order.iter().enumerate() {
         encoder.code.block_starts[id.index()] = encoder.instrs.len() as u32;
-        if encoder.counted[id.index()] {
-            let number = encoder.code.loops.len() as u32;
-            encoder.numbers.insert(id, number);
-            let runs = if encoder.counts_in_ticks { calls::TICK } else { 1 };
-            encoder.emit(calls::loop_header, runs - 1, number, runs.into());
-            encoder.code.loops.push((id, Heat::new(threshold)));
+        if let Some(counter) = encoder.counters[id.index()] {
+            encoder.begin_loop(id, counter, Heat::new(threshold));
         }
         function[id].insts.iter().for_each(|inst| encoder.inst(inst));
         if !encoder.is_forwarder(id) {
@@ -75,33 +76,35 @@ pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Thre
     encoder.finish()
 }
 
+/// What counts a loop's heat.
+#[derive(Clone, Copy)]
+enum Counter {
+    OwnWord,
+    Branch,
+}
+
 struct Encoder<'a> {
     function: &'a Function,
     code: ThreadedCode,
-    /// By block: whether it starts by counting heat.
-    counted: Vec<bool>,
-    /// By header: its index among the code's loops, once it has been encoded.
-    numbers: FxHashMap<BlockId, u32>,
-    /// Whether the threshold is high enough for iterations to be counted in batches.
-    counts_in_ticks: bool,
+    /// By block, for those at which OSR may start.
+    counters: Vec<Option<Counter>>,
+    /// The index among the code's loops of each header that ticks, once it has been reached.
+    ticking: FxHashMap<BlockId, usize>,
     profile: Option<&'a Profile>,
     instrs: Vec<Instr>,
     /// Where the code last used fuel.
     stretch_start: usize,
     jumps: Vec<(usize, BlockId)>,
-    /// Jumps to the stubs that count a loop's heat, which go after the last block: the jump's
-    /// index, the loop's number, and the block that the stub goes on to.
-    ticks: Vec<(usize, u32, BlockId)>,
     /// Branches to traps, which are placed after the last block.
     checks: Vec<(usize, Fault, &'a Origin)>,
 }
 
 impl<'a> Encoder<'a> {
     fn finish(mut self) -> ThreadedCode {
-        for (at, number, inside) in std::mem::take(&mut self.ticks) {
-            let tick = self.emit(calls::loop_header, 0, number, calls::TICK.into());
-            self.patch_jump(at, tick);
-            self.jump(inside, None);
+        for (&header, &number) in &self.ticking {
+            let first = self.code.block_starts[header.index()] as usize;
+            self.code.loops[number].first_handler = self.instrs[first].handler.get();
+            self.code.loop_of_word.insert(first, number);
         }
         for id in self.function.block_ids() {
             self.code.block_starts[id.index()] =
@@ -115,6 +118,16 @@ impl<'a> Encoder<'a> {
             self.trap(fault, origin);
         }
         ThreadedCode { instrs: self.instrs.into(), ..self.code }
+    }
+
+    fn begin_loop(&mut self, header: BlockId, counter: Counter, heat: Heat<Rc<OsrCode>>) {
+        let number = self.code.loops.len();
+        let is_only_a_test = self.does_nothing(header);
+        self.code.loops.push(Loop { header, heat, is_only_a_test, first_handler: osr::count_run });
+        match counter {
+            Counter::OwnWord => _ = self.emit(osr::count_run, 0, number as u32, 0),
+            Counter::Branch => _ = self.ticking.insert(header, number),
+        }
     }
 
     fn patch_jump(&mut self, jump: usize, target: usize) {
@@ -298,7 +311,7 @@ impl<'a> Encoder<'a> {
 
     /// Whether a block encodes to nothing but its exit.
     fn is_bare(&self, id: BlockId) -> bool {
-        !self.counted[id.index()] && self.does_nothing(id)
+        self.counters[id.index()].is_none() && self.does_nothing(id)
     }
 
     fn does_nothing(&self, id: BlockId) -> bool {
@@ -338,29 +351,14 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    /// Loop inversion for a profiled loop: if its header is only a test, repeats that test at the
-    /// bottom.
-    fn back_branch(&mut self, header: BlockId, next: Option<BlockId>) -> Option<()> {
-        let number = *self
-            .numbers
-            .get(&header)
-            .filter(|_| self.counts_in_ticks && self.does_nothing(header))?;
-        let Exit::Branch { test, then, otherwise, .. } = self.function[header].exit else {
-            return None;
-        };
-        // A side that has been encoded already is inside the loop. Both or neither may have been.
-        let is_behind = |side: BlockId| self.code.block_starts[side.index()] != 0;
-        let is_negated = !is_behind(then);
-        (is_behind(then) != is_behind(otherwise)).then_some(())?;
-        let (test, inside, after) =
-            if is_negated { (test.negated(), otherwise, then) } else { (test, then, otherwise) };
-        let at = self.branch(test, handlers::back_branch);
-        self.count(at, header, is_negated);
-        self.jumps.push((at, inside));
-        let tick = self.emit(handlers::jump, 0, 0, 0);
-        self.ticks.push((tick, number, inside));
-        self.jump(after, next);
-        Some(())
+    /// Whether a jump to `target` may be replaced by a copy of its exit. A loop that ticks must be
+    /// entered at its first word, which may be armed.
+    fn can_copy_exit(&self, target: BlockId) -> bool {
+        let enters_loop =
+            self.counters[target.index()].is_some() && !self.ticking.contains_key(&target);
+        !enters_loop
+            && self.does_nothing(target)
+            && !matches!(self.function[target].exit, Exit::Jump(..))
     }
 
     /// Encodes the exit of `id` for a place that `next` follows.
@@ -368,16 +366,10 @@ impl<'a> Encoder<'a> {
         let block = &self.function[id];
         match block.exit {
             // Copying a loop's test to its bottom saves a dispatch per iteration.
-            Exit::Jump(target, _)
-                if Some(target) != next
-                    && self.is_bare(target)
-                    && !matches!(self.function[target].exit, Exit::Jump(..)) =>
-            {
+            Exit::Jump(target, _) if Some(target) != next && self.can_copy_exit(target) => {
                 self.exit(target, next);
             }
-            Exit::Jump(target, _) => {
-                self.back_branch(target, next).unwrap_or_else(|| self.jump(target, next))
-            }
+            Exit::Jump(target, _) => self.jump(target, next),
             Exit::Branch { test, then, otherwise, .. } => {
                 let is_negated = Some(self.destination(then)) == next;
                 let (test, taken, other) = if is_negated {
@@ -385,12 +377,14 @@ impl<'a> Encoder<'a> {
                 } else {
                     (test, then, otherwise)
                 };
-                let handler = if self.profile.is_some() {
-                    handlers::counted_branch
-                } else {
-                    handlers::branch
+                let number = self.ticking.get(&id).copied();
+                let handler = match (number, self.profile) {
+                    (Some(_), _) => handlers::header_branch,
+                    (None, Some(_)) => handlers::counted_branch,
+                    (None, None) => handlers::branch,
                 };
                 let at = self.branch(test, handler);
+                self.code.loop_of_word.extend(number.map(|number| (at, number)));
                 self.count(at, id, is_negated);
                 self.jumps.push((at, taken));
                 self.jump(other, next);

@@ -2,8 +2,8 @@
 //!
 //! They are chosen by `match`es without a default arm, so a new operator cannot be forgotten.
 
-use super::calls::TICK;
 use super::code::{Cursor, Flow, Handler, Run};
+use super::osr;
 use crate::ir::{BinaryOp, Cond, DivideOp, Size, Space, Type, UnaryOp};
 
 /// Turns a run-time value into a compile-time constant: expands `$body` once for each variant, with
@@ -96,18 +96,17 @@ pub(super) fn counted_branch(cond: Cond, ty: Type, immediate: bool) -> Handler {
     })
 }
 
-/// A profiled branch on a loop's back edge. Once in [`TICK`] iterations it takes the jump in the
-/// next word instead, to a stub that counts the loop's heat.
-pub(super) fn back_branch(cond: Cond, ty: Type, immediate: bool) -> Handler {
+/// The counted branch that ends a loop's header. It ticks once in [`osr::TICK`] runs of either side.
+pub(super) fn header_branch(cond: Cond, ty: Type, immediate: bool) -> Handler {
     specialise!(COND: Cond = cond, [Eq Ne Lt Ge Gt Le LtU GeU GtU LeU] => {
         with_operands!(ty, immediate, |at, run, fuel, a, b| {
-            if !COND.apply(TYPE, a, b) {
-                at.count_outcome(false);
-                at.skip(2, run, fuel)
-            } else if at.count_outcome(true).is_multiple_of(TICK) {
-                at.skip(1, run, fuel)
-            } else {
+            let jumps = COND.apply(TYPE, a, b);
+            if at.count_outcome(jumps).is_multiple_of(osr::TICK) {
+                osr::tick(at, run, fuel, jumps)
+            } else if jumps {
                 jump(at, run, fuel)
+            } else {
+                at.skip(1, run, fuel)
             }
         })
     })

@@ -11,6 +11,7 @@ mod code;
 mod encode;
 mod handlers;
 mod heat;
+mod osr;
 mod profile;
 mod slots;
 
@@ -165,7 +166,7 @@ impl Interpreter {
         };
         let run = Run { interpreter: self, tiers, context, unwind, paused: Cell::new(at) };
         if is_resumed {
-            at = calls::resume(at, &run, &values[1..])?;
+            at = osr::resume(at, &run, &values[1..])?;
         } else {
             (0..).zip(&values[..code.param_count]).for_each(|(slot, &value)| at.set(slot, value));
         }

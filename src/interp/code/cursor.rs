@@ -174,7 +174,7 @@ impl Cursor {
     #[inline(always)]
     pub fn skip(self, words: usize, run: &Run, fuel: u32) -> Flow {
         let next = Self { pc: self.pc.wrapping_add(words), ..self };
-        (next.word(0).handler)(next, run, fuel)
+        next.word(0).handler.get()(next, run, fuel)
     }
 
     /// Like [`skip`](Self::skip), in either direction, and uses fuel.

@@ -22,19 +22,19 @@ use crate::ir::{BlockId, FuncId, Origin, Primitive, Space, TrapKind, Type};
 /// *operand word* has the value `frame[a] & d | b`, with `d` sign-extended. A slot has `d = -1, b =
 /// 0` and a constant has `d = 0`, so reading either takes no branch.
 pub(super) struct Instr {
-    pub handler: Handler,
+    /// It changes only in a loop's first word, while that is armed: see `osr`.
+    pub handler: Cell<Handler>,
     pub d: u32,
     pub a: u32,
     pub b: u64,
     /// For a call, an inline cache: the address of the callee's code, once it has been called. For
-    /// a profiled branch: the address of its "taken" counter in an `Outcomes`. For a loop header:
-    /// the number of prepaid runs left.
+    /// a profiled branch: the address of its "taken" counter in an `Outcomes`.
     pub state: Cell<u64>,
 }
 
 impl Instr {
     pub fn new(handler: Handler, d: u32, a: u32, b: u64) -> Self {
-        Self { handler, d, a, b, state: Cell::new(0) }
+        Self { handler: handler.into(), d, a, b, state: Cell::new(0) }
     }
 
     /// The `b` of an access: its offset, and above that its space.
@@ -59,6 +59,16 @@ pub(super) struct TrapSite {
     pub addend: u64,
 }
 
+/// A block at which OSR may start.
+pub(super) struct Loop {
+    pub header: BlockId,
+    pub heat: Heat<Rc<OsrCode>>,
+    /// Whether the header does nothing before its branch, so that it may be run twice.
+    pub is_only_a_test: bool,
+    /// What its first word does when it is not armed.
+    pub first_handler: Handler,
+}
+
 /// One function, ready to run. Its parameters are the first slots of its frame.
 ///
 /// Handlers do not check indices. They rely on what `encode` guarantees: every slot is below
@@ -75,7 +85,9 @@ pub(super) struct ThreadedCode {
     pub result_counts: Vec<(usize, usize)>,
     /// With the type of the result.
     pub primitives: Vec<(Primitive, Type)>,
-    pub loops: Vec<(BlockId, Heat<Rc<OsrCode>>)>,
+    pub loops: Vec<Loop>,
+    /// An index into `loops` for each header's first word, and for each branch that counts for one.
+    pub loop_of_word: FxHashMap<usize, usize>,
     /// By block: how often compiled code has left the rest of a call to the interpreter there.
     pub resumed: RefCell<FxHashMap<BlockId, Rc<Heat<Rc<OsrCode>>>>>,
     /// Keeps alive the counts that branches point to.

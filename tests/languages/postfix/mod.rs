@@ -7,6 +7,7 @@ mod frames;
 mod habits;
 mod instructions;
 mod linking;
+mod loops;
 mod macros;
 mod rts6;
 mod runtime;
