@@ -5,11 +5,13 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::batch::{Batches, LARGEST_BATCH};
 use super::code::{
-    HEADER_SLOTS, Handler, Instr, LONGEST_STRETCH, Loop, SlotOrConst, ThreadedCode, TrapSite,
+    CountedBranch, HEADER_SLOTS, Handler, Instr, LONGEST_STRETCH, Loop, SlotOrConst, ThreadedCode,
+    TrapSite,
 };
 use super::heat::Heat;
-use super::{Counting, OsrCode, Profile, Routine, calls, handlers, osr, slots};
+use super::{Counting, OsrCode, Routine, calls, handlers, osr, slots};
 use crate::ir::{
     Access, BlockId, Cfg, Cond, Exit, Fault, Function, Inst, Op, Operand, Origin, Reg, Test,
     TrapKind, Type,
@@ -35,6 +37,7 @@ pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Thre
         result_counts: Vec::new(),
         primitives: Vec::new(),
         loops: Vec::new(),
+        counted_branches: Vec::new(),
         loop_of_word: FxHashMap::default(),
         profiled: counting.map(|_| routine.clone()),
         sites: Vec::new(),
@@ -42,19 +45,18 @@ pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Thre
         block_starts: vec![0; function.blocks.len()],
     };
     // A low threshold needs every run counted.
-    let can_tick = threshold.is_some_and(|it| it >= 4 * osr::TICK) && routine.profile.is_some();
+    let can_batch = threshold.is_some_and(|it| it >= 4 * u32::from(LARGEST_BATCH));
     let counter = |id| match function[id].exit {
         _ if is_huge && id == BlockId::ENTRY => Some(Counter::OwnWord),
         _ if threshold.is_none() || !cfg.is_loop_header(id) => None,
-        Exit::Branch { .. } if can_tick => Some(Counter::Branch),
+        Exit::Branch { .. } if can_batch && routine.profile.is_some() => Some(Counter::Branch),
         _ => Some(Counter::OwnWord),
     };
     let mut encoder = Encoder {
         function,
         code,
         counters: function.block_ids().map(counter).collect(),
-        ticking: FxHashMap::default(),
-        profile: counting.and(routine.profile.as_ref()),
+        armable: FxHashMap::default(),
         instrs: Vec::new(),
         stretch_start: 0,
         jumps: Vec::new(),
@@ -88,9 +90,8 @@ struct Encoder<'a> {
     code: ThreadedCode,
     /// By block, for those at which OSR may start.
     counters: Vec<Option<Counter>>,
-    /// The index among the code's loops of each header that ticks, once it has been reached.
-    ticking: FxHashMap<BlockId, usize>,
-    profile: Option<&'a Profile>,
+    /// The index among the code's loops of each header whose branch counts, once it has been reached.
+    armable: FxHashMap<BlockId, usize>,
     instrs: Vec<Instr>,
     /// Where the code last used fuel.
     stretch_start: usize,
@@ -101,7 +102,7 @@ struct Encoder<'a> {
 
 impl<'a> Encoder<'a> {
     fn finish(mut self) -> ThreadedCode {
-        for (&header, &number) in &self.ticking {
+        for (&header, &number) in &self.armable {
             let first = self.code.block_starts[header.index()] as usize;
             self.code.loops[number].first_handler = self.instrs[first].handler.get();
             self.code.loop_of_word.insert(first, number);
@@ -126,7 +127,7 @@ impl<'a> Encoder<'a> {
         self.code.loops.push(Loop { header, heat, is_only_a_test, first_handler: osr::count_run });
         match counter {
             Counter::OwnWord => _ = self.emit(osr::count_run, 0, number as u32, 0),
-            Counter::Branch => _ = self.ticking.insert(header, number),
+            Counter::Branch => _ = self.armable.insert(header, number),
         }
     }
 
@@ -342,20 +343,21 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    /// Points a branch at the profile counters of block `id`. If the test was negated, "taken"
-    /// counts as a failure of the original test.
-    fn count(&mut self, branch: usize, id: BlockId, is_negated: bool) {
-        if let Some(profile) = self.profile {
-            let jumps = &profile.blocks[id.index()].outcomes.0[usize::from(is_negated)];
-            self.instrs[branch].state.set(jumps.as_ptr().expose_provenance() as u64);
-        }
+    /// Emits the branch that ends `block`, which reports to the profile.
+    fn counted_branch(&mut self, test: Test, block: BlockId, is_negated: bool) -> usize {
+        let at = self.branch(test, handlers::counted_branch);
+        let number = self.code.counted_branches.len() as u32;
+        self.instrs[at].state.set(Batches::new(number, [1, 1]).to_bits());
+        let header_of = self.armable.get(&block).copied();
+        self.code.counted_branches.push(CountedBranch { block, is_negated, header_of });
+        at
     }
 
-    /// Whether a jump to `target` may be replaced by a copy of its exit. A loop that ticks must be
-    /// entered at its first word, which may be armed.
+    /// Whether a jump to `target` may be replaced by a copy of its exit. A jump from outside a loop
+    /// must go to the header's first word, which may be armed.
     fn can_copy_exit(&self, target: BlockId) -> bool {
         let enters_loop =
-            self.counters[target.index()].is_some() && !self.ticking.contains_key(&target);
+            self.counters[target.index()].is_some() && !self.armable.contains_key(&target);
         !enters_loop
             && self.does_nothing(target)
             && !matches!(self.function[target].exit, Exit::Jump(..))
@@ -377,15 +379,11 @@ impl<'a> Encoder<'a> {
                 } else {
                     (test, then, otherwise)
                 };
-                let number = self.ticking.get(&id).copied();
-                let handler = match (number, self.profile) {
-                    (Some(_), _) => handlers::header_branch,
-                    (None, Some(_)) => handlers::counted_branch,
-                    (None, None) => handlers::branch,
+                let at = if self.code.profile().is_some() {
+                    self.counted_branch(test, id, is_negated)
+                } else {
+                    self.branch(test, handlers::branch)
                 };
-                let at = self.branch(test, handler);
-                self.code.loop_of_word.extend(number.map(|number| (at, number)));
-                self.count(at, id, is_negated);
                 self.jumps.push((at, taken));
                 self.jump(other, next);
             }

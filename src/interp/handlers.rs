@@ -2,8 +2,8 @@
 //!
 //! They are chosen by `match`es without a default arm, so a new operator cannot be forgotten.
 
+use super::batch::count_and_go;
 use super::code::{Cursor, Flow, Handler, Run};
-use super::osr;
 use crate::ir::{BinaryOp, Cond, DivideOp, Size, Space, Type, UnaryOp};
 
 /// Turns a run-time value into a compile-time constant: expands `$body` once for each variant, with
@@ -49,7 +49,7 @@ pub(super) fn constant(at: Cursor, run: &Run, fuel: u32) -> Flow {
 
 #[inline(always)]
 pub(super) fn jump(at: Cursor, run: &Run, fuel: u32) -> Flow {
-    at.jump(at.word(0).d as i32 as isize, run, fuel)
+    at.jump(at.distance(), run, fuel)
 }
 
 pub(super) fn trap(at: Cursor, run: &Run, _: u32) -> Flow {
@@ -89,24 +89,10 @@ pub(super) fn branch(cond: Cond, ty: Type, immediate: bool) -> Handler {
 pub(super) fn counted_branch(cond: Cond, ty: Type, immediate: bool) -> Handler {
     specialise!(COND: Cond = cond, [Eq Ne Lt Ge Gt Le LtU GeU GtU LeU] => {
         with_operands!(ty, immediate, |at, run, fuel, a, b| {
-            let jumps = COND.apply(TYPE, a, b);
-            at.count_outcome(jumps);
-            if jumps { jump(at, run, fuel) } else { at.skip(1, run, fuel) }
-        })
-    })
-}
-
-/// The counted branch that ends a loop's header. It ticks once in [`osr::TICK`] runs of either side.
-pub(super) fn header_branch(cond: Cond, ty: Type, immediate: bool) -> Handler {
-    specialise!(COND: Cond = cond, [Eq Ne Lt Ge Gt Le LtU GeU GtU LeU] => {
-        with_operands!(ty, immediate, |at, run, fuel, a, b| {
-            let jumps = COND.apply(TYPE, a, b);
-            if at.count_outcome(jumps).is_multiple_of(osr::TICK) {
-                osr::tick(at, run, fuel, jumps)
-            } else if jumps {
-                jump(at, run, fuel)
+            if COND.apply(TYPE, a, b) {
+                count_and_go::<true>(at, run, fuel)
             } else {
-                at.skip(1, run, fuel)
+                count_and_go::<false>(at, run, fuel)
             }
         })
     })

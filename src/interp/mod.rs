@@ -6,6 +6,7 @@
 //! instructions: moves are coalesced, constants are immediates, and a test is fused with its
 //! branch.
 
+mod batch;
 mod calls;
 mod code;
 mod encode;

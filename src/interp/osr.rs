@@ -1,9 +1,9 @@
 //! Counts the heat of loops, and moves a running frame into their compiled code.
 //!
 //! A word that only counts would cost a dispatch in every iteration. So where a header ends in a branch,
-//! which is counted anyway, that branch *ticks* now and then. A tick *arms* the header, by replacing the
-//! handler of its first word, because OSR can only start there. The header stays armed while it has
-//! compiled code.
+//! the batches of that branch count for the loop too. When a checkpoint is due they *arm* the header, by
+//! replacing the handler of its first word, because OSR can only start there. The header stays armed
+//! while it has compiled code.
 
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,8 +14,28 @@ use super::heat::Heat;
 use super::{OsrCode, OsrExit};
 use crate::ir::{BlockId, Stopped};
 
-/// The runs of a header that one tick stands for.
-pub(super) const TICK: u32 = 256;
+/// At a header's branch, which has yet to go on. Gives the header, if it is to be run again at once.
+pub(super) fn add_heat(at: Cursor, own: &Loop, runs: u32) -> Option<Cursor> {
+    if own.heat.count_many_if_cold(runs.into()) {
+        return None;
+    }
+    let header = at.at_block(own.header);
+    header.word(0).handler.set(armed);
+    // This may be the copy of the test at the loop's bottom, which never leads to the header.
+    own.is_only_a_test.then_some(header)
+}
+
+fn armed(at: Cursor, run: &Run, fuel: u32) -> Flow {
+    let own = loop_at(at);
+    match checkpoint(at, run, own) {
+        Ok(None) => {
+            at.word(0).handler.set(own.first_handler);
+            (own.first_handler)(at, run, fuel)
+        }
+        Ok(Some(block)) => at.at_block(block).jump(0, run, fuel),
+        Err(Stopped) => leave(at, run),
+    }
+}
 
 #[inline(never)]
 fn loop_at<'a>(at: Cursor) -> &'a Loop {
@@ -23,34 +43,7 @@ fn loop_at<'a>(at: Cursor) -> &'a Loop {
     &code.loops[code.loop_of_word[&at.index()]]
 }
 
-/// At a header's branch, which has been counted and has yet to go on.
-#[inline(never)]
-pub(super) fn tick(at: Cursor, run: &Run, fuel: u32, jumps: bool) -> Flow {
-    let own = loop_at(at);
-    let start = at.at_block(own.header);
-    start.word(0).handler.set(armed);
-    if own.is_only_a_test {
-        // This may be the copy of the test at the loop's bottom, which never leads to the header.
-        start.jump(0, run, fuel)
-    } else {
-        at.jump(if jumps { at.word(0).d as i32 as isize } else { 1 }, run, fuel)
-    }
-}
-
-fn armed(at: Cursor, run: &Run, fuel: u32) -> Flow {
-    let own = loop_at(at);
-    if !own.heat.count_many_if_cold(TICK.into()) {
-        match checkpoint(at, run, own) {
-            Ok(None) => {}
-            Ok(Some(block)) => return at.at_block(block).jump(0, run, fuel),
-            Err(Stopped) => return leave(at, run),
-        }
-    }
-    at.word(0).handler.set(own.first_handler);
-    (own.first_handler)(at, run, fuel)
-}
-
-/// A word of its own at the start of a header that cannot tick. `a` indexes the code's loops.
+/// A word of its own at the start of a header that no branch counts for. `a` indexes the code's loops.
 pub(super) fn count_run(at: Cursor, run: &Run, fuel: u32) -> Flow {
     let own = &at.code().loops[at.word(0).a as usize];
     if own.heat.count_if_cold() {

@@ -21,16 +21,11 @@ pub(crate) struct Profile {
 
 #[derive(Default)]
 pub(super) struct BlockProfile {
-    pub outcomes: Outcomes,
+    /// How often its test has held, and how often it has failed.
+    outcomes: [AtomicU32; 2],
     /// Whether compiled code has handed back here.
     pub has_resumed: AtomicBool,
 }
-
-/// How often a block's test has held, and how often it has failed. Aligned so that flipping one bit of
-/// the address of either gives the other.
-#[derive(Default)]
-#[repr(C, align(8))]
-pub(super) struct Outcomes(pub [AtomicU32; 2]);
 
 impl Profile {
     pub fn new(function: &Function) -> Self {
@@ -42,8 +37,16 @@ impl Profile {
         self.calls.load(Relaxed)
     }
 
+    /// Adds runs in which a block's test held, or failed, and gives how many there have been.
+    pub(super) fn count(&self, block: BlockId, has_held: bool, runs: u32) -> u32 {
+        let count = &self.blocks[block.index()].outcomes[usize::from(!has_held)];
+        let total = count.load(Relaxed).saturating_add(runs);
+        count.store(total, Relaxed);
+        total
+    }
+
     fn outcomes(&self, block: BlockId) -> [u32; 2] {
-        self.blocks[block.index()].outcomes.0.each_ref().map(|count| count.load(Relaxed))
+        self.blocks[block.index()].outcomes.each_ref().map(|count| count.load(Relaxed))
     }
 
     /// The probability that the test which ends `block` holds, if it has been counted. It is

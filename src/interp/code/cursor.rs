@@ -7,7 +7,6 @@
 //! chain returns to a trampoline loop in `Interpreter::call`.
 
 use std::cell::Cell;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use cairn_runtime::{Context, Stop};
 
@@ -109,18 +108,6 @@ impl Cursor {
         unsafe { callee.as_ref() }
     }
 
-    /// At a profiled branch: counts it as taken or not taken, and gives the new count.
-    #[inline(always)]
-    pub fn count_outcome(self, jumps: bool) -> u32 {
-        let address =
-            self.word(0).state.get() as usize ^ if jumps { 0 } else { size_of::<AtomicU32>() };
-        // SAFETY: `encode` has given the branch one of a pair of counts, which its code keeps alive.
-        let count = unsafe { &*std::ptr::with_exposed_provenance::<AtomicU32>(address) };
-        let new = count.load(Relaxed).wrapping_add(1);
-        count.store(new, Relaxed);
-        new
-    }
-
     #[inline(always)]
     fn header<'a>(self) -> &'a FrameHeader {
         // SAFETY: by the invariant. A header is not written again while its frame is in use.
@@ -163,6 +150,12 @@ impl Cursor {
     pub fn operand(self, index: usize) -> u64 {
         let &Instr { d: mask, a: slot, b: constant, .. } = self.word(index);
         self.get(slot) & mask as i32 as u64 | constant
+    }
+
+    /// At a jump or a branch: how many words away its target is.
+    #[inline(always)]
+    pub fn distance(self) -> isize {
+        self.word(0).d as i32 as isize
     }
 
     #[inline(always)]

@@ -28,7 +28,7 @@ pub(super) struct Instr {
     pub a: u32,
     pub b: u64,
     /// For a call, an inline cache: the address of the callee's code, once it has been called. For
-    /// a profiled branch: the address of its "taken" counter in an `Outcomes`.
+    /// a counted branch, its `Batches`.
     pub state: Cell<u64>,
 }
 
@@ -69,6 +69,15 @@ pub(super) struct Loop {
     pub first_handler: Handler,
 }
 
+/// A branch that reports to the profile. A block's exit may have been copied, and so have several.
+pub(super) struct CountedBranch {
+    pub block: BlockId,
+    /// Whether it jumps when the block's test fails.
+    pub is_negated: bool,
+    /// An index into the code's loops, if the block is a header whose heat this branch counts.
+    pub header_of: Option<usize>,
+}
+
 /// One function, ready to run. Its parameters are the first slots of its frame.
 ///
 /// Handlers do not check indices. They rely on what `encode` guarantees: every slot is below
@@ -86,11 +95,12 @@ pub(super) struct ThreadedCode {
     /// With the type of the result.
     pub primitives: Vec<(Primitive, Type)>,
     pub loops: Vec<Loop>,
-    /// An index into `loops` for each header's first word, and for each branch that counts for one.
+    /// An index into `loops` for each word that may be armed.
     pub loop_of_word: FxHashMap<usize, usize>,
+    pub counted_branches: Vec<CountedBranch>,
     /// By block: how often compiled code has left the rest of a call to the interpreter there.
     pub resumed: RefCell<FxHashMap<BlockId, Rc<Heat<Rc<OsrCode>>>>>,
-    /// Keeps alive the counts that branches point to.
+    /// Present if it has a profile to keep.
     pub profiled: Option<Arc<Routine>>,
     /// In order of `at`.
     pub sites: Vec<TrapSite>,
