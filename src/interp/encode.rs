@@ -1,7 +1,6 @@
 //! From IR to threaded code.
 
 use std::rc::Rc;
-use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -20,7 +19,7 @@ use crate::ir::{
 /// Slots at the end of the frame for constants that are not in an immediate's place.
 const SCRATCH_SLOTS: usize = 2;
 
-pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> ThreadedCode {
+pub(super) fn encode(routine: &Routine, counting: Option<Counting>) -> ThreadedCode {
     let function = &routine.function;
     let threshold = counting.map(|it| it.threshold);
     let is_huge = counting.is_some_and(|it| it.is_huge);
@@ -39,7 +38,7 @@ pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Thre
         loops: Vec::new(),
         counted_branches: Vec::new(),
         loop_of_word: FxHashMap::default(),
-        profiled: counting.map(|_| routine.clone()),
+        profile: counting.and(routine.profile.clone()),
         sites: Vec::new(),
         slots,
         block_starts: vec![0; function.blocks.len()],
@@ -379,7 +378,7 @@ impl<'a> Encoder<'a> {
                 } else {
                     (test, then, otherwise)
                 };
-                let at = if self.code.profile().is_some() {
+                let at = if self.code.profile.is_some() {
                     self.counted_branch(test, id, is_negated)
                 } else {
                     self.branch(test, handlers::branch)
