@@ -1,6 +1,6 @@
 //! A program's routines as IR. Each is translated when it is first needed.
 
-use std::cell::{Cell, OnceCell, RefCell};
+use std::cell::{Cell, OnceCell};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use cairn_runtime::affordable;
@@ -18,12 +18,10 @@ use crate::source::{Diagnostic, Error, ErrorKind};
 const MOST_TRANSLATED: usize = 30_000_000;
 /// About what an instruction takes, as IR and as the interpreter's code.
 const BYTES_PER_INSTRUCTION: usize = 350;
-/// Once this many instructions have been translated, further routines are kept only when they turn warm.
-const ALWAYS_KEPT: usize = 100_000;
 
 /// Where a compiler finds routines.
 pub(super) trait RoutineSource: Library {
-    /// `None` for one that has never been called or was dropped, unless this source can translate.
+    /// `None` for one that has never been called, unless this source can translate.
     fn routine(&self, id: FuncId) -> Option<Arc<Routine>>;
 }
 
@@ -38,8 +36,6 @@ pub(super) struct Translated {
 pub(super) struct Routines<'a> {
     pub module: &'a dyn Module,
     pub translated: Arc<Translated>,
-    /// The profile of each routine that has run, but whose IR is not in `translated`.
-    dropped: RefCell<FxHashMap<FuncId, Arc<Profile>>>,
     engine: Engine,
     has_deadline: bool,
     /// How many instructions there are so far.
@@ -52,7 +48,6 @@ impl<'a> Routines<'a> {
         Self {
             module,
             translated: Arc::default(),
-            dropped: RefCell::default(),
             engine,
             has_deadline,
             size: Cell::new(0),
@@ -65,30 +60,11 @@ impl<'a> Routines<'a> {
             return known;
         }
         let routine = Arc::new(self.translate(id));
-        match &routine.profile {
-            // With no compiler, each routine is asked for only once, so its IR need not be kept.
-            None if self.engine == Engine::Interp => {}
-            Some(profile) if self.can_drop(&routine) => {
-                self.dropped.borrow_mut().insert(id, profile.clone());
-            }
-            _ => _ = lock(&self.translated.routines).insert(id, routine.clone()),
+        // With no compiler, each routine is asked for only once, so its IR need not be kept.
+        if self.engine != Engine::Interp {
+            lock(&self.translated.routines).insert(id, routine.clone());
         }
         routine
-    }
-
-    /// Most of a large program runs once or twice, and keeping its IR would cost more than translating
-    /// again the little that turns warm. A huge routine stays, since the program would wait for it.
-    fn can_drop(&self, routine: &Routine) -> bool {
-        self.size.get() > ALWAYS_KEPT && routine.size <= LARGEST_WHOLE && !self.is_over_limit()
-    }
-
-    /// Lets compilers find a routine that has run, by translating it again if its IR was dropped.
-    pub fn keep(&self, id: FuncId) {
-        let Some(profile) = self.dropped.borrow_mut().remove(&id) else { return };
-        let function = self.prepared(self.module.function(id));
-        assert!(profile.is_for(&function), "`{}` has changed", self.module.name(id));
-        let routine = Routine { size: function.size(), function, profile: Some(profile) };
-        lock(&self.translated.routines).insert(id, Arc::new(routine));
     }
 
     fn translate(&self, id: FuncId) -> Routine {
@@ -98,12 +74,6 @@ impl<'a> Routines<'a> {
             // It traps at once, which ends the run.
             function.blocks = vec![Block::empty()];
         }
-        let function = self.prepared(function);
-        let profile = (self.engine == Engine::Tiered).then(|| Arc::new(Profile::new(&function)));
-        Routine { size: function.size(), function, profile }
-    }
-
-    fn prepared(&self, mut function: Function) -> Function {
         if self.has_deadline {
             insert_polls(&mut function);
         }
@@ -111,10 +81,11 @@ impl<'a> Routines<'a> {
             split_long_blocks(&mut function);
         }
         if let Err(broken) = verify(&function) {
-            panic!("invalid IR for `{}`: {broken}", self.module.name(function.id));
+            panic!("invalid IR for `{}`: {broken}", self.module.name(id));
         }
         function.blocks.iter_mut().for_each(|block| block.insts.shrink_to_fit());
-        function
+        let profile = (self.engine == Engine::Tiered).then(|| Profile::new(&function));
+        Routine { size: function.size(), function, profile }
     }
 
     /// Under `ulimit -v`, IR may take half of the memory.

@@ -127,8 +127,6 @@ impl Tiers for Standalone {
         frame_bytes
     }
 
-    fn warm_routine(&self, _: FuncId) {}
-
     fn hot_routine(&self, _: FuncId, _: u64) -> Answer<CodeHandle> {
         Answer::NEVER
     }

@@ -149,16 +149,11 @@ impl Tiers for Tiered<'_, '_> {
         self.room.for_frames_of(frame_bytes)
     }
 
-    fn warm_routine(&self, id: FuncId) {
-        self.routines.keep(id);
-    }
-
     fn hot_routine(&self, id: FuncId, runs: u64) -> Answer<CodeHandle> {
         self.ask(HotSpot { id, start: None }, runs, |code, _| code)
     }
 
     fn hot_loop(&self, id: FuncId, start: BlockId, runs: u64) -> Answer<Rc<OsrCode>> {
-        self.routines.keep(id);
         let ready =
             |code, osr_map: Option<_>| Rc::new(OsrCode::new(code, osr_map.expect("it is a part")));
         self.ask(HotSpot { id, start: Some(start) }, runs, ready)

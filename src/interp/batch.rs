@@ -69,7 +69,7 @@ fn report(at: Cursor) -> Option<Cursor> {
     let code = at.code();
     let Batches { left, sizes, branch } = Batches::from_bits(at.word(0).state.get());
     let counted = &code.counted_branches[branch as usize];
-    let profile = code.profile.as_ref().expect("only profiled code counts");
+    let profile = code.profile().expect("only profiled code counts");
     let runs = [0, 1].map(|side| u32::from(sizes[side] - left[side]));
     let next_size = |jumps: bool| {
         let total =

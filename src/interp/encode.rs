@@ -1,6 +1,7 @@
 //! From IR to threaded code.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -19,7 +20,7 @@ use crate::ir::{
 /// Slots at the end of the frame for constants that are not in an immediate's place.
 const SCRATCH_SLOTS: usize = 2;
 
-pub(super) fn encode(routine: &Routine, counting: Option<Counting>) -> ThreadedCode {
+pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> ThreadedCode {
     let function = &routine.function;
     let threshold = counting.map(|it| it.threshold);
     let is_huge = counting.is_some_and(|it| it.is_huge);
@@ -38,7 +39,7 @@ pub(super) fn encode(routine: &Routine, counting: Option<Counting>) -> ThreadedC
         loops: Vec::new(),
         counted_branches: Vec::new(),
         loop_of_word: FxHashMap::default(),
-        profile: counting.and(routine.profile.clone()),
+        profiled: counting.map(|_| routine.clone()),
         sites: Vec::new(),
         slots,
         block_starts: vec![0; function.blocks.len()],
@@ -378,7 +379,7 @@ impl<'a> Encoder<'a> {
                 } else {
                     (test, then, otherwise)
                 };
-                let at = if self.code.profile.is_some() {
+                let at = if self.code.profile().is_some() {
                     self.counted_branch(test, id, is_negated)
                 } else {
                     self.branch(test, handlers::branch)

@@ -47,9 +47,6 @@ pub(crate) trait Tiers {
     /// The size in bytes that the stack may grow to, given a function with frames this large.
     fn frame_room(&self, frame_bytes: usize) -> usize;
 
-    /// Tells that a routine has been called often enough to be worth inlining.
-    fn warm_routine(&self, id: FuncId);
-
     /// `runs` is how often it has been called.
     fn hot_routine(&self, id: FuncId, runs: u64) -> Answer<CodeHandle>;
 

@@ -98,7 +98,7 @@ fn try_osr(
     for (reg, &value) in outputs.iter().zip(&values[1..]) {
         at.set(code.slots[reg.index()], value);
     }
-    if let Some(profile) = &code.profile {
+    if let Some(profile) = code.profile() {
         profile.blocks[block.index()].has_resumed.store(true, Relaxed);
     }
     if *is_early && hot.early_exit_budget.replace(hot.early_exit_budget.get().wrapping_sub(1)) == 0

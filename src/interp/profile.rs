@@ -1,7 +1,6 @@
 //! What the interpreter counts for the optimiser. One thread counts while another may read, so the
 //! counts are atomic; a reader does not mind one that is a little old.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use crate::ir::{BlockId, Exit, Function};
@@ -11,7 +10,7 @@ pub(crate) struct Routine {
     pub function: Function,
     pub size: usize,
     /// Present if hot code is to be compiled.
-    pub profile: Option<Arc<Profile>>,
+    pub profile: Option<Profile>,
 }
 
 pub(crate) struct Profile {
@@ -32,10 +31,6 @@ impl Profile {
     pub fn new(function: &Function) -> Self {
         let blocks = function.blocks.iter().map(|_| BlockProfile::default()).collect();
         Self { calls: AtomicU64::new(1), blocks }
-    }
-
-    pub fn is_for(&self, function: &Function) -> bool {
-        self.blocks.len() == function.blocks.len()
     }
 
     pub fn calls(&self) -> u64 {

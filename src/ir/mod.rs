@@ -110,7 +110,6 @@ impl BlockId {
 
 /// A program as the engine sees it: functions that are translated when first needed.
 pub(crate) trait Module {
-    /// It must give the same function every time, since the engine may drop one and ask again.
     fn function(&self, id: FuncId) -> Function;
 
     /// What the user calls the routine that `id` was translated from.

@@ -167,16 +167,3 @@ fn a_pruned_routine_may_resume_at_a_block_that_returns() {
                 LOCV -4 INT 1 ADD DUP32 LOCA -4 INT 12000 JLT top LOCV -8";
     postfix(&f, main).prints("19000");
 }
-
-#[test]
-fn code_that_turns_hot_after_much_cold_code_is_compiled() {
-    let step = "DUP 3 AND IF 5 * 7 XOR ELSE ++ ENDIF ".repeat(40);
-    let cold = lines(1000, |i| format!(": w{i} {step} ;"));
-    let calls = lines(1000, |i| format!("w{i}"));
-    let hot = ": add OVER + ; : sum 0 SWAP WHILE SWAP add SWAP -- END DROP ;";
-    let run = Case::new("a.st", format!("{cold} {hot} : MAIN 1 {calls} DROP 50000 sum >d ;")).run();
-    assert_eq!(run.output, b"1250025000");
-    // The loop has its callee in it, or it would cross between tiers in every iteration.
-    let entries = run.outcome.stats.native_entries;
-    assert!(run.compiled_a_running_loop() && (1..1000).contains(&entries), "{entries} entries");
-}

@@ -43,8 +43,6 @@ pub(super) struct Machine7Module<'a> {
     reaches: RefCell<FxHashMap<usize, u64>>,
     /// How many more words may be translated before tails are shared.
     allowance: Cell<usize>,
-    /// Where each function's copy was made to end, whatever is left of the allowance by now.
-    ends: RefCell<FxHashMap<FuncId, usize>>,
 }
 
 /// Where `PUSH_ARG` finds its values.
@@ -83,7 +81,7 @@ impl Module for Machine7Module<'_> {
         let stack = Lifter::over_memory(ir, self.word, top, Some(bottom))
             .traced(self.tracing.then_some(bottom));
         let mut frame = RoutineFrame { stack, bottom };
-        let end = *self.ends.borrow_mut().entry(id).or_insert_with(|| self.end_of_copy(address));
+        let end = self.end_of_copy(address);
         for (at, instruction) in self.program.routine_at(address) {
             if !frame.stack.ir.is_reachable() {
                 break;
@@ -125,7 +123,6 @@ impl<'a> Machine7Module<'a> {
             tracing,
             reaches: RefCell::default(),
             allowance: Cell::new(MOST_COPIES * program.object.end + FREE_WORDS),
-            ends: RefCell::default(),
         }
     }
 

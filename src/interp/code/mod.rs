@@ -12,7 +12,7 @@ pub(super) use cursor::{Cursor, Flow, HEADER_SLOTS, Handler, LONGEST_STRETCH, Ru
 use rustc_hash::FxHashMap;
 
 use super::heat::Heat;
-use super::{CodeHandle, OsrCode, Profile, Tiers};
+use super::{CodeHandle, OsrCode, Profile, Routine, Tiers};
 use crate::ir::{BlockId, FuncId, Origin, Primitive, Space, TrapKind, Type};
 
 /// One word of code. Most are `d = a op b`, where each is a slot of the frame or `b` is an immediate.
@@ -100,8 +100,8 @@ pub(super) struct ThreadedCode {
     pub counted_branches: Vec<CountedBranch>,
     /// By block: how often compiled code has left the rest of a call to the interpreter there.
     pub resumed: RefCell<FxHashMap<BlockId, Rc<Heat<Rc<OsrCode>>>>>,
-    /// Present if it counts.
-    pub profile: Option<Arc<Profile>>,
+    /// Present if it has a profile to keep.
+    pub profiled: Option<Arc<Routine>>,
     /// In order of `at`.
     pub sites: Vec<TrapSite>,
     /// Each register's slot and, below, each block's first word. OSR needs both.
@@ -110,12 +110,13 @@ pub(super) struct ThreadedCode {
 }
 
 impl ThreadedCode {
+    pub fn profile(&self) -> Option<&Profile> {
+        self.profiled.as_ref()?.profile.as_ref()
+    }
+
     /// Gives the compiled code, once there is some.
     pub fn count_call(&self, tiers: &dyn Tiers) -> Option<CodeHandle> {
-        let note = |runs| {
-            self.profile.iter().for_each(|it| it.calls.store(runs, Relaxed));
-            tiers.warm_routine(self.id);
-        };
+        let note = |runs| self.profile().into_iter().for_each(|it| it.calls.store(runs, Relaxed));
         self.heat.count(note, |runs| tiers.hot_routine(self.id, runs))
     }
 }
