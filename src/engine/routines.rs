@@ -61,6 +61,7 @@ impl<'a> Routines<'a> {
         }
         let routine = Arc::new(self.translate(id));
         // With no compiler, each routine is asked for only once, so its IR need not be kept.
+        // With one, even a routine that has run once must stay, since a hot caller may inline it.
         if self.engine != Engine::Interp {
             lock(&self.translated.routines).insert(id, routine.clone());
         }

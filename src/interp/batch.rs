@@ -62,20 +62,23 @@ fn report_and_go(at: Cursor, run: &Run, fuel: u32, jumps: bool) -> Flow {
     }
 }
 
-/// Reports both sides at once, which keeps their ratio right, and starts new batches. Gives the loop
-/// header to go back to, if there is one.
+/// Reports both sides at once, which keeps their ratio right, and starts new batches. Gives the loop's
+/// header if the branch must go there instead: see [`osr::add_heat`].
 #[inline(never)]
 fn report(at: Cursor) -> Option<Cursor> {
     let code = at.code();
     let Batches { left, sizes, branch } = Batches::from_bits(at.word(0).state.get());
     let counted = &code.counted_branches[branch as usize];
+    let own_loop = counted.header_of.map(|number| &code.loops[number]);
+    // After an early exit from a compiled loop, the very next iteration should go back to it.
+    let largest = if own_loop.is_some_and(|it| it.heat.has_code()) { 1 } else { LARGEST_BATCH };
     let profile = code.profile().expect("only profiled code counts");
     let runs = [0, 1].map(|side| u32::from(sizes[side] - left[side]));
     let next_size = |jumps: bool| {
-        let total =
-            profile.count(counted.block, jumps != counted.is_negated, runs[usize::from(jumps)]);
-        (total / 2).clamp(1, LARGEST_BATCH.into()) as u8
+        let has_held = jumps != counted.is_negated;
+        let total = profile.count(counted.block, has_held, runs[usize::from(jumps)]);
+        (total / 2).clamp(1, largest.into()) as u8
     };
     at.word(0).state.set(Batches::new(branch, [false, true].map(next_size)).to_bits());
-    osr::add_heat(at, &code.loops[counted.header_of?], runs[0] + runs[1])
+    osr::add_heat(at, own_loop?, runs[0] + runs[1])
 }

@@ -124,6 +124,7 @@ impl<'a> Encoder<'a> {
     fn begin_loop(&mut self, header: BlockId, counter: Counter, heat: Heat<Rc<OsrCode>>) {
         let number = self.code.loops.len();
         let is_only_a_test = self.does_nothing(header);
+        // If the first word is not a counter, `finish` puts its handler here.
         self.code.loops.push(Loop { header, heat, is_only_a_test, first_handler: osr::count_run });
         match counter {
             Counter::OwnWord => _ = self.emit(osr::count_run, 0, number as u32, 0),

@@ -93,6 +93,10 @@ impl<T: Clone> Heat<T> {
         None
     }
 
+    pub fn has_code(&self) -> bool {
+        self.compiled.borrow().is_some()
+    }
+
     /// Drops the compiled code, so that the engine is asked again.
     pub fn forget(&self) {
         self.compiled.take();

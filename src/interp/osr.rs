@@ -21,7 +21,8 @@ pub(super) fn add_heat(at: Cursor, own: &Loop, runs: u32) -> Option<Cursor> {
     }
     let header = at.at_block(own.header);
     header.word(0).handler.set(armed);
-    // This may be the copy of the test at the loop's bottom, which never leads to the header.
+    // A copy of the test at the loop's bottom jumps straight into the body, and would never meet the
+    // armed word. So go to the header now: running a test twice does no harm.
     own.is_only_a_test.then_some(header)
 }
 

@@ -167,3 +167,12 @@ fn a_pruned_routine_may_resume_at_a_block_that_returns() {
                 LOCV -4 INT 1 ADD DUP32 LOCA -4 INT 12000 JLT top LOCV -8";
     postfix(&f, main).prints("19000");
 }
+
+#[test]
+fn a_huge_loop_that_takes_a_new_path_is_soon_compiled_again() {
+    let steps = lines(2000, |i| format!("DUP {i} XOR 3 AND IF {i} + ENDIF"));
+    let body = format!("DUP 0 > IF {steps} ENDIF DUP 10000 > IF SWAP 3 * SWAP ENDIF");
+    let run = Case::new("a.st", format!(": MAIN 1 20000 WHILE {body} -- END DROP >d ;")).run();
+    assert_eq!(run.output, 3i32.wrapping_pow(9999).to_string().as_bytes());
+    assert_eq!(run.outcome.stats.compiled.len(), 2, "{}", run.outcome.stats);
+}
