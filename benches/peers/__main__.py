@@ -24,10 +24,10 @@ PEERS = {
 
 
 def install_peers(needs_wild: bool) -> None:
-    if not all(map(shutil.which, PEERS)) or not Path("/usr/lib32/libc.a").exists():
+    if not all(map(shutil.which, [*PEERS, "time"])) or not Path("/usr/lib32/libc.a").exists():
         as_root = [] if os.geteuid() == 0 else ["sudo"]
         build(*as_root, "apt-get", "update", "-qq")
-        build(*as_root, "apt-get", "install", "-y", "-qq", *" ".join(PEERS.values()).split())
+        build(*as_root, "apt-get", "install", "-y", "-qq", "time", *" ".join(PEERS.values()).split())
     if needs_wild and not WILD.exists():
         build("cargo", "install", "--locked", "--root", SCRATCH, "--version", "^0.10", "wild-linker")
 

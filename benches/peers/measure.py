@@ -68,6 +68,13 @@ def race(
     return results
 
 
+def own_peak(command: Command) -> int:
+    """The peak memory of a command that may be small. A child of this script never reports less than the
+    script's own, so GNU time starts it instead."""
+    timed = subprocess.run(["time", "--format=%M", *command], stdin=subprocess.DEVNULL, capture_output=True, check=True)
+    return int(timed.stderr.split()[-1]) * 1024
+
+
 def finishes_within(seconds: float, command: Command, stdin: Path | None = None) -> bool:
     with open(stdin or os.devnull, "rb") as source:
         try:

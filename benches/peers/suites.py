@@ -8,7 +8,7 @@ from pathlib import Path
 import generate
 import shapes
 from links import link
-from measure import Command, Ratio, Runs, finishes_within, memory_ratio, race, time_ratio, with_mean
+from measure import Command, Ratio, finishes_within, memory_ratio, own_peak, race, time_ratio, with_mean
 from workspace import CAIRN, ROOT, SCRATCH, WILD, WORKLOADS, Tables, build, write
 
 # Interpreters get smaller arguments, of about a second each.
@@ -207,14 +207,10 @@ def scaling(repeats: int) -> Tables:
         ("one huge routine, jit", 5000, text("huge.st", generate.one_huge_word, "jit")),
         *((name, size, text(name, lines, "tiered")) for name, (lines, size) in shapes.SHAPES.items()),
     ]
-    results: list[tuple[str, list[Runs]]] = [
-        (name, race([make(10 * size), make(size)], repeats, alike=False)) for name, size, make in cases
-    ]
-    yield "Ten times the input: time", [time_ratio(name, *runs) for name, runs in results]
-    yield (
-        "Ten times the input: memory",
-        [memory_ratio(name, large.peak_bytes, small.peak_bytes) for name, (large, small) in results],
-    )
+    pairs = {name: [make(10 * size), make(size)] for name, size, make in cases}
+    times = [time_ratio(name, *race(pair, repeats, alike=False)) for name, pair in pairs.items()]
+    yield "Ten times the input: time", times
+    yield "Ten times the input: memory", [memory_ratio(name, *map(own_peak, pair)) for name, pair in pairs.items()]
 
 
 SUITES: dict[str, Callable[[int], Tables]] = {
