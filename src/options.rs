@@ -102,8 +102,8 @@ pub struct Options {
     /// How many calls of a routine, or iterations of a loop, make the tiered engine compile it.
     pub hot_threshold: u32,
     /// Whether the tiered engine compiles on another thread while the program goes on. By default it
-    /// does if there is more than one core, unless `hot_threshold` has been changed. In line, what is
-    /// compiled is the same in every run.
+    /// does if there is more than one core and room for a thread, unless `hot_threshold` has been
+    /// changed. In line, what is compiled is the same in every run.
     pub background: Option<bool>,
     /// Whether the compiler inlines calls.
     pub inline: bool,

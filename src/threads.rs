@@ -4,6 +4,16 @@ use std::io;
 use std::os::unix::thread::JoinHandleExt;
 use std::thread::{Builder, JoinHandle};
 
+use cairn_runtime::affordable;
+
+/// Under `ulimit -v`, a thread's stack and its allocator's arena must fit too.
+pub(crate) const ADDRESS_SPACE_PER_THREAD: usize = 32 << 20;
+
+/// How many threads the address space has room for, the caller's included.
+pub(crate) fn affordable_threads() -> usize {
+    affordable(usize::MAX) / ADDRESS_SPACE_PER_THREAD
+}
+
 /// Spawns a thread that keeps off the caller's present core, if there is another.
 ///
 /// A scheduler that packs work onto few cores, as in many virtual machines, otherwise lets the two

@@ -17,6 +17,7 @@ use crate::ir::{Callbacks, Function, Layout, Stopped, Unwind};
 use crate::jit::CompileError;
 use crate::opt::{ALL_STEPS, Optimizer};
 use crate::options::{Engine, Options};
+use crate::threads::affordable_threads;
 
 /// Each loop that ended before its code was ready raises the threshold for loops by this many runs,
 /// up to a limit.
@@ -95,6 +96,7 @@ impl<'a, 'io> Cache<'a, 'io> {
         let by_default = || {
             self.options.hot_threshold == Options::default().hot_threshold
                 && thread::available_parallelism().is_ok_and(|cores| cores.get() > 1)
+                && affordable_threads() > 1
         };
         self.options.engine == Engine::Tiered && self.options.background.unwrap_or_else(by_default)
     }

@@ -199,6 +199,15 @@ fn too_much_ir_is_an_error_before_memory_runs_out() {
 }
 
 #[test]
+fn in_a_small_address_space_the_compiler_gets_no_thread() {
+    let sandbox = Sandbox::new();
+    sandbox.write("hot.st", HOT_LOOP);
+    let run = sandbox.cairn("run --stats hot.st").limited(Limit::AddressSpace, 256 << 20);
+    // Only a compiler in line leaves out the time "in the background".
+    run.exits(0).printing("5000000\n").saying(&["compiled: 1\n"]);
+}
+
+#[test]
 fn under_perf_the_map_has_only_cairns_names() {
     let sandbox = Sandbox::new();
     sandbox.write("hot.st", HOT_LOOP);

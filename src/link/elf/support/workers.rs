@@ -6,15 +6,12 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 
-use cairn_runtime::affordable;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use crate::threads::spawn_elsewhere;
+use crate::threads::{ADDRESS_SPACE_PER_THREAD, affordable_threads, spawn_elsewhere};
 
 /// A thread is worth starting for this much input.
 const BYTES_PER_THREAD: usize = 512 << 10;
-/// Under `ulimit -v`, a thread's stack and its allocator's arena must fit too.
-const ADDRESS_SPACE_PER_THREAD: usize = 32 << 20;
 
 /// The calling thread, and a pool of helpers unless the job is small or the host refused them.
 #[derive(Default)]
@@ -31,7 +28,7 @@ impl Workers {
             return;
         }
         let wanted = asked.or_else(|| thread::available_parallelism().ok()).map_or(1, NonZero::get);
-        let threads = wanted.min(worthwhile).min(affordable(usize::MAX) / ADDRESS_SPACE_PER_THREAD);
+        let threads = wanted.min(worthwhile).min(affordable_threads());
         if threads > self.count() {
             let builder =
                 ThreadPoolBuilder::new().num_threads(threads - 1).spawn_handler(|helper| {
