@@ -1,7 +1,8 @@
 //! Calling conventions: between routines, and between the host and compiled code.
 
+use cranelift_codegen::FinalizedRelocTarget;
 use cranelift_codegen::ir::{
-    self as clif, AbiParam, InstBuilder, MemFlagsData, UserExternalName, Value, types,
+    self as clif, AbiParam, ExternalName, InstBuilder, MemFlagsData, Value, types,
 };
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
@@ -87,9 +88,14 @@ pub(super) fn trampoline(
     b.finalize(config);
 }
 
-/// The routine that a relocation names.
-pub(super) fn callee_named(name: &UserExternalName) -> FuncId {
-    FuncId(u64::from(name.namespace) << 32 | u64::from(name.index))
+/// The routine that a relocation of `function` names, or `None` for one of Cranelift's library calls.
+pub(super) fn callee_of(
+    function: &clif::Function,
+    target: &FinalizedRelocTarget,
+) -> Option<FuncId> {
+    let &FinalizedRelocTarget::ExternalName(ExternalName::User(name)) = target else { return None };
+    let name = &function.params.user_named_funcs()[name];
+    Some(FuncId(u64::from(name.namespace) << 32 | u64::from(name.index)))
 }
 
 pub(super) fn call_address(

@@ -3,8 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use cranelift_codegen::FinalizedRelocTarget;
-use cranelift_codegen::ir::ExternalName;
+use cranelift_codegen::{CompiledCode, ir as clif};
 use cranelift_frontend::FunctionBuilderContext;
 use rustc_hash::FxHashMap;
 
@@ -182,9 +181,7 @@ impl Compiler {
 
     /// Compiles the function in the context, and tells where in the batch it has gone.
     fn emit(&mut self, batch: &mut Batch) -> Result<Range<usize>, CompileError> {
-        let compiled = self.context.compile(&**isa()?, &mut Default::default());
-        compiled.map_err(|error| CompileError(error.inner.to_string()))?;
-        let code = self.context.compiled_code().expect("just compiled");
+        let (function, code) = machine_code(&mut self.context)?;
         let frame = code.buffer.frame_layout().map_or(0, |it| it.frame_to_fp_offset as usize);
         if frame > STACK_RESERVE / 8 {
             return Err(CompileError(format!("a stack frame of {frame} bytes")));
@@ -195,11 +192,9 @@ impl Compiler {
         batch.bytes.resize(start, 0);
         batch.bytes.extend(code.code_buffer());
         for relocation in code.buffer.relocs() {
-            let FinalizedRelocTarget::ExternalName(ExternalName::User(name)) = relocation.target
-            else {
+            let Some(callee) = abi::callee_of(function, &relocation.target) else {
                 return Err(CompileError("it needs a library function on this processor".into()));
             };
-            let callee = abi::callee_named(&self.context.func.params.user_named_funcs()[name]);
             let offset = start + relocation.offset as usize;
             batch.calls.push((
                 Relocation { offset, kind: relocation.kind, addend: relocation.addend },
@@ -208,4 +203,13 @@ impl Compiler {
         }
         Ok(start..batch.bytes.len())
     }
+}
+
+/// Runs Cranelift on the function in `context`, and gives that function with its code.
+pub(super) fn machine_code(
+    context: &mut cranelift_codegen::Context,
+) -> Result<(&clif::Function, &CompiledCode), CompileError> {
+    let compiled = context.compile(&**isa()?, &mut Default::default());
+    compiled.map_err(|error| CompileError(error.inner.to_string()))?;
+    Ok((&context.func, context.compiled_code().expect("just compiled")))
 }

@@ -2,15 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use cranelift_codegen::ir::ExternalName;
-use cranelift_codegen::{CompiledCode, FinalizedRelocTarget};
+use cranelift_codegen::CompiledCode;
 use iced_x86::{Code, Decoder, DecoderOptions, Formatter, Instruction, IntelFormatter};
 
 use super::CompileError;
-use super::abi::{Abi, callee_named};
-use super::compiler::Compiler;
+use super::abi::{Abi, callee_of};
+use super::compiler::{Compiler, machine_code};
 use super::lower::Locations;
-use super::target::isa;
 use crate::ir::{FuncId, Function, Layout, Line};
 use crate::source::Pos;
 
@@ -41,16 +39,13 @@ impl Compiler {
             return Ok(without_positions(&self.context.func.display().to_string()));
         }
         self.context.set_disasm(!cfg!(target_arch = "x86_64"));
-        let outcome = self.context.compile(&**isa()?, &mut Default::default());
-        outcome.map_err(|error| CompileError(error.inner.to_string()))?;
-        let code = self.context.compiled_code().expect("it has just been compiled");
+        let (function, code) = machine_code(&mut self.context)?;
         if let Some(text) = &code.vcode {
             return Ok(without_positions(text));
         }
         let mut callees = BTreeMap::new();
         for relocation in code.buffer.relocs() {
-            if let FinalizedRelocTarget::ExternalName(ExternalName::User(it)) = relocation.target {
-                let callee = callee_named(&self.context.func.params.user_named_funcs()[it]);
+            if let Some(callee) = callee_of(function, &relocation.target) {
                 callees.insert(relocation.offset, name(callee));
             }
         }
