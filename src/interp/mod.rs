@@ -70,7 +70,8 @@ pub(crate) struct Counting {
 /// For on-stack replacement (OSR): which registers pass between an interpreter frame and a compiled
 /// part of its routine.
 pub(crate) struct OsrMap {
-    /// The registers that it takes as arguments, after a first one that is 0.
+    /// The registers passed to the compiled code. They follow its first argument, the number of the entry,
+    /// which is always 0 because OSR code has only one.
     pub inputs: Vec<Reg>,
     /// Its first result indexes these.
     pub exits: Vec<OsrExit>,

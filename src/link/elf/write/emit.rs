@@ -144,7 +144,8 @@ struct Failures {
     count: usize,
 }
 
-/// Relocates a whole section, going on past failures, with a spare byte for bytewise rows.
+/// Relocates a whole section, going on past failures. `BYTEWISE` rows get one byte of padding, because
+/// their two-byte accesses may reach one byte past the section's end.
 fn redo(
     patcher: &Patcher,
     id: SectionId,

@@ -212,7 +212,8 @@ impl<'a> Patcher<'a> {
             records.map(|&(offset, kind, addend)| Record { offset, kind, symbol: 0, addend });
         let records = &self.image.cx.records().collect(records);
         let start = out.len();
-        // The spare byte is for a bytewise row.
+        // One byte of padding. A formula accesses at least two bytes at a time, so a row whose field
+        // is made of single bytes (`Traits::BYTEWISE`) may touch one byte past the end.
         out.extend(template.code.iter().chain(&[0]));
         let mut words = vec![target.to_le_bytes(), link_and_facts(2, 0)];
         words.resize(2 + self.compiled.extras.len(), [0; 8]);
