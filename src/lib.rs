@@ -9,13 +9,13 @@
 //! [`Options`] choose the engine for all of them, and each refuses bad input with an [`Error`]
 //! that names its cause and place.
 
+pub mod elf;
 mod engine;
 mod front;
 mod interp;
 mod ir;
 mod jit;
 mod lift;
-mod link;
 mod opt;
 mod options;
 mod output;
@@ -26,7 +26,6 @@ mod threads;
 
 pub use cairn_runtime::TrapKind;
 pub use engine::{Compilation, Stats};
-pub use link::elf;
 #[doc(hidden)]
 pub use opt::step_names as optimizer_step_names;
 pub use options::{Endian, Engine, Language, Options, Rts, Width};

@@ -1,9 +1,8 @@
 //! Looking for mistakes without running.
 
-use super::{language_of, one_file};
+use super::{language_of, link, one_file};
 use crate::engine::Stats;
 use crate::front::{machine7, postfix, stacker};
-use crate::link;
 use crate::options::{Language, Options};
 use crate::source::{Error, Finding, Input};
 

@@ -3,6 +3,7 @@
 mod check;
 mod dump;
 pub mod explore;
+mod link;
 mod listing;
 mod run;
 mod trap;
@@ -16,7 +17,6 @@ pub use trap::{Frame, Trap};
 
 use crate::engine::Stats;
 use crate::front::{Guest, machine7, stacker};
-use crate::link;
 use crate::options::{Language, Options};
 use crate::source::{Diagnostic, Error, ErrorKind, Finding, Input};
 

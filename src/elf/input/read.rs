@@ -1,0 +1,368 @@
+//! Parses an object file, and refuses by name what cairn leaves out.
+//!
+//! Afterwards every section index and every name is valid, and sections and names are in proportion
+//! to the file. Relocation records are not looked at.
+
+use object::read::elf::{CompressionHeader, FileHeader, SectionHeader, SectionTable};
+use object::{Endianness, elf};
+
+use super::compression::decompress;
+use super::context::{ADDRESS_SPACE, Context};
+use super::identify::Identity;
+use super::object::{FileName, Group, NO_SECTION, Object, Section, Signature};
+use super::refusal::{Budget, Refusal};
+use super::symbols::{InputSymbols, RawSymbols, SymbolPlace, SymbolSummary};
+use crate::elf::args::{Format, Strip};
+use crate::elf::support::text;
+use crate::source::Error;
+
+const LARGEST_ALIGNMENT: u64 = 1 << 32;
+
+/// Calls `global` with each global symbol's name, in order, while the name is still in the cache.
+pub fn read_object<'a>(
+    cx: Context<'a>,
+    name: FileName<'a>,
+    bytes: &'a [u8],
+    global: &mut dyn FnMut(&'a [u8], SymbolPlace),
+) -> Result<Object<'a>, Error> {
+    let reader = ObjectReader { cx, endian: cx.endian(), bytes, names: Budget::for_names(bytes) };
+    let parsed = Identity::check(bytes, cx.machine).and_then(|()| {
+        if cx.is_64() {
+            reader.object::<elf::FileHeader64<_>>(name, RawSymbols::Elf64, global)
+        } else {
+            reader.object::<elf::FileHeader32<_>>(name, RawSymbols::Elf32, global)
+        }
+    });
+    parsed.map_err(|refusal| refusal.of(name))
+}
+
+/// How many global symbols an object has, or 0 if it is malformed.
+pub fn count_globals(cx: Context, bytes: &[u8]) -> usize {
+    fn count<H: FileHeader<Endian = Endianness>>(
+        bytes: &[u8],
+        endian: Endianness,
+    ) -> Option<usize> {
+        let headers = H::parse(bytes).ok()?.section_headers(endian, bytes).ok()?;
+        let table = headers.iter().rfind(|header| header.sh_type(endian) == elf::SHT_SYMTAB)?;
+        let symbols: &[H::Sym] = table.data_as_array(endian, bytes).ok()?;
+        symbols.len().checked_sub(table.sh_info(endian) as usize)
+    }
+    let count =
+        if cx.is_64() { count::<elf::FileHeader64<_>> } else { count::<elf::FileHeader32<_>> };
+    count(bytes, cx.endian()).unwrap_or(0)
+}
+
+struct ObjectReader<'a> {
+    cx: Context<'a>,
+    endian: Endianness,
+    bytes: &'a [u8],
+    names: Budget,
+}
+
+impl<'a> ObjectReader<'a> {
+    fn object<H: FileHeader<Endian = Endianness>>(
+        mut self,
+        name: FileName<'a>,
+        entries: fn(&'a [H::Sym]) -> RawSymbols<'a>,
+        global: &mut dyn FnMut(&'a [u8], SymbolPlace),
+    ) -> Result<Object<'a>, Refusal> {
+        let Self { endian, bytes, .. } = self;
+        let header = H::parse(bytes)?;
+        match header.e_type(endian) {
+            elf::ET_REL => {}
+            elf::ET_DYN | elf::ET_EXEC => {
+                return Err(Refusal::already_linked());
+            }
+            other => return Err(Refusal::malformed(format_args!("file type {other}"))),
+        }
+        let headers = header.sections(endian, bytes)?;
+        let has_contents = |header: &&H::SectionHeader| {
+            !matches!(header.sh_type(endian), elf::SHT_REL | elf::SHT_RELA | elf::SHT_GROUP)
+        };
+        let mut object = Object {
+            name,
+            flags: header.e_flags(endian).0,
+            os_abi: header.e_ident().os_abi,
+            sections: Vec::with_capacity(headers.iter().filter(has_contents).count()),
+            symbols: InputSymbols {
+                entries: entries(&[]),
+                endian,
+                strings: &[],
+                extended: &[],
+                section_of: Vec::with_capacity(headers.len()),
+                large_common: self.cx.machine.features.large_data.map(|(_, index)| index),
+                summaries: Vec::new(),
+                has_versions: false,
+                first_global: 1,
+            },
+            groups: Vec::new(),
+            wants_executable_stack: false,
+            has_link_order: false,
+            cuts: Vec::new(),
+        };
+        let mut data_budget = Budget::for_sections(bytes);
+        for header in headers.iter() {
+            let mut index = NO_SECTION;
+            let kind = header.sh_type(endian);
+            if kind != elf::SHT_NULL {
+                data_budget.spend(header.data(endian, bytes)?)?;
+            }
+            match kind {
+                elf::SHT_NULL | elf::SHT_REL | elf::SHT_RELA | elf::SHT_CREL | elf::SHT_GROUP => {}
+                elf::SHT_SYMTAB => {
+                    let symbols = &mut object.symbols;
+                    symbols.entries = entries(header.data_as_array(endian, bytes)?);
+                    symbols.strings = headers.section(header.link(endian))?.data(endian, bytes)?;
+                    symbols.first_global = header.sh_info(endian).clamp(1, symbols.count());
+                }
+                elf::SHT_SYMTAB_SHNDX => {
+                    object.symbols.extended = header.data_as_array(endian, bytes)?
+                }
+                _ => {
+                    let name = self.names.spend(headers.section_name(endian, header)?)?;
+                    if name == b".note.GNU-stack" {
+                        let flags = header.sh_flags(endian);
+                        object.wants_executable_stack = flags.contains(elf::SHF_EXECINSTR);
+                    } else if self.is_wanted(name, kind, header.sh_flags(endian)) {
+                        index = object.sections.len() as u32;
+                        object.sections.push(self.section(name, header)?);
+                    }
+                }
+            }
+            object.symbols.section_of.push(index);
+        }
+        self.check_symbols(&mut object, global)?;
+        self.connect(&mut object, &headers)?;
+        Ok(object)
+    }
+
+    fn is_wanted(&self, name: &[u8], kind: elf::SectionType, flags: elf::SectionFlags) -> bool {
+        // A property note speaks for one object, and might be false of the whole program.
+        if flags.contains(elf::SHF_EXCLUDE) || name == b".note.gnu.property" {
+            return false;
+        }
+        if flags.contains(elf::SHF_ALLOC) {
+            return true;
+        }
+        // Even a flat binary needs the build attributes, which decide what kind of thunk it gets.
+        if Some(kind) == self.cx.machine.features.attributes {
+            return true;
+        }
+        let is_debug = name.starts_with(b".debug") || name.starts_with(b".stab");
+        let is_for_linker = name.starts_with(b".gnu.warning") || name == b".gnu_debuglink";
+        let has_contents = matches!(kind, elf::SHT_PROGBITS | elf::SHT_NOTE) || name == b".stabstr";
+        self.cx.linker.format == Format::Executable
+            && has_contents
+            && !is_for_linker
+            && !(is_debug && self.cx.settings.strip != Strip::Nothing)
+    }
+
+    fn section<S: SectionHeader<Endian = Endianness>>(
+        &self,
+        name: &'a [u8],
+        header: &S,
+    ) -> Result<Section<'a>, Refusal> {
+        let Self { endian, bytes, .. } = *self;
+        if name.starts_with(b".zdebug") {
+            return Err(Refusal::unsupported("GNU's old compression", "compile with -gz=zlib"));
+        }
+        let flags = header.sh_flags(endian);
+        let mut data = header.data(endian, bytes)?;
+        let mut size = header.sh_size(endian).into();
+        let mut align = header.sh_addralign(endian).into();
+        if let Some((compression, _, _)) = header.compression(endian, bytes)? {
+            size = compression.ch_size(endian).into();
+            align = compression.ch_addralign(endian).into();
+            let stream = data.get(size_of_val(compression)..).unwrap_or_default();
+            data = self.cx.arena.keep(decompress(compression.ch_type(endian), stream, size)?);
+        }
+        check_extent(name, size, align)?;
+        let mut section =
+            Section { data, ..Section::new(name, header.sh_type(endian), flags, size, align) };
+        if flags.contains(elf::SHF_LINK_ORDER) && header.sh_link(endian) != 0 {
+            // `connect` turns this into an index of ours.
+            section.link = header.sh_link(endian);
+        }
+        let unmergeable = elf::SHF_WRITE | elf::SHF_EXECINSTR | elf::SHF_TLS | elf::SHF_LINK_ORDER;
+        if flags & (elf::SHF_MERGE | unmergeable) == elf::SHF_MERGE {
+            let entry_size: u64 = header.sh_entsize(endian).into();
+            let entry_size = u8::try_from(entry_size).unwrap_or(0);
+            if can_split(data, entry_size.into(), flags.contains(elf::SHF_STRINGS)) {
+                section.entry_size = entry_size;
+            }
+        }
+        Ok(section)
+    }
+
+    fn check_symbols(
+        &mut self,
+        Object { symbols, sections, .. }: &mut Object<'a>,
+        global: &mut dyn FnMut(&'a [u8], SymbolPlace),
+    ) -> Result<(), Refusal> {
+        symbols.has_versions = memchr::memchr(b'@', symbols.strings).is_some();
+        symbols.summaries.reserve_exact(symbols.count() as usize);
+        symbols
+            .summaries
+            .push(SymbolSummary { home: NO_SECTION, name_length: SymbolSummary::UNLISTED });
+        for index in 1..symbols.count() {
+            let symbol = symbols.get(index);
+            let name = symbols.try_name(&symbol);
+            let name =
+                name.ok_or_else(|| Refusal::malformed("a symbol's name is out of bounds"))?;
+            self.names.spend(name)?;
+            let malformed = |how| Refusal::malformed(format_args!("`{}` {how}", text(name)));
+            let is_local = symbol.info.st_bind() == elf::STB_LOCAL;
+            if is_local != (index < symbols.first_global) {
+                return Err(malformed("is in the wrong half of the symbol table"));
+            }
+            match symbol.place {
+                SymbolPlace::Common { .. } if name == b"__gnu_lto_slim" => {
+                    return Err(Refusal::lto());
+                }
+                SymbolPlace::Common { .. } if !is_local => {
+                    check_extent(name, symbol.size, symbol.value)?
+                }
+                SymbolPlace::Common { .. } | SymbolPlace::Invalid => {
+                    return Err(malformed("is in no valid section"));
+                }
+                _ => {}
+            }
+            let home =
+                if let SymbolPlace::Section(home) = symbol.place { home } else { NO_SECTION };
+            let is_listed = !matches!(symbol.place, SymbolPlace::Undefined | SymbolPlace::Ignored)
+                && symbol.info.st_type() != elf::STT_SECTION
+                && !(is_local && (name.is_empty() || name.starts_with(b".L")));
+            let name_length = if is_listed { name.len() as u32 } else { SymbolSummary::UNLISTED };
+            symbols.summaries.push(SymbolSummary { home, name_length });
+            if !is_local {
+                sections.get_mut(home as usize).into_iter().for_each(|it| it.has_globals = true);
+                global(name, symbol.place);
+            }
+        }
+        Ok(())
+    }
+
+    /// Follows the links between sections: relocations, groups and `SHF_LINK_ORDER`.
+    fn connect<H: FileHeader<Endian = Endianness>>(
+        &mut self,
+        object: &mut Object<'a>,
+        headers: &SectionTable<'a, H>,
+    ) -> Result<(), Refusal> {
+        let Self { endian, bytes, .. } = *self;
+        for header in headers.iter() {
+            let info = header.sh_info(endian);
+            if let kind @ (elf::SHT_REL | elf::SHT_RELA | elf::SHT_CREL) = header.sh_type(endian) {
+                let target = section_index(&object.symbols, info)?;
+                if let Some(target) = object.sections.get_mut(target as usize) {
+                    self.attach(target, kind, header.data(endian, bytes)?)?;
+                }
+            } else if let Some((flags, members)) = header.group(endian, bytes)? {
+                let section = form_ring(object, members.iter().map(|member| member.get(endian)))?;
+                if info >= object.symbols.count() {
+                    return Err(Refusal::malformed("a group has no signature"));
+                }
+                if flags.contains(elf::GRP_COMDAT) && section != NO_SECTION {
+                    let signature = if info < object.symbols.first_global {
+                        Signature::Name(self.names.spend(object.symbol_name(info))?)
+                    } else {
+                        Signature::Global(info)
+                    };
+                    object.groups.push(Group { signature, section });
+                }
+            }
+        }
+        for (index, section) in (0..).zip(&mut object.sections) {
+            if section.link != NO_SECTION {
+                section.link = section_index(&object.symbols, section.link)?;
+                object.has_link_order = true;
+            }
+            let is_alone = section.next_in_group == NO_SECTION;
+            if is_alone && !section.family.is_usual() && section.name.starts_with(b".gnu.linkonce.")
+            {
+                section.next_in_group = index;
+                object
+                    .groups
+                    .push(Group { signature: Signature::Name(section.name), section: index });
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives `records` to the section that they patch.
+    fn attach(
+        &self,
+        target: &mut Section<'a>,
+        kind: elf::SectionType,
+        records: &'a [u8],
+    ) -> Result<(), Refusal> {
+        let format = self.cx.records();
+        if records.is_empty() {
+            return Ok(());
+        }
+        if kind != if format.has_addends { elf::SHT_RELA } else { elf::SHT_REL } {
+            let usual = if format.has_addends { "RELA" } else { "REL" };
+            let instead = format!("use the format of {}'s psABI, {usual}", self.cx.machine.name);
+            return Err(Refusal::unsupported("this format of relocation records", &instead));
+        }
+        let is_whole = records.len().is_multiple_of(format.stride());
+        if target.kind == elf::SHT_NOBITS || !is_whole || !target.records.is_empty() {
+            let name = text(target.name);
+            return Err(Refusal::malformed(format_args!("bad relocations for `{name}`")));
+        }
+        target.records = match self.endian {
+            Endianness::Little => records,
+            Endianness::Big => self.cx.arena.keep(format.swap_bytes(records)),
+        };
+        Ok(())
+    }
+}
+
+fn section_index(symbols: &InputSymbols, header: u32) -> Result<u32, Refusal> {
+    let index = symbols.section_of.get(header as usize).copied();
+    index.ok_or_else(|| Refusal::malformed("a section refers to one that does not exist"))
+}
+
+/// Links the members of a group to each other, and gives one of them.
+fn form_ring(object: &mut Object, members: impl Iterator<Item = u32>) -> Result<u32, Refusal> {
+    let mut first = NO_SECTION;
+    for header in members {
+        let index = section_index(&object.symbols, header)?;
+        let Some(section) = object.sections.get_mut(index as usize) else { continue };
+        if section.next_in_group != NO_SECTION {
+            return Err(Refusal::malformed("a section is in two groups"));
+        }
+        section.next_in_group = index;
+        match object.sections.get_mut(first as usize) {
+            Some(head) => {
+                let second = std::mem::replace(&mut head.next_in_group, index);
+                object.sections[index as usize].next_in_group = second;
+            }
+            None => first = index,
+        }
+    }
+    Ok(first)
+}
+
+/// Whether `data` is a whole number of constants, or of terminated strings.
+fn can_split(data: &[u8], entry_size: usize, has_strings: bool) -> bool {
+    (1..=data.len()).contains(&entry_size)
+        && data.len().is_multiple_of(entry_size)
+        && u32::try_from(data.len()).is_ok()
+        && (!has_strings || data[data.len() - entry_size..].iter().all(|&byte| byte == 0))
+}
+
+fn check_extent(name: &[u8], size: u64, align: u64) -> Result<(), Refusal> {
+    let excess = if size > ADDRESS_SPACE {
+        format!("a size of {size:#x} bytes, over the limit of {ADDRESS_SPACE:#x}")
+    } else if align > LARGEST_ALIGNMENT {
+        format!("an alignment of {align:#x}, over the limit of {LARGEST_ALIGNMENT:#x}")
+    } else if !align.max(1).is_power_of_two() {
+        return Err(Refusal::malformed(format_args!(
+            "`{}` has an alignment of {align}",
+            text(name)
+        )));
+    } else {
+        return Ok(());
+    };
+    Err(Refusal::limit(format!("`{}` has {excess}", text(name))))
+}

@@ -1,0 +1,326 @@
+//! The result of resolution: the files that take part, and what each global name stands for.
+
+use bitflags::bitflags;
+use object::elf::{self, SymbolType, SymbolVisibility};
+
+use super::linker_symbol::LinkerSymbol;
+use super::names::{NameId, NameIndex};
+use crate::elf::input::{
+    Context, Object, Section, SharedLibrary, SharedSymbol, Symbol, SymbolPlace, VersionScript,
+};
+
+/// A symbol, by its object and its index there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SymbolId {
+    pub object: u32,
+    pub index: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SectionId {
+    pub object: u32,
+    pub index: u32,
+}
+
+/// An index into [`Resolved::globals`].
+pub type GlobalId = u32;
+
+pub(super) const NO_GLOBAL: GlobalId = u32::MAX;
+
+/// A symbol's identity in the link. All objects that mention a global get the same key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Key {
+    Global(GlobalId),
+    Local(SymbolId),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Definition {
+    Undefined,
+    Object(SymbolId),
+    /// A common symbol, and the section that was added to its object to hold it.
+    Common {
+        symbol: SymbolId,
+        section: u32,
+    },
+    Shared {
+        library: u32,
+        index: u32,
+    },
+    /// The rest are indices into the lists of [`Resolved`].
+    Process(u32),
+    Assigned(u32),
+    LinkerSymbol(u32),
+}
+
+/// The precedence of a definition. The highest wins, and among equals the first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Claim {
+    None,
+    Shared,
+    Weak,
+    Common,
+    Strong,
+    CommandLine,
+}
+
+bitflags! {
+    #[derive(Clone, Copy, Default, PartialEq, Eq)]
+    pub struct GlobalFlags: u8 {
+        /// An object has a reference to it that is not weak.
+        const REQUIRED = 1;
+        /// A shared library or the command line refers to it. Like `REQUIRED`, this extracts lazy
+        /// archive members.
+        const WANTED = 1 << 1;
+        /// A shared library defines it or refers to it.
+        const IN_LIBRARY = 1 << 2;
+        /// It is defined here, and other modules can see it.
+        const EXPORTED = 1 << 3;
+        /// The loader chooses its definition.
+        const PREEMPTIBLE = 1 << 4;
+        /// It is defined here, and hidden by its visibility or a version script.
+        const HIDDEN = 1 << 5;
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Global {
+    pub name: NameId,
+    pub definition: Definition,
+    pub claim: Claim,
+    /// The strictest of all its mentions in objects.
+    pub visibility: SymbolVisibility,
+    pub flags: GlobalFlags,
+    /// Its entry in `.gnu.version`, if it is defined here.
+    pub version: u16,
+}
+
+/// The value of a `--defsym` or of `-e`: a number, added to a symbol's address if there is one.
+#[derive(Clone, Copy)]
+pub struct Assignment {
+    pub base: Option<GlobalId>,
+    pub offset: u64,
+}
+
+/// A symbol of this process, for a program that is loaded into it.
+#[derive(Clone, Copy)]
+pub struct ProcessSymbol {
+    pub address: u64,
+    /// `None` for a function.
+    pub variable_size: Option<u64>,
+}
+
+/// Where a symbol is defined, before any address is known.
+#[derive(Clone, Copy)]
+pub struct Resolution {
+    pub place: Place,
+    pub offset: u64,
+    pub size: u64,
+    pub kind: SymbolType,
+}
+
+impl Resolution {
+    fn plain(place: Place, offset: u64) -> Self {
+        Self { place, offset, size: 0, kind: elf::STT_NOTYPE }
+    }
+
+    #[inline(always)]
+    fn of(object: u32, symbol: &Symbol) -> Self {
+        let (place, offset) = match symbol.place {
+            SymbolPlace::Section(index) => {
+                (Place::Section(SectionId { object, index }), symbol.value)
+            }
+            SymbolPlace::Absolute => (Place::Absolute, symbol.value),
+            SymbolPlace::Undefined => (Place::Undefined, 0),
+            _ => (Place::Absolute, 0),
+        };
+        Self { place, offset, size: symbol.size, kind: symbol.info.st_type() }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Place {
+    Undefined,
+    Absolute,
+    Section(SectionId),
+    /// In a shared library, or in this process.
+    Imported,
+    LinkerSymbol(u32),
+}
+
+pub struct Resolved<'a> {
+    pub cx: Context<'a>,
+    /// In the order of the command line, and of their archives.
+    pub objects: Vec<Object<'a>>,
+    /// For each global symbol of each object.
+    pub(super) mentions: Vec<Vec<GlobalId>>,
+    pub libraries: Vec<SharedLibrary<'a>>,
+    /// For each library: whether the output depends on it.
+    pub is_needed: Vec<bool>,
+    /// In order of first mention.
+    pub globals: Vec<Global>,
+    /// For each global that an object defines: its resolution, which takes several cache misses to find.
+    pub(super) in_objects: Vec<Option<Resolution>>,
+    pub(super) names: NameIndex<'a>,
+    pub(super) by_name: Vec<GlobalId>,
+    /// The `--defsym`s. Chains are flattened, so no `base` is itself a `--defsym`.
+    pub assignments: Vec<Assignment>,
+    pub linker_symbols: Vec<LinkerSymbol<'a>>,
+    pub process_symbols: Vec<ProcessSymbol>,
+    pub entry: Option<Assignment>,
+    pub versions: VersionScript,
+    /// Strong definitions that lost to another.
+    pub duplicates: Vec<SymbolId>,
+    /// Whether the output has a dynamic section.
+    pub is_dynamic: bool,
+    pub is_for_old_core: bool,
+    pub interpreter: Option<&'a [u8]>,
+}
+
+impl<'a> Resolved<'a> {
+    pub fn object(&self, index: u32) -> &Object<'a> {
+        &self.objects[index as usize]
+    }
+
+    pub fn section(&self, id: SectionId) -> &Section<'a> {
+        &self.object(id.object).sections[id.index as usize]
+    }
+
+    pub fn global(&self, id: GlobalId) -> &Global {
+        &self.globals[id as usize]
+    }
+
+    pub fn name(&self, id: GlobalId) -> &'a [u8] {
+        self.names.get(self.global(id).name)
+    }
+
+    pub fn find(&self, name: &[u8]) -> Option<GlobalId> {
+        self.by_name.get(self.names.find(name)? as usize).copied().filter(|&id| id != NO_GLOBAL)
+    }
+
+    #[inline]
+    pub fn key(&self, id: SymbolId) -> Key {
+        match id.index.checked_sub(self.object(id.object).symbols.first_global) {
+            Some(nth) => Key::Global(self.mentions[id.object as usize][nth as usize]),
+            None => Key::Local(id),
+        }
+    }
+
+    pub fn name_of(&self, key: Key) -> &'a [u8] {
+        match key {
+            Key::Global(id) => self.name(id),
+            Key::Local(id) => self.object(id.object).symbol_name(id.index),
+        }
+    }
+
+    pub fn is_preemptible(&self, key: Key) -> bool {
+        matches!(key, Key::Global(id) if self.global(id).flags.contains(GlobalFlags::PREEMPTIBLE))
+    }
+
+    /// The symbol that defines `key`, if an object has it.
+    pub fn definition(&self, key: Key) -> Option<Symbol> {
+        let id = match key {
+            Key::Local(id) => id,
+            Key::Global(id) if let Definition::Object(id) = self.global(id).definition => id,
+            Key::Global(_) => return None,
+        };
+        Some(self.object(id.object).symbols.get(id.index))
+    }
+
+    /// The library and the symbol there, if that is what defines `id`.
+    pub fn shared_symbol(&self, id: GlobalId) -> Option<(u32, &SharedSymbol<'a>)> {
+        let Definition::Shared { library, index } = self.global(id).definition else { return None };
+        Some((library, &self.libraries[library as usize].symbols[index as usize]))
+    }
+
+    /// The functions for `DT_INIT` and `DT_FINI`, if they are defined here.
+    pub fn init_and_fini(&self) -> [Option<GlobalId>; 2] {
+        [(&self.cx.settings.init, "_init"), (&self.cx.settings.fini, "_fini")].map(
+            |(given, usual)| {
+                let name = given.as_ref().map_or(usual.as_bytes(), |name| name.as_encoded_bytes());
+                self.find(name).filter(|&id| self.global(id).claim > Claim::Shared)
+            },
+        )
+    }
+
+    #[inline(always)]
+    pub fn resolution(&self, key: Key) -> Resolution {
+        match key {
+            Key::Local(id) => self.resolution_in_object(id),
+            Key::Global(id) => self.resolution_of_global(id),
+        }
+    }
+
+    #[inline(always)]
+    fn resolution_in_object(&self, id: SymbolId) -> Resolution {
+        Resolution::of(id.object, &self.object(id.object).symbol(id.index))
+    }
+
+    pub(super) fn locate_definitions(&mut self) {
+        let locate = |id: usize| match self.globals[id].definition {
+            Definition::Object(symbol) => Some(self.resolution_in_object(symbol)),
+            _ => None,
+        };
+        self.in_objects = self.cx.workers.tabulate(self.globals.len(), locate);
+    }
+
+    /// Looks again at the globals that an object defines, after bytes before them have been cut out.
+    pub fn move_globals(&mut self, object: u32) {
+        for index in self.object(object).symbols.globals() {
+            let symbol = SymbolId { object, index };
+            if let Key::Global(id) = self.key(symbol)
+                && self.global(id).definition == Definition::Object(symbol)
+            {
+                self.in_objects[id as usize] = Some(self.resolution_in_object(symbol));
+            }
+        }
+    }
+
+    #[inline]
+    fn resolution_of_global(&self, id: GlobalId) -> Resolution {
+        self.in_objects[id as usize].unwrap_or_else(|| self.resolution_elsewhere(id))
+    }
+
+    fn resolution_elsewhere(&self, id: GlobalId) -> Resolution {
+        let plain = Resolution::plain;
+        match self.global(id).definition {
+            Definition::Undefined => plain(Place::Undefined, 0),
+            Definition::Object(symbol) => self.resolution_in_object(symbol),
+            Definition::Common { symbol, section } => {
+                let home = SectionId { object: symbol.object, index: section };
+                let section = self.section(home);
+                let is_tls = section.flags.contains(elf::SHF_TLS);
+                let kind = if is_tls { elf::STT_TLS } else { elf::STT_OBJECT };
+                Resolution { place: Place::Section(home), offset: 0, size: section.size, kind }
+            }
+            Definition::Shared { library, index } => {
+                let symbol = &self.libraries[library as usize].symbols[index as usize];
+                let kind = if symbol.is_function() { elf::STT_FUNC } else { symbol.info.st_type() };
+                Resolution { place: Place::Imported, offset: 0, size: symbol.size, kind }
+            }
+            Definition::Process(index) => {
+                let ProcessSymbol { address, variable_size } = self.process_symbols[index as usize];
+                let kind = if variable_size.is_some() { elf::STT_OBJECT } else { elf::STT_FUNC };
+                Resolution {
+                    size: variable_size.unwrap_or(0),
+                    kind,
+                    ..plain(Place::Imported, address)
+                }
+            }
+            Definition::Assigned(index) => self.resolution_of(self.assignments[index as usize]),
+            Definition::LinkerSymbol(index)
+                if self.linker_symbols[index as usize] == LinkerSymbol::TlsStart =>
+            {
+                Resolution { kind: elf::STT_TLS, ..plain(Place::LinkerSymbol(index), 0) }
+            }
+            Definition::LinkerSymbol(index) => plain(Place::LinkerSymbol(index), 0),
+        }
+    }
+
+    pub fn resolution_of(&self, Assignment { base, offset }: Assignment) -> Resolution {
+        let absolute = Resolution::plain(Place::Absolute, 0);
+        let base = base.map_or(absolute, |base| self.resolution_of_global(base));
+        let size = if offset == 0 { base.size } else { 0 };
+        Resolution { offset: base.offset.wrapping_add(offset), size, ..base }
+    }
+}

@@ -1,0 +1,134 @@
+//! What the loader reads and that depends on addresses: its records, its symbols and `.dynamic`.
+
+use object::elf;
+use object::write::elf::{Rel, Sym};
+
+use super::symbol;
+use crate::elf::layout::{DynamicValue, Image};
+use crate::elf::resolve::{GlobalId, Key, SectionId, SymbolId};
+use crate::elf::scan::{DynamicOrigin, RecordId, Slot, lacks};
+use crate::reloc::Dynamic;
+use crate::source::{Diagnostic, Error, ErrorKind};
+
+struct Records<'a> {
+    image: &'a Image<'a>,
+    out: &'a mut Vec<u8>,
+}
+
+impl Records<'_> {
+    fn push(
+        &mut self,
+        kind: Dynamic,
+        address: u64,
+        symbol: Option<GlobalId>,
+        addend: u64,
+    ) -> Result<(), Error> {
+        let Image { cx, link, plan, .. } = *self.image;
+        let name = || format!("the `dynamic` type `{}`", Dynamic::ALL[kind as usize].1);
+        let record = Rel {
+            r_offset: address,
+            r_sym: symbol
+                .and_then(|id| plan.dynamic.indices.get(id as usize).copied())
+                .unwrap_or(0),
+            r_type: elf::RelocationType(
+                cx.machine.dynamic_type(kind).ok_or_else(|| lacks(link, &name()))?,
+            ),
+            r_addend: addend as i64,
+        };
+        cx.encoder().relocation(self.out, cx.machine.has_addends, &record);
+        Ok(())
+    }
+
+    /// Those of the slots whose kind of relocation is `wanted`.
+    fn of_slots(&mut self, wanted: impl Fn(&Slot, Dynamic) -> bool) -> Result<(), Error> {
+        for (index, slot) in (0..).zip(&self.image.plan.tables.slots) {
+            if let Some((kind, symbol)) = slot.relocation.filter(|&(kind, _)| wanted(slot, kind)) {
+                self.push(
+                    kind,
+                    self.image.slot_address(index),
+                    symbol,
+                    self.image.value(slot.value),
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn of_pointers(&mut self, object: u32, sites: &[RecordId], kind: Dynamic) -> Result<(), Error> {
+        let image = self.image;
+        for site in sites {
+            let section = SectionId { object, index: site.section };
+            let record =
+                image.cx.records().at(image.link.section(section).records, site.record as usize);
+            let address = image.layout.address(section, record.offset);
+            let symbol = SymbolId { object, index: record.symbol };
+            let addend = image.addend(object, &record, record.addend);
+            match image.link.key(symbol) {
+                Key::Global(id) if kind == Dynamic::Pointer => {
+                    self.push(kind, address, Some(id), addend as u64)?
+                }
+                _ => self.push(
+                    kind,
+                    address,
+                    None,
+                    image.symbol(symbol).wrapping_add_signed(addend),
+                )?,
+            }
+        }
+        Ok(())
+    }
+}
+
+/// `.rela.dyn`. The relative records come first, since the loader has a faster loop for them.
+pub fn records(image: &Image, out: &mut Vec<u8>) -> Result<(), Error> {
+    let mut records = Records { image, out };
+    let objects = || (0..).zip(&image.plan.usage.objects);
+    objects().try_for_each(|(object, it)| {
+        records.of_pointers(object, &it.findings.relative, Dynamic::Relative)
+    })?;
+    records.of_slots(|_, kind| kind == Dynamic::Relative)?;
+    records.of_slots(|slot, kind| kind != Dynamic::Relative && !slot.is_for_stub())?;
+    objects().try_for_each(|(object, it)| {
+        records.of_pointers(object, &it.findings.symbolic, Dynamic::Pointer)
+    })?;
+    let mut copies = image.plan.tables.copies.iter();
+    copies.try_for_each(|it| {
+        records.push(Dynamic::Copy, image.locate_copy(it).address, Some(it.symbol), 0)
+    })
+}
+
+/// `.rela.plt`. An IFUNC's resolver may call through a stub, so those are bound first.
+pub fn stub_records(image: &Image, out: &mut Vec<u8>) -> Result<(), Error> {
+    let mut records = Records { image, out };
+    records.of_slots(|_, kind| kind == Dynamic::JumpSlot)?;
+    records.of_slots(|_, kind| kind == Dynamic::Irelative)
+}
+
+pub fn symbols(image: &Image, out: &mut Vec<u8>) {
+    let encoder = image.cx.encoder();
+    encoder.null_symbol(out);
+    for &(origin, st_name) in &image.plan.dynamic.symbols {
+        let symbol = match origin {
+            DynamicOrigin::Global(id) => symbol::for_loader(image, id),
+            DynamicOrigin::Alias { library, index } => symbol::alias(image, library, index),
+        };
+        encoder.symbol(out, &Sym { st_name, ..symbol });
+    }
+}
+
+pub fn dynamic_section(image: &Image, out: &mut Vec<u8>) -> Result<(), Error> {
+    for &(tag, operand) in &image.layout.dynamic_entries {
+        let value = match operand {
+            DynamicValue::Number(number) => number,
+            DynamicValue::Synthetic(which) => image.layout.synthetic(which),
+            DynamicValue::Symbol(id) => image.address(Key::Global(id)),
+            DynamicValue::SectionStart(name) => image.layout.named(name).map_or(0, |it| it.address),
+            DynamicValue::SectionSize(name) => image.layout.named(name).map_or(0, |it| it.size),
+        };
+        image.cx.encoder().dynamic(out, tag, value).map_err(|_| {
+            Diagnostic::new(format!("{value:#x} does not fit in the dynamic section"))
+                .error(ErrorKind::Limit)
+        })?;
+    }
+    Ok(())
+}

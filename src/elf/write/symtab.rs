@@ -1,0 +1,207 @@
+//! `.symtab` and `.strtab`. The symbols are counted first, so that groups of objects can then write
+//! theirs side by side.
+
+use std::ops::Range;
+
+use object::write::elf::Sym;
+
+use super::sink::Sink;
+use super::symbol;
+use crate::elf::args::{Format, Strip};
+use crate::elf::input::SymbolSummary;
+use crate::elf::layout::Image;
+use crate::elf::resolve::{Claim, Definition, GlobalFlags, Key, Resolved, SymbolId};
+use crate::elf::scan::{Needs, Plan};
+use crate::source::Error;
+
+const SYMBOLS_PER_GROUP: u32 = 1 << 13;
+
+/// A position in the tables, or an amount of them.
+#[derive(Clone, Copy, Default)]
+pub struct Counts {
+    pub locals: u64,
+    pub globals: u64,
+    pub name_bytes: u64,
+}
+
+pub struct SymbolGroup {
+    /// Or `None` for the symbols that no object defines.
+    objects: Option<Range<u32>>,
+    before: Counts,
+}
+
+pub struct OutputSymtab {
+    pub groups: Vec<SymbolGroup>,
+    /// With the null symbol and its name.
+    pub total: Counts,
+}
+
+/// Where the tables are in the output.
+#[derive(Clone, Copy, Default)]
+pub struct Offsets {
+    pub symbols: u64,
+    pub names: u64,
+    /// Only an output with very many sections has `.symtab_shndx`.
+    pub extended_indices: Option<u64>,
+}
+
+/// What a thread reuses from group to group.
+#[derive(Default)]
+pub struct SymtabBuffers {
+    names: Vec<u8>,
+    /// For the globals and for the locals: their entries, and their extended indices.
+    halves: [(Vec<u8>, Vec<u8>); 2],
+}
+
+/// A symbol that the output lists.
+#[derive(Clone, Copy)]
+pub struct Listed {
+    pub key: Key,
+    /// Where an object defines it.
+    definition: Option<SymbolId>,
+    name_length: u32,
+    is_local: bool,
+}
+
+impl Listed {
+    pub fn name<'a>(&self, link: &Resolved<'a>) -> &'a [u8] {
+        match self.definition {
+            Some(id) => link.object(id.object).symbols.listed_name(id.index),
+            None => link.name_of(self.key),
+        }
+    }
+}
+
+/// Passes `visit` each symbol of an object that the output lists.
+#[inline]
+pub fn listed_in(link: &Resolved, object: u32, mut visit: impl FnMut(Listed)) {
+    let contents = link.object(object);
+    for (index, &SymbolSummary { home, name_length }) in (0..).zip(&contents.symbols.summaries) {
+        let is_dropped = || contents.sections.get(home as usize).is_some_and(|it| !it.is_kept());
+        if name_length == SymbolSummary::UNLISTED || is_dropped() {
+            continue;
+        }
+        let id = SymbolId { object, index };
+        let key = link.key(id);
+        let (is_listed, is_local) = match key {
+            Key::Local(_) => (!link.cx.settings.discards_locals, true),
+            Key::Global(global) => {
+                let global = link.global(global);
+                let is_definition = match global.definition {
+                    Definition::Object(winner) => winner == id,
+                    Definition::Common { symbol, section } => {
+                        symbol == id && contents.sections[section as usize].is_kept()
+                    }
+                    _ => false,
+                };
+                (is_definition, global.flags.contains(GlobalFlags::HIDDEN))
+            }
+        };
+        if is_listed {
+            visit(Listed { key, definition: Some(id), name_length, is_local });
+        }
+    }
+}
+
+impl SymbolGroup {
+    fn visit(&self, plan: &Plan, mut visit: impl FnMut(Listed)) {
+        if let Some(objects) = self.objects.clone() {
+            return objects.for_each(|object| listed_in(&plan.link, object, &mut visit));
+        }
+        for (id, global) in (0..).zip(&plan.link.globals) {
+            let is_imported = global.claim <= Claim::Shared
+                && global.flags.contains(GlobalFlags::PREEMPTIBLE)
+                && plan.usage.global_needs(id).contains(Needs::AT_RUN_TIME);
+            if is_imported
+                || matches!(
+                    global.definition,
+                    Definition::Assigned(_) | Definition::LinkerSymbol(_)
+                )
+            {
+                visit(Listed {
+                    key: Key::Global(id),
+                    definition: None,
+                    name_length: plan.link.name(id).len() as u32,
+                    is_local: global.flags.contains(GlobalFlags::HIDDEN),
+                });
+            }
+        }
+    }
+}
+
+impl OutputSymtab {
+    /// `None` if the output has no such table.
+    pub fn count(plan: &Plan) -> Option<Self> {
+        let cx = plan.link.cx;
+        if cx.settings.strip == Strip::All || cx.linker.format != Format::Executable {
+            return None;
+        }
+        let mut groups = Vec::new();
+        let mut first = 0;
+        let mut symbols = 0;
+        for (next, object) in (1..).zip(&plan.link.objects) {
+            symbols += object.symbols.count().min(SYMBOLS_PER_GROUP);
+            if symbols >= SYMBOLS_PER_GROUP || next as usize == plan.link.objects.len() {
+                groups.push(SymbolGroup { objects: Some(first..next), before: Counts::default() });
+                first = next;
+                symbols = 0;
+            }
+        }
+        groups.push(SymbolGroup { objects: None, before: Counts::default() });
+
+        let amounts = cx.workers.map(&groups, |group| {
+            let mut amount = Counts::default();
+            group.visit(plan, |Listed { name_length, is_local, .. }| {
+                *if is_local { &mut amount.locals } else { &mut amount.globals } += 1;
+                amount.name_bytes += u64::from(name_length) + 1;
+            });
+            amount
+        });
+        let mut total = Counts { locals: 1, globals: 0, name_bytes: 1 };
+        for (group, amount) in groups.iter_mut().zip(amounts) {
+            group.before = total;
+            total.locals += amount.locals;
+            total.globals += amount.globals;
+            total.name_bytes += amount.name_bytes;
+        }
+        Some(Self { groups, total })
+    }
+
+    pub fn write(
+        &self,
+        image: &Image,
+        group: &SymbolGroup,
+        offsets: Offsets,
+        SymtabBuffers { names, halves }: &mut SymtabBuffers,
+        sink: &Sink,
+    ) -> Result<(), Error> {
+        let encoder = image.cx.encoder();
+        names.clear();
+        for (entries, indices) in &mut *halves {
+            entries.clear();
+            indices.clear();
+        }
+        group.visit(image.plan, |listed| {
+            let symbol = match listed.key {
+                Key::Global(id) => symbol::global(image, id),
+                Key::Local(id) => symbol::local(image, id),
+            };
+            let (entries, indices) = &mut halves[usize::from(listed.is_local)];
+            let st_name = (group.before.name_bytes + names.len() as u64) as u32;
+            let extended = encoder.symbol(entries, &Sym { st_name, ..symbol });
+            names.extend_from_slice(listed.name(image.link));
+            names.push(0);
+            if offsets.extended_indices.is_some() {
+                let mut word = [0; 4];
+                image.cx.store(&mut word, extended.unwrap_or(0).into());
+                indices.extend(word);
+            }
+        });
+        let firsts = [self.total.locals + group.before.globals, group.before.locals];
+        for ((entries, indices), first) in halves.iter().zip(firsts) {
+            sink(offsets.symbols + first * encoder.sym_size(), entries)?;
+            offsets.extended_indices.map_or(Ok(()), |start| sink(start + 4 * first, indices))?;
+        }
+        sink(offsets.names + group.before.name_bytes, names)
+    }
+}
