@@ -3,12 +3,18 @@
 //! - [`Program`] loads and runs Machine #7, Stacker and Postfix, with your own input and output.
 //! - [`check`] finds likely mistakes in such programs without running them.
 //! - [`Formula`] evaluates a relocation formula, or compiles it to apply to many records.
-//! - [`elf`] links ELF objects into an executable, or into this process.
+#![cfg_attr(
+    feature = "elf",
+    doc = " - [`elf`] links ELF objects into an executable, or into this process."
+)]
 //! - [`machine7`] assembles and generates Machine #7 objects.
 //!
 //! [`Options`] choose the engine for all of them, and each refuses bad input with an [`Error`]
 //! that names its cause and place.
+//!
+//! The cargo features `elf` (the linker) and `cli` (the `cairn` command) are on by default.
 
+#[cfg(feature = "elf")]
 pub mod elf;
 mod engine;
 mod front;
@@ -34,6 +40,7 @@ pub use output::Output;
 pub use program::explore;
 pub use program::{Frame, Outcome, Program, Run, Stage, TraceStep, Trap, check};
 #[doc(hidden)]
+#[cfg(feature = "elf")]
 pub use reloc::browse;
 pub use reloc::{Evaluation, Formula, Relocator, Step};
 pub use source::{Error, ErrorKind, Finding, Input};

@@ -2,8 +2,8 @@
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, Write};
-use std::os::fd::{AsRawFd, FromRawFd, RawFd};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::os::fd::{FromRawFd, RawFd};
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use crate::source::{Diagnostic, Error, ErrorKind};
@@ -77,11 +77,15 @@ impl Output {
     }
 
     /// Keeps the present file alive, so that the caller can choose when its pages are freed.
+    #[cfg(feature = "elf")]
     pub(crate) fn hold(&self) -> Option<File> {
+        use std::os::unix::fs::OpenOptionsExt;
+
         File::options().read(true).custom_flags(libc::O_PATH).open(&self.path).ok()
     }
 
     /// Whether writing both would leave only one.
+    #[cfg(feature = "elf")]
     pub(crate) fn is_same_file(&self, other: &Self) -> bool {
         match [self, other].map(|output| Destination::of(&output.path)) {
             [Ok(Destination::File(ours)), Ok(Destination::File(theirs))] => ours == theirs,
@@ -155,7 +159,10 @@ fn duplicate(number: RawFd) -> io::Result<File> {
 
 /// Gives a new file its length, and its blocks if the file system can. Writes are then faster, and
 /// ext4 has nothing to flush when the file replaces another.
+#[cfg(feature = "elf")]
 pub(crate) fn allocate(file: &File, len: u64) -> io::Result<()> {
+    use std::os::fd::AsRawFd;
+
     // SAFETY: the descriptor is open. A failure shows again below, or in the writes.
     unsafe { libc::fallocate(file.as_raw_fd(), 0, 0, len as libc::off_t) };
     file.set_len(len)

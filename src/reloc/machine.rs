@@ -2,7 +2,8 @@
 
 use object::elf;
 
-use super::rule::{Condition, Rule};
+use super::condition::Condition;
+use super::rule::Rule;
 use crate::options::{Endian, Width};
 
 #[derive(Debug)]

@@ -52,6 +52,7 @@ impl Input {
     }
 
     /// Opens a linker's input. There may be thousands, so even a small one is mapped and not copied.
+    #[cfg(feature = "elf")]
     pub(crate) fn open_for_link(path: &Path) -> Result<Self, Error> {
         Self::open_with(path, 8 << 10)
     }

@@ -2,4 +2,7 @@
 //! these tests are only ever added to. `stored` holds files as that release made or shipped them.
 
 mod library;
+#[cfg(feature = "elf")]
+mod linker;
+#[cfg(feature = "cli")]
 mod scripts;

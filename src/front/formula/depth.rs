@@ -1,7 +1,5 @@
 //! How deep a formula's stack is at each operator, found without running it.
 
-use std::ops::Range;
-
 use super::{Operator, ParsedFormula};
 use crate::source::{Diagnostic, Pos, Span};
 
@@ -81,9 +79,10 @@ impl ParsedFormula {
 
     /// Refuses a formula that fails on every path, or that stores but has no check. `locate` makes
     /// a diagnostic for a range of the formula's text.
+    #[cfg(feature = "elf")]
     pub fn check_depth(
         &self,
-        locate: &dyn Fn(Range<usize>, String) -> Diagnostic,
+        locate: &dyn Fn(std::ops::Range<usize>, String) -> Diagnostic,
     ) -> Result<(), Diagnostic> {
         let count =
             |wanted: fn(Operator) -> bool| self.operators.iter().filter(|it| wanted(it.0)).count();

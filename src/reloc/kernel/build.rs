@@ -7,7 +7,7 @@ use crate::ir::{
     TrapKind, Type,
 };
 use crate::options::Endian;
-use crate::reloc::rule::{Facts, Pattern};
+use crate::reloc::condition::{Facts, Pattern};
 use crate::source::Pos;
 
 /// The kernel's first result. The second is the offset of the record at which it stopped.

@@ -16,7 +16,9 @@ use crate::ir::{Op, Space, TrapKind};
 use crate::options::{Endian, Options};
 use crate::source::{Error, Pos};
 use build::{CHECK_FAILED, DONE, build};
-pub(crate) use row::{Binding, Field, Guard, RecordLayout, Row};
+#[cfg(feature = "elf")]
+pub(crate) use row::Guard;
+pub(crate) use row::{Binding, Field, RecordLayout, Row};
 
 /// Interpreting this many records per unit of [`Options::hot_threshold`] and per row takes about
 /// as long as compiling the kernel.

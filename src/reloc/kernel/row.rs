@@ -2,7 +2,7 @@
 
 use crate::front::formula::{InputName, ParsedFormula};
 use crate::ir::Size;
-use crate::reloc::rule::Condition;
+use crate::reloc::condition::Condition;
 
 /// A little-endian integer at a fixed offset in a record or a symbol's entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,6 +49,7 @@ impl RecordLayout {
 
 /// Where a formula's input comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "elf"), expect(dead_code, reason = "only ELF records name symbols"))]
 pub(crate) enum Binding {
     /// The site's address.
     Place,

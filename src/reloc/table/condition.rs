@@ -1,8 +1,8 @@
 //! Reads the condition of a variant, a stub or a thunk.
 
 use super::text::Text;
+use crate::reloc::condition::{Condition, Facts, Pattern};
 use crate::reloc::machine::Machine;
-use crate::reloc::rule::{Condition, Facts, Pattern};
 use crate::source::Diagnostic;
 
 const LONGEST_CONDITION: usize = 256;

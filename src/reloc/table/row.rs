@@ -8,8 +8,9 @@ use super::text::Text;
 use crate::front::formula::{InputName, ParsedFormula};
 use crate::options::Width;
 use crate::reloc::allowed::{Allowed, integer};
+use crate::reloc::condition::Condition;
 use crate::reloc::machine::Machine;
-use crate::reloc::rule::{Action, Condition, Rule, Source, Traits};
+use crate::reloc::rule::{Action, Rule, Source, Traits};
 use crate::source::{Diagnostic, Error, nearest};
 
 /// What an input is bound to unless its row says otherwise.
