@@ -1,6 +1,7 @@
 //! The `cairn` binary as a user or a script meets it.
 
 mod bench;
+mod c_programs;
 mod commands;
 mod explore;
 mod host;
