@@ -5,6 +5,7 @@ Each function gives the lines of a program of size n.
 
 import random
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 Lines = Iterator[str]
 
@@ -91,15 +92,93 @@ def late_routine(n: int) -> Lines:
     yield "; : MAIN 0 4100 WHILE SWAP OVER large + SWAP -- END DROP >d CR ;"
 
 
-# By file name: the program, and the smaller of the two sizes at which it is measured.
-SHAPES: dict[str, tuple[Callable[[int], Lines], int]] = {
-    "jump-tables.pf": (jump_tables, 1000),
-    "shared-tail.pf": (shared_tail, 2500),
-    "automaton.pf": (automaton, 300),
-    "deep-nest.st": (deep_nest, 200),
-    "mutual-recursion.st": (mutual_recursion, 3000),
-    "long-callees.st": (long_callees, 25),
-    "short-path.st": (short_path, 2000),
-    "late-loops.st": (late_loops, 1000),
-    "late-routine.st": (late_routine, 50),
-}
+def case_tree(low: int, high: int, case: Callable[[int], str]) -> Lines:
+    """A binary search in Stacker, which runs the case that the top of the stack names."""
+    if high - low == 1:
+        yield f"DROP {case(low)}"
+        return
+    middle = (low + high) // 2
+    yield f"DUP {middle} > IF"
+    yield from case_tree(low, middle, case)
+    yield "ELSE"
+    yield from case_tree(middle, high, case)
+    yield "ENDIF"
+
+
+def scramble(k: int) -> str:
+    """A little arithmetic in Stacker, which differs for each k."""
+    return f"{2 * k + 3} * DUP {k % 13 + 1} >> XOR {k} + DUP 3 << XOR"
+
+
+def dispatch_loop(n: int) -> Lines:
+    """A loop that picks one of many short cases, as a bytecode interpreter does. All of them are hot."""
+    yield f": MAIN 1 {20_000 * n} WHILE SWAP {n} 2 PICK 7 * MOD"
+    yield from case_tree(0, n, scramble)
+    yield "SWAP -- END DROP >d CR ;"
+
+
+def call_table(n: int) -> Lines:
+    """One call that reaches each of many functions in turn, through a table."""
+    yield POSTFIX_HEAD
+    yield from (f"LABEL f{i} START LOCV 8 INT {i} ADD STFVAL32 LEAVE RET" for i in range(n))
+    yield "DATA LABEL table " + " ".join(f"SADDR f{i}" for i in range(n))
+    call = f"LOCV -8 LOCV -4 INT {n} UMOD INT 4 MUL ADDR table ADD LDINT BRANCH TRASH 4 LDFVAL32 LOCA -8"
+    count_down = "LOCV -4 INT 1 SUB DUP32 LOCA -4 JNZ top"
+    yield postfix_main(f"INT 0 LOCA -8 INT {6000 * n} LOCA -4 LABEL top {call} {count_down} LOCV -8")
+
+
+def many_locals(n: int) -> Lines:
+    """If-statements with `&&` and `||`, across all of which 150 locals stay alive."""
+    offsets = [-4 - 4 * index for index in range(150)]
+    yield f"EXTERN readi {POSTFIX_HEAD} LABEL f ENTER {4 * len(offsets)}"
+    yield from (f"LOCV 8 INT {offset} ADD LOCA {offset}" for offset in offsets)
+    for k in range(n):
+        # In C: if (x > k && y < 3 * k || y == k && x != 7) { target += source; print(x); }
+        target, source = offsets[k % len(offsets)], offsets[(7 * k + 1) % len(offsets)]
+        yield f"LOCV 8 INT {k} GT DUP32 JZ left{k} TRASH 4 LOCV 12 INT {3 * k} LT LABEL left{k}"
+        yield f"DUP32 JNZ right{k} TRASH 4"
+        yield f"LOCV 12 INT {k} EQ DUP32 JZ inner{k} TRASH 4 LOCV 8 INT 7 NE LABEL inner{k} LABEL right{k} JZ end{k}"
+        yield f"LOCV {target} LOCV {source} ADD LOCA {target} LOCV 8 CALL printi TRASH 4 LABEL end{k}"
+    yield "INT 0 " + " ".join(f"LOCV {offset} ADD" for offset in offsets) + " STFVAL32 LEAVE RET"
+    yield postfix_main("CALL readi LDFVAL32 CALL readi LDFVAL32 CALL f TRASH 8 LDFVAL32")
+
+
+def else_if_chains(n: int, use: str = "D2I") -> Lines:
+    """Four else-if chains on a number that is read. The first arm of each sets a double, which `use` then takes."""
+    yield f"EXTERN readi {POSTFIX_HEAD} LABEL f ENTER 16"
+    yield "CALL readi LDFVAL32 LOCA -4 INT 0 LOCA -8 DOUBLE 0.5 LOCAL -16 STDOUBLE"
+    for chain in range(4):
+        for arm in range(n):
+            body = f"LOCV -8 INT {arm} ADD LOCA -8" if arm else "LOCV -4 INT 6 ADD I2D LOCAL -16 STDOUBLE"
+            otherwise = f"else{chain}_{arm}"
+            yield f"LOCV -4 INT {1 + n * chain + arm} JNE {otherwise} {body} JMP end{chain} LABEL {otherwise}"
+        yield f"LABEL end{chain}"
+    yield f"LOCAL -16 LDDOUBLE {use} LOCV -8 ADD STFVAL32 LEAVE RET"
+    yield postfix_main("CALL f LDFVAL32")
+
+
+@dataclass(frozen=True)
+class Shape:
+    file_name: str
+    lines: Callable[[int], Lines]
+    # This is the smaller of the two sizes at which the shape is measured.
+    size: int
+    # A shape that is hard on the optimiser and never turns hot needs `jit`.
+    engine: str = "tiered"
+
+
+SHAPES = [
+    Shape("jump-tables.pf", jump_tables, size=1000),
+    Shape("shared-tail.pf", shared_tail, size=2500),
+    Shape("automaton.pf", automaton, size=300),
+    Shape("deep-nest.st", deep_nest, size=200),
+    Shape("mutual-recursion.st", mutual_recursion, size=3000),
+    Shape("long-callees.st", long_callees, size=25),
+    Shape("short-path.st", short_path, size=2000),
+    Shape("late-loops.st", late_loops, size=1000),
+    Shape("late-routine.st", late_routine, size=50),
+    Shape("dispatch-loop.st", dispatch_loop, size=100),
+    Shape("call-table.pf", call_table, size=200),
+    Shape("many-locals.pf", many_locals, size=30, engine="jit"),
+    Shape("else-if-chains.pf", else_if_chains, size=5, engine="jit"),
+]

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import generate
 import shapes
+from cliffs import twin_programs
 from links import link
 from measure import Command, Ratio, finishes_within, memory_ratio, own_peak, race, time_ratio, with_mean
+from streams import FILTER, FILTER_INPUT, FILTER_REPEATS, STRINGS
 from workspace import CAIRN, ROOT, SCRATCH, WILD, WORKLOADS, Tables, build, write
 
 # Interpreters get smaller arguments, of about a second each.
@@ -185,8 +187,8 @@ def tiering(repeats: int) -> Tables:
         against_better("call tree", call_tree(), ["3", "4"]),
         against_better("4 million relocations", machine7_object(4_000_000), []),
     ]
-    for name, (lines, size) in shapes.SHAPES.items():
-        ratios.append(against_better(name, write(name, lines(10 * size)), []))
+    for shape in shapes.SHAPES:
+        ratios.append(against_better(shape.file_name, write(shape.file_name, shape.lines(10 * shape.size)), []))
     for rounds in (10, 5000, 500_000):
         source = write("warm.st", generate.many_words(100, 8, rounds))
         ratios.append(against_better(f"100 words, each called {rounds:,} times", source, []))
@@ -205,17 +207,57 @@ def scaling(repeats: int) -> Tables:
         ("source lines", 10_000, text("lines.pf", generate.postfix_lines, "tiered")),
         ("one huge routine", 10_000, text("huge.st", generate.one_huge_word, "tiered")),
         ("one huge routine, jit", 5000, text("huge.st", generate.one_huge_word, "jit")),
-        *((name, size, text(name, lines, "tiered")) for name, (lines, size) in shapes.SHAPES.items()),
     ]
+    for shape in shapes.SHAPES:
+        name = shape.file_name if shape.engine == "tiered" else f"{shape.file_name}, {shape.engine}"
+        cases.append((name, shape.size, text(shape.file_name, shape.lines, shape.engine)))
     pairs = {name: [make(10 * size), make(size)] for name, size, make in cases}
     times = [time_ratio(name, *race(pair, repeats, alike=False)) for name, pair in pairs.items()]
     yield "Ten times the input: time", times
     yield "Ten times the input: memory", [memory_ratio(name, *map(own_peak, pair)) for name, pair in pairs.items()]
 
 
+def cliffs(repeats: int) -> Tables:
+    ratios = []
+    for cliff in twin_programs():
+        hard: Command = [CAIRN, "run", write(f"hard.{cliff.extension}", cliff.hard.lines), *cliff.hard.arguments]
+        easy: Command = [CAIRN, "run", write(f"easy.{cliff.extension}", cliff.easy.lines), *cliff.easy.arguments]
+        stdin = write("cliff.in", [cliff.stdin])
+        ratios.append(time_ratio(cliff.name, *race([hard, easy], repeats, stdin)))
+    yield "A hard shape against its easy twin", ratios
+
+
+def streams(repeats: int) -> Tables:
+    stdin = SCRATCH / "filter.in"
+    stdin.write_bytes(FILTER_INPUT * FILTER_REPEATS)
+    ratios = []
+    for program in (FILTER, STRINGS):
+        sources = [write(f"{program.name}.st", [program.stacker]), write(f"{program.name}.pf", [program.postfix])]
+        native = gcc(write(f"{program.name}.c", [program.c]))
+        c, *ours = race([[native], *map(cairn, sources)], repeats, stdin)
+        for source, runs in zip(sources, ours, strict=True):
+            ratios.append(time_ratio(source.name, runs, c))
+    yield "Input and output against C's stdio", ratios
+
+
 SUITES: dict[str, Callable[[int], Tables]] = {
     suite.__name__: suite
-    for suite in (link, generated_link, stacker, postfix, interpreter, machine7, kernel, startup, tiering, scaling)
+    for suite in (
+        link,
+        generated_link,
+        stacker,
+        postfix,
+        streams,
+        interpreter,
+        machine7,
+        kernel,
+        startup,
+        tiering,
+        scaling,
+        cliffs,
+    )
 }
 # These compare cairn with itself, or a fixed cost with almost nothing, so a ratio of 1 is no goal.
-UNCHARTED = {"startup", "tiering", "scaling"}
+UNCHARTED = {"startup", "tiering", "scaling", "cliffs"}
+# These need nothing installed but gcc.
+WITHOUT_PEERS = {*UNCHARTED, "stacker", "streams", "machine7", "kernel"}
