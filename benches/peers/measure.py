@@ -35,6 +35,14 @@ class Ratio:
     detail: str
 
 
+@dataclass(frozen=True)
+class Figures:
+    """A table of anything but cairn's ratios."""
+
+    columns: list[str]
+    rows: list[list[str]]
+
+
 def run_once(command: Command, stdin: Path | None, is_quiet: bool) -> tuple[float, int, bytes]:
     """Gives the whole process's time, its peak memory and its output. It must succeed."""
     with tempfile.TemporaryFile() as output, open(stdin or os.devnull, "rb") as source:

@@ -1,18 +1,21 @@
 """Where the benchmarks find and keep their files."""
 
+import os
 import subprocess
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from measure import Ratio
+from measure import Figures, Ratio
 
 ROOT = Path(__file__).resolve().parents[2]
 WORKLOADS = ROOT / "benches/workloads"
 SCRATCH = ROOT / "target/peers"
-CAIRN = ROOT / "target/release/cairn"
+# A binary that the environment names is measured as it is. Otherwise this checkout is built.
+GIVEN_CAIRN = os.environ.get("CAIRN_BINARY")
+CAIRN = Path(GIVEN_CAIRN).resolve() if GIVEN_CAIRN else ROOT / "target/release/cairn"
 WILD = SCRATCH / "bin/wild"
 
-Tables = Iterator[tuple[str, list[Ratio]]]
+Tables = Iterator[tuple[str, list[Ratio] | Figures]]
 
 
 def build(*command: str | Path) -> None:
