@@ -3,7 +3,7 @@
 use std::process::Command;
 
 /// Each line of `script` must succeed. `status N COMMAND...` tests a command's status.
-fn run(script: &str) -> String {
+pub fn run(script: &str) -> String {
     let folder = tempfile::tempdir().unwrap();
     let prelude = "set -eu; cairn() { \"$CAIRN\" \"$@\"; }; cp \"$STORED\"/* .
         status() { local got=0; \"${@:2}\" >/dev/null 2>&1 || got=$?; test $got = $1; }";
