@@ -1,7 +1,7 @@
 //! Lets `benches/kernel.rs` time the kernel alone, exactly as a link sets it up. Not a stable API.
 
 use super::args::Linker;
-use super::resolve::SectionId;
+use crate::elf::ids::{ObjectId, SectionId, SectionIndex};
 use crate::{Error, Input, Stats};
 
 /// Applies all of a section's records to a copy of its bytes, and tells whether they passed.
@@ -14,7 +14,7 @@ pub fn with_kernel(
     measure: impl FnOnce(&Relocate),
 ) -> Result<Stats, Error> {
     let ((), stats) = linker.link_with(&[object], |writer| {
-        let id = SectionId { object: 0, index: 0 };
+        let id = SectionId { object: ObjectId(0), index: SectionIndex(0) };
         let records = writer.patcher.image.link.section(id).records;
         measure(&|bytes| matches!(writer.patcher.apply(id, records, 0, bytes, 0), Ok(None)));
         Ok(())

@@ -10,6 +10,7 @@ mod args;
 mod command;
 mod gc;
 mod host;
+mod ids;
 mod input;
 #[doc(hidden)]
 pub mod kernel_bench;

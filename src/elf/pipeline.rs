@@ -27,7 +27,7 @@ pub fn with_plan<T>(
     let mut workers = Workers::default();
     workers.grow(linker.threads, inputs.len() * USUAL_INPUT_BYTES);
     let (files, machine) = open_all(linker, inputs, &arena, &workers)?;
-    workers.grow(linker.threads, files.iter().map(File::likely_work).sum());
+    workers.grow(linker.threads, files.values().map(File::likely_work).sum());
     let settings = &linker.settings;
     let cx = Context {
         linker,

@@ -8,7 +8,8 @@
 use std::ops::Range;
 
 use super::trim::apply_cuts;
-use crate::elf::input::{Context, Cuts, NO_SECTION, Object, Record};
+use crate::elf::ids::{SectionIndex, SymbolIndex};
+use crate::elf::input::{Context, Cuts, Object, Record};
 use crate::source::{Diagnostic, Error};
 
 pub const EH_FRAME: &[u8] = b".eh_frame";
@@ -17,10 +18,10 @@ const FUNCTION_ADDRESS: u64 = 8;
 
 /// An FDE that stays, for the unwinder's search table.
 pub struct Fde {
-    pub section: u32,
+    pub section: SectionIndex,
     pub offset: u64,
     /// Its function is at this symbol plus `addend`.
-    pub symbol: u32,
+    pub symbol: SymbolIndex,
     pub addend: i64,
 }
 
@@ -30,18 +31,18 @@ struct FrameEntry {
     /// The index of its CIE, which for a CIE is its own.
     cie: usize,
     /// The section of an FDE's function.
-    function: Option<u32>,
+    function: Option<SectionIndex>,
 }
 
 /// The entries of each of an object's `.eh_frame` sections.
-pub struct Frames(Vec<(u32, Vec<FrameEntry>)>);
+pub struct Frames(Vec<(SectionIndex, Vec<FrameEntry>)>);
 
 impl Frames {
     pub fn parse<'a>(cx: Context<'a>, object: &mut Object<'a>) -> Result<Self, Error> {
         let format = cx.records();
         let mut frames = Vec::new();
-        for index in 0..object.sections.len() as u32 {
-            let section = &mut object.sections[index as usize];
+        for index in object.sections.keys() {
+            let section = &mut object.sections[index];
             if section.family.is_usual() || section.name != EH_FRAME || !section.is_kept() {
                 continue;
             }
@@ -62,11 +63,16 @@ impl Frames {
     }
 
     /// Passes `depend` each function's section with each symbol that its FDE or CIE needs.
-    pub fn dependencies(&self, cx: Context, object: &Object, mut depend: impl FnMut(u32, u32)) {
+    pub fn dependencies(
+        &self,
+        cx: Context,
+        object: &Object,
+        mut depend: impl FnMut(SectionIndex, SymbolIndex),
+    ) {
         /// A CIE has one record, for its personality routine. This bounds the work if it has more.
         const MOST_CIE_RECORDS: usize = 4;
         for (section, entries) in &self.0 {
-            let records = object.sections[*section as usize].records;
+            let records = object.sections[*section].records;
             for (entry, function) in entries.iter().filter_map(|it| Some((it, it.function?))) {
                 let of_cie = entries[entry.cie].records.clone().take(MOST_CIE_RECORDS);
                 for index in entry.records.clone().skip(1).chain(of_cie) {
@@ -82,14 +88,14 @@ impl Frames {
         for (index, entries) in self.0 {
             let mut is_live = vec![false; entries.len()];
             for (nth, entry) in entries.iter().enumerate() {
-                if entry.function.is_some_and(|it| object.sections[it as usize].is_kept()) {
+                if entry.function.is_some_and(|function| object.sections[function].is_kept()) {
                     is_live[nth] = true;
                     is_live[entry.cie] = true;
                 }
             }
             let live =
                 || entries.iter().zip(&is_live).filter(|(_, it)| **it).map(|(entry, _)| entry);
-            let section = &object.sections[index as usize];
+            let section = &object.sections[index];
             let mut cuts = Cuts::default();
             let mut end = 0;
             let size = section.data.len() as u64;
@@ -125,8 +131,8 @@ impl Frames {
 }
 
 /// An error is the offset of the entry that is malformed.
-fn entries(cx: Context, object: &Object, index: u32) -> Result<Vec<FrameEntry>, u64> {
-    let section = &object.sections[index as usize];
+fn entries(cx: Context, object: &Object, index: SectionIndex) -> Result<Vec<FrameEntry>, u64> {
+    let section = &object.sections[index];
     let word = |at: u64| cx.load(section.data, at, 4).map(|word| u64::from(word as u32));
     let mut records = cx.records().all(section.records).peekable();
     let mut entries: Vec<FrameEntry> = Vec::new();
@@ -167,6 +173,6 @@ fn entries(cx: Context, object: &Object, index: u32) -> Result<Vec<FrameEntry>, 
     Ok(entries)
 }
 
-fn section_of(object: &Object, record: Record) -> Option<u32> {
-    Some(object.symbols.summaries.get(record.symbol as usize)?.home).filter(|&it| it != NO_SECTION)
+fn section_of(object: &Object, record: Record) -> Option<SectionIndex> {
+    object.symbols.summaries.get(record.symbol)?.home.expand()
 }

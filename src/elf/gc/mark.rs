@@ -2,40 +2,42 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use cranelift_entity::PrimaryMap;
 use object::elf;
 use rustc_hash::FxHashMap;
 
 use super::frames::{EH_FRAME, Frames};
 use super::worklist::Worklist;
-use crate::elf::input::{NO_SECTION, Object, Section, extends};
-use crate::elf::resolve::{GlobalFlags, GlobalId, Key, Place, Resolved, SectionId, SymbolId};
+use crate::elf::ids::{GlobalId, ObjectId, SectionId, SectionIndex, SymbolId, SymbolIndex};
+use crate::elf::input::{Object, Section, extends};
+use crate::elf::resolve::{GlobalFlags, Key, Place, Resolved};
 
 /// A thread follows references from this many sections, and then shares what it has found.
 const SECTIONS_PER_TURN: usize = 256;
 
-/// By object and section.
-pub struct Marks(Vec<Vec<AtomicBool>>);
+/// Whether each section has been reached.
+pub struct Marks(PrimaryMap<ObjectId, PrimaryMap<SectionIndex, AtomicBool>>);
 
 impl Marks {
-    pub fn of(&self, object: usize) -> impl Iterator<Item = bool> {
-        self.0[object].iter().map(|mark| mark.load(Relaxed))
+    pub fn of(&self, object: ObjectId) -> impl Iterator<Item = bool> {
+        self.0[object].values().map(|mark| mark.load(Relaxed))
     }
 }
 
 /// What a section keeps alive besides the targets of its own relocations.
 #[derive(Clone, Copy)]
 enum Dependent {
-    Symbol(u32),
-    Section(u32),
+    Symbol(SymbolIndex),
+    Section(SectionIndex),
 }
 
 struct MarkPhase<'a, 'l> {
     link: &'l Resolved<'a>,
     marks: Marks,
     /// By global: whether it has been reached. Most references are repeats, and stop at this small table.
-    is_reached: Vec<AtomicBool>,
+    is_reached: PrimaryMap<GlobalId, AtomicBool>,
     /// By object, in order of section.
-    dependents: Vec<Vec<(u32, Dependent)>>,
+    dependents: PrimaryMap<ObjectId, Vec<(SectionIndex, Dependent)>>,
     /// By `NAME`: the sections that `__start_NAME` or `__stop_NAME` keeps alive, and whether they
     /// are marked yet.
     start_stop: FxHashMap<&'a [u8], (Vec<SectionId>, AtomicBool)>,
@@ -43,16 +45,16 @@ struct MarkPhase<'a, 'l> {
 
 pub fn mark(link: &Resolved, frames: &[Frames]) -> Marks {
     let workers = link.cx.workers;
-    let names = link.linker_symbols.iter().filter_map(|linker_symbol| linker_symbol.section());
+    let names = link.linker_symbols.values().filter_map(|linker_symbol| linker_symbol.section());
     let mut start_stop: FxHashMap<_, (Vec<_>, AtomicBool)> =
         names.map(|name| (name, <_>::default())).collect();
-    let all_roots = workers.map(link.objects.iter().zip(frames), |(object, frames)| {
+    let all_roots = workers.map(link.objects.values().zip(frames), |(object, frames)| {
         ObjectRoots::new(link, object, frames, |name| start_stop.contains_key(name))
     });
     let mut pending = Vec::new();
-    let mut marks = Vec::new();
-    let mut dependents = Vec::new();
-    for (object, found) in (0..).zip(all_roots) {
+    let mut marks = PrimaryMap::new();
+    let mut dependents = PrimaryMap::new();
+    for (object, found) in link.objects.keys().zip(all_roots) {
         pending.extend(found.roots.into_iter().map(|index| SectionId { object, index }));
         for id in found.start_stop.into_iter().map(|index| SectionId { object, index }) {
             start_stop.entry(link.section(id).name).or_default().0.push(id);
@@ -60,7 +62,7 @@ pub fn mark(link: &Resolved, frames: &[Frames]) -> Marks {
         marks.push(found.marks);
         dependents.push(found.dependents);
     }
-    let is_reached = link.globals.iter().map(|_| AtomicBool::new(false)).collect();
+    let is_reached = link.globals.values().map(|_| AtomicBool::new(false)).collect();
     let phase = MarkPhase { link, marks: Marks(marks), is_reached, dependents, start_stop };
     root_symbols(link).for_each(|id| phase.reach(id, &mut pending));
 
@@ -72,10 +74,9 @@ pub fn mark(link: &Resolved, frames: &[Frames]) -> Marks {
 }
 
 fn root_symbols(link: &Resolved) -> impl Iterator<Item = GlobalId> {
-    let exported =
-        (0..).zip(&link.globals).filter(|(_, it)| it.flags.contains(GlobalFlags::EXPORTED));
+    let exported = link.globals.iter().filter(|(_, it)| it.flags.contains(GlobalFlags::EXPORTED));
     let named = link.cx.settings.undefined.iter().filter_map(|it| link.find(it.as_encoded_bytes()));
-    let assigned = link.assignments.iter().chain(&link.entry).filter_map(|it| it.base);
+    let assigned = link.assignments.values().chain(&link.entry).filter_map(|it| it.base);
     exported
         .map(|(id, _)| id)
         .chain(named)
@@ -97,17 +98,17 @@ fn is_root(section: &Section) -> bool {
     ];
     section.flags.contains(elf::SHF_GNU_RETAIN)
         || section.is_function_array()
-        || section.kind == elf::SHT_NOTE && section.next_in_group == NO_SECTION
+        || section.kind == elf::SHT_NOTE && section.next_in_group.is_none()
         || !section.family.is_usual() && FAMILIES.iter().any(|family| extends(section.name, family))
 }
 
 /// What marking needs to know of one object.
 #[derive(Default)]
 struct ObjectRoots {
-    marks: Vec<AtomicBool>,
-    roots: Vec<u32>,
-    start_stop: Vec<u32>,
-    dependents: Vec<(u32, Dependent)>,
+    marks: PrimaryMap<SectionIndex, AtomicBool>,
+    roots: Vec<SectionIndex>,
+    start_stop: Vec<SectionIndex>,
+    dependents: Vec<(SectionIndex, Dependent)>,
 }
 
 impl ObjectRoots {
@@ -118,17 +119,19 @@ impl ObjectRoots {
         has_start_stop: impl Fn(&[u8]) -> bool,
     ) -> Self {
         let mut found = Self::default();
-        for (index, section) in (0..).zip(&object.sections) {
+        for (index, section) in &object.sections {
             // `.eh_frame` and debug sections are always kept, but their relocations keep nothing
             // alive.
             let is_special = !section.family.is_usual();
             let is_passive = is_special && section.name == EH_FRAME
-                || !section.is_loaded() && section.link == NO_SECTION;
+                || !section.is_loaded() && section.link.is_none();
             let is_root = !is_passive && section.is_kept() && is_root(section);
             found.marks.push(AtomicBool::new(is_passive || is_root));
-            found.roots.extend(is_root.then_some(index));
-            if section.link != NO_SECTION {
-                found.dependents.push((section.link, Dependent::Section(index)));
+            if is_root {
+                found.roots.push(index);
+            }
+            if let Some(described) = section.link.expand() {
+                found.dependents.push((described, Dependent::Section(index)));
             } else if is_special && has_start_stop(section.name) {
                 found.start_stop.push(index);
             }
@@ -152,11 +155,14 @@ impl MarkPhase<'_, '_> {
             if !section.is_kept() || !section.is_loaded() {
                 continue;
             }
-            let mut reach_symbol = |index: u32, here: &mut Vec<_>| {
-                let Some(summary) = object.symbols.summaries.get(index as usize) else { return };
+            let mut reach_symbol = |index: SymbolIndex, here: &mut Vec<_>| {
+                let Some(summary) = object.symbols.summaries.get(index) else { return };
                 match self.link.key(SymbolId { object: id.object, index }) {
-                    Key::Local(_) if summary.home == NO_SECTION => {}
-                    Key::Local(_) => self.visit(SectionId { index: summary.home, ..id }, here),
+                    Key::Local(_) => {
+                        if let Some(index) = summary.home.expand() {
+                            self.visit(SectionId { index, ..id }, here);
+                        }
+                    }
                     Key::Global(global) => {
                         self.reach(global, elsewhere);
                         here.extend(elsewhere.pop_if(|it| it.object == id.object));
@@ -166,7 +172,7 @@ impl MarkPhase<'_, '_> {
             for record in self.link.cx.records().all(section.records) {
                 reach_symbol(record.symbol, here);
             }
-            let dependents = &self.dependents[id.object as usize];
+            let dependents = &self.dependents[id.object];
             let first = dependents.partition_point(|&(it, _)| it < id.index);
             for &(_, dependent) in dependents[first..].iter().take_while(|(it, _)| *it == id.index)
             {
@@ -183,14 +189,14 @@ impl MarkPhase<'_, '_> {
 
     #[inline]
     fn reach(&self, id: GlobalId, pending: &mut Vec<SectionId>) {
-        if self.is_reached[id as usize].load(Relaxed) {
+        if self.is_reached[id].load(Relaxed) {
             return;
         }
-        self.is_reached[id as usize].store(true, Relaxed);
+        self.is_reached[id].store(true, Relaxed);
         match self.link.resolution(Key::Global(id)).place {
             Place::Section(id) => self.visit(id, pending),
             Place::LinkerSymbol(index) => {
-                let name = self.link.linker_symbols[index as usize].section();
+                let name = self.link.linker_symbols[index].section();
                 if let Some((sections, is_done)) = name.and_then(|name| self.start_stop.get(name))
                     && !is_done.swap(true, Relaxed)
                 {
@@ -203,7 +209,7 @@ impl MarkPhase<'_, '_> {
 
     #[inline]
     fn visit(&self, id: SectionId, pending: &mut Vec<SectionId>) {
-        let mark = &self.marks.0[id.object as usize][id.index as usize];
+        let mark = &self.marks.0[id.object][id.index];
         if !mark.load(Relaxed) && !mark.swap(true, Relaxed) {
             pending.push(id);
         }
@@ -211,10 +217,9 @@ impl MarkPhase<'_, '_> {
 }
 
 /// A group is kept or dropped as a whole.
-fn next_loaded_in_group(object: &Object, index: u32) -> Option<u32> {
-    let next = |&member: &u32| {
-        Some(object.sections[member as usize].next_in_group)
-            .filter(|&it| it != NO_SECTION && it != index)
+fn next_loaded_in_group(object: &Object, index: SectionIndex) -> Option<SectionIndex> {
+    let next = |&member: &SectionIndex| {
+        object.sections[member].next_in_group.expand().filter(|&next| next != index)
     };
-    std::iter::successors(next(&index), next).find(|&it| object.sections[it as usize].is_loaded())
+    std::iter::successors(next(&index), next).find(|&member| object.sections[member].is_loaded())
 }

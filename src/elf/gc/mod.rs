@@ -9,17 +9,20 @@ mod worklist;
 use frames::Frames;
 pub use frames::{EH_FRAME, Fde};
 
+use cranelift_entity::PrimaryMap;
+
 use super::args::Format;
-use super::input::{Context, Liveness, NO_SECTION, Object};
+use super::input::{Context, Liveness, Object};
 use super::resolve::Resolved;
 use super::support::text;
+use crate::elf::ids::ObjectId;
 use crate::source::Error;
 
 /// A link whose sections have their final contents and sizes.
 pub struct Live<'a> {
     pub link: Resolved<'a>,
     /// The live FDEs of each object.
-    pub fdes: Vec<Vec<Fde>>,
+    pub fdes: PrimaryMap<ObjectId, Vec<Fde>>,
     /// The most memory that the objects' sections can take.
     pub loaded_size: u64,
 }
@@ -27,51 +30,53 @@ pub struct Live<'a> {
 pub fn collect(mut link: Resolved) -> Result<Live, Error> {
     let cx = link.cx;
     // Without marking, each object is done in one visit.
-    let mut frames: Vec<_> = link.objects.iter().map(|_| None).collect();
+    let mut frames: Vec<_> = link.objects.values().map(|_| None).collect();
     let mut marks = None;
     if cx.settings.collects_garbage {
-        let parsed = cx.workers.map(&mut link.objects, |object| Frames::parse(cx, object));
+        let parsed = cx.workers.map(link.objects.values_mut(), |object| Frames::parse(cx, object));
         let parsed = parsed.into_iter().collect::<Result<Vec<_>, _>>()?;
         marks = Some(mark::mark(&link, &parsed));
         frames = parsed.into_iter().map(Some).collect();
     }
-    let swept = cx.workers.map(
-        link.objects.iter_mut().zip(frames).enumerate(),
-        |(index, (object, frames))| {
-            let frames = frames.map_or_else(|| Frames::parse(cx, object), Ok)?;
-            sweep(object, marks.as_ref().map(|marks| marks.of(index)));
-            let fdes = frames.prune(cx, object);
-            trim::trim(cx, object)?;
-            object.cuts.sort_by_key(|&(section, _)| section);
-            let loaded = object.kept().filter(|(_, section)| section.is_loaded());
-            Ok((fdes, loaded.fold(0, |sum: u64, (_, it)| sum.saturating_add(it.size + it.align()))))
-        },
-    );
-    let (fdes, sizes): (_, Vec<_>) = swept.into_iter().collect::<Result<_, Error>>()?;
+    let swept = cx.workers.map(link.objects.iter_mut().zip(frames), |((id, object), frames)| {
+        let frames = frames.map_or_else(|| Frames::parse(cx, object), Ok)?;
+        sweep(object, marks.as_ref().map(|marks| marks.of(id)));
+        let fdes = frames.prune(cx, object);
+        trim::trim(cx, object)?;
+        object.cuts.sort_by_key(|&(section, _)| section);
+        let loaded = object.kept().filter(|(_, section)| section.is_loaded());
+        Ok((fdes, loaded.fold(0, |sum: u64, (_, it)| sum.saturating_add(it.size + it.align()))))
+    });
+    let (fdes, sizes): (Vec<_>, Vec<_>) = swept.into_iter().collect::<Result<_, Error>>()?;
     let loaded_size = sizes.into_iter().fold(0, u64::saturating_add);
-    for index in 0..link.objects.len() as u32 {
+    for index in link.objects.keys() {
         let Object { cuts, sections, .. } = link.object(index);
-        if cuts.iter().any(|&(section, _)| sections[section as usize].has_globals) {
+        if cuts.iter().any(|&(section, _)| sections[section].has_globals) {
             link.move_globals(index);
         }
     }
     keep_first_attributes(cx, &mut link.objects);
     if cx.settings.prints_garbage && marks.is_some() {
-        link.objects.iter().for_each(|object| report_garbage(cx, object));
+        for object in link.objects.values() {
+            report_garbage(cx, object);
+        }
     }
-    Ok(Live { link, fdes, loaded_size })
+    Ok(Live { link, fdes: fdes.into(), loaded_size })
 }
 
 fn sweep(object: &mut Object, is_marked: Option<impl Iterator<Item = bool>>) {
-    for (section, is_marked) in object.sections.iter_mut().zip(is_marked.into_iter().flatten()) {
+    for (section, is_marked) in object.sections.values_mut().zip(is_marked.into_iter().flatten()) {
         if section.is_kept() && !is_marked {
             section.liveness = Liveness::Collected;
         }
     }
-    let has_link_order = object.has_link_order;
-    for index in (0..object.sections.len()).take_while(|_| has_link_order) {
-        let link = object.sections[index].link;
-        if link != NO_SECTION && object.sections[link as usize].liveness == Liveness::Discarded {
+    if !object.has_link_order {
+        return;
+    }
+    for index in object.sections.keys() {
+        if let Some(described) = object.sections[index].link.expand()
+            && object.sections[described].liveness == Liveness::Discarded
+        {
             object.sections[index].liveness = Liveness::Discarded;
         }
     }
@@ -79,9 +84,9 @@ fn sweep(object: &mut Object, is_marked: Option<impl Iterator<Item = bool>>) {
 
 /// Keeps one build attributes section, such as `.ARM.attributes`, and none in a flat image.
 /// Disassemblers need one, and cannot read several that are joined.
-fn keep_first_attributes(cx: Context, objects: &mut [Object]) {
+fn keep_first_attributes(cx: Context, objects: &mut PrimaryMap<ObjectId, Object>) {
     if let Some(kind) = cx.machine.features.attributes {
-        let sections = objects.iter_mut().flat_map(|object| &mut object.sections);
+        let sections = objects.values_mut().flat_map(|object| object.sections.values_mut());
         let kept = usize::from(cx.linker.format == Format::Executable);
         sections
             .filter(|it| it.kind == kind)
@@ -92,7 +97,7 @@ fn keep_first_attributes(cx: Context, objects: &mut [Object]) {
 
 fn report_garbage(cx: Context, object: &Object) {
     for section in
-        object.sections.iter().filter(|it| it.liveness == Liveness::Collected && it.size > 0)
+        object.sections.values().filter(|it| it.liveness == Liveness::Collected && it.size > 0)
     {
         cx.log.report(&format!("removing unused section {}:({})", object.name, text(section.name)));
     }

@@ -2,13 +2,14 @@
 
 use object::elf;
 
+use crate::elf::ids::SectionIndex;
 use crate::elf::input::{Context, Cuts, Object, Record, Section};
 use crate::reloc::Template;
 use crate::source::{Diagnostic, Error};
 
 pub fn trim<'a>(cx: Context<'a>, object: &mut Object<'a>) -> Result<(), Error> {
-    for index in 0..object.sections.len() as u32 {
-        let section = &object.sections[index as usize];
+    for index in object.sections.keys() {
+        let section = &object.sections[index];
         if !section.is_kept() || !section.is_loaded() || section.is_trimmed {
             continue;
         }
@@ -25,7 +26,7 @@ pub fn trim<'a>(cx: Context<'a>, object: &mut Object<'a>) -> Result<(), Error> {
         }
         // Compilers may align `.init_array` and its like to 16 bytes. The C library would call the
         // zeros between two such sections as a function, so they are packed by words.
-        let section = &mut object.sections[index as usize];
+        let section = &mut object.sections[index];
         if section.is_function_array() {
             section.align_log2 = section.align_log2.min(cx.machine.word().ilog2() as u8);
         }
@@ -35,18 +36,18 @@ pub fn trim<'a>(cx: Context<'a>, object: &mut Object<'a>) -> Result<(), Error> {
 
 /// Empties a section of the unwind index (`.ARM.exidx`) if its code is empty, or if all its entries
 /// say "cannot unwind". Layout adds one such entry for a whole run of such code.
-fn drop_redundant_unwind_entries(cx: Context, object: &mut Object, index: u32) {
+fn drop_redundant_unwind_entries(cx: Context, object: &mut Object, index: SectionIndex) {
     let Some(Template { code: cannot_unwind, .. }) = &cx.machine.cannot_unwind else { return };
-    let section = &object.sections[index as usize];
+    let section = &object.sections[index];
     // An entry's first half is the function's address.
     let half = cannot_unwind.len() / 2;
     let is_redundant = section
         .data
         .chunks(cannot_unwind.len())
         .all(|entry| entry.get(half..) == Some(&cannot_unwind[half..]));
-    if is_redundant || object.sections.get(section.link as usize).is_some_and(|code| code.size == 0)
-    {
-        let section = &mut object.sections[index as usize];
+    let has_no_code = section.link.expand().is_some_and(|code| object.sections[code].size == 0);
+    if is_redundant || has_no_code {
+        let section = &mut object.sections[index];
         *section = Section { data: &[], records: &[], size: 0, ..*section };
     }
 }
@@ -55,11 +56,11 @@ fn drop_redundant_unwind_entries(cx: Context, object: &mut Object, index: u32) {
 pub fn apply_cuts<'a>(
     cx: Context<'a>,
     object: &mut Object<'a>,
-    index: u32,
+    index: SectionIndex,
     data: Vec<u8>,
     cuts: Cuts,
 ) {
-    let section = &mut object.sections[index as usize];
+    let section = &mut object.sections[index];
     let kept = cx.records().all(section.records).filter(|record| !cuts.contains(record.offset));
     let moved = kept.map(|record| Record { offset: cuts.moved(record.offset), ..record });
     section.records = cx.arena.keep(cx.records().collect(moved));
@@ -75,10 +76,10 @@ pub fn apply_cuts<'a>(
 fn trim_padding<'a>(
     cx: Context<'a>,
     object: &mut Object<'a>,
-    index: u32,
+    index: SectionIndex,
     marker: u32,
 ) -> Result<(), u64> {
-    let section = &mut object.sections[index as usize];
+    let section = &mut object.sections[index];
     let marks = cx.records().all(section.records).filter(|it| it.kind == marker && it.addend != 0);
     let mut marks: Vec<_> = marks.map(|mark| (mark.offset, mark.addend as u64)).collect();
     marks.sort_unstable();
@@ -110,9 +111,9 @@ fn trim_padding<'a>(
 
 /// Nothing runs `.ctors` and `.dtors` any more, so they become `.init_array` and `.fini_array`, as
 /// in GNU ld. Those run in the opposite order, and count priorities the other way.
-fn convert_old_constructors<'a>(cx: Context<'a>, object: &mut Object<'a>, index: u32) {
+fn convert_old_constructors<'a>(cx: Context<'a>, object: &mut Object<'a>, index: SectionIndex) {
     let file = object.name.path.rsplit('/').next().unwrap_or_default();
-    let section = &mut object.sections[index as usize];
+    let section = &mut object.sections[index];
     let (old, suffix) = section.name.split_at(".ctors".len());
     let priority =
         str::from_utf8(suffix).ok().and_then(|it| it.strip_prefix('.')?.parse::<u16>().ok());

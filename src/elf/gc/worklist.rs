@@ -3,7 +3,9 @@
 use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, PoisonError};
 
-use crate::elf::resolve::SectionId;
+use cranelift_entity::PrimaryMap;
+
+use crate::elf::ids::{ObjectId, SectionId};
 
 pub struct Worklist {
     state: Mutex<State>,
@@ -11,9 +13,9 @@ pub struct Worklist {
 }
 
 struct State {
-    by_object: Vec<Vec<SectionId>>,
+    by_object: PrimaryMap<ObjectId, Vec<SectionId>>,
     /// The objects that have any. The oldest goes first, since it has gathered the most.
-    ready: VecDeque<u32>,
+    ready: VecDeque<ObjectId>,
     /// How many threads may still add more, and how many wait for that.
     busy: usize,
     waiting: usize,
@@ -22,8 +24,10 @@ struct State {
 impl State {
     fn add(&mut self, sections: &mut Vec<SectionId>) {
         for id in sections.drain(..) {
-            let list = &mut self.by_object[id.object as usize];
-            self.ready.extend(list.is_empty().then_some(id.object));
+            let list = &mut self.by_object[id.object];
+            if list.is_empty() {
+                self.ready.push_back(id.object);
+            }
             list.push(id);
         }
     }
@@ -31,7 +35,7 @@ impl State {
 
 impl Worklist {
     pub fn new(objects: usize, mut roots: Vec<SectionId>) -> Self {
-        let by_object = vec![Vec::new(); objects];
+        let by_object = vec![Vec::new(); objects].into();
         let mut state = State { by_object, ready: VecDeque::new(), busy: 0, waiting: 0 };
         state.add(&mut roots);
         Self { state: Mutex::new(state), changed: Condvar::new() }
@@ -47,7 +51,7 @@ impl Worklist {
         loop {
             while here.is_empty() {
                 if let Some(object) = state.ready.pop_front() {
-                    here = std::mem::take(&mut state.by_object[object as usize]);
+                    here = std::mem::take(&mut state.by_object[object]);
                 } else if state.busy == 0 {
                     return self.changed.notify_all();
                 } else {

@@ -85,7 +85,7 @@ fn needs_low_addresses(plan: &Plan) -> bool {
         matches!(variant.usage, Use::Absolute | Use::AbsoluteSlot)
             && variant.rule.allowed.range.is_some()
     });
-    let reaches_zero = (0..plan.link.globals.len() as u32).any(|id| {
+    let reaches_zero = plan.link.globals.keys().any(|id| {
         plan.usage.global_needs(id).contains(Needs::FIXED_ADDRESS)
             && plan.link.resolution(Key::Global(id)).place == Place::Undefined
     });
@@ -96,7 +96,7 @@ fn needs_low_addresses(plan: &Plan) -> bool {
 fn reserve(plan: &Plan, low: bool) -> Result<(Region, u64), Error> {
     let trial = Layout::new(plan, 0)?;
     let size = trial.loads().next_back().map_or(0, |last| last.end());
-    let align = trial.sections.iter().map(|section| section.align).fold(1, u64::max);
+    let align = trial.sections.values().map(|section| section.align).fold(1, u64::max);
     let region = Region::new(size.saturating_add(align), low)
         .map_err(|cause| Error::io("map the program", &cause))?;
     let base = region.extent().start.next_multiple_of(align);

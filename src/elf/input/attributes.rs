@@ -1,15 +1,17 @@
 //! Build attributes: what an object says of the instruction set and calling convention that it needs.
 
+use cranelift_entity::PrimaryMap;
 use object::Endianness;
 use object::elf::FileHeader32;
 use object::read::elf::AttributesSection;
 
 use super::context::Context;
 use super::object::Object;
+use crate::elf::ids::ObjectId;
 use crate::reloc::Attribute;
 
 /// The bits of the output's `e_flags` that follow from the objects' attributes.
-pub fn flags_from_attributes(cx: Context, objects: &[Object]) -> u32 {
+pub fn flags_from_attributes(cx: Context, objects: &PrimaryMap<ObjectId, Object>) -> u32 {
     match &cx.machine.features.attribute_flag {
         Some((wanted, flag)) if matches(cx, objects, wanted).any(|is_match| is_match) => *flag,
         _ => 0,
@@ -17,7 +19,7 @@ pub fn flags_from_attributes(cx: Context, objects: &[Object]) -> u32 {
 }
 
 /// Whether some objects say which core they are for, and all of those name an old one.
-pub fn are_for_old_core(cx: Context, objects: &[Object]) -> bool {
+pub fn are_for_old_core(cx: Context, objects: &PrimaryMap<ObjectId, Object>) -> bool {
     cx.machine.features.old_core.as_ref().is_some_and(|old| {
         let mut matches = matches(cx, objects, old).peekable();
         matches.peek().is_some() && matches.all(|is_match| is_match)
@@ -25,8 +27,12 @@ pub fn are_for_old_core(cx: Context, objects: &[Object]) -> bool {
 }
 
 /// For each object that has the attribute, whether its value is one of those wanted.
-fn matches(cx: Context, objects: &[Object], wanted: &Attribute) -> impl Iterator<Item = bool> {
-    (objects.iter().flat_map(|object| &object.sections))
+fn matches(
+    cx: Context,
+    objects: &PrimaryMap<ObjectId, Object>,
+    wanted: &Attribute,
+) -> impl Iterator<Item = bool> {
+    (objects.values().flat_map(|object| object.sections.values()))
         .filter(move |section| Some(section.kind) == cx.machine.features.attributes)
         .filter_map(move |section| attribute(cx, section.data, &wanted.vendor, wanted.tag).ok()?)
         .map(|value| wanted.values.contains(&value))

@@ -25,7 +25,7 @@ pub use attributes::{are_for_old_core, flags_from_attributes};
 pub use context::{ADDRESS_SPACE, Context};
 pub use family::{Family, extends};
 pub use identify::{FileKind, Identity};
-pub use object::{Cuts, FileName, Group, Liveness, NO_SECTION, Object, Section, Signature};
+pub use object::{Cuts, FileName, Group, Liveness, Object, Section, Signature};
 pub use open::{File, open_all};
 pub use read::{count_globals, read_object};
 pub use record::{Record, RecordFormat};

@@ -3,13 +3,14 @@
 use std::fmt;
 use std::ops::Range;
 
+use cranelift_entity::PrimaryMap;
+use cranelift_entity::packed_option::PackedOption;
 use object::elf::{self, SectionFlags, SectionType};
 
 use super::family::Family;
 use super::symbols::{InputSymbols, Symbol, SymbolPlace};
+use crate::elf::ids::{GroupIndex, SectionIndex, SymbolIndex};
 use crate::elf::support::{demangled, text};
-
-pub const NO_SECTION: u32 = u32::MAX;
 
 /// Shown as `main.o`, or `lib.a(member.o)`.
 #[derive(Clone, Copy)]
@@ -33,27 +34,27 @@ pub struct Object<'a> {
     pub flags: u32,
     pub os_abi: elf::OsAbi,
     /// Only those that could go to the output.
-    pub sections: Vec<Section<'a>>,
+    pub sections: PrimaryMap<SectionIndex, Section<'a>>,
     pub symbols: InputSymbols<'a>,
-    pub groups: Vec<Group<'a>>,
+    pub groups: PrimaryMap<GroupIndex, Group<'a>>,
     pub wants_executable_stack: bool,
     /// Whether any of its sections has `SHF_LINK_ORDER`.
     pub has_link_order: bool,
     /// What has been taken out of its sections, in order of section.
-    pub cuts: Vec<(u32, Cuts)>,
+    pub cuts: Vec<(SectionIndex, Cuts)>,
 }
 
 /// Sections of which a link keeps one copy: a COMDAT group, or a `.gnu.linkonce` section.
 pub struct Group<'a> {
     pub signature: Signature<'a>,
     /// One of its sections. The others follow by `next_in_group`.
-    pub section: u32,
+    pub section: SectionIndex,
 }
 
 #[derive(Clone, Copy)]
 pub enum Signature<'a> {
     /// The name of this global symbol, which then need not be looked up twice.
-    Global(u32),
+    Global(SymbolIndex),
     Name(&'a [u8]),
 }
 
@@ -67,9 +68,9 @@ pub struct Section<'a> {
     pub flags: SectionFlags,
     pub kind: SectionType,
     /// For `SHF_LINK_ORDER`: the section that this one describes.
-    pub link: u32,
+    pub link: PackedOption<SectionIndex>,
     /// The members of a group form a ring.
-    pub next_in_group: u32,
+    pub next_in_group: PackedOption<SectionIndex>,
     /// For `SHF_MERGE`: the size of a constant or of a character.
     pub entry_size: u8,
     pub align_log2: u8,
@@ -104,8 +105,8 @@ impl<'a> Section<'a> {
             size,
             flags,
             kind,
-            link: NO_SECTION,
-            next_in_group: NO_SECTION,
+            link: None.into(),
+            next_in_group: None.into(),
             entry_size: 0,
             align_log2: align.max(1).trailing_zeros() as u8,
             liveness: Liveness::Live,
@@ -139,25 +140,25 @@ impl<'a> Section<'a> {
 }
 
 impl<'a> Object<'a> {
-    pub fn kept(&self) -> impl Iterator<Item = (u32, &Section<'a>)> {
-        (0..).zip(&self.sections).filter(|(_, section)| section.is_kept())
+    pub fn kept(&self) -> impl Iterator<Item = (SectionIndex, &Section<'a>)> {
+        self.sections.iter().filter(|(_, section)| section.is_kept())
     }
 
     /// The section that a symbol is in, unless that is in no section.
     pub fn home(&self, symbol: &Symbol) -> Option<&Section<'a>> {
         match symbol.place {
-            SymbolPlace::Section(index) => Some(&self.sections[index as usize]),
+            SymbolPlace::Section(index) => Some(&self.sections[index]),
             _ => None,
         }
     }
 
     /// A symbol, with its value and size as they are after trimming.
     #[inline(always)]
-    pub fn symbol(&self, index: u32) -> Symbol {
+    pub fn symbol(&self, index: SymbolIndex) -> Symbol {
         let mut symbol = self.symbols.get(index);
         if let SymbolPlace::Section(section) = symbol.place
             && !self.cuts.is_empty()
-            && self.sections[section as usize].is_trimmed
+            && self.sections[section].is_trimmed
         {
             let cuts = &self.cuts[self.cuts.partition_point(|&(it, _)| it < section)].1;
             let end = cuts.moved(symbol.value.saturating_add(symbol.size));
@@ -168,7 +169,7 @@ impl<'a> Object<'a> {
     }
 
     /// A symbol's name. One that stands for a section has the section's.
-    pub fn symbol_name(&self, index: u32) -> &'a [u8] {
+    pub fn symbol_name(&self, index: SymbolIndex) -> &'a [u8] {
         let symbol = self.symbols.get(index);
         match (self.symbols.name(&symbol), self.home(&symbol)) {
             (b"", Some(section)) => section.name,
@@ -177,15 +178,16 @@ impl<'a> Object<'a> {
     }
 
     /// A place in words: ``main.o, .text+0x13, in function `lookup` ``.
-    pub fn site(&self, section: u32, offset: u64) -> String {
-        let function = (0..self.symbols.count()).map(|index| self.symbol(index)).find(|symbol| {
-            symbol.place == SymbolPlace::Section(section)
-                && symbol.info.st_type() == elf::STT_FUNC
-                && offset.wrapping_sub(symbol.value) < symbol.size
-        });
+    pub fn site(&self, section: SectionIndex, offset: u64) -> String {
+        let function =
+            self.symbols.summaries.keys().map(|index| self.symbol(index)).find(|symbol| {
+                symbol.place == SymbolPlace::Section(section)
+                    && symbol.info.st_type() == elf::STT_FUNC
+                    && offset.wrapping_sub(symbol.value) < symbol.size
+            });
         let within =
             function.map(|it| format!(", in function `{}`", demangled(self.symbols.name(&it))));
-        let section = text(self.sections[section as usize].name);
+        let section = text(self.sections[section].name);
         format!("{}, {section}+{offset:#x}{}", self.name, within.unwrap_or_default())
     }
 }

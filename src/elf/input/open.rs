@@ -5,6 +5,7 @@ use std::hint::black_box;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashSet;
 
 use super::identify::{FileKind, Identity};
@@ -12,6 +13,7 @@ use super::refusal::Refusal;
 use super::script::{self, Statement};
 use super::unknown_machine::unknown_machine;
 use crate::elf::args::{InputSpec, Linker, Modifiers, Settings, Wanted};
+use crate::elf::ids::FileId;
 use crate::elf::support::{Arena, Workers};
 use crate::reloc::{Catalog, Machine};
 use crate::source::{Diagnostic, Error, ErrorKind, Input};
@@ -46,7 +48,7 @@ pub fn open_all<'a>(
     inputs: &'a [InputSpec],
     arena: &'a Arena,
     workers: &Workers,
-) -> Result<(Vec<File<'a>>, Machine), Error> {
+) -> Result<(PrimaryMap<FileId, File<'a>>, Machine), Error> {
     let settings = &linker.settings;
     let catalog = Catalog::new(&linker.formulas)?;
     let mut opener = Opener {
@@ -99,7 +101,7 @@ pub fn open_all<'a>(
     let mut machine = catalog.complete(index)?;
     let is_given = |flag: &String| settings.machine_flags.contains(flag);
     machine.rules.retain(|rule| rule.condition.flag.as_ref().is_none_or(is_given));
-    Ok((files, machine))
+    Ok((files.into(), machine))
 }
 
 fn is_host(machine: &Machine) -> bool {

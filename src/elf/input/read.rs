@@ -3,16 +3,18 @@
 //! Afterwards every section index and every name is valid, and sections and names are in proportion
 //! to the file. Relocation records are not looked at.
 
+use cranelift_entity::PrimaryMap;
 use object::read::elf::{CompressionHeader, FileHeader, SectionHeader, SectionTable};
 use object::{Endianness, elf};
 
 use super::compression::decompress;
 use super::context::{ADDRESS_SPACE, Context};
 use super::identify::Identity;
-use super::object::{FileName, Group, NO_SECTION, Object, Section, Signature};
+use super::object::{FileName, Group, Object, Section, Signature};
 use super::refusal::{Budget, Refusal};
 use super::symbols::{InputSymbols, RawSymbols, SymbolPlace, SymbolSummary};
 use crate::elf::args::{Format, Strip};
+use crate::elf::ids::{SectionIndex, SymbolIndex};
 use crate::elf::support::text;
 use crate::source::Error;
 
@@ -83,7 +85,7 @@ impl<'a> ObjectReader<'a> {
             name,
             flags: header.e_flags(endian).0,
             os_abi: header.e_ident().os_abi,
-            sections: Vec::with_capacity(headers.iter().filter(has_contents).count()),
+            sections: PrimaryMap::with_capacity(headers.iter().filter(has_contents).count()),
             symbols: InputSymbols {
                 entries: entries(&[]),
                 endian,
@@ -91,18 +93,18 @@ impl<'a> ObjectReader<'a> {
                 extended: &[],
                 section_of: Vec::with_capacity(headers.len()),
                 large_common: self.cx.machine.features.large_data.map(|(_, index)| index),
-                summaries: Vec::new(),
+                summaries: PrimaryMap::new(),
                 has_versions: false,
-                first_global: 1,
+                first_global: SymbolIndex(1),
             },
-            groups: Vec::new(),
+            groups: PrimaryMap::new(),
             wants_executable_stack: false,
             has_link_order: false,
             cuts: Vec::new(),
         };
         let mut data_budget = Budget::for_sections(bytes);
         for header in headers.iter() {
-            let mut index = NO_SECTION;
+            let mut index = None;
             let kind = header.sh_type(endian);
             if kind != elf::SHT_NULL {
                 data_budget.spend(header.data(endian, bytes)?)?;
@@ -113,7 +115,8 @@ impl<'a> ObjectReader<'a> {
                     let symbols = &mut object.symbols;
                     symbols.entries = entries(header.data_as_array(endian, bytes)?);
                     symbols.strings = headers.section(header.link(endian))?.data(endian, bytes)?;
-                    symbols.first_global = header.sh_info(endian).clamp(1, symbols.count());
+                    symbols.first_global =
+                        SymbolIndex(header.sh_info(endian).clamp(1, symbols.count()));
                 }
                 elf::SHT_SYMTAB_SHNDX => {
                     object.symbols.extended = header.data_as_array(endian, bytes)?
@@ -124,12 +127,11 @@ impl<'a> ObjectReader<'a> {
                         let flags = header.sh_flags(endian);
                         object.wants_executable_stack = flags.contains(elf::SHF_EXECINSTR);
                     } else if self.is_wanted(name, kind, header.sh_flags(endian)) {
-                        index = object.sections.len() as u32;
-                        object.sections.push(self.section(name, header)?);
+                        index = Some(object.sections.push(self.section(name, header)?));
                     }
                 }
             }
-            object.symbols.section_of.push(index);
+            object.symbols.section_of.push(index.into());
         }
         self.check_symbols(&mut object, global)?;
         self.connect(&mut object, &headers)?;
@@ -179,10 +181,7 @@ impl<'a> ObjectReader<'a> {
         check_extent(name, size, align)?;
         let mut section =
             Section { data, ..Section::new(name, header.sh_type(endian), flags, size, align) };
-        if flags.contains(elf::SHF_LINK_ORDER) && header.sh_link(endian) != 0 {
-            // `connect` turns this into an index of ours.
-            section.link = header.sh_link(endian);
-        }
+
         let unmergeable = elf::SHF_WRITE | elf::SHF_EXECINSTR | elf::SHF_TLS | elf::SHF_LINK_ORDER;
         if flags & (elf::SHF_MERGE | unmergeable) == elf::SHF_MERGE {
             let entry_size: u64 = header.sh_entsize(endian).into();
@@ -203,8 +202,8 @@ impl<'a> ObjectReader<'a> {
         symbols.summaries.reserve_exact(symbols.count() as usize);
         symbols
             .summaries
-            .push(SymbolSummary { home: NO_SECTION, name_length: SymbolSummary::UNLISTED });
-        for index in 1..symbols.count() {
+            .push(SymbolSummary { home: None.into(), name_length: SymbolSummary::UNLISTED });
+        for index in (1..symbols.count()).map(SymbolIndex) {
             let symbol = symbols.get(index);
             let name = symbols.try_name(&symbol);
             let name =
@@ -228,14 +227,16 @@ impl<'a> ObjectReader<'a> {
                 _ => {}
             }
             let home =
-                if let SymbolPlace::Section(home) = symbol.place { home } else { NO_SECTION };
+                if let SymbolPlace::Section(home) = symbol.place { Some(home) } else { None };
             let is_listed = !matches!(symbol.place, SymbolPlace::Undefined | SymbolPlace::Ignored)
                 && symbol.info.st_type() != elf::STT_SECTION
                 && !(is_local && (name.is_empty() || name.starts_with(b".L")));
             let name_length = if is_listed { name.len() as u32 } else { SymbolSummary::UNLISTED };
-            symbols.summaries.push(SymbolSummary { home, name_length });
+            symbols.summaries.push(SymbolSummary { home: home.into(), name_length });
             if !is_local {
-                sections.get_mut(home as usize).into_iter().for_each(|it| it.has_globals = true);
+                if let Some(home) = home {
+                    sections[home].has_globals = true;
+                }
                 global(name, symbol.place);
             }
         }
@@ -249,37 +250,42 @@ impl<'a> ObjectReader<'a> {
         headers: &SectionTable<'a, H>,
     ) -> Result<(), Refusal> {
         let Self { endian, bytes, .. } = *self;
-        for header in headers.iter() {
+        for (position, header) in (0..).zip(headers.iter()) {
             let info = header.sh_info(endian);
             if let kind @ (elf::SHT_REL | elf::SHT_RELA | elf::SHT_CREL) = header.sh_type(endian) {
-                let target = section_index(&object.symbols, info)?;
-                if let Some(target) = object.sections.get_mut(target as usize) {
-                    self.attach(target, kind, header.data(endian, bytes)?)?;
+                if let Some(target) = section_index(&object.symbols, info)? {
+                    self.attach(&mut object.sections[target], kind, header.data(endian, bytes)?)?;
                 }
             } else if let Some((flags, members)) = header.group(endian, bytes)? {
                 let section = form_ring(object, members.iter().map(|member| member.get(endian)))?;
-                if info >= object.symbols.count() {
+                let symbol = SymbolIndex(info);
+                if !object.symbols.contains(symbol) {
                     return Err(Refusal::malformed("a group has no signature"));
                 }
-                if flags.contains(elf::GRP_COMDAT) && section != NO_SECTION {
-                    let signature = if info < object.symbols.first_global {
-                        Signature::Name(self.names.spend(object.symbol_name(info))?)
+                if flags.contains(elf::GRP_COMDAT)
+                    && let Some(section) = section
+                {
+                    let signature = if symbol < object.symbols.first_global {
+                        Signature::Name(self.names.spend(object.symbol_name(symbol))?)
                     } else {
-                        Signature::Global(info)
+                        Signature::Global(symbol)
                     };
                     object.groups.push(Group { signature, section });
                 }
-            }
-        }
-        for (index, section) in (0..).zip(&mut object.sections) {
-            if section.link != NO_SECTION {
-                section.link = section_index(&object.symbols, section.link)?;
+            } else if header.sh_flags(endian).contains(elf::SHF_LINK_ORDER)
+                && header.sh_link(endian) != 0
+                && let Some(index) = section_index(&object.symbols, position)?
+            {
+                object.sections[index].link =
+                    section_index(&object.symbols, header.sh_link(endian))?.into();
                 object.has_link_order = true;
             }
-            let is_alone = section.next_in_group == NO_SECTION;
+        }
+        for (index, section) in &mut object.sections {
+            let is_alone = section.next_in_group.is_none();
             if is_alone && !section.family.is_usual() && section.name.starts_with(b".gnu.linkonce.")
             {
-                section.next_in_group = index;
+                section.next_in_group = index.into();
                 object
                     .groups
                     .push(Group { signature: Signature::Name(section.name), section: index });
@@ -317,28 +323,26 @@ impl<'a> ObjectReader<'a> {
     }
 }
 
-fn section_index(symbols: &InputSymbols, header: u32) -> Result<u32, Refusal> {
-    let index = symbols.section_of.get(header as usize).copied();
+/// The section that was made of the header with this index, unless it was of no use.
+fn section_index(symbols: &InputSymbols, header: u32) -> Result<Option<SectionIndex>, Refusal> {
+    let index = symbols.section_of.get(header as usize).map(|index| index.expand());
     index.ok_or_else(|| Refusal::malformed("a section refers to one that does not exist"))
 }
 
 /// Links the members of a group to each other, and gives one of them.
-fn form_ring(object: &mut Object, members: impl Iterator<Item = u32>) -> Result<u32, Refusal> {
-    let mut first = NO_SECTION;
+fn form_ring(
+    object: &mut Object,
+    members: impl Iterator<Item = u32>,
+) -> Result<Option<SectionIndex>, Refusal> {
+    let mut first = None;
     for header in members {
-        let index = section_index(&object.symbols, header)?;
-        let Some(section) = object.sections.get_mut(index as usize) else { continue };
-        if section.next_in_group != NO_SECTION {
+        let Some(index) = section_index(&object.symbols, header)? else { continue };
+        if object.sections[index].next_in_group.is_some() {
             return Err(Refusal::malformed("a section is in two groups"));
         }
-        section.next_in_group = index;
-        match object.sections.get_mut(first as usize) {
-            Some(head) => {
-                let second = std::mem::replace(&mut head.next_in_group, index);
-                object.sections[index as usize].next_in_group = second;
-            }
-            None => first = index,
-        }
+        let head = *first.get_or_insert(index);
+        object.sections[index].next_in_group = object.sections[head].next_in_group;
+        object.sections[head].next_in_group = index.into();
     }
     Ok(first)
 }

@@ -1,6 +1,7 @@
 //! Relocation records. They stay where they lie in the file, in its own format, except that those
 //! of a big-endian file are first turned little-endian.
 
+use crate::elf::ids::SymbolIndex;
 use crate::ir::Size;
 use crate::reloc::{Field, RecordLayout};
 
@@ -8,7 +9,7 @@ use crate::reloc::{Field, RecordLayout};
 pub struct Record {
     pub offset: u64,
     pub kind: u32,
-    pub symbol: u32,
+    pub symbol: SymbolIndex,
     /// 0 where the format has none.
     pub addend: i64,
 }
@@ -60,19 +61,19 @@ impl RecordFormat {
             let info = u64::from_le_bytes(words[1]);
             let addend = words.get(2).map_or(0, |&word| i64::from_le_bytes(word));
             let offset = u64::from_le_bytes(words[0]);
-            Record { offset, kind: info as u32, symbol: (info >> 32) as u32, addend }
+            Record { offset, kind: info as u32, symbol: SymbolIndex((info >> 32) as u32), addend }
         } else {
             let words = bytes.as_chunks().0;
             let info = u32::from_le_bytes(words[1]);
             let addend = words.get(2).map_or(0, |&word| i32::from_le_bytes(word)).into();
             let offset = u32::from_le_bytes(words[0]).into();
-            Record { offset, kind: info & 0xff, symbol: info >> 8, addend }
+            Record { offset, kind: info & 0xff, symbol: SymbolIndex(info >> 8), addend }
         }
     }
 
     pub fn encode(self, record: Record, records: &mut Vec<u8>) {
         let info =
-            u64::from(record.symbol) << if self.is_64 { 32 } else { 8 } | u64::from(record.kind);
+            u64::from(record.symbol.0) << if self.is_64 { 32 } else { 8 } | u64::from(record.kind);
         let words = [record.offset, info, record.addend as u64];
         for word in &words[..self.stride() / self.word()] {
             records.extend_from_slice(&word.to_le_bytes()[..self.word()]);
@@ -94,9 +95,10 @@ impl RecordFormat {
         if self.is_64 { u32::MAX as usize } else { 1 << 24 }
     }
 
-    pub fn set_symbol(self, records: &mut [u8], index: usize, symbol: u32) {
+    pub fn set_symbol(self, records: &mut [u8], index: usize, symbol: SymbolIndex) {
         let (at, len) = if self.is_64 { (12, 4) } else { (5, 3) };
-        records[index * self.stride() + at..][..len].copy_from_slice(&symbol.to_le_bytes()[..len]);
+        records[index * self.stride() + at..][..len]
+            .copy_from_slice(&symbol.0.to_le_bytes()[..len]);
     }
 
     pub fn set_addend(self, records: &mut [u8], index: usize, addend: i64) {

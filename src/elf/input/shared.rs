@@ -1,5 +1,6 @@
 //! Shared libraries as input: the symbols that one defines and needs, and its name.
 
+use cranelift_entity::PrimaryMap;
 use object::read::elf::{FileHeader, ProgramHeader, SectionHeader, Sym};
 use object::{Endianness, SectionIndex, elf};
 
@@ -7,6 +8,7 @@ use super::context::{ADDRESS_SPACE, Context};
 use super::identify::Identity;
 use super::open::File;
 use super::refusal::{Budget, Refusal};
+use crate::elf::ids::SharedSymbolIndex;
 use crate::source::Error;
 
 /// A copy of a variable is aligned as its address in the library is, up to this.
@@ -19,7 +21,7 @@ pub struct SharedLibrary<'a> {
     /// Its own `DT_NEEDED`s.
     pub dependencies: Vec<&'a [u8]>,
     /// Its global symbols.
-    pub symbols: Vec<SharedSymbol<'a>>,
+    pub symbols: PrimaryMap<SharedSymbolIndex, SharedSymbol<'a>>,
 }
 
 pub struct SharedSymbol<'a> {
@@ -77,7 +79,7 @@ impl<'a> SharedLibrary<'a> {
             name: file.input.name(),
             soname: file.needed_name.as_encoded_bytes(),
             dependencies: Vec::new(),
-            symbols: Vec::new(),
+            symbols: PrimaryMap::new(),
         };
         for entry in dynamic.iter() {
             match entry.tag {

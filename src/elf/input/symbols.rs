@@ -1,9 +1,13 @@
 //! An object's symbol table. A large link has a million symbols, so only a summary of each is kept. The
 //! rest is decoded from the file when it is asked for.
 
+use cranelift_entity::packed_option::PackedOption;
+use cranelift_entity::{EntityRef, PrimaryMap};
 use object::elf::{self, Sym32, Sym64, SymbolInfo, SymbolOther, SymbolSection};
 use object::read::elf::Sym;
 use object::{Endianness, U32};
+
+use crate::elf::ids::{SectionIndex, SymbolIndex};
 
 /// What a symbol's value is relative to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -15,8 +19,7 @@ pub enum SymbolPlace {
     Common {
         is_large: bool,
     },
-    /// An index into the object's `sections`.
-    Section(u32),
+    Section(SectionIndex),
     /// A section that is of no use in the output.
     Ignored,
     /// Only while the file is being checked.
@@ -42,8 +45,8 @@ impl Symbol {
 /// What the passes over all symbols need of each, so that they need not touch the file.
 #[derive(Clone, Copy)]
 pub struct SymbolSummary {
-    /// The index of its section, or `NO_SECTION`.
-    pub home: u32,
+    /// The section that it is defined in.
+    pub home: PackedOption<SectionIndex>,
     /// The length of its name, or `UNLISTED` if it never goes in the output's `.symtab`.
     pub name_length: u32,
 }
@@ -63,14 +66,14 @@ pub struct InputSymbols<'a> {
     pub(super) strings: &'a [u8],
     /// `SHT_SYMTAB_SHNDX`: the section indices that do not fit in `st_shndx`.
     pub(super) extended: &'a [U32<Endianness>],
-    /// For each section header, the index of what was made of it, or `u32::MAX`.
-    pub(super) section_of: Vec<u32>,
+    /// For each section header, the section that was made of it, if any.
+    pub(super) section_of: Vec<PackedOption<SectionIndex>>,
     pub(super) large_common: Option<SymbolSection>,
-    pub summaries: Vec<SymbolSummary>,
+    pub summaries: PrimaryMap<SymbolIndex, SymbolSummary>,
     /// Whether a name may have a version after it.
     pub has_versions: bool,
     /// Local symbols come first. There is always one: the null symbol.
-    pub first_global: u32,
+    pub first_global: SymbolIndex,
 }
 
 impl<'a> InputSymbols<'a> {
@@ -82,24 +85,33 @@ impl<'a> InputSymbols<'a> {
         count.max(1) as u32
     }
 
-    pub fn globals(&self) -> std::ops::Range<u32> {
-        self.first_global..self.count()
+    pub fn contains(&self, index: SymbolIndex) -> bool {
+        index.0 < self.count()
+    }
+
+    pub fn globals(&self) -> impl ExactSizeIterator<Item = SymbolIndex> + use<> {
+        (self.first_global.0..self.count()).map(SymbolIndex)
+    }
+
+    /// A symbol's position among the globals, or `None` if it is local.
+    #[inline]
+    pub fn global_position(&self, index: SymbolIndex) -> Option<usize> {
+        index.index().checked_sub(self.first_global.index())
     }
 
     #[inline(always)]
-    pub fn get(&self, index: u32) -> Symbol {
+    pub fn get(&self, index: SymbolIndex) -> Symbol {
         match self.entries {
-            _ if index == 0 => Symbol::default(),
-            RawSymbols::Elf32(entries) => self.decode(&entries[index as usize], index),
-            RawSymbols::Elf64(entries) => self.decode(&entries[index as usize], index),
+            _ if index == SymbolIndex::NULL => Symbol::default(),
+            RawSymbols::Elf32(entries) => self.decode(&entries[index.index()], index),
+            RawSymbols::Elf64(entries) => self.decode(&entries[index.index()], index),
         }
     }
 
     #[inline(always)]
-    fn decode(&self, entry: &impl Sym<Endian = Endianness>, index: u32) -> Symbol {
+    fn decode(&self, entry: &impl Sym<Endian = Endianness>, index: SymbolIndex) -> Symbol {
         let in_section = |header: u32| match self.section_of.get(header as usize) {
-            Some(&u32::MAX) => SymbolPlace::Ignored,
-            Some(&section) => SymbolPlace::Section(section),
+            Some(section) => section.expand().map_or(SymbolPlace::Ignored, SymbolPlace::Section),
             None => SymbolPlace::Invalid,
         };
         let place = match entry.st_shndx(self.endian) {
@@ -107,7 +119,7 @@ impl<'a> InputSymbols<'a> {
             header if header.0 < elf::SHN_LORESERVE => in_section(header.0.into()),
             elf::SHN_ABS => SymbolPlace::Absolute,
             elf::SHN_COMMON => SymbolPlace::Common { is_large: false },
-            elf::SHN_XINDEX => (self.extended.get(index as usize))
+            elf::SHN_XINDEX => (self.extended.get(index.index()))
                 .map_or(SymbolPlace::Invalid, |header| in_section(header.get(self.endian))),
             other if Some(other) == self.large_common => SymbolPlace::Common { is_large: true },
             _ => SymbolPlace::Invalid,
@@ -134,8 +146,8 @@ impl<'a> InputSymbols<'a> {
 
     /// The name of a symbol that outputs list.
     #[inline]
-    pub fn listed_name(&self, index: u32) -> &'a [u8] {
-        let length = self.summaries[index as usize].name_length as usize;
+    pub fn listed_name(&self, index: SymbolIndex) -> &'a [u8] {
+        let length = self.summaries[index].name_length as usize;
         &self.strings[self.get(index).name as usize..][..length]
     }
 

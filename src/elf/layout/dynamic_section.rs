@@ -4,7 +4,7 @@ use object::elf::{self, DynamicTag};
 
 use super::section::Synthetic;
 use crate::elf::args::{Kind, Symbolic};
-use crate::elf::resolve::GlobalId;
+use crate::elf::ids::GlobalId;
 use crate::elf::scan::Plan;
 use crate::reloc::Source;
 
@@ -81,7 +81,7 @@ pub fn entries(
     }
 
     let is_shared = cx.settings.kind == Kind::Shared;
-    let has_text_relocations = usage.objects.iter().any(|it| it.findings.has_text_relocations);
+    let has_text_relocations = usage.objects.values().any(|it| it.findings.has_text_relocations);
     let mut flags = elf::DF_BIND_NOW;
     for (flag, is_set) in [
         (elf::DF_TEXTREL, has_text_relocations),

@@ -1,5 +1,6 @@
 //! Gathers input sections into output sections, and puts both in order.
 
+use cranelift_entity::PrimaryMap;
 use object::elf::{self, SectionFlags};
 use rustc_hash::FxHashMap;
 
@@ -10,8 +11,9 @@ use super::segments::SMALLEST_PAGE;
 use super::split::Split;
 use super::synthetic;
 use crate::elf::args::Format;
-use crate::elf::input::{Context, Family, NO_SECTION, Section, extends};
-use crate::elf::resolve::{Resolved, SectionId};
+use crate::elf::ids::{OutputSectionId, PoolId, SectionId};
+use crate::elf::input::{Context, Family, Section, extends};
+use crate::elf::resolve::Resolved;
 use crate::elf::scan::Plan;
 use crate::elf::support::text;
 use crate::reloc::Machine;
@@ -45,8 +47,8 @@ const RELRO: [&str; 10] = [
 
 /// Output sections with their members, in the order that they get addresses.
 pub struct Gathered<'a> {
-    pub sections: Vec<OutputSection<'a>>,
-    pub pools: Vec<Pool<'a>>,
+    pub sections: PrimaryMap<OutputSectionId, OutputSection<'a>>,
+    pub pools: PrimaryMap<PoolId, Pool<'a>>,
     pub dynamic_entries: Vec<(elf::DynamicTag, DynamicValue)>,
     /// The size and the alignment of each.
     pub synthetic_extents: FxHashMap<Synthetic, (u64, u64)>,
@@ -86,9 +88,9 @@ struct Gatherer<'a> {
     by_name: FxHashMap<&'a [u8], usize>,
     /// For each family: the output section that its last section went to.
     recent: [usize; Family::COUNT + 1],
-    pools: Vec<Pool<'a>>,
+    pools: PrimaryMap<PoolId, Pool<'a>>,
     /// By output section, whether it holds strings, entry size and alignment.
-    pool_of: FxHashMap<(usize, bool, u8, u8), u32>,
+    pool_of: FxHashMap<(usize, bool, u8, u8), PoolId>,
 }
 
 pub fn gather<'a>(plan: &Plan<'a>) -> Result<Gathered<'a>, Error> {
@@ -99,10 +101,10 @@ pub fn gather<'a>(plan: &Plan<'a>) -> Result<Gathered<'a>, Error> {
         sections: Vec::new(),
         by_name: FxHashMap::default(),
         recent: [0; _],
-        pools: Vec::new(),
+        pools: PrimaryMap::new(),
         pool_of: FxHashMap::default(),
     };
-    for ((object, contents), usage) in (0..).zip(&link.objects).zip(&plan.usage.objects) {
+    for ((object, contents), usage) in link.objects.iter().zip(plan.usage.objects.values()) {
         for (index, input) in contents.kept() {
             let is_merged =
                 input.is_mergeable() && usage.findings.unmergeable.binary_search(&index).is_err();
@@ -151,11 +153,11 @@ pub fn gather<'a>(plan: &Plan<'a>) -> Result<Gathered<'a>, Error> {
     }
     sections.sort_by_key(|section| rank(link.cx, section));
     sections.iter_mut().for_each(|section| sort_by_priority(link, section));
-    if link.objects.iter().any(|object| object.has_link_order) {
+    if link.objects.values().any(|object| object.has_link_order) {
         sort_by_link_order(link, &mut sections);
     }
     let synthetic_extents = own.iter().map(|(which, it)| (*which, (it.size, it.align()))).collect();
-    Ok(Gathered { sections, pools, dynamic_entries, synthetic_extents })
+    Ok(Gathered { sections: sections.into(), pools, dynamic_entries, synthetic_extents })
 }
 
 impl<'a> Gatherer<'a> {
@@ -220,11 +222,11 @@ impl<'a> Gatherer<'a> {
         let key =
             (index, input.flags.contains(elf::SHF_STRINGS), input.entry_size, input.align_log2);
         let pool = *self.pool_of.entry(key).or_insert_with(|| {
-            output.members.push((Member::Pool(self.pools.len() as u32), 0));
-            self.pools.push(Pool::new(input.align()));
-            self.pools.len() as u32 - 1
+            let pool = self.pools.push(Pool::new(input.align()));
+            output.members.push((Member::Pool(pool), 0));
+            pool
         });
-        self.pools[pool as usize].splits.push(Split::new(id));
+        self.pools[pool].splits.push(Split::new(id));
         Ok(())
     }
 }
@@ -282,9 +284,7 @@ fn sort_by_priority(link: &Resolved, section: &mut OutputSection) {
 /// Puts sections with `SHF_LINK_ORDER` in the order of those that they describe.
 fn sort_by_link_order(link: &Resolved, sections: &mut [OutputSection]) {
     let described = |member: Member| match member {
-        Member::Input(id) if link.section(id).link != NO_SECTION => {
-            Some(SectionId { index: link.section(id).link, ..id })
-        }
+        Member::Input(id) => link.section(id).link.map(|index| SectionId { index, ..id }),
         _ => None,
     };
     let members = |sections: &[OutputSection]| {

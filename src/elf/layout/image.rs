@@ -1,11 +1,13 @@
 //! A plan with a layout: the point at which every symbol has an address.
 
+use cranelift_entity::PrimaryMap;
 use object::elf;
 
 use super::placed::Layout;
 use super::section::{OutputSection, Synthetic};
+use crate::elf::ids::{GlobalId, ObjectId, OutputSectionId, SlotId, SymbolId};
 use crate::elf::input::{Context, Record};
-use crate::elf::resolve::{GlobalId, Key, LinkerSymbol, Place, Resolution, Resolved, SymbolId};
+use crate::elf::resolve::{Key, LinkerSymbol, Place, Resolution, Resolved};
 use crate::elf::scan::{CopiedVariable, Needs, Plan, SymbolEntries, SymbolFacts, Value, lacks};
 use crate::reloc::{Source, TlsVariant};
 use crate::source::Error;
@@ -14,7 +16,7 @@ use crate::source::Error;
 #[derive(Clone, Copy, Default)]
 pub struct Location {
     pub address: u64,
-    pub section: Option<usize>,
+    pub section: Option<OutputSectionId>,
 }
 
 pub struct Image<'a> {
@@ -23,7 +25,7 @@ pub struct Image<'a> {
     pub plan: &'a Plan<'a>,
     pub layout: &'a Layout<'a>,
     /// The address that the program sees for each global.
-    globals: Vec<u64>,
+    globals: PrimaryMap<GlobalId, u64>,
     got: u64,
     pub tls_start: u64,
     thread_pointer: u64,
@@ -48,13 +50,13 @@ impl<'a> Image<'a> {
             link,
             plan,
             layout,
-            globals: Vec::new(),
+            globals: PrimaryMap::new(),
             got,
             tls_start: tls.address,
             thread_pointer,
         };
-        let address = |id| image.find_address(Key::Global(id as GlobalId));
-        image.globals = link.cx.workers.tabulate(link.globals.len(), address);
+        let address = |id| image.find_address(Key::Global(id));
+        image.globals = link.cx.workers.tabulate_ids(&link.globals, address);
         Ok(image)
     }
 
@@ -62,7 +64,7 @@ impl<'a> Image<'a> {
     #[inline]
     pub fn address(&self, key: Key) -> u64 {
         match key {
-            Key::Global(id) => self.globals[id as usize],
+            Key::Global(id) => self.globals[id],
             Key::Local(_) => self.find_address(key),
         }
     }
@@ -108,8 +110,7 @@ impl<'a> Image<'a> {
                 Location { address: address.unwrap_or(0), section }
             }
             Place::LinkerSymbol(index) => {
-                let linker_symbol =
-                    self.locate_linker_symbol(self.link.linker_symbols[index as usize]);
+                let linker_symbol = self.locate_linker_symbol(self.link.linker_symbols[index]);
                 Location { address: linker_symbol.address.wrapping_add(offset), ..linker_symbol }
             }
             Place::Undefined | Place::Absolute | Place::Imported => {
@@ -121,16 +122,16 @@ impl<'a> Image<'a> {
     fn locate_linker_symbol(&self, linker_symbol: LinkerSymbol) -> Location {
         let sections = &self.layout.sections;
         let last = |wanted: fn(&OutputSection) -> bool| {
-            let candidates = (0..sections.len())
-                .filter(|&it| sections[it].takes_memory() && wanted(&sections[it]));
-            candidates.max_by_key(|&it| sections[it].end())
+            let candidates =
+                sections.iter().filter(|(_, section)| section.takes_memory() && wanted(section));
+            candidates.max_by_key(|(_, section)| section.end()).map(|(id, _)| id)
         };
         let section = match linker_symbol {
             LinkerSymbol::ImageStart => None,
             LinkerSymbol::ImageEnd => last(|_| true),
             LinkerSymbol::CodeEnd => last(|it| it.flags.contains(elf::SHF_EXECINSTR)),
             LinkerSymbol::DataEnd => last(|it| !it.is_zeros()),
-            LinkerSymbol::TlsStart => sections.iter().position(OutputSection::is_tls),
+            LinkerSymbol::TlsStart => sections.keys().find(|&id| sections[id].is_tls()),
             LinkerSymbol::Start(name) | LinkerSymbol::End(name) | LinkerSymbol::Offset(name, _) => {
                 self.layout.index_of(name)
             }
@@ -143,7 +144,7 @@ impl<'a> Image<'a> {
             }
             (Some(section), _) => section.end(),
         };
-        Location { address, section: section.or((!sections.is_empty()).then_some(0)) }
+        Location { address, section: section.or(sections.keys().next()) }
     }
 
     pub fn entry(&self) -> u64 {
@@ -151,7 +152,7 @@ impl<'a> Image<'a> {
         match (self.link.resolution_of(entry).place, entry.base) {
             (Place::Undefined | Place::Imported, _) => {
                 let mut code =
-                    self.layout.sections.iter().filter(|it| it.permissions().contains(elf::PF_X));
+                    self.layout.sections.values().filter(|it| it.permissions().contains(elf::PF_X));
                 code.find(|it| it.takes_memory()).map_or(0, |it| it.address)
             }
             (_, base) => {
@@ -164,8 +165,8 @@ impl<'a> Image<'a> {
         self.tls_start.wrapping_add(self.cx.machine.dtp_offset)
     }
 
-    pub fn slot_address(&self, index: u32) -> u64 {
-        self.got + u64::from(index) * self.cx.machine.word()
+    pub fn slot_address(&self, slot: SlotId) -> u64 {
+        self.got + u64::from(slot.0) * self.cx.machine.word()
     }
 
     /// An undefined thread-local symbol is put at the start of the block, so that its offset is in
@@ -193,7 +194,7 @@ impl<'a> Image<'a> {
     pub fn symbol(&self, id: SymbolId) -> u64 {
         let key = self.link.key(id);
         match self.address(key) {
-            0 if self.plan.usage.objects[id.object as usize]
+            0 if self.plan.usage.objects[id.object]
                 .needs(id.index)
                 .contains(Needs::AS_THREAD_LOCAL) =>
             {
@@ -227,7 +228,7 @@ impl<'a> Image<'a> {
     /// `source`, for when the symbol's entries are at hand.
     pub fn source_with(&self, id: SymbolId, entries: SymbolEntries, source: Source) -> u64 {
         let key = self.link.key(id);
-        let partner = || self.plan.usage.objects[id.object as usize].partners.get(&id.index);
+        let partner = || self.plan.usage.objects[id.object].partners.get(&id.index);
         match source {
             Source::Size => self.link.resolution(key).size,
             Source::Other => self.link.definition(key).map_or(0, |symbol| symbol.other.0.into()),
@@ -252,8 +253,8 @@ impl<'a> Image<'a> {
 
     /// The addend that makes a record reach what it meant, now that strings have been merged.
     #[inline]
-    pub fn addend(&self, object: u32, record: &Record, addend: i64) -> i64 {
-        let facts = self.plan.usage.objects[object as usize].facts[record.symbol as usize];
+    pub fn addend(&self, object: ObjectId, record: &Record, addend: i64) -> i64 {
+        let facts = self.plan.usage.objects[object].facts[record.symbol];
         match facts.contains(SymbolFacts::MERGED) {
             true => self.merged_addends(SymbolId { object, index: record.symbol })(addend),
             false => addend,

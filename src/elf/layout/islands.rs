@@ -1,10 +1,11 @@
 //! Space for range-extension thunks. Islands lie between input sections, close enough that every
 //! branch can reach one, and are empty until a thunk is put in them.
 
+use cranelift_entity::PrimaryMap;
 use object::elf;
 
 use super::section::{Member, OutputSection};
-use crate::elf::resolve::SymbolId;
+use crate::elf::ids::{IslandId, OutputSectionId, SymbolId};
 use crate::elf::scan::{Plan, RecordId};
 use crate::reloc::{Source, Template};
 
@@ -28,7 +29,7 @@ pub struct PlacedThunk<'a> {
 #[derive(Clone, Copy)]
 pub struct ThunkedBranch {
     pub site: RecordId,
-    pub island: usize,
+    pub island: IslandId,
     /// The thunk's offset in the island, less the record's addend, which the row will add again.
     pub offset: i64,
     pub is_odd: bool,
@@ -41,18 +42,18 @@ pub fn shortest_reach(plan: &Plan) -> Option<u64> {
 }
 
 /// Puts islands among the members of each section of code, whose offsets are known.
-pub fn insert<'a>(sections: &mut [OutputSection], reach: u64) -> Vec<Island<'a>> {
-    let mut islands = Vec::new();
+pub fn insert<'a>(
+    sections: &mut PrimaryMap<OutputSectionId, OutputSection>,
+    reach: u64,
+) -> PrimaryMap<IslandId, Island<'a>> {
+    let mut islands = PrimaryMap::new();
     let has_code = |section: &&mut OutputSection| {
         section.takes_memory()
             && section.flags.contains(elf::SHF_EXECINSTR)
             && section.members.iter().any(|(member, _)| matches!(member, Member::Input(_)))
     };
-    for section in sections.iter_mut().filter(has_code) {
-        let mut island = || {
-            islands.push(Island::default());
-            (Member::Island(islands.len() as u32 - 1), 0)
-        };
+    for section in sections.values_mut().filter(has_code) {
+        let mut island = || (Member::Island(islands.push(Island::default())), 0);
         let old = std::mem::take(&mut section.members);
         let ends = old.iter().skip(1).map(|&(_, offset)| offset).chain([section.size]);
         let mut last_island = None;

@@ -4,10 +4,15 @@
 //! one hash table without locks, in which the lowest number wins among equal pieces. The winners are
 //! then stored in order. So the result does not depend on timing.
 
+use std::hash::BuildHasher;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use cranelift_entity::PrimaryMap;
+use rustc_hash::FxBuildHasher;
+
 use super::split::{Piece, Split};
+use crate::elf::ids::PoolId;
 use crate::elf::resolve::Resolved;
 use crate::elf::support::Workers;
 use crate::source::{Diagnostic, Error, ErrorKind};
@@ -18,6 +23,29 @@ const PIECES_PER_RUN: u32 = 4096;
 const BATCH: usize = 32;
 const PIECES_PER_INDEX_ENTRY: u32 = 64;
 const EMPTY: u64 = 0;
+
+/// A piece of a pool. The numbers start at 1, so that no slot in use is [`EMPTY`].
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct PieceId(u32);
+
+/// The contents of a slot of the hash table. The hash is in the high half, so that the least
+/// of several equal pieces is the one with the lowest number.
+fn slot_for(hash: u32, piece: PieceId) -> u64 {
+    u64::from(hash) << 32 | u64::from(piece.0)
+}
+
+fn hash_in(slot: u64) -> u32 {
+    (slot >> 32) as u32
+}
+
+fn piece_in(slot: u64) -> PieceId {
+    PieceId(slot as u32)
+}
+
+fn hash_of(bytes: &[u8]) -> u32 {
+    let hash = FxBuildHasher.hash_one(bytes);
+    (hash ^ hash >> 32) as u32
+}
 
 pub struct Pool<'a> {
     pub align: u64,
@@ -31,6 +59,8 @@ pub struct Pool<'a> {
 /// The pieces with these numbers, which one thread handles. Those that are stored lie together.
 pub struct PieceRun {
     numbers: Range<u32>,
+    /// For each of its pieces, the equal piece that is stored, which may be that piece itself.
+    winners: Vec<PieceId>,
     /// In the pool.
     pub offset: u64,
     pub size: u64,
@@ -47,20 +77,19 @@ impl<'a> Pool<'a> {
 
     /// The pieces of a run that are stored, in order. Each starts at the next multiple of the alignment.
     pub fn stored(&self, run: &PieceRun) -> impl Iterator<Item = &'a [u8]> {
-        let stored =
-            self.pieces(run).filter(|(number, piece, _)| piece.link.load(Relaxed) == *number);
-        stored.map(|(_, _, bytes)| bytes)
+        let pieces = self.pieces(run).zip(&run.winners);
+        pieces.filter(|&((id, ..), &winner)| id == winner).map(|((_, _, bytes), _)| bytes)
     }
 
     /// Each with its number and its bytes.
-    fn pieces(&self, run: &PieceRun) -> impl Iterator<Item = (u32, &Piece, &'a [u8])> {
+    fn pieces(&self, run: &PieceRun) -> impl Iterator<Item = (PieceId, &Piece, &'a [u8])> {
         let Range { start, end } = run.numbers;
         let splits = &self.splits[self.split_of(start)..];
         splits.iter().take_while(move |split| split.first < end).flat_map(move |split| {
             let count = split.pieces.len() as u32;
             (start.max(split.first)..end.min(split.first + count)).map(move |number| {
                 let index = (number - split.first) as usize;
-                (number, &split.pieces[index], split.bytes(index))
+                (PieceId(number), &split.pieces[index], split.bytes(index))
             })
         })
     }
@@ -73,20 +102,19 @@ impl<'a> Pool<'a> {
     }
 
     #[inline]
-    fn find(&self, number: u32) -> (&Split<'a>, usize) {
+    fn find(&self, PieceId(number): PieceId) -> (&Split<'a>, usize) {
         let split = &self.splits[self.split_of(number)];
         (split, (number - split.first) as usize)
     }
 
     #[inline]
-    fn bytes(&self, number: u32) -> &'a [u8] {
-        let (split, index) = self.find(number);
+    fn bytes(&self, id: PieceId) -> &'a [u8] {
+        let (split, index) = self.find(id);
         split.bytes(index)
     }
 
     /// Gives every piece its offset. `None` if the pool would be too large for that.
     fn merge(&mut self, workers: &Workers) -> Option<()> {
-        // No piece has the number 0, so no slot in use is empty.
         let mut count = 1u32;
         for (before, split) in (0..).zip(&mut self.splits) {
             split.first = count;
@@ -98,6 +126,7 @@ impl<'a> Pool<'a> {
         let starts = (1..count).step_by(PIECES_PER_RUN as usize);
         let run = |start| PieceRun {
             numbers: start..count.min(start + PIECES_PER_RUN),
+            winners: Vec::new(),
             offset: 0,
             size: 0,
         };
@@ -105,53 +134,56 @@ impl<'a> Pool<'a> {
 
         let slots = count as usize * 4 / 3 + 1;
         let table = workers.zeros(slots);
-        workers.map(&runs, |run| self.enter(run, &table));
-        workers.map(&mut runs, |run| run.size = self.link_to_winners(run, &table));
+        let positions = workers.map(&runs, |run| self.enter(run, &table));
+        workers.map(runs.iter_mut().zip(positions), |(run, positions)| {
+            let winner_at = |position: u32| piece_in(table[position as usize].load(Relaxed));
+            run.winners = positions.into_iter().map(winner_at).collect();
+            run.size = self.stored_size(run);
+        });
         let mut end = 0u64;
         for run in &mut runs {
             run.offset = if run.size > 0 { end.next_multiple_of(self.align) } else { end };
             end = run.offset.checked_add(run.size).filter(|&end| end <= u32::MAX.into())?;
         }
         workers.map(&runs, |run| self.place_winners(run));
-        workers.map(&runs, |run| self.follow_links(run));
+        workers.map(&runs, |run| self.place_duplicates(run));
         self.runs = runs;
         Some(())
     }
 
-    /// Inserts a run's pieces into the table, where a slot holds a hash above a piece's number. A
-    /// lookup misses the cache on the slot, and for a duplicate again on the earlier copy. Doing
-    /// each load for a whole batch lets the misses overlap.
-    fn enter(&self, run: &PieceRun, table: &[AtomicU64]) {
+    /// Inserts a run's pieces into the table, and gives the position of each one's slot. A lookup
+    /// misses the cache on the slot, and for a duplicate again on the earlier copy. Doing each load
+    /// for a whole batch lets the misses overlap.
+    fn enter(&self, run: &PieceRun, table: &[AtomicU64]) -> Vec<u32> {
         let home = |hash: u32| ((u64::from(hash) * table.len() as u64) >> 32) as usize;
-        let pieces: Vec<_> = self.pieces(run).collect();
+        let mut pieces = Vec::with_capacity(run.numbers.len());
+        for (id, _, bytes) in self.pieces(run) {
+            pieces.push((id, hash_of(bytes), bytes));
+        }
+        let mut positions = Vec::with_capacity(pieces.len());
         for batch in pieces.chunks(BATCH) {
             let mut slots = [EMPTY; BATCH];
-            for (slot, (_, piece, _)) in slots.iter_mut().zip(batch) {
-                *slot = table[home(piece.link.load(Relaxed))].load(Relaxed);
+            for (slot, &(_, hash, _)) in slots.iter_mut().zip(batch) {
+                *slot = table[home(hash)].load(Relaxed);
             }
             let mut rivals = [&[][..]; BATCH];
-            for ((rival, slot), (_, piece, _)) in rivals.iter_mut().zip(slots).zip(batch) {
-                if slot != EMPTY && (slot >> 32) as u32 == piece.link.load(Relaxed) {
-                    *rival = self.bytes(slot as u32);
+            for ((rival, slot), &(_, hash, _)) in rivals.iter_mut().zip(slots).zip(batch) {
+                if slot != EMPTY && hash_in(slot) == hash {
+                    *rival = self.bytes(piece_in(slot));
                 }
             }
-            for (rival, (_, _, own)) in rivals.iter().zip(batch).filter(|it| !it.0.is_empty()) {
-                std::hint::black_box([
-                    rival[0],
-                    rival[rival.len() - 1],
-                    own[0],
-                    own[own.len() - 1],
-                ]);
+            for rival in rivals {
+                std::hint::black_box([rival.first().copied(), rival.last().copied()]);
             }
-            for &(number, piece, bytes) in batch {
-                let hash = piece.link.load(Relaxed);
-                let mut at = home(hash);
-                while !self.claim(&table[at], u64::from(hash) << 32 | u64::from(number), bytes) {
-                    at = if at + 1 == table.len() { 0 } else { at + 1 };
+            for &(id, hash, bytes) in batch {
+                let mut position = home(hash);
+                while !self.claim(&table[position], slot_for(hash, id), bytes) {
+                    position = if position + 1 == table.len() { 0 } else { position + 1 };
                 }
-                piece.link.store(at as u32, Relaxed);
+                positions.push(position as u32);
             }
         }
+        positions
     }
 
     /// Takes the slot if it is empty or holds equal bytes, keeping the lower number. Returns false
@@ -165,50 +197,49 @@ impl<'a> Pool<'a> {
                 Err(found) => theirs = found,
             }
         }
-        let is_same = theirs >> 32 == ours >> 32 && self.bytes(theirs as u32) == bytes;
+        let is_same = hash_in(theirs) == hash_in(ours) && self.bytes(piece_in(theirs)) == bytes;
         if is_same && ours < theirs {
             place.fetch_min(ours, Relaxed);
         }
         is_same
     }
 
-    /// Points each piece at the copy that is kept, and gives the size of this run's kept pieces.
-    fn link_to_winners(&self, run: &PieceRun, table: &[AtomicU64]) -> u64 {
-        self.pieces(run).for_each(|(_, piece, _)| {
-            piece.link.store(table[piece.link.load(Relaxed) as usize].load(Relaxed) as u32, Relaxed)
-        });
+    fn stored_size(&self, run: &PieceRun) -> u64 {
         self.stored(run)
             .fold(0, |size, bytes| size.next_multiple_of(self.align) + bytes.len() as u64)
     }
 
     fn place_winners(&self, run: &PieceRun) {
         let mut end = run.offset;
-        self.pieces(run).for_each(|(number, piece, bytes)| {
-            if piece.link.load(Relaxed) == number {
+        for ((id, piece, bytes), &winner) in self.pieces(run).zip(&run.winners) {
+            if id == winner {
                 let offset = end.next_multiple_of(self.align);
                 piece.offset.store(offset as u32, Relaxed);
                 end = offset + bytes.len() as u64;
             }
-        });
+        }
     }
 
-    fn follow_links(&self, run: &PieceRun) {
-        self.pieces(run).for_each(|(number, piece, _)| {
-            let winner = piece.link.load(Relaxed);
-            if winner != number {
+    /// Gives each piece that is not stored the offset of the equal one that is.
+    fn place_duplicates(&self, run: &PieceRun) {
+        for ((id, piece, _), &winner) in self.pieces(run).zip(&run.winners) {
+            if id != winner {
                 let (split, index) = self.find(winner);
                 piece.offset.store(split.pieces[index].offset.load(Relaxed), Relaxed);
             }
-        });
+        }
     }
 }
 
-pub fn merge<'a>(link: &Resolved<'a>, pools: &mut [Pool<'a>]) -> Result<(), Error> {
+pub fn merge<'a>(
+    link: &Resolved<'a>,
+    pools: &mut PrimaryMap<PoolId, Pool<'a>>,
+) -> Result<(), Error> {
     let workers = link.cx.workers;
     let tasks: Vec<_> =
-        pools.iter_mut().flat_map(|it| it.splits.chunks_mut(SECTIONS_PER_TASK)).collect();
+        pools.values_mut().flat_map(|it| it.splits.chunks_mut(SECTIONS_PER_TASK)).collect();
     workers.map(tasks, |splits| splits.iter_mut().for_each(|it| it.fill(link.section(it.section))));
-    pools.iter_mut().try_for_each(|pool| {
+    pools.values_mut().try_for_each(|pool| {
         pool.merge(workers).ok_or_else(|| {
             let problem = Diagnostic::new("there are more than 4 GiB of strings to merge");
             let file = link.object(pool.splits[0].section.object).name;

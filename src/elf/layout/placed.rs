@@ -1,5 +1,7 @@
 //! The result of layout: where every section is.
 
+use cranelift_entity::packed_option::PackedOption;
+use cranelift_entity::{PrimaryMap, entity_impl};
 use object::elf::{self, DynamicTag};
 use rustc_hash::FxHashMap;
 
@@ -12,37 +14,41 @@ use super::section::{CodePosition, Member, OutputSection, Synthetic};
 use super::segments::{self, Headers, Segment};
 use super::split::Split;
 use crate::elf::args::Format;
+use crate::elf::ids::{IslandId, ObjectId, OutputSectionId, PoolId, SectionId, SectionIndex};
 use crate::elf::input::ADDRESS_SPACE;
-use crate::elf::resolve::{Resolved, SectionId};
+use crate::elf::resolve::Resolved;
 use crate::elf::scan::{Plan, RecordId};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
-const NONE: u32 = u32::MAX;
+/// An input section that was merged into a pool.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct SplitId(u32);
+entity_impl!(SplitId);
 
 /// Where an input section, or its pool, went.
 #[derive(Clone, Copy)]
 struct InputAddress {
     address: u64,
-    output: u32,
-    /// If it was merged, its index among the splits.
-    split: u32,
+    /// `None` if the section was dropped.
+    output: PackedOption<OutputSectionId>,
+    /// `None` unless the section was merged.
+    split: PackedOption<SplitId>,
 }
 
 #[derive(Default)]
 pub struct Layout<'a> {
-    pub sections: Vec<OutputSection<'a>>,
-    by_name: FxHashMap<&'a [u8], usize>,
-    /// By object and section.
-    input_addresses: Vec<Vec<InputAddress>>,
+    pub sections: PrimaryMap<OutputSectionId, OutputSection<'a>>,
+    by_name: FxHashMap<&'a [u8], OutputSectionId>,
+    input_addresses: PrimaryMap<ObjectId, PrimaryMap<SectionIndex, InputAddress>>,
     /// The output section and the address of each.
-    synthetics: FxHashMap<Synthetic, (usize, u64)>,
+    synthetics: FxHashMap<Synthetic, (OutputSectionId, u64)>,
     synthetic_extents: FxHashMap<Synthetic, (u64, u64)>,
-    pub islands: Vec<Island<'a>>,
+    pub islands: PrimaryMap<IslandId, Island<'a>>,
     /// By object, in order of site. Empty if there are no thunks.
-    pub(super) thunked_branches: Vec<Vec<ThunkedBranch>>,
-    pub pools: Vec<Pool<'a>>,
+    pub(super) thunked_branches: PrimaryMap<ObjectId, Vec<ThunkedBranch>>,
+    pub pools: PrimaryMap<PoolId, Pool<'a>>,
     /// Of all merged sections: the pool, and the index there.
-    splits: Vec<(u32, u32)>,
+    splits: PrimaryMap<SplitId, (PoolId, u32)>,
     pub dynamic_entries: Vec<(DynamicTag, DynamicValue)>,
     pub headers: Headers,
     /// The loadable ones are in order of address.
@@ -65,7 +71,7 @@ impl<'a> Layout<'a> {
         }
         let Gathered { sections, pools, dynamic_entries, synthetic_extents } = gather(plan)?;
         let mut layout = Self {
-            by_name: sections.iter().enumerate().map(|(index, it)| (it.name, index)).collect(),
+            by_name: sections.iter().map(|(id, section)| (section.name, id)).collect(),
             sections,
             pools,
             dynamic_entries,
@@ -83,8 +89,8 @@ impl<'a> Layout<'a> {
     pub(super) fn place(&mut self, plan: &Plan, base: u64) -> Result<(), Error> {
         self.size_sections(&plan.link)?;
         self.place_sections(&plan.link, base)?;
-        number_headers(&mut self.sections);
-        self.tls = segments::tls(&self.sections);
+        number_headers(self.sections.values_mut().into_slice());
+        self.tls = segments::tls(self.sections.as_values_slice());
         self.place_members(plan);
         Ok(())
     }
@@ -95,11 +101,9 @@ impl<'a> Layout<'a> {
         let machine = link.cx.machine;
         match member {
             Member::Input(id) => (link.section(id).size, link.section(id).align()),
-            Member::Pool(index) => {
-                (self.pools[index as usize].size(), self.pools[index as usize].align)
-            }
+            Member::Pool(index) => (self.pools[index].size(), self.pools[index].align),
             Member::Synthetic(which) => self.synthetic_extents[&which],
-            Member::Island(index) => match self.islands[index as usize].size {
+            Member::Island(index) => match self.islands[index].size {
                 0 => (0, 1),
                 size => (size, machine.word()),
             },
@@ -111,7 +115,7 @@ impl<'a> Layout<'a> {
 
     fn size_sections(&mut self, link: &Resolved) -> Result<(), Error> {
         let mut sections = std::mem::take(&mut self.sections);
-        let filled: Vec<_> = sections.iter_mut().filter(|it| !it.members.is_empty()).collect();
+        let filled: Vec<_> = sections.values_mut().filter(|it| !it.members.is_empty()).collect();
         let sized = link.cx.workers.map(filled, |section| {
             section.size = 0;
             let pin = addresses::pin(link.cx, section).unwrap_or(0);
@@ -135,28 +139,25 @@ impl<'a> Layout<'a> {
         let cx = link.cx;
         let is_elf = cx.linker.format == Format::Executable;
         let encoder = cx.encoder();
+        let sections = self.sections.values_mut().into_slice();
         let mut room = 0;
         loop {
             let size = encoder.file_header_size() + room as u64 * encoder.program_header_size();
             let size = if is_elf { size } else { 0 };
             let are_mapped = is_elf && (cx.page_size() > 1 || link.is_dynamic);
             let mapped = if are_mapped { size } else { 0 };
-            let address = addresses::assign(cx, &mut self.sections, base, mapped)?;
+            let address = addresses::assign(cx, sections, base, mapped)?;
             if address.checked_add(size).is_none_or(|end| !cx.is_64() && end > 1 << 32) {
                 return Err(Diagnostic::new("the image base is outside the address space")
                     .error(ErrorKind::Limit));
             }
             self.headers = Headers { address, size, are_mapped };
-            (self.segments, self.size) = segments::arrange(cx, &mut self.sections, self.headers)?;
+            (self.segments, self.size) = segments::arrange(cx, sections, self.headers)?;
             if !is_elf {
                 return Ok(());
             }
-            self.segments = segments::program_headers(
-                link,
-                &mut self.sections,
-                &mut self.segments,
-                self.headers,
-            );
+            self.segments =
+                segments::program_headers(link, sections, &mut self.segments, self.headers);
             if self.segments.len() <= room {
                 self.segments.resize(room, Segment::default());
                 return Ok(());
@@ -166,37 +167,43 @@ impl<'a> Layout<'a> {
     }
 
     fn place_members(&mut self, plan: &Plan) {
-        let nowhere = InputAddress { address: 0, output: NONE, split: NONE };
-        self.input_addresses =
-            plan.link.objects.iter().map(|it| vec![nowhere; it.sections.len()]).collect();
-        let mut pools = vec![nowhere; self.pools.len()];
-        for (output, section) in (0..).zip(&self.sections) {
+        let nowhere = InputAddress { address: 0, output: None.into(), split: None.into() };
+        self.input_addresses = plan
+            .link
+            .objects
+            .values()
+            .map(|object| vec![nowhere; object.sections.len()].into())
+            .collect();
+        let mut pools = PrimaryMap::<PoolId, _>::from(vec![nowhere; self.pools.len()]);
+        for (output, section) in &self.sections {
             for &(member, offset) in &section.members {
-                let here = InputAddress { address: section.address + offset, output, split: NONE };
+                let here = InputAddress {
+                    address: section.address + offset,
+                    output: output.into(),
+                    split: None.into(),
+                };
                 match member {
-                    Member::Input(id) => {
-                        self.input_addresses[id.object as usize][id.index as usize] = here
-                    }
-                    Member::Pool(index) => pools[index as usize] = here,
-                    Member::Island(index) => self.islands[index as usize].address = here.address,
+                    Member::Input(id) => self.input_addresses[id.object][id.index] = here,
+                    Member::Pool(index) => pools[index] = here,
+                    Member::Island(index) => self.islands[index].address = here.address,
                     Member::CannotUnwind(_) => {}
                     Member::Synthetic(which) => {
-                        _ = self.synthetics.insert(which, (output as usize, here.address))
+                        _ = self.synthetics.insert(which, (output, here.address))
                     }
                 }
             }
         }
         self.splits.clear();
-        for ((pool, contents), here) in (0..).zip(&self.pools).zip(pools) {
+        for (pool, contents) in &self.pools {
             for (index, &Split { section, .. }) in (0..).zip(&contents.splits) {
-                self.input_addresses[section.object as usize][section.index as usize] =
-                    InputAddress { split: self.splits.len() as u32, ..here };
-                self.splits.push((pool, index));
+                let split = self.splits.push((pool, index)).into();
+                self.input_addresses[section.object][section.index] =
+                    InputAddress { split, ..pools[pool] };
             }
         }
     }
 
-    pub fn index_of(&self, name: &[u8]) -> Option<usize> {
+    pub fn index_of(&self, name: &[u8]) -> Option<OutputSectionId> {
         self.by_name.get(name).copied()
     }
 
@@ -206,22 +213,22 @@ impl<'a> Layout<'a> {
 
     /// The output section and the address of a byte of an input section, if that is kept.
     #[inline]
-    pub fn locate(&self, section: SectionId, offset: u64) -> Option<(usize, u64)> {
+    pub fn locate(&self, section: SectionId, offset: u64) -> Option<(OutputSectionId, u64)> {
         let InputAddress { address, output, split } =
-            self.input_addresses[section.object as usize][section.index as usize];
+            self.input_addresses[section.object][section.index];
         let offset = self.split(split).map_or(offset, |split| split.locate(offset));
-        (output != NONE).then_some((output as usize, address.wrapping_add(offset)))
+        Some((output.expand()?, address.wrapping_add(offset)))
     }
 
     #[inline]
-    fn split(&self, index: u32) -> Option<&Split<'a>> {
-        let &(pool, index) = self.splits.get(index as usize)?;
-        Some(&self.pools[pool as usize].splits[index as usize])
+    fn split(&self, id: PackedOption<SplitId>) -> Option<&Split<'a>> {
+        let (pool, index) = self.splits[id.expand()?];
+        Some(&self.pools[pool].splits[index as usize])
     }
 
     /// The pieces of a section, if it was merged.
     pub(super) fn merged(&self, section: SectionId) -> Option<&Split<'a>> {
-        self.split(self.input_addresses[section.object as usize][section.index as usize].split)
+        self.split(self.input_addresses[section.object][section.index].split)
     }
 
     /// The address of a byte of an input section, or 0 if the section was dropped.
@@ -233,16 +240,16 @@ impl<'a> Layout<'a> {
     pub fn address_of_code(&self, code: CodePosition) -> u64 {
         match code {
             CodePosition::Input(id) => self.address(id, 0),
-            CodePosition::StartOf(index) => self.sections[index as usize].address,
-            CodePosition::EndOf(index) => self.sections[index as usize].end(),
+            CodePosition::StartOf(index) => self.sections[index].address,
+            CodePosition::EndOf(index) => self.sections[index].end(),
         }
     }
 
-    pub fn thunked_branches(&self, object: u32) -> &[ThunkedBranch] {
-        self.thunked_branches.get(object as usize).map_or(&[], |thunked_branches| thunked_branches)
+    pub fn thunked_branches(&self, object: ObjectId) -> &[ThunkedBranch] {
+        self.thunked_branches.get(object).map_or(&[], |thunked_branches| thunked_branches)
     }
 
-    pub fn thunked_branch(&self, object: u32, site: RecordId) -> Option<&ThunkedBranch> {
+    pub fn thunked_branch(&self, object: ObjectId, site: RecordId) -> Option<&ThunkedBranch> {
         let thunked_branches = self.thunked_branches(object);
         Some(
             &thunked_branches[thunked_branches
@@ -251,7 +258,7 @@ impl<'a> Layout<'a> {
         )
     }
 
-    pub fn locate_synthetic(&self, which: Synthetic) -> Option<(usize, u64)> {
+    pub fn locate_synthetic(&self, which: Synthetic) -> Option<(OutputSectionId, u64)> {
         self.synthetics.get(&which).copied()
     }
 

@@ -2,7 +2,7 @@
 
 use object::elf::{self, ProgramFlags, SectionFlags, SectionType};
 
-use crate::elf::resolve::SectionId;
+use crate::elf::ids::{IslandId, OutputSectionId, PoolId, SectionId};
 
 /// Pads RELRO to a page boundary. `strip` recomputes segments from sections, so a section must
 /// cover the padding.
@@ -36,11 +36,10 @@ pub enum Synthetic {
 #[derive(Clone, Copy)]
 pub enum Member {
     Input(SectionId),
-    /// The strings or constants of several input sections: an index into the pools.
-    Pool(u32),
+    /// The strings or constants of several input sections.
+    Pool(PoolId),
     Synthetic(Synthetic),
-    /// Thunks: an index into the islands.
-    Island(u32),
+    Island(IslandId),
     /// An entry of the unwind index, for code that has none.
     CannotUnwind(CodePosition),
 }
@@ -49,9 +48,8 @@ pub enum Member {
 #[derive(Clone, Copy)]
 pub enum CodePosition {
     Input(SectionId),
-    /// Of the output section with this index.
-    StartOf(u32),
-    EndOf(u32),
+    StartOf(OutputSectionId),
+    EndOf(OutputSectionId),
 }
 
 #[derive(Default)]

@@ -228,7 +228,7 @@ fn relro(cx: Context, sections: &mut [OutputSection], loads: &mut [Segment]) -> 
 
 fn stack(link: &Resolved) -> Segment {
     let settings = link.cx.settings;
-    let is_asked_for = || link.objects.iter().any(|object| object.wants_executable_stack);
+    let is_asked_for = || link.objects.values().any(|object| object.wants_executable_stack);
     let is_executable =
         settings.executable_stack.unwrap_or(settings.objects_choose_stack && is_asked_for());
     let permissions = elf::PF_R | elf::PF_W | if is_executable { elf::PF_X } else { elf::PF_R };
@@ -244,7 +244,7 @@ fn stack(link: &Resolved) -> Segment {
 pub fn warn_of_executable_stack(link: &Resolved) {
     let settings = link.cx.settings;
     if settings.executable_stack.is_none() && !settings.objects_choose_stack {
-        for object in link.objects.iter().filter(|object| object.wants_executable_stack) {
+        for object in link.objects.values().filter(|object| object.wants_executable_stack) {
             let warning =
                 Diagnostic::new("this object asks for an executable stack, and gets none");
             let warning = warning.at(object.name.to_string());

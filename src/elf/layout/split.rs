@@ -1,13 +1,11 @@
 //! A mergeable section, split into its strings or constants.
 
-use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use object::elf;
-use rustc_hash::FxBuildHasher;
 
+use crate::elf::ids::SectionId;
 use crate::elf::input::Section;
-use crate::elf::resolve::SectionId;
 
 const BLOCK_BYTES: usize = u64::BITS as usize;
 
@@ -25,8 +23,7 @@ pub struct Split<'a> {
 pub(super) struct Piece {
     /// In its input section.
     start: u32,
-    /// At first its hash, then its slot in the table, and last the number of the piece that is stored for it.
-    pub link: AtomicU32,
+
     /// In the pool.
     pub offset: AtomicU32,
 }
@@ -88,10 +85,9 @@ fn pieces(section: &Section) -> Vec<Piece> {
     let data = section.data;
     let size = usize::from(section.entry_size);
     let mut start = 0;
-    let piece = |end: usize| {
-        let hash = FxBuildHasher.hash_one(&data[start..end]);
-        let link = AtomicU32::new((hash ^ hash >> 32) as u32);
-        Piece { start: std::mem::replace(&mut start, end) as u32, link, offset: AtomicU32::new(0) }
+    let piece = |end: usize| Piece {
+        start: std::mem::replace(&mut start, end) as u32,
+        offset: AtomicU32::new(0),
     };
     let ends = (size..=data.len()).step_by(size);
     if !section.flags.contains(elf::SHF_STRINGS) {

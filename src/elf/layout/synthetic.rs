@@ -108,13 +108,13 @@ pub fn sections(plan: &Plan, dynamic_entries: usize) -> Vec<(Synthetic, Section<
         constants.align,
     );
 
-    let fdes = plan.fdes.iter().map(Vec::len).sum::<usize>() as u64;
+    let fdes = plan.fdes.values().map(Vec::len).sum::<usize>() as u64;
     if fdes > 0 && cx.settings.has_frame_index {
         let size = FRAME_INDEX_HEADER + 8 * fdes;
         add(Synthetic::FrameIndex, ".eh_frame_hdr", elf::SHT_PROGBITS, read, size, 4);
     }
     let has_frames =
-        link.objects.iter().flat_map(|it| it.kept()).any(|(_, it)| it.name == EH_FRAME);
+        link.objects.values().flat_map(|it| it.kept()).any(|(_, it)| it.name == EH_FRAME);
     if has_frames {
         add(Synthetic::FrameTerminator, ".eh_frame", elf::SHT_PROGBITS, read, 4, 4);
     }

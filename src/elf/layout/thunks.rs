@@ -8,8 +8,9 @@ use rustc_hash::FxHashMap;
 use super::image::Image;
 use super::islands::{self, PlacedThunk, ThunkedBranch, shortest_reach};
 use super::placed::Layout;
+use crate::elf::ids::{IslandId, ObjectId, SectionId, SymbolId, SymbolIndex};
 use crate::elf::input::{Record, Section};
-use crate::elf::resolve::{Key, SectionId, SymbolId};
+use crate::elf::resolve::Key;
 use crate::elf::scan::{Needs, Plan, RecordId, SymbolFacts, facts_of_output, lacks};
 use crate::reloc::{Action, Facts, Rule, Source, Thunk, value_of_rule};
 use crate::source::{Diagnostic, Error, ErrorKind};
@@ -42,16 +43,16 @@ pub fn add<'a>(plan: &Plan<'a>, layout: &mut Layout<'a>, base: u64) -> Result<()
         }
         if layout.islands.is_empty() {
             layout.islands = islands::insert(&mut layout.sections, reach);
-            layout.thunked_branches.resize_with(plan.link.objects.len(), Vec::new);
+            layout.thunked_branches = vec![Vec::new(); plan.link.objects.len()].into();
             layout.place(plan, base)?;
         }
-        let mut by_address: Vec<_> = (0..layout.islands.len()).collect();
+        let mut by_address: Vec<_> = layout.islands.keys().collect();
         by_address.sort_by_key(|&island| layout.islands[island].address);
         for branch in found {
             let Some(island) = choose_island(layout, &by_address, &branch) else { return Ok(()) };
             route_through_thunk(plan, layout, &mut known, &branch, island)?;
         }
-        for thunked_branches in &mut layout.thunked_branches {
+        for thunked_branches in layout.thunked_branches.values_mut() {
             thunked_branches.sort_by_key(|thunked_branch| thunked_branch.site);
         }
         layout.place(plan, base)?;
@@ -61,10 +62,10 @@ pub fn add<'a>(plan: &Plan<'a>, layout: &mut Layout<'a>, base: u64) -> Result<()
 
 /// The next island is preferred, since a thunk before the first code would take its place at the start
 /// of the section. If that is far, the nearer of the two around the branch is taken.
-fn choose_island(layout: &Layout, by_address: &[usize], branch: &FarBranch) -> Option<usize> {
+fn choose_island(layout: &Layout, by_address: &[IslandId], branch: &FarBranch) -> Option<IslandId> {
     let next = by_address.partition_point(|&it| layout.islands[it].address <= branch.address);
     let reach = branch.rule.allowed.range.as_ref()?.end().unsigned_abs();
-    let distance = |&&island: &&usize| layout.islands[island].address.abs_diff(branch.address);
+    let distance = |&&island: &&IslandId| layout.islands[island].address.abs_diff(branch.address);
     let around = &by_address[next.saturating_sub(1)..by_address.len().min(next + 1)];
     let near_next = by_address.get(next).filter(|island| distance(island) <= reach / 4 * 3);
     near_next.or_else(|| around.iter().min_by_key(distance)).copied()
@@ -74,9 +75,9 @@ fn choose_island(layout: &Layout, by_address: &[usize], branch: &FarBranch) -> O
 fn route_through_thunk<'a>(
     plan: &Plan<'a>,
     layout: &mut Layout<'a>,
-    known: &mut FxHashMap<(usize, *const Thunk, Key, i64), u64>,
+    known: &mut FxHashMap<(IslandId, *const Thunk, Key, i64), u64>,
     &FarBranch { site, rule, symbol, addend, is_function, .. }: &FarBranch<'a>,
-    island: usize,
+    island: IslandId,
 ) -> Result<(), Error> {
     let link = &plan.link;
     let machine = link.cx.machine;
@@ -100,7 +101,7 @@ fn route_through_thunk<'a>(
         offset
     });
     let offset = (offset as i64 + i64::from(thunk.is_odd)).wrapping_sub(beyond_symbol);
-    let thunked_branches = &mut layout.thunked_branches[symbol.object as usize];
+    let thunked_branches = &mut layout.thunked_branches[symbol.object];
     thunked_branches.push(ThunkedBranch { site, island, offset, is_odd: thunk.is_odd });
 
     let object = link.object(symbol.object);
@@ -117,17 +118,17 @@ fn far_branches<'a>(
     reach: u64,
 ) -> Result<Vec<FarBranch<'a>>, Error> {
     let image = Image::new(plan, layout)?;
-    let in_memory = || layout.sections.iter().filter(|section| section.takes_memory());
+    let in_memory = || layout.sections.values().filter(|section| section.takes_memory());
     let lowest = in_memory().map(|section| section.address).min().unwrap_or(0);
     let highest = in_memory().map(|section| section.end()).max().unwrap_or(0);
     let is_compact = highest - lowest < reach / 2
         && plan.usage.branches().all(|rule| rule.action != Action::ViaThunk);
-    let found = plan.link.cx.workers.map(0..plan.link.objects.len() as u32, |object| {
-        let usage = &plan.usage.objects[object as usize];
-        let leaves_image = |(index, facts): (u32, &SymbolFacts)| {
+    let found = plan.link.cx.workers.map(plan.link.objects.keys(), |object| {
+        let usage = &plan.usage.objects[object];
+        let leaves_image = |(index, facts): (SymbolIndex, &SymbolFacts)| {
             usage.needs(index).contains(Needs::BRANCH) && !facts.for_table().contains(Facts::NEAR)
         };
-        match !is_compact || (0..).zip(&usage.facts).any(leaves_image) {
+        match !is_compact || usage.facts.iter().any(leaves_image) {
             true => Finder { image: &image, object, addends: FxHashMap::default() }.find(plan),
             false => Vec::new(),
         }
@@ -138,7 +139,7 @@ fn far_branches<'a>(
 /// Searches one object.
 struct Finder<'i> {
     image: &'i Image<'i>,
-    object: u32,
+    object: ObjectId,
     /// A cache of implicit (REL) addends, by variant, instruction bytes and the target's Thumb bit.
     addends: FxHashMap<(usize, [u8; WINDOW], u64), Option<i64>>,
 }
@@ -147,11 +148,11 @@ impl Finder<'_> {
     fn find<'a>(&mut self, plan: &Plan<'a>) -> Vec<FarBranch<'a>> {
         let Image { cx, link, layout, .. } = *self.image;
         let rules = &plan.usage.rules;
-        let usage = &plan.usage.objects[self.object as usize];
+        let usage = &plan.usage.objects[self.object];
         let mut found = Vec::new();
         for (index, section) in link.object(self.object).kept().filter(|(_, it)| it.is_loaded()) {
             for (nth, record) in (0..).zip(cx.records().all(section.records)) {
-                let Some(&facts) = usage.facts.get(record.symbol as usize) else { continue };
+                let Some(&facts) = usage.facts.get(record.symbol) else { continue };
                 let Some(variant) = rules.choose(&record, facts, section.data) else { continue };
                 let rule = rules.variants[variant].rule;
                 let site = RecordId { section: index, record: nth };

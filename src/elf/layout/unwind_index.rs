@@ -8,8 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::placed::Layout;
 use super::section::{CodePosition, Member};
-use crate::elf::input::NO_SECTION;
-use crate::elf::resolve::SectionId;
+use crate::elf::ids::SectionId;
 use crate::elf::scan::{Plan, lacks};
 use crate::source::Error;
 
@@ -25,10 +24,11 @@ pub fn complete(plan: &Plan, layout: &mut Layout) -> Result<bool, Error> {
     if link.cx.machine.cannot_unwind.is_none() {
         return Err(lacks(link, "`cannot-unwind`"));
     }
-    let mut code: Vec<_> = (0..)
-        .zip(&layout.sections)
-        .filter(|&(nth, it)| {
-            nth as usize != index && it.takes_memory() && it.flags.contains(elf::SHF_EXECINSTR)
+    let mut code: Vec<_> = layout
+        .sections
+        .iter()
+        .filter(|&(id, section)| {
+            id != index && section.takes_memory() && section.flags.contains(elf::SHF_EXECINSTR)
         })
         .collect();
     code.sort_by_key(|(_, section)| section.address);
@@ -38,12 +38,10 @@ pub fn complete(plan: &Plan, layout: &mut Layout) -> Result<bool, Error> {
     for &(member, _) in &layout.sections[index].members {
         match member {
             Member::Input(id)
-                if link.section(id).size > 0 && link.section(id).link != NO_SECTION =>
+                if link.section(id).size > 0
+                    && let Some(code) = link.section(id).link.expand() =>
             {
-                entries
-                    .entry(SectionId { index: link.section(id).link, ..id })
-                    .or_default()
-                    .push(member)
+                entries.entry(SectionId { index: code, ..id }).or_default().push(member)
             }
             _ => members.push(member),
         }

@@ -4,10 +4,13 @@
 //! keep that step short, likely members are parsed here first, in waves: each wave reads the first
 //! member to define each name that the previous wave left undefined.
 
+use cranelift_entity::packed_option::PackedOption;
+use cranelift_entity::{EntityRef, PrimaryMap};
 use rustc_hash::FxHashMap;
 
-use super::mention::{Mention, mentions};
-use super::names::{NameId, Names, Versioned};
+use super::mention::{Mention, Repeats, mentions};
+use super::names::{Names, Versioned};
+use crate::elf::ids::{FileId, GlobalId, NameId, UnitId};
 use crate::elf::input::{
     Archive, Context, File, FileKind, FileName, Index, Object, SharedLibrary, Signature,
     SymbolPlace, count_globals, read_object,
@@ -20,22 +23,28 @@ const USUAL_GLOBALS: usize = 64;
 pub struct InternedObject<'a> {
     pub object: Object<'a>,
     pub bytes: &'a [u8],
-    /// These two are for each global symbol.
+    /// The name of each global symbol. Selecting the object uses these up.
     pub names: Vec<NameId>,
+    /// A summary of each global symbol.
     pub mentions: Vec<Mention>,
     /// The signature of each COMDAT group.
     pub signatures: Vec<NameId>,
-    /// For each COMDAT group, once the object is selected: whether an earlier object has it too.
-    pub repeats: Vec<bool>,
+    /// The global that each of `names` stands for, once the object is selected.
+    pub globals: Vec<GlobalId>,
+    /// Which groups are discarded, once the object is selected.
+    pub repeats: Repeats,
     undefined: Vec<NameId>,
 }
 
 /// What one file brings.
 pub enum FileContents<'a> {
-    /// An index into the units.
-    Object(u32),
+    Object(UnitId),
     /// The units from `first` on are its members.
-    Archive { archive: Archive<'a>, first: u32, lazy: LazySymbols },
+    Archive {
+        archive: Archive<'a>,
+        first: UnitId,
+        lazy: LazySymbols,
+    },
     /// With a name for each of its symbols.
     Shared(SharedLibrary<'a>, Vec<NameId>),
 }
@@ -45,12 +54,14 @@ pub struct LazySymbols {
     names: Vec<NameId>,
     members: Vec<u32>,
     /// Where this index's names start in the list that `Names::new` was given.
-    listed_at: NameId,
+    listed_at: usize,
 }
 
 impl LazySymbols {
-    pub fn all(&self) -> impl DoubleEndedIterator<Item = (NameId, u32)> {
-        self.names.iter().copied().zip(self.members.iter().copied())
+    /// Each name with the unit that defines it, for an archive whose members start at `first`.
+    pub fn all(&self, first: UnitId) -> impl DoubleEndedIterator<Item = (NameId, UnitId)> {
+        let units = self.members.iter().map(move |member| UnitId(first.0 + member));
+        self.names.iter().copied().zip(units)
     }
 
     /// Two ids for each name that a member defines: that of this index's copy of the text, which is
@@ -58,22 +69,29 @@ impl LazySymbols {
     fn of_member(&self, member: u32) -> impl Iterator<Item = (NameId, NameId)> {
         let start = self.members.partition_point(|&it| it < member);
         let own = (start..self.members.len()).take_while(move |&at| self.members[at] == member);
-        own.map(|at| (self.listed_at + at as NameId, self.names[at]))
+        own.map(|at| (NameId::new(self.listed_at + at), self.names[at]))
     }
 }
 
+/// The units of an archive whose members start at `first`.
+pub fn units_of(archive: &Archive, first: UnitId) -> impl Iterator<Item = UnitId> + use<> {
+    (first.0..first.0 + archive.member_count()).map(UnitId)
+}
+
+pub type Units<'a> = PrimaryMap<UnitId, Unit<'a>>;
+
 /// An object file, or a member of an archive.
 pub struct Unit<'a> {
-    pub file: u32,
+    pub file: FileId,
     /// `None` until it is parsed. An error is reported only if the link needs this unit.
     pub read: Option<Box<Result<InternedObject<'a>, Error>>>,
 }
 
 pub struct CandidateReader<'a> {
     pub cx: Context<'a>,
-    pub files: &'a [File<'a>],
+    pub files: &'a PrimaryMap<FileId, File<'a>>,
     pub names: Names<'a>,
-    pub sources: Vec<FileContents<'a>>,
+    pub sources: PrimaryMap<FileId, FileContents<'a>>,
     /// What `--wrap` turns undefined names into.
     wrapped: FxHashMap<NameId, NameId>,
 }
@@ -81,21 +99,21 @@ pub struct CandidateReader<'a> {
 /// All units are in the order of the command line.
 pub fn read<'a>(
     cx: Context<'a>,
-    files: &'a [File<'a>],
-) -> Result<(CandidateReader<'a>, Vec<Unit<'a>>), Error> {
-    let sources = cx.workers.map(files, |file| source_of(cx, file));
-    let mut units = Vec::new();
+    files: &'a PrimaryMap<FileId, File<'a>>,
+) -> Result<(CandidateReader<'a>, Units<'a>), Error> {
+    let sources = cx.workers.map(files.values(), |file| source_of(cx, file));
+    let mut units = Units::new();
     let mut listed = Vec::with_capacity(sources.iter().flatten().map(|it| it.names.len()).sum());
     let mut in_objects = 0;
     let mut with_ranges = Vec::with_capacity(files.len());
-    for (file, opened) in (0..).zip(sources) {
+    for (file, opened) in files.keys().zip(sources) {
         let UninternedFile { mut source, names, global_count } = opened?;
         let (first, count) = match &mut source {
             FileContents::Object(unit) => (unit, 1),
             FileContents::Archive { archive, first, .. } => (first, archive.member_count()),
-            FileContents::Shared(..) => (&mut 0, 0),
+            FileContents::Shared(..) => (&mut UnitId(0), 0),
         };
-        *first = units.len() as u32;
+        *first = units.next_key();
         units.extend((0..count).map(|_| Unit { file, read: None }));
         with_ranges.push((source, listed.len()..listed.len() + names.len()));
         listed.extend(names);
@@ -108,14 +126,14 @@ pub fn read<'a>(
             FileContents::Object(_) => {}
             FileContents::Shared(_, numbers) => names.intern_listed(range, numbers),
             FileContents::Archive { lazy, .. } => {
-                lazy.listed_at = range.start as NameId;
+                lazy.listed_at = range.start;
                 names.intern_listed(range, &mut lazy.names);
             }
         }
         source
     });
     let wrapped = wrapped_names(cx, &names);
-    let reader = CandidateReader { cx, files, names, sources, wrapped };
+    let reader = CandidateReader { cx, files, names, sources: sources.into(), wrapped };
     reader.read_ahead(&mut units);
     Ok((reader, units))
 }
@@ -134,7 +152,7 @@ fn source_of<'a>(cx: Context<'a>, file: &'a File<'a>) -> Result<UninternedFile<'
         FileKind::Archive => archive_source(cx, file),
         FileKind::Shared => {
             let library = SharedLibrary::read(cx, file)?;
-            let names = library.symbols.iter().map(|symbol| symbol.name).collect();
+            let names = library.symbols.values().map(|symbol| symbol.name).collect();
             Ok(UninternedFile {
                 source: FileContents::Shared(library, Vec::new()),
                 names,
@@ -143,7 +161,11 @@ fn source_of<'a>(cx: Context<'a>, file: &'a File<'a>) -> Result<UninternedFile<'
         }
         _ => {
             let global_count = count_globals(cx, file.input.bytes());
-            Ok(UninternedFile { source: FileContents::Object(0), names: Vec::new(), global_count })
+            Ok(UninternedFile {
+                source: FileContents::Object(UnitId(0)),
+                names: Vec::new(),
+                global_count,
+            })
         }
     }
 }
@@ -154,7 +176,7 @@ fn archive_source<'a>(cx: Context<'a>, file: &'a File<'a>) -> Result<UninternedF
     let global_count = if file.modifiers.whole_archive { archive.count_globals(cx) } else { 0 };
     let lazy = LazySymbols { names: Vec::new(), members, listed_at: 0 };
     Ok(UninternedFile {
-        source: FileContents::Archive { archive, first: 0, lazy },
+        source: FileContents::Archive { archive, first: UnitId(0), lazy },
         names,
         global_count,
     })
@@ -191,11 +213,11 @@ fn wrapped_names<'a>(cx: Context<'a>, names: &Names<'a>) -> FxHashMap<NameId, Na
 }
 
 impl<'a> CandidateReader<'a> {
-    pub fn read_unit(&self, unit: u32, file: u32) -> Result<InternedObject<'a>, Error> {
-        let input = self.files[file as usize].input;
-        let ((name, bytes), offered) = match &self.sources[file as usize] {
+    pub fn read_unit(&self, unit: UnitId, file: FileId) -> Result<InternedObject<'a>, Error> {
+        let input = self.files[file].input;
+        let ((name, bytes), offered) = match &self.sources[file] {
             FileContents::Archive { archive, first, lazy } => {
-                (archive.member(self.cx, unit - first)?, Some(lazy.of_member(unit - first)))
+                (archive.member(self.cx, unit.0 - first.0)?, Some(lazy.of_member(unit.0 - first.0)))
             }
             _ => ((FileName { path: input.name(), member: None }, input.bytes()), None),
         };
@@ -214,7 +236,7 @@ impl<'a> CandidateReader<'a> {
                 unknown_names.push(default_version.map_or(name, |it| it.base));
                 unknown_places.push((names.len(), is_undefined));
             }
-            names.push(known.map_or(0, |(_, id)| id));
+            names.push(known.map_or(NameId(0), |(_, id)| id));
         })?;
         let mut found = Vec::new();
         self.names.intern_all(&unknown_names, &mut found);
@@ -226,8 +248,8 @@ impl<'a> CandidateReader<'a> {
             }
             names[at] = id;
         }
-        let signatures = object.groups.iter().map(|group| match group.signature {
-            Signature::Global(index) => names[(index - object.symbols.first_global) as usize],
+        let signatures = object.groups.values().map(|group| match group.signature {
+            Signature::Global(index) => names[index.index() - object.symbols.first_global.index()],
             Signature::Name(name) => self.names.intern(name),
         });
         let signatures = signatures.collect();
@@ -237,29 +259,33 @@ impl<'a> CandidateReader<'a> {
             bytes,
             names,
             signatures,
-            repeats: Vec::new(),
+            globals: Vec::new(),
+            repeats: Repeats::new(),
             undefined,
         })
     }
 
-    fn read_ahead(&self, units: &mut [Unit<'a>]) {
-        const NOTHING: u32 = u32::MAX;
-        let mut first_provider = vec![NOTHING; self.names.bound()];
+    fn read_ahead(&self, units: &mut Units<'a>) {
+        let mut first_provider =
+            PrimaryMap::<NameId, PackedOption<UnitId>>::from(vec![None.into(); self.names.bound()]);
         let mut wave = Vec::new();
-        for (source, file) in self.sources.iter().zip(self.files).rev() {
+        for (source, file) in self.sources.values().zip(self.files.values()).rev() {
             match source {
                 FileContents::Object(unit) => wave.push(*unit),
                 FileContents::Archive { archive, first, .. } if file.modifiers.whole_archive => {
-                    wave.extend(*first..first + archive.member_count())
+                    wave.extend(units_of(archive, *first))
                 }
                 FileContents::Archive { lazy, first, .. } => {
-                    for (name, member) in lazy.all().rev() {
-                        first_provider[name as usize] = first + member;
+                    for (name, unit) in lazy.all(*first).rev() {
+                        first_provider[name] = unit.into();
                     }
                 }
                 FileContents::Shared(library, names) => {
-                    let defined = library.symbols.iter().zip(names).filter(|(it, _)| it.is_defined);
-                    defined.for_each(|(_, &name)| first_provider[name as usize] = NOTHING);
+                    for (symbol, &name) in library.symbols.values().zip(names) {
+                        if symbol.is_defined {
+                            first_provider[name] = None.into();
+                        }
+                    }
                 }
             }
         }
@@ -267,20 +293,18 @@ impl<'a> CandidateReader<'a> {
             wave.sort_unstable();
             wave.dedup();
             let results = self.cx.workers.map(&wave, |&unit| {
-                let named = self.read_unit(unit, units[unit as usize].file);
+                let named = self.read_unit(unit, units[unit].file);
                 let undefined = named.iter().flat_map(|named| &named.undefined);
-                let lazy = undefined.filter_map(|&name| first_provider.get(name as usize).copied());
-                let is_unread =
-                    |&unit: &u32| units.get(unit as usize).is_some_and(|it| it.read.is_none());
-                let wanted: Vec<_> = lazy.filter(is_unread).collect();
+                let lazy = undefined.filter_map(|&name| first_provider.get(name)?.expand());
+                let wanted: Vec<_> = lazy.filter(|&unit| units[unit].read.is_none()).collect();
                 (Box::new(named), wanted)
             });
             let mut next = Vec::new();
             for (&unit, (named, wanted)) in wave.iter().zip(results) {
-                units[unit as usize].read = Some(named);
+                units[unit].read = Some(named);
                 next.extend(wanted);
             }
-            next.retain(|&unit| units[unit as usize].read.is_none());
+            next.retain(|&unit| units[unit].read.is_none());
             wave = next;
         }
     }

@@ -1,11 +1,13 @@
 //! Decides how each global symbol looks from other modules: its version, whether it is exported,
 //! and whether the loader may put another definition in its place.
 
+use cranelift_entity::PrimaryMap;
 use object::elf;
 
 use super::names::Versioned;
-use super::resolved::{Definition, GlobalFlags, GlobalId, Key, Resolved};
+use super::resolved::{Definition, GlobalFlags, Key, Resolved};
 use crate::elf::args::{Format, Kind, Symbolic};
+use crate::elf::ids::{GlobalId, ObjectId};
 use crate::elf::input::{PatternSet, PatternStyle, VersionScript};
 use crate::elf::support::text;
 use crate::source::{Diagnostic, Error, ErrorKind};
@@ -30,7 +32,7 @@ pub fn decide(link: &mut Resolved) -> Result<(), Error> {
                 .error(ErrorKind::Usage)
         })?;
     }
-    let is_excluded: Vec<_> = (link.objects.iter())
+    let is_excluded = (link.objects.values())
         .map(|object| {
             let archive = object.name.path.rsplit('/').next().unwrap_or_default();
             let is_named = |name: &String| {
@@ -41,10 +43,10 @@ pub fn decide(link: &mut Resolved) -> Result<(), Error> {
         .collect();
 
     let exports = Exports { link, listed, is_excluded };
-    let decisions = cx.workers.tabulate(link.globals.len(), |id| exports.decide(id as GlobalId));
-    let unknown = (0..).zip(&decisions).filter(|(_, it)| it.1 == UNKNOWN_VERSION);
+    let decisions = cx.workers.tabulate_ids(&link.globals, |id| exports.decide(id));
+    let unknown = decisions.iter().filter(|&(_, &(_, version))| version == UNKNOWN_VERSION);
     Error::check(ErrorKind::Link, unknown, |(id, _)| exports.describe_unknown_version(id))?;
-    for (global, (flags, version)) in link.globals.iter_mut().zip(decisions) {
+    for (global, &(flags, version)) in link.globals.values_mut().zip(decisions.values()) {
         global.flags |= flags;
         global.version = version;
     }
@@ -55,7 +57,7 @@ struct Exports<'a, 'l> {
     link: &'l Resolved<'a>,
     listed: PatternSet<()>,
     /// By object: whether `--exclude-libs` names its archive.
-    is_excluded: Vec<bool>,
+    is_excluded: PrimaryMap<ObjectId, bool>,
 }
 
 impl<'a> Exports<'a, '_> {
@@ -75,7 +77,7 @@ impl<'a> Exports<'a, '_> {
                 return (if is_open { GlobalFlags::PREEMPTIBLE } else { GlobalFlags::empty() }, 0);
             }
             Definition::Object(symbol) | Definition::Common { symbol, .. } => {
-                self.is_excluded[symbol.object as usize]
+                self.is_excluded[symbol.object]
             }
             Definition::Assigned(_) | Definition::LinkerSymbol(_) => false,
         };

@@ -13,24 +13,26 @@ use crate::source::{Diagnostic, Error, ErrorKind};
 fn plain_references<'a, 'l>(
     library: &'l SharedLibrary<'a>,
 ) -> impl Iterator<Item = &'l SharedSymbol<'a>> {
-    (library.symbols.iter())
+    library
+        .symbols
+        .values()
         .filter(|it| !it.is_defined && it.info.st_bind() != elf::STB_WEAK && it.version.is_none())
 }
 
 /// Applies `--as-needed`.
 pub fn choose_needed(link: &mut Resolved) {
     let mut is_needed = std::mem::take(&mut link.is_needed);
-    for global in link.globals.iter().filter(|it| it.flags.contains(GlobalFlags::REQUIRED)) {
+    for global in link.globals.values().filter(|it| it.flags.contains(GlobalFlags::REQUIRED)) {
         if let Definition::Shared { library, .. } = global.definition {
-            is_needed[library as usize] = true;
+            is_needed[library] = true;
         }
     }
     // As in GNU ld, a library is also needed by one that uses it and does not say so itself.
-    let mut unvisited: Vec<_> = (0..is_needed.len()).filter(|&it| is_needed[it]).collect();
+    let mut unvisited: Vec<_> = is_needed.keys().filter(|&library| is_needed[library]).collect();
     while let Some(user) = unvisited.pop().map(|index| &link.libraries[index]) {
         let providers =
             plain_references(user).filter_map(|it| link.shared_symbol(link.find(it.name)?));
-        for provider in providers.map(|(library, _)| library as usize) {
+        for provider in providers.map(|(library, _)| library) {
             if !is_needed[provider] && !user.dependencies.contains(&link.libraries[provider].soname)
             {
                 is_needed[provider] = true;
@@ -40,15 +42,15 @@ pub fn choose_needed(link: &mut Resolved) {
     }
     // A library that is named twice gives its symbols the first time.
     let mut first_named = FxHashMap::default();
-    for (index, library) in link.libraries.iter().enumerate() {
+    for (index, library) in &link.libraries {
         let first = *first_named.entry(library.soname).or_insert(index);
         if first != index && std::mem::take(&mut is_needed[index]) {
             is_needed[first] = true;
         }
     }
-    for global in &mut link.globals {
+    for global in link.globals.values_mut() {
         if let Definition::Shared { library, .. } = global.definition
-            && !is_needed[first_named[link.libraries[library as usize].soname]]
+            && !is_needed[first_named[link.libraries[library].soname]]
             && !global.flags.contains(GlobalFlags::REQUIRED)
         {
             global.definition = Definition::Undefined;
@@ -66,8 +68,9 @@ pub fn check_references(link: &Resolved) -> Result<(), Error> {
         return Ok(());
     }
     let file_name = |path: &'_ [u8]| path.rsplit(|&byte| byte == b'/').next().map(<[u8]>::to_vec);
-    let known: FxHashSet<_> = link.libraries.iter().map(|it| file_name(it.soname)).collect();
-    let needed = link.libraries.iter().zip(&link.is_needed).filter(|(_, is_needed)| **is_needed);
+    let known: FxHashSet<_> = link.libraries.values().map(|it| file_name(it.soname)).collect();
+    let needed =
+        link.libraries.values().zip(link.is_needed.values()).filter(|(_, is_needed)| **is_needed);
     let mut unmet = Vec::new();
     for (library, _) in needed {
         if library.dependencies.iter().all(|it| known.contains(&file_name(it))) {
@@ -80,7 +83,7 @@ pub fn check_references(link: &Resolved) -> Result<(), Error> {
         }
     }
     if !unmet.is_empty() {
-        let symbols = link.libraries.iter().flat_map(|library| &library.symbols);
+        let symbols = link.libraries.values().flat_map(|library| library.symbols.values());
         let defined: FxHashSet<_> = symbols.filter(|it| it.is_defined).map(|it| it.name).collect();
         unmet.retain(|(_, name)| !defined.contains(name));
     }

@@ -1,41 +1,49 @@
 //! A compact summary of each global symbol of an object. It is built in parallel, so that the
 //! serial `select` need not touch the file.
 
+use cranelift_entity::PrimaryMap;
+use cranelift_entity::packed_option::PackedOption;
 use object::elf::{self, SymbolVisibility};
 
 use super::resolved::Claim;
+use crate::elf::ids::{GroupIndex, SectionIndex};
 use crate::elf::input::{Group, Liveness, Object, Section, Symbol, SymbolPlace};
 
-const NO_GROUP: u32 = u32::MAX;
+/// For each COMDAT group of an object: whether an earlier object has it too.
+pub type Repeats = PrimaryMap<GroupIndex, bool>;
 
 #[derive(Clone, Copy)]
 pub struct Mention {
     /// The COMDAT group that its section is in.
-    group: u32,
-    claim: Claim,
+    group: PackedOption<GroupIndex>,
+    /// Its precedence, if its group is kept.
+    pub claim: Claim,
     pub is_weak: bool,
     pub visibility: SymbolVisibility,
 }
 
 impl Mention {
-    /// `repeats` tells for each group whether an earlier object has it too.
+    /// Its precedence, now that it is known which groups are discarded.
     #[inline]
-    pub fn claim(self, repeats: &[bool]) -> Claim {
-        if repeats.get(self.group as usize) == Some(&true) { Claim::None } else { self.claim }
+    pub fn claim_given(self, repeats: &Repeats) -> Claim {
+        let is_discarded = self.group.expand().is_some_and(|group| repeats[group]);
+        if is_discarded { Claim::None } else { self.claim }
     }
 }
 
 pub fn mentions(object: &Object) -> Vec<Mention> {
-    let mut group_of =
-        vec![NO_GROUP; if object.groups.is_empty() { 0 } else { object.sections.len() }];
-    for (index, group) in (0..).zip(&object.groups) {
-        members(&object.sections, group).for_each(|member| group_of[member] = index);
+    let count = if object.groups.is_empty() { 0 } else { object.sections.len() };
+    let mut group_of = PrimaryMap::<SectionIndex, _>::from(vec![PackedOption::default(); count]);
+    for (index, group) in &object.groups {
+        for member in members(&object.sections, group) {
+            group_of[member] = index.into();
+        }
     }
     let mention = |index| {
         let symbol = object.symbols.get(index);
-        let home = object.symbols.summaries[index as usize].home;
+        let home = object.symbols.summaries[index].home.expand();
         Mention {
-            group: group_of.get(home as usize).copied().unwrap_or(NO_GROUP),
+            group: home.and_then(|home| group_of.get(home).copied()).unwrap_or_default(),
             claim: claim_of(&symbol),
             is_weak: symbol.is_weak(),
             visibility: symbol.other.visibility(),
@@ -55,19 +63,24 @@ fn claim_of(symbol: &Symbol) -> Claim {
 
 /// The sections that go with a group. A `.debug_macro` stays, since the object's other debug sections
 /// point into it.
-fn members(sections: &[Section], group: &Group) -> impl Iterator<Item = usize> {
-    let first = group.section as usize;
-    let next = move |&member: &usize| {
-        Some(sections[member].next_in_group as usize).filter(|&it| it != first)
+fn members(
+    sections: &PrimaryMap<SectionIndex, Section>,
+    group: &Group,
+) -> impl Iterator<Item = SectionIndex> {
+    let first = group.section;
+    let next = move |&member: &SectionIndex| {
+        sections[member].next_in_group.expand().filter(|&next| next != first)
     };
     std::iter::successors(Some(first), next)
         .filter(|&member| sections[member].name != b".debug_macro")
 }
 
-pub fn discard_groups(object: &mut Object, repeats: &[bool]) {
+pub fn discard_groups(object: &mut Object, repeats: &Repeats) {
     let groups = std::mem::take(&mut object.groups);
-    let repeated = groups.iter().zip(repeats).filter(|(_, is_repeat)| **is_repeat);
+    let repeated = groups.iter().filter(|&(index, _)| repeats[index]);
     let discarded: Vec<_> =
-        repeated.flat_map(|(group, _)| members(&object.sections, group)).collect();
-    discarded.into_iter().for_each(|member| object.sections[member].liveness = Liveness::Discarded);
+        repeated.flat_map(|(_, group)| members(&object.sections, group)).collect();
+    for member in discarded {
+        object.sections[member].liveness = Liveness::Discarded;
+    }
 }

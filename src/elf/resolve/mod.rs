@@ -13,19 +13,21 @@ mod undefined;
 pub use linker_symbol::LinkerSymbol;
 pub use names::Versioned;
 pub use resolved::{
-    Claim, Definition, GlobalFlags, GlobalId, Key, Place, ProcessSymbol, Resolution, Resolved,
-    SectionId, SymbolId,
+    Claim, Definition, GlobalFlags, Key, Place, ProcessSymbol, Resolution, Resolved,
 };
 pub use undefined::{ProcessLookup, describe_undefined};
 
+use cranelift_entity::PrimaryMap;
+
 use super::args::{Format, Kind};
+use super::ids::FileId;
 use super::input::{Context, File, are_for_old_core};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// With `process`, what stays undefined is bound to this process's symbols.
 pub fn resolve<'a>(
     cx: Context<'a>,
-    files: &'a [File<'a>],
+    files: &'a PrimaryMap<FileId, File<'a>>,
     process: Option<ProcessLookup>,
 ) -> Result<Resolved<'a>, Error> {
     let (reader, units) = candidates::read(cx, files)?;
@@ -47,7 +49,7 @@ pub fn resolve<'a>(
 }
 
 fn check_abi(link: &Resolved) -> Result<(), Error> {
-    let Some((first, rest)) = link.objects.split_first() else { return Ok(()) };
+    let Some((first, rest)) = link.objects.as_values_slice().split_first() else { return Ok(()) };
     let others = rest.iter().filter(|it| (it.flags ^ first.flags) & link.cx.machine.abi_flags != 0);
     Error::check(ErrorKind::Link, others.take(1), |other| {
         Diagnostic::new(format!(
@@ -59,7 +61,7 @@ fn check_abi(link: &Resolved) -> Result<(), Error> {
 
 fn choose_loader(link: &mut Resolved) -> Result<(), Error> {
     let Context { settings, machine, linker, .. } = link.cx;
-    let has_libraries = link.is_needed.contains(&true);
+    let has_libraries = link.is_needed.values().any(|&is_needed| is_needed);
     link.is_dynamic = settings.kind.is_pic() || has_libraries;
     if link.is_dynamic && linker.format != Format::Executable {
         let problem = Diagnostic::new("a flat binary cannot be dynamic or position-independent");

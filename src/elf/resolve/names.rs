@@ -11,9 +11,10 @@ use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
 
+use cranelift_entity::EntityRef;
 use rustc_hash::FxBuildHasher;
 
-pub type NameId = u32;
+use crate::elf::ids::NameId;
 
 const LONGEST_PROBE: usize = 32;
 /// How many lookups are prefetched together.
@@ -34,7 +35,7 @@ fn hash(name: &[u8]) -> u64 {
 }
 
 fn number_in(slot: u64) -> NameId {
-    (slot as u32).wrapping_sub(1)
+    NameId((slot as u32).wrapping_sub(1))
 }
 
 fn home(slots: &[AtomicU64], hash: u64) -> usize {
@@ -63,9 +64,9 @@ impl<'a> Names<'a> {
 
     #[inline]
     pub fn get(&self, id: NameId) -> &'a [u8] {
-        match self.listed.get(id as usize) {
+        match self.listed.get(id.index()) {
             Some(name) => name,
-            None => self.later[id as usize - self.listed.len()],
+            None => self.later[id.index() - self.listed.len()],
         }
     }
 
@@ -109,7 +110,7 @@ impl<'a> Names<'a> {
                 std::hint::black_box(rival.first().copied());
             }
             for (nth, (name, hash)) in (start..).zip(batch.iter().zip(hashes)) {
-                numbers.push(self.insert(name, hash, first.map(|first| (first + nth) as NameId)));
+                numbers.push(self.insert(name, hash, first.map(|first| NameId::new(first + nth))));
             }
         }
     }
@@ -118,11 +119,11 @@ impl<'a> Names<'a> {
     #[inline]
     fn insert(&self, name: &'a [u8], hash: u64, mut own: Option<NameId>) -> NameId {
         let mut own =
-            || *own.get_or_insert_with(|| (self.listed.len() + self.later.push(name)) as NameId);
+            || *own.get_or_insert_with(|| NameId::new(self.listed.len() + self.later.push(name)));
         for place in probe(&self.slots, hash) {
             let mut slot = place.load(Ordering::Acquire);
             if slot == 0 {
-                let ours = hash << 32 | u64::from(own() + 1);
+                let ours = hash << 32 | u64::from(own().0 + 1);
                 match place.compare_exchange(0, ours, Ordering::AcqRel, Ordering::Acquire) {
                     Ok(_) => return own(),
                     Err(theirs) => slot = theirs,
@@ -157,7 +158,7 @@ pub struct NameIndex<'a> {
 
 impl<'a> NameIndex<'a> {
     pub fn get(&self, id: NameId) -> &'a [u8] {
-        self.listed.get(id as usize).unwrap_or_else(|| &self.later[id as usize - self.listed.len()])
+        self.listed.get(id.index()).unwrap_or_else(|| &self.later[id.index() - self.listed.len()])
     }
 
     pub fn find(&self, name: &[u8]) -> Option<NameId> {

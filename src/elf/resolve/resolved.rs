@@ -1,31 +1,19 @@
 //! The result of resolution: the files that take part, and what each global name stands for.
 
 use bitflags::bitflags;
+use cranelift_entity::PrimaryMap;
+use cranelift_entity::packed_option::PackedOption;
 use object::elf::{self, SymbolType, SymbolVisibility};
 
 use super::linker_symbol::LinkerSymbol;
-use super::names::{NameId, NameIndex};
+use super::names::NameIndex;
+use crate::elf::ids::{
+    AssignmentId, GlobalId, LibraryId, LinkerSymbolId, NameId, ObjectId, ProcessSymbolId,
+    SectionId, SectionIndex, SharedSymbolIndex, SymbolId, UnitId,
+};
 use crate::elf::input::{
     Context, Object, Section, SharedLibrary, SharedSymbol, Symbol, SymbolPlace, VersionScript,
 };
-
-/// A symbol, by its object and its index there.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct SymbolId {
-    pub object: u32,
-    pub index: u32,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct SectionId {
-    pub object: u32,
-    pub index: u32,
-}
-
-/// An index into [`Resolved::globals`].
-pub type GlobalId = u32;
-
-pub(super) const NO_GLOBAL: GlobalId = u32::MAX;
 
 /// A symbol's identity in the link. All objects that mention a global get the same key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -34,23 +22,23 @@ pub enum Key {
     Local(SymbolId),
 }
 
+/// What defines a global. Until the objects are chosen, `O` is [`UnitId`].
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Definition {
+pub enum Definition<O = ObjectId> {
     Undefined,
-    Object(SymbolId),
+    Object(SymbolId<O>),
     /// A common symbol, and the section that was added to its object to hold it.
     Common {
-        symbol: SymbolId,
-        section: u32,
+        symbol: SymbolId<O>,
+        section: SectionIndex,
     },
     Shared {
-        library: u32,
-        index: u32,
+        library: LibraryId,
+        index: SharedSymbolIndex,
     },
-    /// The rest are indices into the lists of [`Resolved`].
-    Process(u32),
-    Assigned(u32),
-    LinkerSymbol(u32),
+    Process(ProcessSymbolId),
+    Assigned(AssignmentId),
+    LinkerSymbol(LinkerSymbolId),
 }
 
 /// The precedence of a definition. The highest wins, and among equals the first.
@@ -84,15 +72,34 @@ bitflags! {
 }
 
 #[derive(Clone, Copy)]
-pub struct Global {
+pub struct Global<O = ObjectId> {
     pub name: NameId,
-    pub definition: Definition,
+    pub definition: Definition<O>,
     pub claim: Claim,
     /// The strictest of all its mentions in objects.
     pub visibility: SymbolVisibility,
     pub flags: GlobalFlags,
     /// Its entry in `.gnu.version`, if it is defined here.
     pub version: u16,
+}
+
+impl Global<UnitId> {
+    /// The same global, once `renumber` can say which object each unit became.
+    pub(super) fn renumbered(self, renumber: impl Fn(SymbolId<UnitId>) -> SymbolId) -> Global {
+        let Self { name, definition, claim, visibility, flags, version } = self;
+        let definition = match definition {
+            Definition::Object(symbol) => Definition::Object(renumber(symbol)),
+            Definition::Common { symbol, section } => {
+                Definition::Common { symbol: renumber(symbol), section }
+            }
+            Definition::Undefined => Definition::Undefined,
+            Definition::Shared { library, index } => Definition::Shared { library, index },
+            Definition::Process(id) => Definition::Process(id),
+            Definition::Assigned(id) => Definition::Assigned(id),
+            Definition::LinkerSymbol(id) => Definition::LinkerSymbol(id),
+        };
+        Global { name, definition, claim, visibility, flags, version }
+    }
 }
 
 /// The value of a `--defsym` or of `-e`: a number, added to a symbol's address if there is one.
@@ -125,7 +132,7 @@ impl Resolution {
     }
 
     #[inline(always)]
-    fn of(object: u32, symbol: &Symbol) -> Self {
+    fn of(object: ObjectId, symbol: &Symbol) -> Self {
         let (place, offset) = match symbol.place {
             SymbolPlace::Section(index) => {
                 (Place::Section(SectionId { object, index }), symbol.value)
@@ -145,28 +152,28 @@ pub enum Place {
     Section(SectionId),
     /// In a shared library, or in this process.
     Imported,
-    LinkerSymbol(u32),
+    LinkerSymbol(LinkerSymbolId),
 }
 
 pub struct Resolved<'a> {
     pub cx: Context<'a>,
     /// In the order of the command line, and of their archives.
-    pub objects: Vec<Object<'a>>,
+    pub objects: PrimaryMap<ObjectId, Object<'a>>,
     /// For each global symbol of each object.
-    pub(super) mentions: Vec<Vec<GlobalId>>,
-    pub libraries: Vec<SharedLibrary<'a>>,
+    pub(super) mentions: PrimaryMap<ObjectId, Vec<GlobalId>>,
+    pub libraries: PrimaryMap<LibraryId, SharedLibrary<'a>>,
     /// For each library: whether the output depends on it.
-    pub is_needed: Vec<bool>,
+    pub is_needed: PrimaryMap<LibraryId, bool>,
     /// In order of first mention.
-    pub globals: Vec<Global>,
+    pub globals: PrimaryMap<GlobalId, Global>,
     /// For each global that an object defines: its resolution, which takes several cache misses to find.
-    pub(super) in_objects: Vec<Option<Resolution>>,
+    pub(super) in_objects: PrimaryMap<GlobalId, Option<Resolution>>,
     pub(super) names: NameIndex<'a>,
-    pub(super) by_name: Vec<GlobalId>,
+    pub(super) by_name: PrimaryMap<NameId, PackedOption<GlobalId>>,
     /// The `--defsym`s. Chains are flattened, so no `base` is itself a `--defsym`.
-    pub assignments: Vec<Assignment>,
-    pub linker_symbols: Vec<LinkerSymbol<'a>>,
-    pub process_symbols: Vec<ProcessSymbol>,
+    pub assignments: PrimaryMap<AssignmentId, Assignment>,
+    pub linker_symbols: PrimaryMap<LinkerSymbolId, LinkerSymbol<'a>>,
+    pub process_symbols: PrimaryMap<ProcessSymbolId, ProcessSymbol>,
     pub entry: Option<Assignment>,
     pub versions: VersionScript,
     /// Strong definitions that lost to another.
@@ -178,16 +185,16 @@ pub struct Resolved<'a> {
 }
 
 impl<'a> Resolved<'a> {
-    pub fn object(&self, index: u32) -> &Object<'a> {
-        &self.objects[index as usize]
+    pub fn object(&self, id: ObjectId) -> &Object<'a> {
+        &self.objects[id]
     }
 
     pub fn section(&self, id: SectionId) -> &Section<'a> {
-        &self.object(id.object).sections[id.index as usize]
+        &self.object(id.object).sections[id.index]
     }
 
     pub fn global(&self, id: GlobalId) -> &Global {
-        &self.globals[id as usize]
+        &self.globals[id]
     }
 
     pub fn name(&self, id: GlobalId) -> &'a [u8] {
@@ -195,13 +202,13 @@ impl<'a> Resolved<'a> {
     }
 
     pub fn find(&self, name: &[u8]) -> Option<GlobalId> {
-        self.by_name.get(self.names.find(name)? as usize).copied().filter(|&id| id != NO_GLOBAL)
+        self.by_name.get(self.names.find(name)?)?.expand()
     }
 
     #[inline]
     pub fn key(&self, id: SymbolId) -> Key {
-        match id.index.checked_sub(self.object(id.object).symbols.first_global) {
-            Some(nth) => Key::Global(self.mentions[id.object as usize][nth as usize]),
+        match self.object(id.object).symbols.global_position(id.index) {
+            Some(nth) => Key::Global(self.mentions[id.object][nth]),
             None => Key::Local(id),
         }
     }
@@ -228,9 +235,9 @@ impl<'a> Resolved<'a> {
     }
 
     /// The library and the symbol there, if that is what defines `id`.
-    pub fn shared_symbol(&self, id: GlobalId) -> Option<(u32, &SharedSymbol<'a>)> {
+    pub fn shared_symbol(&self, id: GlobalId) -> Option<(LibraryId, &SharedSymbol<'a>)> {
         let Definition::Shared { library, index } = self.global(id).definition else { return None };
-        Some((library, &self.libraries[library as usize].symbols[index as usize]))
+        Some((library, &self.libraries[library].symbols[index]))
     }
 
     /// The functions for `DT_INIT` and `DT_FINI`, if they are defined here.
@@ -257,28 +264,28 @@ impl<'a> Resolved<'a> {
     }
 
     pub(super) fn locate_definitions(&mut self) {
-        let locate = |id: usize| match self.globals[id].definition {
+        let locate = |id| match self.globals[id].definition {
             Definition::Object(symbol) => Some(self.resolution_in_object(symbol)),
             _ => None,
         };
-        self.in_objects = self.cx.workers.tabulate(self.globals.len(), locate);
+        self.in_objects = self.cx.workers.tabulate_ids(&self.globals, locate);
     }
 
     /// Looks again at the globals that an object defines, after bytes before them have been cut out.
-    pub fn move_globals(&mut self, object: u32) {
+    pub fn move_globals(&mut self, object: ObjectId) {
         for index in self.object(object).symbols.globals() {
             let symbol = SymbolId { object, index };
             if let Key::Global(id) = self.key(symbol)
                 && self.global(id).definition == Definition::Object(symbol)
             {
-                self.in_objects[id as usize] = Some(self.resolution_in_object(symbol));
+                self.in_objects[id] = Some(self.resolution_in_object(symbol));
             }
         }
     }
 
     #[inline]
     fn resolution_of_global(&self, id: GlobalId) -> Resolution {
-        self.in_objects[id as usize].unwrap_or_else(|| self.resolution_elsewhere(id))
+        self.in_objects[id].unwrap_or_else(|| self.resolution_elsewhere(id))
     }
 
     fn resolution_elsewhere(&self, id: GlobalId) -> Resolution {
@@ -294,12 +301,12 @@ impl<'a> Resolved<'a> {
                 Resolution { place: Place::Section(home), offset: 0, size: section.size, kind }
             }
             Definition::Shared { library, index } => {
-                let symbol = &self.libraries[library as usize].symbols[index as usize];
+                let symbol = &self.libraries[library].symbols[index];
                 let kind = if symbol.is_function() { elf::STT_FUNC } else { symbol.info.st_type() };
                 Resolution { place: Place::Imported, offset: 0, size: symbol.size, kind }
             }
             Definition::Process(index) => {
-                let ProcessSymbol { address, variable_size } = self.process_symbols[index as usize];
+                let ProcessSymbol { address, variable_size } = self.process_symbols[index];
                 let kind = if variable_size.is_some() { elf::STT_OBJECT } else { elf::STT_FUNC };
                 Resolution {
                     size: variable_size.unwrap_or(0),
@@ -307,9 +314,9 @@ impl<'a> Resolved<'a> {
                     ..plain(Place::Imported, address)
                 }
             }
-            Definition::Assigned(index) => self.resolution_of(self.assignments[index as usize]),
+            Definition::Assigned(index) => self.resolution_of(self.assignments[index]),
             Definition::LinkerSymbol(index)
-                if self.linker_symbols[index as usize] == LinkerSymbol::TlsStart =>
+                if self.linker_symbols[index] == LinkerSymbol::TlsStart =>
             {
                 Resolution { kind: elf::STT_TLS, ..plain(Place::LinkerSymbol(index), 0) }
             }

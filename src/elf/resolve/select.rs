@@ -8,119 +8,117 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use cranelift_entity::PrimaryMap;
+use cranelift_entity::packed_option::PackedOption;
 use object::elf;
 use rustc_hash::FxHashMap;
 
-use super::candidates::{CandidateReader, FileContents, InternedObject, LazySymbols, Unit};
-use super::mention::{Mention, discard_groups};
-use super::names::{NameId, Versioned};
-use super::resolved::{
-    Assignment, Claim, Definition, Global, GlobalFlags, GlobalId, NO_GLOBAL, Resolved, SymbolId,
+use super::candidates::{
+    CandidateReader, FileContents, InternedObject, LazySymbols, Unit, Units, units_of,
 };
+use super::mention::{Mention, discard_groups};
+use super::names::Versioned;
+use super::resolved::{Assignment, Claim, Definition, Global, GlobalFlags, Resolved};
 use crate::elf::args::{Address, Format, Kind};
+use crate::elf::ids::{
+    AssignmentId, GlobalId, LibraryId, NameId, ObjectId, SharedSymbolIndex, SymbolId, UnitId,
+};
 use crate::elf::input::{Object, Section, SharedLibrary, SymbolPlace};
 use crate::source::Error;
-
-const NONE: u32 = u32::MAX;
 
 /// What is known of a name, which need not be a global symbol of the link.
 #[derive(Clone, Copy)]
 struct NameState {
-    global: GlobalId,
+    global: PackedOption<GlobalId>,
     /// The first archive member that offers it.
-    lazy_member: u32,
+    lazy_member: PackedOption<UnitId>,
     /// The first shared library that defines it, and its symbol there.
-    library: u32,
-    library_symbol: u32,
+    library: PackedOption<LibraryId>,
+    library_symbol: SharedSymbolIndex,
     is_in_library: bool,
     is_group_taken: bool,
     /// Whether an object outside the archives, perhaps still to come, defines it strongly.
     has_strong_object: bool,
 }
 
-const UNSEEN: NameState = NameState {
-    global: NO_GLOBAL,
-    lazy_member: NONE,
-    library: NONE,
-    library_symbol: 0,
-    is_in_library: false,
-    is_group_taken: false,
-    has_strong_object: false,
-};
+impl Default for NameState {
+    fn default() -> Self {
+        Self {
+            global: None.into(),
+            lazy_member: None.into(),
+            library: None.into(),
+            library_symbol: SharedSymbolIndex(0),
+            is_in_library: false,
+            is_group_taken: false,
+            has_strong_object: false,
+        }
+    }
+}
 
 struct Selector<'a, 'r> {
     reader: &'r CandidateReader<'a>,
-    /// During selection, `SymbolId::object` is a unit's index and `Definition::Shared::library` is
-    /// a file's. `select` renumbers both at the end.
-    units: Vec<Unit<'a>>,
-    is_taken: Vec<bool>,
-    states: Vec<NameState>,
-    globals: Vec<Global>,
+    units: Units<'a>,
+    is_taken: PrimaryMap<UnitId, bool>,
+    states: PrimaryMap<NameId, NameState>,
+    globals: PrimaryMap<GlobalId, Global<UnitId>>,
     /// Lazy archive members to extract, earliest first, each with the symbol that needs it.
-    queue: BinaryHeap<Reverse<(u32, GlobalId)>>,
+    queue: BinaryHeap<Reverse<(UnitId, GlobalId)>>,
     /// The largest size and alignment of each common symbol.
     commons: FxHashMap<GlobalId, (u64, u64)>,
-    assignments: Vec<Assignment>,
-    duplicates: Vec<SymbolId>,
+    assignments: PrimaryMap<AssignmentId, Assignment>,
+    duplicates: Vec<SymbolId<UnitId>>,
 }
 
-pub fn select<'a>(
-    reader: CandidateReader<'a>,
-    units: Vec<Unit<'a>>,
-) -> Result<Resolved<'a>, Error> {
-    let read = units.iter().filter_map(|unit| unit.read.as_deref()?.as_ref().ok());
+pub fn select<'a>(reader: CandidateReader<'a>, units: Units<'a>) -> Result<Resolved<'a>, Error> {
+    let read = units.values().filter_map(|unit| unit.read.as_deref()?.as_ref().ok());
     let contents: Vec<_> = read.map(|named| named.bytes).collect();
     let mut selector = Selector {
         reader: &reader,
-        is_taken: vec![false; units.len()],
+        is_taken: vec![false; units.len()].into(),
         units,
-        states: vec![UNSEEN; reader.names.bound()],
-        globals: Vec::with_capacity(reader.names.bound()),
+        states: vec![NameState::default(); reader.names.bound()].into(),
+        globals: PrimaryMap::with_capacity(reader.names.bound()),
         queue: BinaryHeap::new(),
         commons: FxHashMap::default(),
-        assignments: Vec::new(),
+        assignments: PrimaryMap::new(),
         duplicates: Vec::new(),
     };
     let entry = reader.cx.workers.while_mapping(&contents, || selector.run())?;
     selector.allocate_commons();
-    let Selector { units, is_taken, states, mut globals, assignments, mut duplicates, .. } =
-        selector;
+    let Selector { units, is_taken, states, globals, assignments, duplicates, .. } = selector;
 
-    let count = is_taken.iter().filter(|&&is_taken| is_taken).count();
-    let mut objects = Vec::with_capacity(count);
-    let mut mentions = Vec::with_capacity(count);
+    let count = is_taken.values().filter(|&&is_taken| is_taken).count();
+    let mut objects = PrimaryMap::with_capacity(count);
+    let mut mentions = PrimaryMap::with_capacity(count);
     let mut all_repeats = Vec::with_capacity(count);
-    let mut object_of_unit = Vec::with_capacity(units.len());
-    for (unit, is_taken) in units.into_iter().zip(is_taken) {
-        object_of_unit.push(objects.len() as u32);
-        if let Some(read) = unit.read.filter(|_| is_taken) {
-            let InternedObject { object, names, repeats, .. } = (*read)?;
+    // Only the entries of units that were taken are read.
+    let mut object_of_unit = PrimaryMap::<UnitId, ObjectId>::with_capacity(units.len());
+    for (id, unit) in units {
+        object_of_unit.push(objects.next_key());
+        if is_taken[id]
+            && let Some(read) = unit.read
+        {
+            let InternedObject { object, globals, repeats, .. } = (*read)?;
             all_repeats.push(repeats);
             objects.push(object);
-            mentions.push(names);
+            mentions.push(globals);
         }
     }
-    let with_repeats = objects.iter_mut().zip(all_repeats);
+    let with_repeats = objects.values_mut().zip(all_repeats);
     reader.cx.workers.map(with_repeats, |(object, repeats)| discard_groups(object, &repeats));
-    let mut libraries = Vec::new();
-    let mut is_needed = Vec::new();
-    let mut library_of_file = Vec::new();
-    for (source, file) in reader.sources.into_iter().zip(reader.files) {
-        library_of_file.push(libraries.len() as u32);
+    let mut libraries = PrimaryMap::new();
+    let mut is_needed = PrimaryMap::new();
+    for (file, source) in reader.sources {
         if let FileContents::Shared(library, _) = source {
             libraries.push(library);
-            is_needed.push(!file.modifiers.as_needed);
+            is_needed.push(!reader.files[file].modifiers.as_needed);
         }
     }
-    let renumber = |id: &mut SymbolId| id.object = object_of_unit[id.object as usize];
-    duplicates.iter_mut().for_each(renumber);
-    for global in &mut globals {
-        match &mut global.definition {
-            Definition::Object(symbol) | Definition::Common { symbol, .. } => renumber(symbol),
-            Definition::Shared { library, .. } => *library = library_of_file[*library as usize],
-            _ => {}
-        }
-    }
+    let renumber = |SymbolId { object, index }| SymbolId { object: object_of_unit[object], index };
+    let duplicates = duplicates.into_iter().map(renumber).collect();
+    // Going through `Vec` lets the new table reuse the memory of the old one.
+    let globals =
+        Vec::from(globals).into_iter().map(|global| global.renumbered(renumber)).collect();
     let mut link = Resolved {
         cx: reader.cx,
         objects,
@@ -128,12 +126,12 @@ pub fn select<'a>(
         libraries,
         is_needed,
         globals,
-        in_objects: Vec::new(),
+        in_objects: PrimaryMap::new(),
         names: reader.names.freeze(),
-        by_name: states.iter().map(|state| state.global).collect(),
+        by_name: states.values().map(|state| state.global).collect(),
         assignments,
-        linker_symbols: Vec::new(),
-        process_symbols: Vec::new(),
+        linker_symbols: PrimaryMap::new(),
+        process_symbols: PrimaryMap::new(),
         entry,
         versions: Default::default(),
         duplicates,
@@ -151,25 +149,30 @@ impl<'a> Selector<'a, '_> {
         let CandidateReader { cx, sources, files, .. } = self.reader;
         for (index, (name, _)) in (0..).zip(&cx.linker.symbols) {
             let id = self.global_named(name.as_bytes());
-            self.globals[id as usize].definition = Definition::Assigned(index);
-            self.globals[id as usize].claim = Claim::CommandLine;
+            self.globals[id].definition = Definition::Assigned(AssignmentId(index));
+            self.globals[id].claim = Claim::CommandLine;
         }
         for name in &cx.settings.undefined {
             self.want_named(name.as_encoded_bytes());
         }
-        if sources.iter().any(|source| matches!(source, FileContents::Archive { .. })) {
+        if sources.values().any(|source| matches!(source, FileContents::Archive { .. })) {
             self.note_strong_objects();
         }
-        for ((file, source), modifiers) in
-            (0..).zip(sources).zip(files.iter().map(|it| it.modifiers))
-        {
+        let mut next_library = LibraryId(0);
+        for (file, source) in sources {
+            let modifiers = files[file].modifiers;
             match source {
                 FileContents::Object(unit) => self.take(*unit)?,
                 FileContents::Archive { archive, first, .. } if modifiers.whole_archive => {
-                    (*first..first + archive.member_count()).try_for_each(|unit| self.take(unit))?
+                    for unit in units_of(archive, *first) {
+                        self.take(unit)?;
+                    }
                 }
                 FileContents::Archive { lazy, first, .. } => self.add_lazy_symbols(lazy, *first),
-                FileContents::Shared(library, names) => self.add_library(file, library, names),
+                FileContents::Shared(library, names) => {
+                    self.add_library(next_library, library, names);
+                    next_library.0 += 1;
+                }
             }
             self.take_wanted()?;
         }
@@ -203,14 +206,14 @@ impl<'a> Selector<'a, '_> {
     }
 
     fn note_strong_objects(&mut self) {
-        for source in &self.reader.sources {
+        for source in self.reader.sources.values() {
             if let FileContents::Object(unit) = source
                 && let Some(Ok(InternedObject { names, mentions, .. })) =
-                    self.units[*unit as usize].read.as_deref()
+                    self.units[*unit].read.as_deref()
             {
                 for (mention, &name) in mentions.iter().zip(names) {
-                    let is_strong = mention.claim(&[]) == Claim::Strong;
-                    self.states[name as usize].has_strong_object |= is_strong;
+                    let is_strong = mention.claim == Claim::Strong;
+                    self.states[name].has_strong_object |= is_strong;
                 }
             }
         }
@@ -218,8 +221,14 @@ impl<'a> Selector<'a, '_> {
 
     fn global_named(&mut self, name: &'a [u8]) -> GlobalId {
         let name = self.reader.names.intern(name);
-        self.states.resize(self.reader.names.bound(), UNSEEN);
+        self.add_new_names();
         self.global(name)
+    }
+
+    /// Gives a state to each name that has been interned since the last call.
+    fn add_new_names(&mut self) {
+        let count = self.reader.names.bound() - self.states.len();
+        self.states.extend(std::iter::repeat_n(NameState::default(), count));
     }
 
     fn want_named(&mut self, name: &'a [u8]) -> GlobalId {
@@ -230,63 +239,69 @@ impl<'a> Selector<'a, '_> {
 
     #[inline]
     fn global(&mut self, name: NameId) -> GlobalId {
-        let state = &mut self.states[name as usize];
-        if state.global == NO_GLOBAL {
-            state.global = self.globals.len() as GlobalId;
-            let (claim, definition) = match state.library {
-                NONE => (Claim::None, Definition::Undefined),
-                library => {
-                    (Claim::Shared, Definition::Shared { library, index: state.library_symbol })
-                }
-            };
-            let flags =
-                if state.is_in_library { GlobalFlags::IN_LIBRARY } else { GlobalFlags::empty() };
-            let visibility = elf::STV_DEFAULT;
-            self.globals.push(Global { name, definition, claim, visibility, flags, version: 0 });
+        let state = &mut self.states[name];
+        if let Some(id) = state.global.expand() {
+            return id;
         }
-        state.global
+        let (claim, definition) = match state.library.expand() {
+            None => (Claim::None, Definition::Undefined),
+            Some(library) => {
+                (Claim::Shared, Definition::Shared { library, index: state.library_symbol })
+            }
+        };
+        let flags =
+            if state.is_in_library { GlobalFlags::IN_LIBRARY } else { GlobalFlags::empty() };
+        let visibility = elf::STV_DEFAULT;
+        let id =
+            self.globals.push(Global { name, definition, claim, visibility, flags, version: 0 });
+        state.global = id.into();
+        id
     }
 
     #[inline]
     fn want(&mut self, id: GlobalId, how: GlobalFlags) {
-        let global = &mut self.globals[id as usize];
+        let global = &mut self.globals[id];
         global.flags |= how;
-        if global.claim == Claim::None {
-            let member = self.states[global.name as usize].lazy_member;
-            let is_open = self.is_taken.get(member as usize) == Some(&false);
-            self.queue.extend(is_open.then_some(Reverse((member, id))));
+        if global.claim == Claim::None
+            && let Some(member) = self.states[global.name].lazy_member.expand()
+            && !self.is_taken[member]
+        {
+            self.queue.push(Reverse((member, id)));
         }
     }
 
-    fn add_lazy_symbols(&mut self, lazy: &LazySymbols, first_unit: u32) {
-        for (name, member) in lazy.all() {
-            let unit = first_unit + member;
-            let state = &mut self.states[name as usize];
-            state.lazy_member = state.lazy_member.min(unit);
-            let Some(global) = self.globals.get(state.global as usize) else { continue };
+    fn add_lazy_symbols(&mut self, lazy: &LazySymbols, first_unit: UnitId) {
+        for (name, unit) in lazy.all(first_unit) {
+            let state = &mut self.states[name];
+            if state.lazy_member.is_none() {
+                state.lazy_member = unit.into();
+            }
+            let Some(id) = state.global.expand() else { continue };
+            let global = &self.globals[id];
             let is_wanted = global.flags.intersects(GlobalFlags::REQUIRED | GlobalFlags::WANTED);
             if global.claim == Claim::None && is_wanted || global.claim == Claim::Common {
-                self.queue.push(Reverse((unit, state.global)));
+                self.queue.push(Reverse((unit, id)));
             }
         }
     }
 
-    fn add_library(&mut self, file: u32, library: &SharedLibrary, names: &[NameId]) {
+    fn add_library(&mut self, library_id: LibraryId, library: &SharedLibrary, names: &[NameId]) {
         self.trace(&library.name);
-        for ((index, symbol), &name) in (0..).zip(&library.symbols).zip(names) {
-            let state = &mut self.states[name as usize];
+        for ((index, symbol), &name) in library.symbols.iter().zip(names) {
+            let state = &mut self.states[name];
             state.is_in_library = true;
-            let is_first = symbol.is_defined && symbol.is_default && state.library == NONE;
+            let is_first = symbol.is_defined && symbol.is_default && state.library.is_none();
             if is_first {
-                state.library = file;
+                state.library = library_id.into();
                 state.library_symbol = index;
             }
-            if let Some(global) = self.globals.get_mut(state.global as usize) {
+            if let Some(id) = state.global.expand() {
+                let global = &mut self.globals[id];
                 global.flags |= GlobalFlags::IN_LIBRARY;
                 if is_first && global.claim == Claim::None && global.visibility == elf::STV_DEFAULT
                 {
                     global.claim = Claim::Shared;
-                    global.definition = Definition::Shared { library: file, index };
+                    global.definition = Definition::Shared { library: library_id, index };
                 }
             }
             // A reference with a version is to another shared library.
@@ -306,23 +321,23 @@ impl<'a> Selector<'a, '_> {
 
     fn take_wanted(&mut self) -> Result<(), Error> {
         while let Some(Reverse((unit, id))) = self.queue.pop() {
-            if !self.is_taken[unit as usize] && self.is_still_wanted(unit, id)? {
+            if !self.is_taken[unit] && self.is_still_wanted(unit, id)? {
                 self.take(unit)?;
             }
         }
         Ok(())
     }
 
-    fn is_still_wanted(&mut self, unit: u32, id: GlobalId) -> Result<bool, Error> {
-        let Global { name, claim, .. } = self.globals[id as usize];
-        let has_strong_object = self.states[name as usize].has_strong_object;
+    fn is_still_wanted(&mut self, unit: UnitId, id: GlobalId) -> Result<bool, Error> {
+        let Global { name, claim, .. } = self.globals[id];
+        let has_strong_object = self.states[name].has_strong_object;
         if claim != Claim::Common && (claim != Claim::None || !has_strong_object) {
             return Ok(claim == Claim::None);
         }
         let InternedObject { object, names, mentions, .. } = self.read(unit)?;
         let mut own = object.symbols.globals().zip(names.iter().zip(mentions));
         let strong =
-            own.find(|(_, (own, mention))| **own == name && mention.claim(&[]) == Claim::Strong);
+            own.find(|(_, (own, mention))| **own == name && mention.claim == Claim::Strong);
         Ok(match strong.map(|(index, _)| object.symbols.get(index)) {
             // It would only clash with the object's definition.
             Some(_) if has_strong_object => false,
@@ -332,54 +347,61 @@ impl<'a> Selector<'a, '_> {
         })
     }
 
-    fn read(&mut self, unit: u32) -> Result<&mut InternedObject<'a>, Error> {
-        let Unit { file, read } = &mut self.units[unit as usize];
-        let read = read.get_or_insert_with(|| Box::new(self.reader.read_unit(unit, *file)));
-        self.states.resize(self.reader.names.bound(), UNSEEN);
-        read.as_mut().as_mut().map_err(|error| error.clone())
+    fn read(&mut self, unit: UnitId) -> Result<&mut InternedObject<'a>, Error> {
+        let Unit { file, read } = &mut self.units[unit];
+        if read.is_none() {
+            *read = Some(Box::new(self.reader.read_unit(unit, *file)));
+            self.add_new_names();
+        }
+        let read = self.units[unit].read.as_deref_mut().expect("the unit has just been read");
+        read.as_mut().map_err(|error| error.clone())
     }
 
-    fn object(&self, unit: u32) -> &Object<'a> {
-        match self.units[unit as usize].read.as_deref() {
+    fn object(&self, unit: UnitId) -> &Object<'a> {
+        match self.units[unit].read.as_deref() {
             Some(Ok(named)) => &named.object,
             _ => unreachable!("a unit is read before it is taken"),
         }
     }
 
-    fn take(&mut self, unit: u32) -> Result<(), Error> {
-        self.is_taken[unit as usize] = true;
+    fn take(&mut self, unit: UnitId) -> Result<(), Error> {
+        self.is_taken[unit] = true;
         let named = self.read(unit)?;
         let name = named.object.name;
         let indices = named.object.symbols.globals();
-        let mut names = std::mem::take(&mut named.names);
+        let names = std::mem::take(&mut named.names);
         let mentions = std::mem::take(&mut named.mentions);
         let signatures = std::mem::take(&mut named.signatures);
         self.trace(&name);
 
         let is_repeat = |&signature: &NameId| {
-            std::mem::replace(&mut self.states[signature as usize].is_group_taken, true)
+            std::mem::replace(&mut self.states[signature].is_group_taken, true)
         };
-        let repeats: Vec<_> = signatures.iter().map(is_repeat).collect();
-        // From here on the list holds globals instead of names.
-        names.iter_mut().for_each(|name| *name = self.global(*name));
-        for ((index, &id), mention) in indices.zip(&names).zip(mentions) {
-            self.enter(id, SymbolId { object: unit, index }, mention, mention.claim(&repeats));
+        let repeats = signatures.iter().map(is_repeat).collect();
+        let globals: Vec<_> = names.into_iter().map(|name| self.global(name)).collect();
+        for ((index, &id), mention) in indices.zip(&globals).zip(mentions) {
+            self.enter(
+                id,
+                SymbolId { object: unit, index },
+                mention,
+                mention.claim_given(&repeats),
+            );
         }
         let named = self.read(unit)?;
-        named.names = names;
+        named.globals = globals;
         named.repeats = repeats;
         Ok(())
     }
 
     #[inline]
-    fn enter(&mut self, id: GlobalId, symbol: SymbolId, mention: Mention, claim: Claim) {
+    fn enter(&mut self, id: GlobalId, symbol: SymbolId<UnitId>, mention: Mention, claim: Claim) {
         if claim == Claim::Common {
             let common = self.object(symbol.object).symbols.get(symbol.index);
             let (size, align) = self.commons.entry(id).or_default();
             *size = common.size.max(*size);
             *align = common.value.max(*align);
         }
-        let global = &mut self.globals[id as usize];
+        let global = &mut self.globals[id];
         let visibility = mention.visibility;
         if visibility != elf::STV_DEFAULT {
             // The strictest visibility wins. Apart from the default, a lower number is stricter.
@@ -409,18 +431,18 @@ impl<'a> Selector<'a, '_> {
     }
 
     /// Handles a second definition of a name. It is no duplicate if both have the same address.
-    fn enter_again(&mut self, id: GlobalId, earlier: SymbolId, later: SymbolId) {
+    fn enter_again(&mut self, id: GlobalId, earlier: SymbolId<UnitId>, later: SymbolId<UnitId>) {
         let [first, second] =
             [earlier, later].map(|it| self.object(it.object).symbols.get(it.index));
         let is_same = (first.place, first.value) == (second.place, second.value)
             && (first.place == SymbolPlace::Absolute || earlier.object == later.object);
         if !is_same {
-            let is_clash = self.globals[id as usize].claim == Claim::Strong
+            let is_clash = self.globals[id].claim == Claim::Strong
                 && !self.reader.cx.settings.allows_duplicates;
             self.duplicates.extend(is_clash.then_some(later));
         } else if Versioned::split(self.object(later.object).symbols.name(&second)).is_some() {
             // `.symver f, f@@V` leaves both names in the object.
-            self.globals[id as usize].definition = Definition::Object(later);
+            self.globals[id].definition = Definition::Object(later);
         }
     }
 
@@ -429,10 +451,10 @@ impl<'a> Selector<'a, '_> {
         let mut commons: Vec<_> = self.commons.drain().collect();
         commons.sort_unstable();
         for (id, (size, align)) in commons {
-            let global = &mut self.globals[id as usize];
+            let global = &mut self.globals[id];
             if let (Claim::Common, Definition::Object(symbol)) = (global.claim, global.definition)
                 && let Some(Ok(InternedObject { object, .. })) =
-                    self.units[symbol.object as usize].read.as_deref_mut()
+                    self.units[symbol.object].read.as_deref_mut()
             {
                 let common = object.symbols.get(symbol.index);
                 let large_data = self.reader.cx.machine.features.large_data;
@@ -442,9 +464,9 @@ impl<'a> Selector<'a, '_> {
                     _ => (b".bss", elf::SHF_ALLOC),
                 };
                 let flags = elf::SHF_ALLOC | elf::SHF_WRITE | flag;
-                global.definition =
-                    Definition::Common { symbol, section: object.sections.len() as u32 };
-                object.sections.push(Section::new(name, elf::SHT_NOBITS, flags, size, align));
+                let section =
+                    object.sections.push(Section::new(name, elf::SHT_NOBITS, flags, size, align));
+                global.definition = Definition::Common { symbol, section };
             }
         }
     }

@@ -5,12 +5,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::linker_symbol::LinkerSymbol;
 use super::names::Versioned;
-use super::resolved::{Assignment, Claim, Definition, GlobalId, Place, ProcessSymbol, Resolved};
+use super::resolved::{Assignment, Claim, Definition, Place, ProcessSymbol, Resolved};
+use crate::elf::ids::GlobalId;
 use crate::elf::support::demangled;
 use crate::source::{Diagnostic, Error, ErrorKind, nearest};
 
 fn with_claim_below(link: &Resolved, claim: Claim) -> Vec<GlobalId> {
-    (0..link.globals.len() as GlobalId).filter(|&id| link.global(id).claim < claim).collect()
+    link.globals.keys().filter(|&id| link.global(id).claim < claim).collect()
 }
 
 /// Binds each reference to `name@VERSION` to an object's `name@@VERSION`, or to a library's.
@@ -30,20 +31,20 @@ pub fn bind_versions(link: &mut Resolved) {
         plain.is_none()
     });
     if !redirected.is_empty() {
-        for mention in link.mentions.iter_mut().flatten() {
+        for mention in link.mentions.values_mut().flatten() {
             *mention = redirected.get(mention).copied().unwrap_or(*mention);
         }
     }
-    for (library, contents) in (0..).zip(&link.libraries) {
+    for (library, contents) in &link.libraries {
         if wanted.is_empty() {
             return;
         }
-        for (index, symbol) in (0..).zip(&contents.symbols).filter(|(_, it)| it.is_defined) {
+        for (index, symbol) in contents.symbols.iter().filter(|(_, it)| it.is_defined) {
             if let Some(id) =
                 symbol.version.and_then(|version| wanted.remove(&(symbol.name, version)))
             {
-                link.globals[id as usize].definition = Definition::Shared { library, index };
-                link.globals[id as usize].claim = Claim::Shared;
+                link.globals[id].definition = Definition::Shared { library, index };
+                link.globals[id].claim = Claim::Shared;
             }
         }
     }
@@ -57,7 +58,7 @@ pub fn define_linker_symbols(link: &mut Resolved) {
     let asked: FxHashSet<_> = asked.collect();
     let mut present = FxHashSet::default();
     if !asked.is_empty() {
-        let found = link.cx.workers.map(&link.objects, |object| {
+        let found = link.cx.workers.map(link.objects.values(), |object| {
             let special = object.kept().filter(|(_, section)| !section.family.is_usual());
             let names = special.filter_map(|(_, section)| asked.get(section.name).copied());
             names.collect::<Vec<_>>()
@@ -72,13 +73,12 @@ pub fn define_linker_symbols(link: &mut Resolved) {
         if let Some((linker_symbol, visibility)) =
             of_section.or(LinkerSymbol::named(name, link.cx.machine, link.is_dynamic))
         {
-            let global = &mut link.globals[id as usize];
-            global.definition = Definition::LinkerSymbol(link.linker_symbols.len() as u32);
+            let global = &mut link.globals[id];
+            global.definition = Definition::LinkerSymbol(link.linker_symbols.push(linker_symbol));
             global.claim = Claim::Weak;
             if global.visibility == elf::STV_DEFAULT {
                 global.visibility = visibility;
             }
-            link.linker_symbols.push(linker_symbol);
         }
     }
 }
@@ -91,24 +91,22 @@ pub fn bind_to_process(link: &mut Resolved, find: ProcessLookup) {
     let entry = link.entry.and_then(|entry| entry.base);
     for id in with_claim_below(link, Claim::Shared).into_iter().filter(|&id| Some(id) != entry) {
         if let Some(found) = find(link.name(id)) {
-            link.globals[id as usize].definition =
-                Definition::Process(link.process_symbols.len() as u32);
-            link.globals[id as usize].claim = Claim::Shared;
-            link.process_symbols.push(found);
+            link.globals[id].definition = Definition::Process(link.process_symbols.push(found));
+            link.globals[id].claim = Claim::Shared;
         }
     }
 }
 
 /// Follows each `--defsym` to a symbol that is not one, and checks that it is defined here.
 pub fn check_assignments(link: &mut Resolved) -> Result<(), Error> {
-    for index in 0..link.assignments.len() {
+    for index in link.assignments.keys() {
         link.assignments[index] = flattened(link, link.assignments[index])?;
     }
     let is_elsewhere = |link: &Resolved, assignment: &Assignment| {
         matches!(link.resolution_of(*assignment).place, Place::Undefined | Place::Imported)
     };
     let missing =
-        link.assignments.iter().filter(|it| is_elsewhere(link, it)).filter_map(|it| it.base);
+        link.assignments.values().filter(|it| is_elsewhere(link, it)).filter_map(|it| it.base);
     Error::check(ErrorKind::Link, missing, |id| {
         describe_undefined(link, id)
             .at("the command line")
@@ -120,7 +118,7 @@ fn flattened(link: &Resolved, mut assignment: Assignment) -> Result<Assignment, 
     for _ in 0..=link.assignments.len() {
         let base = assignment.base.map(|base| link.global(base).definition);
         let Some(Definition::Assigned(index)) = base else { return Ok(assignment) };
-        let inner = link.assignments[index as usize];
+        let inner = link.assignments[index];
         assignment = Assignment { offset: inner.offset.wrapping_add(assignment.offset), ..inner };
     }
     Err(Diagnostic::new("a --defsym is defined in terms of itself").error(ErrorKind::Link))
@@ -130,8 +128,7 @@ fn flattened(link: &Resolved, mut assignment: Assignment) -> Result<Assignment, 
 pub fn describe_undefined(link: &Resolved, id: GlobalId) -> Diagnostic {
     let name = link.name(id);
     let problem = Diagnostic::new(format!("undefined symbol `{}`", demangled(name)));
-    let defined =
-        (0..link.globals.len() as GlobalId).filter(|&it| link.global(it).claim != Claim::None);
+    let defined = link.globals.keys().filter(|&it| link.global(it).claim != Claim::None);
     let defined = defined.filter_map(|it| str::from_utf8(link.name(it)).ok());
     let similar = str::from_utf8(name).ok().and_then(|name| nearest(name, defined));
     problem.suggesting(similar.map(|similar| demangled(similar.as_bytes())).as_deref())

@@ -3,6 +3,7 @@
 
 use std::ffi::OsStr;
 
+use cranelift_entity::{EntityRef, PrimaryMap};
 use object::elf::{self, VersionIndex, VersymIndex};
 use object::write::elf::{GnuHashTable, Verdef, Vernaux, Verneed};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -10,8 +11,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::facts::Needs;
 use super::tables::Tables;
 use super::usage::Usage;
+use crate::elf::ids::{GlobalId, LibraryId, SharedSymbolIndex};
 use crate::elf::input::VersionScript;
-use crate::elf::resolve::{Claim, GlobalFlags, GlobalId, Key, Resolved, Versioned};
+use crate::elf::resolve::{Claim, GlobalFlags, Key, Resolved, Versioned};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 const LARGEST_VERSION_INDEX: u16 = 0x7fff;
@@ -21,8 +23,8 @@ pub enum DynamicOrigin {
     Global(GlobalId),
     /// Another name of a copied variable, which no object mentions.
     Alias {
-        library: u32,
-        index: u32,
+        library: LibraryId,
+        index: SharedSymbolIndex,
     },
 }
 
@@ -31,7 +33,7 @@ pub struct DynamicSymbols {
     /// Each with the offset of its name. The null symbol is left out.
     pub symbols: Vec<(DynamicOrigin, u32)>,
     /// By global: its index in the output's table, or 0.
-    pub indices: Vec<u32>,
+    pub indices: PrimaryMap<GlobalId, u32>,
     pub strings: Vec<u8>,
     /// The dynamic section's entries that name a string.
     pub named_entries: Vec<(elf::DynamicTag, u32)>,
@@ -61,8 +63,11 @@ type Requirements<'a> = Vec<(&'a [u8], u16)>;
 
 impl DynamicSymbols {
     pub fn new(link: &Resolved, usage: &Usage, tables: &Tables) -> Result<Self, Error> {
-        let mut this =
-            Self { strings: vec![0], indices: vec![0; link.globals.len()], ..Self::default() };
+        let mut this = Self {
+            strings: vec![0],
+            indices: vec![0; link.globals.len()].into(),
+            ..Self::default()
+        };
         let needed = this.name_dependencies(link);
         let mut candidates = candidates(link, usage, tables);
         let unhashed = candidates.iter().filter(|it| it.hash.is_none()).count();
@@ -76,7 +81,7 @@ impl DynamicSymbols {
             let name = this.add_string(candidate.name);
             this.symbols.push((candidate.origin, name));
             if let DynamicOrigin::Global(id) = candidate.origin {
-                this.indices[id as usize] = index;
+                this.indices[id] = index;
             }
         }
 
@@ -117,7 +122,7 @@ impl DynamicSymbols {
     /// Gives the name of each needed library, and where it is among the strings.
     fn name_dependencies<'a>(&mut self, link: &Resolved<'a>) -> Vec<(&'a [u8], u32)> {
         let settings = link.cx.settings;
-        let libraries = link.libraries.iter().zip(&link.is_needed).filter(|(_, it)| **it);
+        let libraries = link.libraries.values().zip(link.is_needed.values()).filter(|(_, it)| **it);
         let needed: Vec<_> =
             libraries.map(|(it, _)| (it.soname, self.add_string(it.soname))).collect();
         self.named_entries.extend(needed.iter().map(|&(_, name)| (elf::DT_NEEDED, name)));
@@ -182,11 +187,11 @@ impl DynamicSymbols {
             let (own, shared) = match origin {
                 DynamicOrigin::Global(id) => (link.global(id).version, link.shared_symbol(id)),
                 DynamicOrigin::Alias { library, index } => {
-                    (0, Some((library, &link.libraries[library as usize].symbols[index as usize])))
+                    (0, Some((library, &link.libraries[library].symbols[index])))
                 }
             };
             let required = shared.and_then(|(library, symbol)| {
-                let soname = link.libraries[library as usize].soname;
+                let soname = link.libraries[library].soname;
                 let version = symbol.version?;
                 let of_library = requirements.get_mut(soname)?;
                 Some(*known.entry((soname, version)).or_insert_with(|| {
@@ -249,14 +254,17 @@ fn candidates<'a>(link: &Resolved<'a>, usage: &Usage, tables: &Tables) -> Vec<Ca
     };
     let count = link.globals.len();
     let found = link.cx.workers.map((0..count).step_by(GLOBALS_PER_TASK), |start| {
-        let ids = start as GlobalId..count.min(start + GLOBALS_PER_TASK) as GlobalId;
+        let ids = (start..count.min(start + GLOBALS_PER_TASK)).map(GlobalId::new);
         ids.filter_map(of_global).collect::<Vec<_>>()
     });
     let mut candidates = found.concat();
-    for (library, contents) in (0..).zip(&link.libraries).filter(|_| !tables.copies.is_empty()) {
-        for (index, symbol) in (0..).zip(&contents.symbols) {
+    if tables.copies.is_empty() {
+        return candidates;
+    }
+    for (library, contents) in &link.libraries {
+        for (index, symbol) in &contents.symbols {
             let is_copied =
-                symbol.is_variable() && tables.copy_at((library, symbol.value)).is_some();
+                symbol.is_variable() && tables.copy_at((Some(library), symbol.value)).is_some();
             if is_copied && symbol.is_default && link.find(symbol.name).is_none() {
                 let hash = Some(elf::gnu_hash(symbol.name));
                 candidates.push(Candidate {

@@ -1,10 +1,12 @@
 //! What is known of each symbol before the scan, and what the scan finds that it needs.
 
 use bitflags::bitflags;
+use cranelift_entity::PrimaryMap;
 use object::elf;
 
 use crate::elf::args::Kind;
-use crate::elf::resolve::{GlobalFlags, GlobalId, Key, Place, Resolved, SymbolId};
+use crate::elf::ids::{GlobalId, ObjectId, SymbolId, SymbolIndex};
+use crate::elf::resolve::{GlobalFlags, Key, Place, Resolved};
 use crate::reloc::Facts;
 
 /// The span of a 32-bit displacement, less room for the linker's own sections.
@@ -77,7 +79,7 @@ pub struct FactFinder<'a, 'l> {
     link: &'l Resolved<'a>,
     /// Whether all of the image is within reach of all of its code.
     is_compact: bool,
-    of_globals: Vec<SymbolFacts>,
+    of_globals: PrimaryMap<GlobalId, SymbolFacts>,
 }
 
 impl<'a, 'l> FactFinder<'a, 'l> {
@@ -85,27 +87,29 @@ impl<'a, 'l> FactFinder<'a, 'l> {
         let size = loaded_size.saturating_add(4 * link.cx.page_size());
         let is_compact =
             !link.cx.is_64() || size < REACH && link.cx.linker.section_starts.is_empty();
-        let mut finder = Self { link, is_compact, of_globals: Vec::new() };
-        let of_global = |id| finder.find(Key::Global(id as GlobalId));
-        finder.of_globals = link.cx.workers.tabulate(link.globals.len(), of_global);
+        let mut finder = Self { link, is_compact, of_globals: PrimaryMap::new() };
+        let of_global = |id| finder.find(Key::Global(id));
+        finder.of_globals = link.cx.workers.tabulate_ids(&link.globals, of_global);
         finder
     }
 
     /// For each of an object's symbols.
-    pub fn of_object(&self, object: u32) -> Vec<SymbolFacts> {
+    pub fn of_object(&self, object: ObjectId) -> PrimaryMap<SymbolIndex, SymbolFacts> {
         let symbols = &self.link.object(object).symbols;
         let of_symbol = |index| match self.link.key(SymbolId { object, index }) {
-            Key::Global(id) => match self.of_globals[id as usize] {
+            Key::Global(id) => match self.of_globals[id] {
                 facts if facts.contains(SymbolFacts::MISSING) && symbols.get(index).is_weak() => {
                     facts - SymbolFacts::MISSING
                 }
                 facts => facts,
             },
             // The null symbol adds nothing to its addend, which is right wherever the image is.
-            local if index == 0 => self.find(local) - SymbolFacts::STAYS - SymbolFacts::ORDINARY,
+            local if index == SymbolIndex::NULL => {
+                self.find(local) - SymbolFacts::STAYS - SymbolFacts::ORDINARY
+            }
             local => self.find(local),
         };
-        (0..symbols.count()).map(of_symbol).collect()
+        symbols.summaries.keys().map(of_symbol).collect()
     }
 
     fn find(&self, key: Key) -> SymbolFacts {

@@ -17,16 +17,18 @@ pub use rules::Use;
 pub use tables::{CopiedVariable, Slot, SymbolEntries, Tables, Value, lacks};
 pub use usage::Usage;
 
+use cranelift_entity::PrimaryMap;
+
 use super::gc::{Fde, Live};
 use super::resolve::Resolved;
+use crate::elf::ids::ObjectId;
 use crate::reloc::Dynamic;
 use crate::source::Error;
 
 /// Everything about a link that is settled before addresses are.
 pub struct Plan<'a> {
     pub link: Resolved<'a>,
-    /// For each object.
-    pub fdes: Vec<Vec<Fde>>,
+    pub fdes: PrimaryMap<ObjectId, Vec<Fde>>,
     pub usage: Usage<'a>,
     pub tables: Tables<'a>,
     /// Empty unless the output is dynamic.
@@ -57,7 +59,7 @@ pub struct RecordCounts {
 impl Plan<'_> {
     pub fn record_counts(&self) -> RecordCounts {
         let mut counts = RecordCounts::default();
-        for slot in &self.tables.slots {
+        for slot in self.tables.slots.values() {
             match slot.relocation {
                 _ if slot.is_for_stub() => counts.for_stubs += 1,
                 Some((Dynamic::Relative, _)) => counts.relative += 1,
@@ -65,7 +67,7 @@ impl Plan<'_> {
                 None => {}
             }
         }
-        for object in &self.usage.objects {
+        for object in self.usage.objects.values() {
             counts.relative += object.findings.relative.len() as u64;
             counts.other += object.findings.symbolic.len() as u64;
         }

@@ -5,10 +5,9 @@ use rustc_hash::FxHashSet;
 
 use super::rules::Rules;
 use crate::elf::args::{Format, Kind};
+use crate::elf::ids::{GlobalId, SectionId, SymbolId, SymbolIndex};
 use crate::elf::input::{Record, type_name};
-use crate::elf::resolve::{
-    Definition, GlobalId, Key, Place, Resolved, SectionId, SymbolId, describe_undefined,
-};
+use crate::elf::resolve::{Definition, Key, Place, Resolved, describe_undefined};
 use crate::elf::support::{demangled, text};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -27,12 +26,19 @@ pub enum Fault {
     CannotPreempt,
 }
 
+/// What a problem is about. An object's problems are reported once for each subject and fault.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Subject {
+    Symbol(SymbolIndex),
+    RelocationType(u32),
+    Object,
+}
+
 #[derive(Clone, Copy)]
 pub struct Problem {
     pub section: SectionId,
     pub record: usize,
-    /// What it is about, so that it is reported once for each object: a symbol, or a type.
-    pub subject: u32,
+    pub subject: Subject,
     pub fault: Fault,
 }
 
@@ -91,7 +97,7 @@ fn defining_file(link: &Resolved, key: Key) -> Option<String> {
         Definition::Object(symbol) | Definition::Common { symbol, .. } => {
             Some(link.object(symbol.object).name.to_string())
         }
-        Definition::Shared { library, .. } => Some(link.libraries[library as usize].name.into()),
+        Definition::Shared { library, .. } => Some(link.libraries[library].name.into()),
         _ => None,
     }
 }

@@ -4,15 +4,17 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 
+use cranelift_entity::PrimaryMap;
 use object::elf;
 use rustc_hash::FxHashSet;
 
 use super::facts::{Needs, SymbolFacts};
-use super::problems::{Fault, Problem};
+use super::problems::{Fault, Problem, Subject};
 use super::rules::{Rules, Use, Variant};
 use crate::elf::args::{Format, Kind};
+use crate::elf::ids::{ObjectId, SectionId, SectionIndex, SymbolId, SymbolIndex};
 use crate::elf::input::{Context, Record, RecordFormat, Section};
-use crate::elf::resolve::{Key, Place, Resolved, SectionId, SymbolId};
+use crate::elf::resolve::{Key, Place, Resolved};
 use crate::reloc::{Action, Source, Traits};
 
 /// How far beyond a rewritten instruction the record that it consumes may lie.
@@ -21,7 +23,7 @@ const LONGEST_SEQUENCE: u64 = 32;
 /// A record, by its section and its index there.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct RecordId {
-    pub section: u32,
+    pub section: SectionIndex,
     pub record: u32,
 }
 
@@ -33,9 +35,9 @@ pub struct Findings {
     /// Pointers for which the loader looks up the symbol.
     pub symbolic: Vec<RecordId>,
     /// Sections with a record whose addend must change, since its target is merged or dead.
-    pub adjusted: Vec<u32>,
+    pub adjusted: Vec<SectionIndex>,
     /// Sections that must stay whole, since some reference does not tell which string it means.
-    pub unmergeable: Vec<u32>,
+    pub unmergeable: Vec<SectionIndex>,
     pub has_text_relocations: bool,
     pub problems: Vec<Problem>,
 }
@@ -55,14 +57,14 @@ impl Findings {
 pub struct Scanner<'a, 's> {
     pub link: &'s Resolved<'a>,
     pub rules: &'s Rules<'a>,
-    pub object: u32,
-    pub facts: &'s [SymbolFacts],
-    pub needs: &'s [AtomicU16],
+    pub object: ObjectId,
+    pub facts: &'s PrimaryMap<SymbolIndex, SymbolFacts>,
+    pub needs: &'s PrimaryMap<SymbolIndex, AtomicU16>,
     /// How often each variant was chosen.
     pub tally: Vec<u64>,
     pub findings: Findings,
     /// A mistake is reported once for each symbol.
-    pub reported: FxHashSet<(u32, Fault)>,
+    pub reported: FxHashSet<(Subject, Fault)>,
 }
 
 /// A record's addend, where the linker can tell it without the row's formula.
@@ -75,7 +77,7 @@ pub fn known_addend(cx: Context, variant: &Variant, record: &Record, data: &[u8]
 }
 
 impl Scanner<'_, '_> {
-    pub fn scan(&mut self, index: u32, range: Range<usize>) {
+    pub fn scan(&mut self, index: SectionIndex, range: Range<usize>) {
         // The commonest format gets a loop of its own, in which a record's layout is constant.
         const RELA_64: RecordFormat = RecordFormat { is_64: true, has_addends: true };
         match self.link.cx.records() {
@@ -85,21 +87,21 @@ impl Scanner<'_, '_> {
     }
 
     #[inline(always)]
-    fn scan_as(&mut self, format: RecordFormat, index: u32, range: Range<usize>) {
+    fn scan_as(&mut self, format: RecordFormat, index: SectionIndex, range: Range<usize>) {
         let Self { link, rules, .. } = *self;
         let section = link.section(SectionId { object: self.object, index });
         let is_loaded = usize::from(section.is_loaded());
         let bytes = &section.records[range.start * format.stride()..range.end * format.stride()];
         let mut records = range.zip(format.all(bytes));
-        let mut known_inside = ((0, 0), 0..0);
+        let mut known_inside = ((SymbolIndex::NULL, 0), 0..0);
         while let Some((nth, record)) = records.next() {
             let site = RecordId { section: index, record: nth as u32 };
-            let Some(&facts) = self.facts.get(record.symbol as usize) else {
-                self.report(site, 0, Fault::NoSuchSymbol);
+            let Some(&facts) = self.facts.get(record.symbol) else {
+                self.report(site, Subject::Object, Fault::NoSuchSymbol);
                 continue;
             };
             let Some(chosen) = rules.choose(&record, facts, section.data) else {
-                self.report(site, record.kind, Fault::UnknownType);
+                self.report(site, Subject::RelocationType(record.kind), Fault::UnknownType);
                 continue;
             };
             let variant = &rules.variants[chosen];
@@ -131,21 +133,23 @@ impl Scanner<'_, '_> {
                         outcome = Err(Fault::UnexpectedCode);
                     }
                 }
-                outcome.unwrap_or_else(|fault| self.report(site, record.symbol, fault));
+                if let Err(fault) = outcome {
+                    self.report(site, Subject::Symbol(record.symbol), fault);
+                }
             }
         }
     }
 
     #[inline]
-    fn ask(&self, symbol: u32, needs: Needs) {
-        let known = &self.needs[symbol as usize];
+    fn ask(&self, symbol: SymbolIndex, needs: Needs) {
+        let known = &self.needs[symbol];
         // Reading first spares a locked instruction, and keeps the line shared between threads.
         if known.load(Relaxed) & needs.bits() != needs.bits() {
             known.fetch_or(needs.bits(), Relaxed);
         }
     }
 
-    fn report(&mut self, site: RecordId, subject: u32, fault: Fault) {
+    fn report(&mut self, site: RecordId, subject: Subject, fault: Fault) {
         if self.reported.insert((subject, fault)) {
             let section = SectionId { object: self.object, index: site.section };
             self.findings.problems.push(Problem {

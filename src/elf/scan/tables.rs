@@ -5,13 +5,16 @@
 //! All ways of taking a function's address must agree. An IFUNC's address is what its resolver
 //! returns, unless some code or pointer needs it at link time. Then it is its stub's, everywhere.
 
+use cranelift_entity::packed_option::PackedOption;
+use cranelift_entity::{PrimaryMap, entity_impl};
 use object::elf;
 use rustc_hash::FxHashMap;
 
 use super::facts::{Needs, facts_of_output};
 use super::usage::Usage;
 use crate::elf::args::{Format, Kind};
-use crate::elf::resolve::{Definition, GlobalFlags, GlobalId, Key, Place, Resolved, SymbolId};
+use crate::elf::ids::{GlobalId, LibraryId, SlotId, SymbolId};
+use crate::elf::resolve::{Definition, GlobalFlags, Key, Place, Resolved};
 use crate::reloc::{Dynamic, Facts, Source, Template};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -63,13 +66,13 @@ impl Slot {
     }
 }
 
-/// One symbol's entries: indices into the GOT, and an offset into the stubs.
+/// One symbol's entries: slots of the GOT, and an offset into the stubs.
 #[derive(Clone, Copy, Default)]
 pub struct SymbolEntries {
-    pub slot: u32,
-    pub tp_slot: u32,
-    pub gd_slot: u32,
-    pub desc_slot: u32,
+    pub slot: SlotId,
+    pub tp_slot: SlotId,
+    pub gd_slot: SlotId,
+    pub desc_slot: SlotId,
     pub stub: Option<u64>,
     /// Whether the stub is a canonical PLT entry: its address serves as the symbol's.
     pub is_canonical: bool,
@@ -78,7 +81,7 @@ pub struct SymbolEntries {
 pub struct PlacedStub<'a> {
     pub template: &'a Template,
     pub offset: u64,
-    pub slot: u32,
+    pub slot: SlotId,
 }
 
 /// The target of a copy relocation: space in an executable for a shared library's variable.
@@ -97,32 +100,39 @@ pub struct Area {
     pub align: u64,
 }
 
+/// A symbol that has a slot or a stub.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct EntriesId(u32);
+entity_impl!(EntriesId);
+
+/// The module that defines a variable, where `None` is this process, and its address there.
+type Origin = (Option<LibraryId>, u64);
+
 #[derive(Default)]
 pub struct Tables<'a> {
-    pub slots: Vec<Slot>,
-    pub entries: Vec<SymbolEntries>,
-    /// Indices into `entries`. A symbol without any has `u32::MAX` here, or is not in the map.
-    of_globals: Vec<u32>,
-    of_locals: FxHashMap<SymbolId, u32>,
-    pub ld_slot: u32,
+    pub slots: PrimaryMap<SlotId, Slot>,
+    pub entries: PrimaryMap<EntriesId, SymbolEntries>,
+    of_globals: PrimaryMap<GlobalId, PackedOption<EntriesId>>,
+    of_locals: FxHashMap<SymbolId, EntriesId>,
+    pub ld_slot: SlotId,
     pub stubs: Vec<PlacedStub<'a>>,
     pub stubs_size: u64,
     pub copies: Vec<CopiedVariable>,
     pub copy_areas: [Area; 2],
-    /// By module and address there. One variable may have several names, as `environ` has.
-    copy_at: FxHashMap<(u32, u64), usize>,
+    /// Indices into `copies`. One variable may have several names, as `environ` has.
+    copy_at: FxHashMap<Origin, usize>,
 }
 
 impl<'a> Tables<'a> {
     /// Pass `copies_variables = false` only if code can reach imported variables where they are.
     pub fn new(link: &Resolved<'a>, usage: &Usage, copies_variables: bool) -> Result<Self, Error> {
-        let mut tables = Self { of_globals: vec![u32::MAX; link.globals.len()], ..Self::default() };
+        let mut tables =
+            Self { of_globals: vec![None.into(); link.globals.len()].into(), ..Self::default() };
         if link.is_dynamic {
-            tables.slots = vec![Slot::constant(Value::Number(0)); RESERVED_SLOTS];
-            tables.slots[0].value = Value::DynamicSection;
+            tables.slots = vec![Slot::constant(Value::Number(0)); RESERVED_SLOTS].into();
+            tables.slots[SlotId(0)].value = Value::DynamicSection;
         }
-        let is_needy = link.cx.workers.tabulate(link.globals.len(), |id| {
-            let id = id as GlobalId;
+        let is_needy = link.cx.workers.tabulate_ids(&link.globals, |id| {
             let needs = usage.global_needs(id);
             let flags = link.global(id).flags;
             let is_used =
@@ -132,12 +142,13 @@ impl<'a> Tables<'a> {
                     && needs.intersects(Needs::STUB | Needs::FIXED_ADDRESS)
                 || is_used && link.resolution(Key::Global(id)).kind == elf::STT_GNU_IFUNC
         });
-        let count = is_needy.iter().filter(|&&it| it).count() + usage.needy_locals.len();
+        let count =
+            is_needy.values().filter(|&&is_needy| is_needy).count() + usage.needy_locals.len();
         tables.slots.reserve(count);
         tables.entries.reserve(count);
         tables.of_locals.reserve(usage.needy_locals.len());
         let globals =
-            (0..).zip(is_needy).filter(|&(_, is_needy)| is_needy).map(|(id, _)| Key::Global(id));
+            is_needy.into_iter().filter(|&(_, is_needy)| is_needy).map(|(id, _)| Key::Global(id));
         for key in globals.chain(usage.needy_locals.iter().copied().map(Key::Local)) {
             tables.provide(link, key, usage.needs(key), copies_variables)?;
         }
@@ -147,9 +158,11 @@ impl<'a> Tables<'a> {
         Ok(tables)
     }
 
-    fn add<const N: usize>(&mut self, slots: [Slot; N]) -> u32 {
+    /// Adds adjacent slots, and gives the first.
+    fn add<const N: usize>(&mut self, slots: [Slot; N]) -> SlotId {
+        let first = self.slots.next_key();
         self.slots.extend(slots);
-        (self.slots.len() - N) as u32
+        first
     }
 
     fn provide(
@@ -226,11 +239,11 @@ impl<'a> Tables<'a> {
         {
             self.add_copy(link, id, resolution.size);
         }
+        let entries = self.entries.push(entries);
         match key {
-            Key::Global(id) => self.of_globals[id as usize] = self.entries.len() as u32,
-            Key::Local(id) => _ = self.of_locals.insert(id, self.entries.len() as u32),
+            Key::Global(id) => self.of_globals[id] = entries.into(),
+            Key::Local(id) => _ = self.of_locals.insert(id, entries),
         }
-        self.entries.push(entries);
         Ok(())
     }
 
@@ -272,8 +285,8 @@ impl<'a> Tables<'a> {
         self.copy_at(origin(link, symbol)?)
     }
 
-    pub fn copy_at(&self, module_and_address: (u32, u64)) -> Option<&CopiedVariable> {
-        self.copy_at.get(&module_and_address).map(|&index| &self.copies[index])
+    pub fn copy_at(&self, origin: Origin) -> Option<&CopiedVariable> {
+        self.copy_at.get(&origin).map(|&index| &self.copies[index])
     }
 
     pub fn canonical_stub(&self, key: Key) -> Option<u64> {
@@ -282,22 +295,22 @@ impl<'a> Tables<'a> {
 
     #[inline]
     pub fn entries_of(&self, key: Key) -> SymbolEntries {
-        let index = match key {
-            Key::Global(id) => self.of_globals.get(id as usize),
-            Key::Local(id) => self.of_locals.get(&id),
+        let entries = match key {
+            Key::Global(id) => self.of_globals[id].expand(),
+            Key::Local(id) => self.of_locals.get(&id).copied(),
         };
-        index.and_then(|&index| self.entries.get(index as usize)).copied().unwrap_or_default()
+        entries.map(|entries| self.entries[entries]).unwrap_or_default()
     }
 }
 
 /// The module and the address there of a variable that could be copied.
-fn origin(link: &Resolved, id: GlobalId) -> Option<(u32, u64)> {
+fn origin(link: &Resolved, id: GlobalId) -> Option<Origin> {
     match link.global(id).definition {
-        Definition::Process(index) => Some((0, link.process_symbols[index as usize].address)),
+        Definition::Process(index) => Some((None, link.process_symbols[index].address)),
         _ => link
             .shared_symbol(id)
             .filter(|(_, it)| it.is_variable())
-            .map(|(library, it)| (library, it.value)),
+            .map(|(library, symbol)| (Some(library), symbol.value)),
     }
 }
 

@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 
+use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashSet;
 
 use super::facts::{FactFinder, Needs, SymbolFacts, facts_of_output};
@@ -11,7 +12,8 @@ use super::pairs::{self, Partners};
 use super::problems;
 use super::records::{Findings, Scanner};
 use super::rules::{Rules, Variant};
-use crate::elf::resolve::{GlobalId, Key, Resolved, SymbolId};
+use crate::elf::ids::{GlobalId, ObjectId, SectionIndex, SymbolId, SymbolIndex};
+use crate::elf::resolve::{Key, Resolved};
 use crate::reloc::{Rule, Source};
 use crate::source::Error;
 
@@ -22,17 +24,16 @@ pub struct Usage<'a> {
     pub rules: Rules<'a>,
     /// How many records each variant is for.
     pub counts: Vec<u64>,
-    pub objects: Vec<ObjectUsage>,
+    pub objects: PrimaryMap<ObjectId, ObjectUsage>,
     /// For each global: the needs of all its mentions.
-    global_needs: Vec<AtomicU16>,
+    global_needs: PrimaryMap<GlobalId, AtomicU16>,
     /// The local symbols that need a slot or a stub.
     pub needy_locals: Vec<SymbolId>,
 }
 
 pub struct ObjectUsage {
-    /// These two are by symbol.
-    pub facts: Vec<SymbolFacts>,
-    needs: Vec<AtomicU16>,
+    pub facts: PrimaryMap<SymbolIndex, SymbolFacts>,
+    needs: PrimaryMap<SymbolIndex, AtomicU16>,
     pub findings: Findings,
     pub partners: Partners,
 }
@@ -40,13 +41,13 @@ pub struct ObjectUsage {
 impl ObjectUsage {
     /// What this object's own records ask of a symbol.
     #[inline]
-    pub fn needs(&self, symbol: u32) -> Needs {
-        Needs::from_bits_retain(self.needs[symbol as usize].load(Relaxed))
+    pub fn needs(&self, symbol: SymbolIndex) -> Needs {
+        Needs::from_bits_retain(self.needs[symbol].load(Relaxed))
     }
 }
 
 /// An object, and sections of it each with a range of records.
-type Task = (u32, Vec<(u32, Range<usize>)>);
+type Task = (ObjectId, Vec<(SectionIndex, Range<usize>)>);
 
 impl<'a> Usage<'a> {
     pub fn scan(link: &Resolved<'a>, loaded_size: u64) -> Result<Self, Error> {
@@ -55,9 +56,9 @@ impl<'a> Usage<'a> {
         let finder = FactFinder::new(link, loaded_size);
         let zeros =
             |count| std::iter::repeat_with(AtomicU16::default).take(count).collect::<Vec<_>>();
-        let prepared = workers.map(0..link.objects.len() as u32, |object| {
+        let prepared = workers.map(link.objects.keys(), |object| {
             let facts = finder.of_object(object);
-            let needs = zeros(facts.len());
+            let needs = zeros(facts.len()).into();
             let usage = ObjectUsage {
                 facts,
                 needs,
@@ -66,11 +67,11 @@ impl<'a> Usage<'a> {
             };
             (usage, tasks(link, &rules, object))
         });
-        let (mut objects, tasks): (Vec<_>, Vec<_>) = prepared.into_iter().unzip();
+        let (mut objects, tasks): (PrimaryMap<ObjectId, _>, Vec<_>) = prepared.into_iter().unzip();
         let tasks: Vec<_> = tasks.into_iter().flatten().collect();
 
         let scanned = workers.map(tasks, |(object, parts)| {
-            let ObjectUsage { facts, needs, .. } = &objects[object as usize];
+            let ObjectUsage { facts, needs, .. } = &objects[object];
             let tally = vec![0; rules.variants.len()];
             let findings = Findings::default();
             let reported = FxHashSet::default();
@@ -82,7 +83,7 @@ impl<'a> Usage<'a> {
         let mut counts = vec![0; rules.variants.len()];
         for (object, tally, findings) in scanned {
             counts.iter_mut().zip(tally).for_each(|(count, more)| *count += more);
-            objects[object as usize].findings.append(findings);
+            objects[object].findings.append(findings);
         }
 
         let has_pairs = rules
@@ -90,20 +91,20 @@ impl<'a> Usage<'a> {
             .iter()
             .zip(&counts)
             .any(|(it, &count)| count > 0 && it.rule.sources().any(Source::is_of_pair));
-        let global_needs = zeros(link.globals.len());
-        let needy_locals = workers.map(objects.iter_mut().enumerate(), |(object, usage)| {
+        let global_needs = zeros(link.globals.len()).into();
+        let needy_locals = workers.map(objects.iter_mut(), |(object, usage)| {
             usage.findings.unmergeable.sort_unstable();
             if has_pairs {
                 let orphans;
-                (usage.partners, orphans) = pairs::find(link, &rules, object as u32);
+                (usage.partners, orphans) = pairs::find(link, &rules, object);
                 usage.findings.problems.extend(orphans);
             }
-            share_needs(link, object as u32, usage, &global_needs)
+            share_needs(link, object, usage, &global_needs)
         });
         problems::check(
             link,
             &rules,
-            objects.iter().flat_map(|it| &it.findings.problems).copied(),
+            objects.values().flat_map(|it| &it.findings.problems).copied(),
         )?;
         Ok(Self { rules, counts, objects, global_needs, needy_locals: needy_locals.concat() })
     }
@@ -157,18 +158,18 @@ impl<'a> Usage<'a> {
     pub fn needs(&self, key: Key) -> Needs {
         match key {
             Key::Global(id) => self.global_needs(id),
-            Key::Local(id) => self.objects[id.object as usize].needs(id.index),
+            Key::Local(id) => self.objects[id.object].needs(id.index),
         }
     }
 
     #[inline]
     pub fn global_needs(&self, id: GlobalId) -> Needs {
-        Needs::from_bits_retain(self.global_needs[id as usize].load(Relaxed))
+        Needs::from_bits_retain(self.global_needs[id].load(Relaxed))
     }
 }
 
 /// Divides an object's records into tasks of about equal size.
-fn tasks(link: &Resolved, rules: &Rules, object: u32) -> Vec<Task> {
+fn tasks(link: &Resolved, rules: &Rules, object: ObjectId) -> Vec<Task> {
     let format = link.cx.records();
     let mut tasks = Vec::new();
     let mut parts = Vec::new();
@@ -193,18 +194,17 @@ fn tasks(link: &Resolved, rules: &Rules, object: u32) -> Vec<Task> {
 /// Adds an object's needs to those of the globals, and gives its locals that need a slot or a stub.
 fn share_needs(
     link: &Resolved,
-    object: u32,
+    object: ObjectId,
     usage: &ObjectUsage,
-    globals: &[AtomicU16],
+    globals: &PrimaryMap<GlobalId, AtomicU16>,
 ) -> Vec<SymbolId> {
     let mut needy = Vec::new();
-    for (index, facts) in (0..).zip(&usage.facts) {
+    for (index, facts) in &usage.facts {
         let needs = usage.needs(index);
         match link.key(SymbolId { object, index }) {
             _ if needs.is_empty() => {}
-            Key::Global(id)
-                if globals[id as usize].load(Relaxed) & needs.bits() == needs.bits() => {}
-            Key::Global(id) => _ = globals[id as usize].fetch_or(needs.bits(), Relaxed),
+            Key::Global(id) if globals[id].load(Relaxed) & needs.bits() == needs.bits() => {}
+            Key::Global(id) => _ = globals[id].fetch_or(needs.bits(), Relaxed),
             Key::Local(id)
                 if needs.intersects(Needs::ANY_SLOT) || facts.contains(SymbolFacts::IFUNC) =>
             {

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 
+use cranelift_entity::{EntityRef, PrimaryMap};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::threads::{ADDRESS_SPACE_PER_THREAD, affordable_threads, spawn_elsewhere};
@@ -125,6 +126,15 @@ impl Workers {
             chunk.iter().step_by(PAGE).for_each(|slot| slot.store(0, Relaxed))
         });
         table
+    }
+
+    /// A value for each id of `table`, for many values that are each cheap.
+    pub fn tabulate_ids<K: EntityRef, V, R: Send + Clone + Default>(
+        &self,
+        table: &PrimaryMap<K, V>,
+        value: impl Fn(K) -> R + Sync,
+    ) -> PrimaryMap<K, R> {
+        self.tabulate(table.len(), |index| value(K::new(index))).into()
     }
 
     /// `[value(0), value(1), ...]`, for many values that are each cheap.

@@ -47,7 +47,8 @@ fn types_for_linker(plan: &Plan) -> Vec<u32> {
 pub fn compile(plan: &Plan) -> Result<LinkKernel, Error> {
     let cx = plan.link.cx;
     let format = cx.records();
-    let has_stubs = plan.tables.entries.iter().any(|it| it.stub.is_some() && !it.is_canonical);
+    let has_stubs =
+        plan.tables.entries.values().any(|entry| entry.stub.is_some() && !entry.is_canonical);
     let mut extras = Vec::new();
     let mut bind = |source| match source {
         Source::Symbol => Binding::Symbol(ADDRESS),

@@ -19,8 +19,8 @@ use super::patcher::Patcher;
 use super::report::FailedRelocation;
 use super::sink::Sink;
 use super::{symtab, synthetic};
+use crate::elf::ids::SectionId;
 use crate::elf::layout::Member;
-use crate::elf::resolve::SectionId;
 use crate::reloc::Traits;
 use crate::source::{Error, ErrorKind};
 
@@ -155,14 +155,11 @@ fn redo(
     let plan = patcher.image.plan;
     let format = plan.link.cx.records();
     let section = plan.link.section(id);
-    let facts = &plan.usage.objects[id.object as usize].facts;
+    let facts = &plan.usage.objects[id.object].facts;
     let traits: Vec<_> = (format.all(section.records))
         .map(|record| {
-            let chosen = plan.usage.rules.choose(
-                &record,
-                *facts.get(record.symbol as usize)?,
-                section.data,
-            )?;
+            let chosen =
+                plan.usage.rules.choose(&record, *facts.get(record.symbol)?, section.data)?;
             Some(plan.usage.rules.variants[chosen].rule.traits)
         })
         .map(Option::unwrap_or_default)

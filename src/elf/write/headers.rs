@@ -46,7 +46,7 @@ impl ElfMetadata {
         const NAMES: &str = ".shstrtab";
         let encoder = image.cx.encoder();
         let mut trailer = Trailer { headers: Vec::new(), names: vec![0], end: image.layout.size };
-        for section in image.layout.sections.iter().filter(|section| section.size > 0) {
+        for section in image.layout.sections.values().filter(|section| section.size > 0) {
             trailer.add(section.name, section_header(image, section));
         }
         let mut symbols = None;
@@ -126,7 +126,7 @@ fn section_header(image: &Image, section: &OutputSection) -> SectionHeader {
     if image.cx.machine.features.unwind_index.as_ref().is_some_and(|it| it.0 == section.kind) {
         let is_code =
             |it: &&OutputSection| it.takes_memory() && it.flags.contains(elf::SHF_EXECINSTR);
-        sh_link = image.layout.sections.iter().find(is_code).map_or(0, |code| code.header);
+        sh_link = image.layout.sections.values().find(is_code).map_or(0, |code| code.header);
         sh_flags |= elf::SHF_LINK_ORDER;
     }
     if own == Some(Synthetic::StubRecords) {
@@ -148,10 +148,11 @@ fn section_header(image: &Image, section: &OutputSection) -> SectionHeader {
 
 fn front(image: &Image, file: &FileHeaderLayout) -> Result<Vec<u8>, Error> {
     let Image { cx, link, .. } = *image;
-    let uses_gnu_extensions = link.objects.iter().any(|object| object.os_abi == elf::ELFOSABI_GNU);
+    let uses_gnu_extensions =
+        link.objects.values().any(|object| object.os_abi == elf::ELFOSABI_GNU);
     let flags = link
         .objects
-        .iter()
+        .values()
         .fold(flags_from_attributes(cx, &link.objects), |flags, it| flags | it.flags);
     let header = FileHeader {
         os_abi: if uses_gnu_extensions { elf::ELFOSABI_GNU } else { elf::ELFOSABI_NONE },

@@ -7,11 +7,11 @@ use std::ops::Range;
 
 use object::elf;
 
+use crate::elf::ids::SectionId;
 use crate::elf::input::Section;
 use crate::elf::layout::{
     CodePosition, Image, Island, Member, OutputSection, PieceRun, Pool, Synthetic,
 };
-use crate::elf::resolve::SectionId;
 
 /// About how many bytes, of contents and records together, make a job.
 const JOB_BYTES: usize = 512 << 10;
@@ -44,7 +44,7 @@ pub enum Work<'a> {
 }
 
 pub fn jobs<'a>(image: &Image<'a>) -> Vec<Job<'a>> {
-    let sections = image.layout.sections.iter().filter(|it| !it.is_zeros());
+    let sections = image.layout.sections.values().filter(|it| !it.is_zeros());
     let mut jobs = Vec::new();
     sections.for_each(|section| add_section(image, section, &mut jobs));
     jobs
@@ -71,7 +71,7 @@ fn add_section<'a>(image: &Image<'a>, output: &'a OutputSection<'a>, jobs: &mut 
                 continue;
             }
             Member::Island(index) => {
-                add_own(Work::Thunks(&image.layout.islands[index as usize]));
+                add_own(Work::Thunks(&image.layout.islands[index]));
                 continue;
             }
             Member::CannotUnwind(code) => {
@@ -79,7 +79,7 @@ fn add_section<'a>(image: &Image<'a>, output: &'a OutputSection<'a>, jobs: &mut 
                 continue;
             }
             Member::Pool(pool) => {
-                let pool = &image.layout.pools[pool as usize];
+                let pool = &image.layout.pools[pool];
                 jobs.extend(pool.runs.iter().map(|run| Job {
                     offset: offset + run.offset,
                     size: run.size,

@@ -4,8 +4,9 @@ use object::elf;
 use object::write::elf::{Rel, Sym};
 
 use super::symbol;
+use crate::elf::ids::{GlobalId, ObjectId, SectionId, SymbolId};
 use crate::elf::layout::{DynamicValue, Image};
-use crate::elf::resolve::{GlobalId, Key, SectionId, SymbolId};
+use crate::elf::resolve::Key;
 use crate::elf::scan::{DynamicOrigin, RecordId, Slot, lacks};
 use crate::reloc::Dynamic;
 use crate::source::{Diagnostic, Error, ErrorKind};
@@ -27,9 +28,7 @@ impl Records<'_> {
         let name = || format!("the `dynamic` type `{}`", Dynamic::ALL[kind as usize].1);
         let record = Rel {
             r_offset: address,
-            r_sym: symbol
-                .and_then(|id| plan.dynamic.indices.get(id as usize).copied())
-                .unwrap_or(0),
+            r_sym: symbol.and_then(|id| plan.dynamic.indices.get(id).copied()).unwrap_or(0),
             r_type: elf::RelocationType(
                 cx.machine.dynamic_type(kind).ok_or_else(|| lacks(link, &name()))?,
             ),
@@ -41,7 +40,7 @@ impl Records<'_> {
 
     /// Those of the slots whose kind of relocation is `wanted`.
     fn of_slots(&mut self, wanted: impl Fn(&Slot, Dynamic) -> bool) -> Result<(), Error> {
-        for (index, slot) in (0..).zip(&self.image.plan.tables.slots) {
+        for (index, slot) in &self.image.plan.tables.slots {
             if let Some((kind, symbol)) = slot.relocation.filter(|&(kind, _)| wanted(slot, kind)) {
                 self.push(
                     kind,
@@ -54,7 +53,12 @@ impl Records<'_> {
         Ok(())
     }
 
-    fn of_pointers(&mut self, object: u32, sites: &[RecordId], kind: Dynamic) -> Result<(), Error> {
+    fn of_pointers(
+        &mut self,
+        object: ObjectId,
+        sites: &[RecordId],
+        kind: Dynamic,
+    ) -> Result<(), Error> {
         let image = self.image;
         for site in sites {
             let section = SectionId { object, index: site.section };
@@ -82,15 +86,14 @@ impl Records<'_> {
 /// `.rela.dyn`. The relative records come first, since the loader has a faster loop for them.
 pub fn records(image: &Image, out: &mut Vec<u8>) -> Result<(), Error> {
     let mut records = Records { image, out };
-    let objects = || (0..).zip(&image.plan.usage.objects);
-    objects().try_for_each(|(object, it)| {
-        records.of_pointers(object, &it.findings.relative, Dynamic::Relative)
-    })?;
+    for (object, usage) in &image.plan.usage.objects {
+        records.of_pointers(object, &usage.findings.relative, Dynamic::Relative)?;
+    }
     records.of_slots(|_, kind| kind == Dynamic::Relative)?;
     records.of_slots(|slot, kind| kind != Dynamic::Relative && !slot.is_for_stub())?;
-    objects().try_for_each(|(object, it)| {
-        records.of_pointers(object, &it.findings.symbolic, Dynamic::Pointer)
-    })?;
+    for (object, usage) in &image.plan.usage.objects {
+        records.of_pointers(object, &usage.findings.symbolic, Dynamic::Pointer)?;
+    }
     let mut copies = image.plan.tables.copies.iter();
     copies.try_for_each(|it| {
         records.push(Dynamic::Copy, image.locate_copy(it).address, Some(it.symbol), 0)

@@ -3,15 +3,16 @@
 use rustc_hash::FxHashMap;
 
 use super::symtab::listed_in;
+use crate::elf::ids::SectionId;
 use crate::elf::layout::{Image, Member};
-use crate::elf::resolve::{Place, SectionId};
+use crate::elf::resolve::Place;
 use crate::elf::support::{demangled, text};
 use crate::source::printable;
 
 pub fn map(image: &Image) -> String {
     let Image { link, layout, .. } = *image;
     let mut symbols: FxHashMap<SectionId, Vec<_>> = FxHashMap::default();
-    for object in 0..link.objects.len() as u32 {
+    for object in link.objects.keys() {
         listed_in(link, object, |listed| {
             let resolution = link.resolution(listed.key);
             if let Place::Section(home) = resolution.place {
@@ -29,7 +30,7 @@ pub fn map(image: &Image) -> String {
     let mut line = |address: u64, size: u64, indent: usize, name: &str| {
         map += &format!("{address:16x} {size:10x} {:indent$}{}\n", "", printable(name));
     };
-    for output in layout.sections.iter().filter(|section| section.size > 0) {
+    for output in layout.sections.values().filter(|section| section.size > 0) {
         line(output.address, output.size, 0, &text(output.name));
         for (member, offset) in &output.members {
             let (size, file, name, inputs) = match member {
@@ -38,7 +39,7 @@ pub fn map(image: &Image) -> String {
                     (input.size, link.object(id.object).name.to_string(), input.name, vec![*id])
                 }
                 Member::Pool(index) => {
-                    let pool = &layout.pools[*index as usize];
+                    let pool = &layout.pools[*index];
                     (
                         pool.size(),
                         "<merged>".into(),
@@ -46,7 +47,7 @@ pub fn map(image: &Image) -> String {
                         pool.splits.iter().map(|split| split.section).collect(),
                     )
                 }
-                Member::Island(index) if layout.islands[*index as usize].size == 0 => continue,
+                Member::Island(index) if layout.islands[*index].size == 0 => continue,
                 Member::Island(_) => {
                     (layout.extent(link, *member).0, "<thunks>".into(), output.name, Vec::new())
                 }

@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use cranelift_entity::{EntityRef, PrimaryMap};
+
 use super::compile::{FACTS, LINK, LinkKernel, PARAMETERS};
+use crate::elf::ids::{ObjectId, SectionId, SymbolId, SymbolIndex};
 use crate::elf::input::Record;
 use crate::elf::layout::Image;
-use crate::elf::resolve::{SectionId, SymbolId};
 use crate::elf::scan::{Needs, RecordId, SymbolFacts, facts_of_output, known_addend};
 use crate::reloc::{Batch, Cause, Facts, Source, Template};
 use crate::source::Error;
@@ -17,7 +19,7 @@ pub struct Patcher<'a> {
     pub image: &'a Image<'a>,
     compiled: &'a LinkKernel,
     /// By object: the entries of its symbols, as words.
-    symbols: Vec<Vec<[u8; 8]>>,
+    symbols: PrimaryMap<ObjectId, Vec<[u8; 8]>>,
     parameters: [u64; PARAMETERS.len()],
 }
 
@@ -29,15 +31,15 @@ fn link_and_facts(link: usize, facts: u8) -> [u8; 8] {
 impl<'a> Patcher<'a> {
     pub fn new(image: &'a Image<'a>, compiled: &'a LinkKernel) -> Self {
         let parameters = PARAMETERS.map(|source| image.constant(source).unwrap_or_default());
-        let mut patcher = Self { image, compiled, symbols: Vec::new(), parameters };
-        let objects = 0..image.link.objects.len() as u32;
-        patcher.symbols = image.cx.workers.map(objects, |object| patcher.entries(object));
+        let mut patcher = Self { image, compiled, symbols: PrimaryMap::new(), parameters };
+        let objects = image.link.objects.keys();
+        patcher.symbols = image.cx.workers.map(objects, |object| patcher.entries(object)).into();
         patcher
     }
 
-    fn entries(&self, object: u32) -> Vec<[u8; 8]> {
+    fn entries(&self, object: ObjectId) -> Vec<[u8; 8]> {
         let Self { image, compiled: LinkKernel { is_wide, extras, .. }, .. } = *self;
-        let usage = &image.plan.usage.objects[object as usize];
+        let usage = &image.plan.usage.objects[object];
         let stride = 1 + usize::from(*is_wide);
         let thunked_branches = image.layout.thunked_branches(object);
         let shared_extra = (usage.facts.len() + thunked_branches.len()) * stride;
@@ -55,14 +57,14 @@ impl<'a> Patcher<'a> {
                 &[address.to_le_bytes(), link_and_facts(shared_extra, facts.bits())][..stride],
             );
         }
-        for (index, &facts) in (0..).zip(&usage.facts) {
+        for (index, &facts) in &usage.facts {
             let needs = usage.needs(index);
             if needs.is_empty() {
                 continue;
             }
             let id = SymbolId { object, index };
             let address = image.symbol(id);
-            words[index as usize * stride] = address.to_le_bytes();
+            words[index.index() * stride] = address.to_le_bytes();
             if !is_wide {
                 continue;
             }
@@ -71,7 +73,7 @@ impl<'a> Patcher<'a> {
                 && facts.intersects(SymbolFacts::ORDINARY | SymbolFacts::THREAD_LOCAL)
                 && !usage.partners.contains_key(&index);
             let link = if is_plain { shared_extra } else { words.len() };
-            words[index as usize * stride + 1] = link_and_facts(link, facts.for_table().bits());
+            words[index.index() * stride + 1] = link_and_facts(link, facts.for_table().bits());
             if is_plain {
                 continue;
             }
@@ -97,7 +99,7 @@ impl<'a> Patcher<'a> {
         let Image { cx, link, plan, .. } = *self.image;
         let format = cx.records();
         let section = link.section(id);
-        let usage = &plan.usage.objects[id.object as usize];
+        let usage = &plan.usage.objects[id.object];
         let records = &section.records[range.start * format.stride()..range.end * format.stride()];
         let mut set_field = |record: &Record, addend: i64| {
             let at = record.offset.wrapping_sub(start as u64) as usize;
@@ -136,7 +138,7 @@ impl<'a> Patcher<'a> {
         for (nth, thunked_branch) in
             (first_thunked..).zip(&thunked_branches[first_thunked..thunked_end])
         {
-            let symbol = (usage.facts.len() + nth) as u32;
+            let symbol = SymbolIndex::new(usage.facts.len() + nth);
             format.set_symbol(scratch, thunked_branch.site.record as usize - range.start, symbol);
         }
         if !is_adjusted {
@@ -154,7 +156,7 @@ impl<'a> Patcher<'a> {
         let mut recent = None;
         for (nth, record) in format.all(records).enumerate() {
             // The scan has not looked at a record that another consumes.
-            let facts = usage.facts.get(record.symbol as usize).copied().unwrap_or_default();
+            let facts = usage.facts.get(record.symbol).copied().unwrap_or_default();
             if facts.intersects(SymbolFacts::MERGED | SymbolFacts::DEAD)
                 && let Some(addend) =
                     format.has_addends.then_some(record.addend).or_else(|| in_field(&record, facts))
@@ -190,7 +192,7 @@ impl<'a> Patcher<'a> {
     ) -> Result<Stop, Error> {
         let batch = Batch {
             records,
-            symbols: self.symbols[id.object as usize].as_flattened(),
+            symbols: self.symbols[id.object].as_flattened(),
             bytes,
             first_offset: start as u64,
             address: self.image.layout.address(id, start as u64),
@@ -208,8 +210,12 @@ impl<'a> Patcher<'a> {
         out: &mut Vec<u8>,
     ) -> Result<bool, Error> {
         let records = template.relocations.iter();
-        let records =
-            records.map(|&(offset, kind, addend)| Record { offset, kind, symbol: 0, addend });
+        let records = records.map(|&(offset, kind, addend)| Record {
+            offset,
+            kind,
+            symbol: SymbolIndex::NULL,
+            addend,
+        });
         let records = &self.image.cx.records().collect(records);
         let start = out.len();
         // One byte of padding. A formula accesses at least two bytes at a time, so a row whose field

@@ -1,9 +1,10 @@
 //! The message for a relocation that failed. It is worked out afresh, so every engine gives the same.
 
 use super::patcher::Patcher;
+use crate::elf::ids::{SectionId, SymbolId};
 use crate::elf::input::Record;
 use crate::elf::layout::Image;
-use crate::elf::resolve::{Place, SectionId, SymbolId};
+use crate::elf::resolve::Place;
 use crate::elf::scan::RecordId;
 use crate::elf::support::demangled;
 use crate::reloc::{Cause, Rule, Source, Working, describe_fault};
@@ -21,8 +22,7 @@ impl FailedRelocation {
         let site = RecordId { section: self.section.index, record: self.record as u32 };
         let section = link.section(self.section);
         let record = cx.records().at(section.records, self.record);
-        let facts =
-            plan.usage.objects[self.section.object as usize].facts.get(record.symbol as usize);
+        let facts = plan.usage.objects[self.section.object].facts.get(record.symbol);
         let chosen = facts.and_then(|&facts| plan.usage.rules.choose(&record, facts, section.data));
         let problem = match (chosen.map(|index| plan.usage.rules.variants[index].rule), self.cause)
         {
@@ -67,7 +67,7 @@ impl FailedRelocation {
 
         let symbol =
             |record: Record| SymbolId { object: self.section.object, index: record.symbol };
-        let count = image.link.object(self.section.object).symbols.count();
+        let symbols = &image.link.object(self.section.object).symbols;
         let value_of = |source| match source {
             Source::Place => image.layout.address(self.section, record.offset),
             Source::Offset => record.offset,
@@ -79,7 +79,7 @@ impl FailedRelocation {
                     .map_or(0, |it| it.offset)
             }
             Source::PreviousAddend => previous.addend as u64,
-            Source::Previous if previous.symbol < count => image.symbol(symbol(previous)),
+            Source::Previous if symbols.contains(previous.symbol) => image.symbol(symbol(previous)),
             _ => image.source(symbol(record), source),
         };
         Working::new(rule, image.cx.machine.endian, value_of, &mut bytes, record.offset).ok()

@@ -3,8 +3,9 @@
 use object::elf::{self, SymbolInfo};
 use object::write::elf::Sym;
 
+use crate::elf::ids::{GlobalId, LibraryId, SharedSymbolIndex, SymbolId};
 use crate::elf::layout::{Image, Location};
-use crate::elf::resolve::{Claim, GlobalFlags, GlobalId, Key, Place, Resolution, SymbolId};
+use crate::elf::resolve::{Claim, GlobalFlags, Key, Place, Resolution};
 use crate::elf::scan::Needs;
 
 fn at(image: &Image, location: Location, info: SymbolInfo, size: u64) -> Sym {
@@ -83,9 +84,9 @@ pub fn for_loader(image: &Image, id: GlobalId) -> Sym {
 }
 
 /// Another name that a shared library has for a copied variable.
-pub fn alias(image: &Image, library: u32, index: u32) -> Sym {
-    let symbol = &image.link.libraries[library as usize].symbols[index as usize];
-    let copy = image.plan.tables.copy_at((library, symbol.value));
+pub fn alias(image: &Image, library: LibraryId, index: SharedSymbolIndex) -> Sym {
+    let symbol = &image.link.libraries[library].symbols[index];
+    let copy = image.plan.tables.copy_at((Some(library), symbol.value));
     at(
         image,
         copy.map(|copy| image.locate_copy(copy)).unwrap_or_default(),

@@ -3,14 +3,16 @@
 
 use std::ops::Range;
 
+use cranelift_entity::iter_entity_range;
 use object::write::elf::Sym;
 
 use super::sink::Sink;
 use super::symbol;
 use crate::elf::args::{Format, Strip};
+use crate::elf::ids::{ObjectId, SymbolId};
 use crate::elf::input::SymbolSummary;
 use crate::elf::layout::Image;
-use crate::elf::resolve::{Claim, Definition, GlobalFlags, Key, Resolved, SymbolId};
+use crate::elf::resolve::{Claim, Definition, GlobalFlags, Key, Resolved};
 use crate::elf::scan::{Needs, Plan};
 use crate::source::Error;
 
@@ -26,7 +28,7 @@ pub struct Counts {
 
 pub struct SymbolGroup {
     /// Or `None` for the symbols that no object defines.
-    objects: Option<Range<u32>>,
+    objects: Option<Range<ObjectId>>,
     before: Counts,
 }
 
@@ -74,10 +76,10 @@ impl Listed {
 
 /// Passes `visit` each symbol of an object that the output lists.
 #[inline]
-pub fn listed_in(link: &Resolved, object: u32, mut visit: impl FnMut(Listed)) {
+pub fn listed_in(link: &Resolved, object: ObjectId, mut visit: impl FnMut(Listed)) {
     let contents = link.object(object);
-    for (index, &SymbolSummary { home, name_length }) in (0..).zip(&contents.symbols.summaries) {
-        let is_dropped = || contents.sections.get(home as usize).is_some_and(|it| !it.is_kept());
+    for (index, &SymbolSummary { home, name_length }) in &contents.symbols.summaries {
+        let is_dropped = || home.expand().is_some_and(|home| !contents.sections[home].is_kept());
         if name_length == SymbolSummary::UNLISTED || is_dropped() {
             continue;
         }
@@ -90,7 +92,7 @@ pub fn listed_in(link: &Resolved, object: u32, mut visit: impl FnMut(Listed)) {
                 let is_definition = match global.definition {
                     Definition::Object(winner) => winner == id,
                     Definition::Common { symbol, section } => {
-                        symbol == id && contents.sections[section as usize].is_kept()
+                        symbol == id && contents.sections[section].is_kept()
                     }
                     _ => false,
                 };
@@ -106,9 +108,12 @@ pub fn listed_in(link: &Resolved, object: u32, mut visit: impl FnMut(Listed)) {
 impl SymbolGroup {
     fn visit(&self, plan: &Plan, mut visit: impl FnMut(Listed)) {
         if let Some(objects) = self.objects.clone() {
-            return objects.for_each(|object| listed_in(&plan.link, object, &mut visit));
+            for object in iter_entity_range(objects) {
+                listed_in(&plan.link, object, &mut visit);
+            }
+            return;
         }
-        for (id, global) in (0..).zip(&plan.link.globals) {
+        for (id, global) in &plan.link.globals {
             let is_imported = global.claim <= Claim::Shared
                 && global.flags.contains(GlobalFlags::PREEMPTIBLE)
                 && plan.usage.global_needs(id).contains(Needs::AT_RUN_TIME);
@@ -137,11 +142,12 @@ impl OutputSymtab {
             return None;
         }
         let mut groups = Vec::new();
-        let mut first = 0;
+        let mut first = ObjectId(0);
         let mut symbols = 0;
-        for (next, object) in (1..).zip(&plan.link.objects) {
+        for (id, object) in &plan.link.objects {
+            let next = ObjectId(id.0 + 1);
             symbols += object.symbols.count().min(SYMBOLS_PER_GROUP);
-            if symbols >= SYMBOLS_PER_GROUP || next as usize == plan.link.objects.len() {
+            if symbols >= SYMBOLS_PER_GROUP || next == plan.link.objects.next_key() {
                 groups.push(SymbolGroup { objects: Some(first..next), before: Counts::default() });
                 first = next;
                 symbols = 0;

@@ -6,8 +6,8 @@ use super::loader;
 use super::patcher::Patcher;
 use crate::elf::args::BuildId;
 use crate::elf::gc::EH_FRAME;
+use crate::elf::ids::{SectionId, SymbolId};
 use crate::elf::layout::{COMMENT, CodePosition, FRAME_INDEX_HEADER, Image, Island, Synthetic};
-use crate::elf::resolve::{SectionId, SymbolId};
 use crate::elf::support::demangled;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -31,12 +31,9 @@ pub fn contents(patcher: &Patcher, which: Synthetic, out: &mut Vec<u8>) -> Resul
         Synthetic::Dynamic => loader::dynamic_section(image, out)?,
         Synthetic::Got => {
             let word = image.cx.machine.word() as usize;
-            image
-                .plan
-                .tables
-                .slots
-                .iter()
-                .for_each(|slot| push(image, out, image.value(slot.value), word));
+            for slot in image.plan.tables.slots.values() {
+                push(image, out, image.value(slot.value), word);
+            }
         }
         Synthetic::Stubs => stubs(patcher, out)?,
         Synthetic::FrameIndex => frame_index(image, out)?,
@@ -121,8 +118,8 @@ fn frame_index(image: &Image, out: &mut Vec<u8>) -> Result<(), Error> {
     /// four bytes relative to the field, four bytes, and four bytes relative to this header.
     const ENCODINGS: [u8; 4] = [1, 0x1b, 0x03, 0x3b];
     let start = image.layout.synthetic(Synthetic::FrameIndex);
-    let mut table = Vec::with_capacity(image.plan.fdes.iter().map(Vec::len).sum());
-    for (object, fdes) in (0..).zip(&image.plan.fdes) {
+    let mut table = Vec::with_capacity(image.plan.fdes.values().map(Vec::len).sum());
+    for (object, fdes) in &image.plan.fdes {
         table.extend(fdes.iter().map(|fde| {
             let function = image
                 .symbol(SymbolId { object, index: fde.symbol })
