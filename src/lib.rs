@@ -34,11 +34,11 @@ pub use cairn_runtime::TrapKind;
 pub use engine::{Compilation, Stats};
 #[doc(hidden)]
 pub use opt::step_names as optimizer_step_names;
-pub use options::{Endian, Engine, Language, Options, Rts, Width};
+pub use options::{Endian, Engine, Language, Options, Rts, Stage, Width};
 pub use output::Output;
 #[doc(hidden)]
 pub use program::explore;
-pub use program::{Frame, Outcome, Program, Run, Stage, TraceStep, Trap, check};
+pub use program::{Frame, Outcome, Program, Run, TraceStep, Trap, check};
 #[doc(hidden)]
 #[cfg(feature = "elf")]
 pub use reloc::browse;

@@ -88,6 +88,25 @@ pub enum Endian {
     Big,
 }
 
+/// How far a program or a formula has been translated. Apart from `Source`, these are for people to read, and
+/// their text may change in any release.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stage {
+    /// The source text. For a Machine #7 object, a disassembly that assembles again.
+    Source,
+    /// The IR that the interpreter runs.
+    Ir,
+    /// The IR after inlining and the other optimisations.
+    Optimized,
+    /// What is given to Cranelift.
+    Clif,
+    /// Machine code.
+    Asm,
+    /// Each word of a Machine #7 object, before and after the base is added.
+    Object,
+}
+
 /// How to load and run. Start from the defaults and set fields:
 ///
 /// ```

@@ -7,7 +7,7 @@
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::Range;
-use std::{io, ptr};
+use std::{fmt, io, ptr};
 
 use crate::Mapping;
 
@@ -40,6 +40,18 @@ impl Space {
     /// Whether stores are allowed.
     pub fn is_writable(self) -> bool {
         matches!(self, Self::Stack | Self::Data)
+    }
+}
+
+impl fmt::Display for Space {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Stack => "stack",
+            Self::Data => "data",
+            Self::Readable => "readable",
+            Self::Records => "records",
+            Self::Symbols => "symbols",
+        })
     }
 }
 

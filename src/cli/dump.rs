@@ -1,26 +1,42 @@
 //! `cairn dump`
 
-use std::io::{self, BufWriter};
+use std::ffi::OsString;
+use std::io::{self, BufWriter, Write};
 
+use cairn::elf::Command;
 use cairn::{Options, Program, Stage, optimizer_step_names};
+use clap::Parser;
 use clap::builder::PossibleValuesParser;
 
 use crate::failure::{Failure, Status};
-use crate::flags::{Files, one_of};
+use crate::flags::{CODE_STAGES, Files, one_of};
+use crate::ld_line;
+use crate::objects::Linking;
 
-const STAGES: &[(&str, Stage)] = &[
-    ("source", Stage::Source),
-    ("object", Stage::Object),
-    ("ir", Stage::Ir),
-    ("opt", Stage::Optimized),
-    ("clif", Stage::Clif),
-    ("asm", Stage::Asm),
-];
+const STAGES: &[(&str, Stage)] = {
+    let &[ir, opt, clif, asm] = CODE_STAGES;
+    &[("source", Stage::Source), ("object", Stage::Object), ir, opt, clif, asm]
+};
 
-/// Show a program as source, IR or machine code
+const EXAMPLES: &str = "ELF objects, or ld's command line, show the link's relocation kernel.
+
+Examples:
+  cairn dump examples/primes.st --stage asm --routine is_prime
+  cairn dump main.o --stage opt";
+
+/// Show a program, or a link's relocation kernel, as source, IR or machine code
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  cairn dump examples/primes.st --stage asm --routine is_prime")]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
+    #[command(flatten)]
+    view: View,
+    #[command(flatten)]
+    files: Files,
+}
+
+#[derive(Parser)]
+#[command(name = "cairn dump", about = None)]
+struct View {
     /// What to show; `opt` is the IR after the optimiser, and `object` is a Machine #7 file word by word
     #[arg(long, default_value = "ir", value_parser = one_of(STAGES))]
     stage: Stage,
@@ -30,11 +46,12 @@ pub struct Args {
     /// Show only this routine
     #[arg(long, value_name = "NAME")]
     routine: Option<String>,
+    /// Show only the kernel that applies the relocations
+    #[arg(long, conflicts_with = "routine")]
+    kernel: bool,
     /// Do not inline calls
     #[arg(long)]
     no_inline: bool,
-    #[command(flatten)]
-    files: Files,
 }
 
 /// Each pass is two steps: itself, and the tidying after it.
@@ -42,17 +59,51 @@ fn passes() -> impl Iterator<Item = &'static str> {
     optimizer_step_names().step_by(2)
 }
 
-pub fn execute(Args { mut stage, after, routine, no_inline, files }: Args) -> Status {
-    let mut options = Options::default();
-    options.inline = !no_inline;
-    if let Some(index) = passes().position(|pass| Some(pass) == after.as_deref()) {
+impl View {
+    /// Sets the optimiser's options, and gives the stage to show.
+    fn configure(&self, options: &mut Options) -> Stage {
+        options.inline = !self.no_inline;
+        let Some(index) = passes().position(|pass| Some(pass) == self.after.as_deref()) else {
+            return self.stage;
+        };
         options.optimizer_steps = Some(2 * (index + 1));
-        stage = if stage == Stage::Ir { Stage::Optimized } else { stage };
+        if self.stage == Stage::Ir { Stage::Optimized } else { self.stage }
     }
+
+    fn show_link(&self, mut command: Command) -> Status {
+        if self.routine.is_some() {
+            let message = "a link has no routines; without --routine, its kernel is shown";
+            return Err(Failure::Usage(message.into()));
+        }
+        let stage = self.configure(command.options());
+        command.dump_kernel(stage, output()).map_err(Failure::Interrupted)?;
+        Ok(0)
+    }
+}
+
+fn output() -> impl Write {
+    BufWriter::new(io::stdout().lock())
+}
+
+pub fn execute(Args { view, files }: Args) -> Status {
+    let inputs = files.open()?;
+    let mut options = Options::default();
+    if files.are_elf(&inputs)? {
+        return view.show_link(Linking::default().any_command(options, &inputs, true)?);
+    }
+    let stage = view.configure(&mut options);
     files.configure(&mut options);
-    let program = Program::load(&files.open_program("dump")?, &options)?;
-    program
-        .dump(stage, routine.as_deref(), BufWriter::new(io::stdout().lock()))
-        .map_err(Failure::Interrupted)?;
+    let program = Program::load(&inputs, &options)?;
+    let written = if view.kernel {
+        program.dump_kernel(stage, output())
+    } else {
+        program.dump(stage, view.routine.as_deref(), output())
+    };
+    written.map_err(Failure::Interrupted)?;
     Ok(0)
+}
+
+pub fn execute_ld_line(mut args: Vec<OsString>) -> Status {
+    let view = ld_line::take_own_flags::<View>(&mut args);
+    view.show_link(ld_line::command(&args)?)
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 pub use cairn::elf::{number, size};
-use cairn::{Engine, Error, Input, Language, Options, Program, Rts, Run, Width};
+use cairn::{Engine, Error, Input, Language, Options, Program, Rts, Run, Stage, Width};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::failure::Failure;
@@ -24,6 +24,10 @@ pub fn one_of<T: Copy + Send + Sync + 'static>(
             .ok_or("not a choice")
     })
 }
+
+/// The stages that both programs and formulas have.
+pub const CODE_STAGES: &[(&str, Stage); 4] =
+    &[("ir", Stage::Ir), ("opt", Stage::Optimized), ("clif", Stage::Clif), ("asm", Stage::Asm)];
 
 pub fn width() -> impl TypedValueParser<Value = Width> {
     one_of(&[("32", Width::W32), ("64", Width::W64)])

@@ -1,4 +1,4 @@
-//! Lets `compare` and `bench` take ld's command line in place of their files.
+//! Lets `compare`, `bench` and `dump` take ld's command line in place of their files.
 
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
@@ -7,10 +7,6 @@ use cairn::Input;
 use cairn::elf::{Command, Mode};
 
 use crate::failure::Failure;
-
-/// The flags of `bench` itself, and whether each has a value. ld has none of these names.
-const OWN_FLAGS: [(&str, bool); 4] =
-    [("--repeat", true), ("--json", false), ("--svg", true), ("--against", true)];
 
 /// Whether the subcommand's `args` are meant for a linker. `are_usual` tells if clap took them.
 pub fn is_meant(args: &[OsString], are_usual: bool) -> bool {
@@ -37,22 +33,28 @@ fn is_object(path: &Path) -> bool {
     path.is_file() && Input::open(path).is_ok_and(|input| cairn::elf::is_linker_input(&input))
 }
 
-/// Takes out the flags of `bench`, and gives them.
-pub fn take_own_flags(args: &mut Vec<OsString>) -> Vec<OsString> {
-    let mut own = Vec::new();
+/// Takes the subcommand's own flags out of `args`, and parses them. ld has none of their names.
+pub fn take_own_flags<Flags: clap::Parser>(args: &mut Vec<OsString>) -> Flags {
+    let grammar = Flags::command();
+    // The first word stands for the program's name.
+    let mut own = vec![OsString::new()];
     let mut all = std::mem::take(args).into_iter();
     while let Some(arg) = all.next() {
-        let name = arg.as_encoded_bytes().split(|&byte| byte == b'=').next().unwrap_or_default();
-        match OWN_FLAGS.iter().find(|(own, _)| own.as_bytes() == name) {
-            Some(&(name, has_value)) => {
-                let value = if has_value && arg == name { all.next() } else { None };
+        let long = arg.as_encoded_bytes().strip_prefix(b"--").unwrap_or_default();
+        let name = long.split(|&byte| byte == b'=').next().unwrap_or_default();
+        let is_named = |flag: &&clap::Arg| flag.get_long().map(str::as_bytes) == Some(name);
+        match grammar.get_arguments().find(is_named) {
+            Some(flag) => {
+                let is_value_next = flag.get_action().takes_values() && name == long;
                 own.push(arg);
-                own.extend(value);
+                if is_value_next {
+                    own.extend(all.next());
+                }
             }
             None => args.push(arg),
         }
     }
-    own
+    Flags::parse_from(own)
 }
 
 pub fn command(args: &[OsString]) -> Result<Command, Failure> {

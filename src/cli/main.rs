@@ -89,6 +89,7 @@ fn execute() -> Status {
         Some("bench") if ld_line::is_meant(&args, are_usual) => {
             return bench::execute_ld_line(args);
         }
+        Some("dump") if ld_line::is_meant(&args, are_usual) => return dump::execute_ld_line(args),
         Some("compare") if ld_line::is_meant(&args, are_usual) => {
             return compare::compare_links(&mut ld_line::command(&args)?);
         }

@@ -10,7 +10,7 @@ use clap::ArgMatches;
 use crate::failure::{Failure, tell};
 
 /// How to link ELF objects. The library checks the values, as it does for `cairn link`.
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 #[command(next_help_heading = "ELF")]
 pub struct Linking {
     /// Use libNAME.a from a -L folder, or else libNAME.so; with `:FILE`, that file

@@ -1,12 +1,13 @@
 //! `cairn reloc`
 
+use std::io;
 use std::path::PathBuf;
 
 use cairn::browse::Tables;
-use cairn::{Endian, Engine, Formula, Step, Width};
+use cairn::{Endian, Engine, Formula, Stage, Step, Width};
 
 use crate::failure::{DIFFERENCE, Failure, Status, print, tell};
-use crate::flags::{self, Tuning, number, one_of};
+use crate::flags::{self, CODE_STAGES, Tuning, number, one_of};
 use crate::rows;
 
 const OPERATORS: &str = r"A formula is `compute \ write \ check $`, on a stack whose top is on the right:
@@ -27,9 +28,10 @@ const OPERATORS: &str = r"A formula is `compute \ write \ check $`, on a stack w
 
 Examples:
   cairn reloc 'R00 P - \ l * w \ s0000 $' --set R00=0x2000 --set P=0x1000 --bytes 00000000
-  cairn reloc --explain R_RISCV_JAL --set S00=0x2000 --set P=0x1000 --set A=0 --set u00=0";
+  cairn reloc --explain R_RISCV_JAL --set S00=0x2000 --set P=0x1000 --set A=0 --set u00=0
+  cairn reloc --stage asm R_X86_64_PC32";
 
-/// Evaluate one relocation formula
+/// Evaluate one relocation formula, or show its code
 #[derive(clap::Args)]
 #[command(after_help = OPERATORS)]
 pub struct Args {
@@ -59,7 +61,10 @@ pub struct Args {
     /// Show the stack after each operator
     #[arg(long)]
     explain: bool,
-    /// Print the result as JSON; an explanation then goes to stderr
+    /// Show the formula's code. It is evaluated too only if another flag is about that
+    #[arg(long, value_parser = one_of(CODE_STAGES))]
+    stage: Option<Stage>,
+    /// Print the result as JSON; code and an explanation then go to stderr
     #[arg(long)]
     json: bool,
     /// What runs the formula
@@ -70,6 +75,14 @@ pub struct Args {
     stats: bool,
     #[command(flatten)]
     tuning: Tuning,
+}
+
+impl Args {
+    fn asks_for_evaluation(&self) -> bool {
+        let has_inputs = !self.set.is_empty() || self.bytes.is_some() || self.at != 0;
+        let has_report = self.explain || self.json || self.stats;
+        self.stage.is_none() || has_inputs || has_report || self.engine != Engine::default()
+    }
 }
 
 fn assignment(text: &str) -> Result<(String, i128), String> {
@@ -113,8 +126,15 @@ pub fn execute(args: Args) -> Status {
     let inputs: Vec<_> =
         args.set.iter().map(|(name, value)| (name.as_str(), *value as u64)).collect();
     let mut options = args.tuning.options();
-    let mut bytes = args.bytes.unwrap_or(Box::new([0; 8]));
     options.engine = args.engine;
+    if let Some(stage) = args.stage {
+        let out: &mut dyn io::Write = if args.json { &mut io::stderr() } else { &mut io::stdout() };
+        formula.dump(stage, &options, out).map_err(Failure::Interrupted)?;
+    }
+    if !args.asks_for_evaluation() {
+        return Ok(0);
+    }
+    let mut bytes = args.bytes.unwrap_or(Box::new([0; 8]));
 
     let mut steps = Vec::new();
     let result = if args.explain {

@@ -12,7 +12,7 @@ use super::pipeline::{usual_base, with_plan, with_writer, write_files};
 use super::support::Log;
 use super::write::{self, Writer};
 use crate::source::Diagnostic;
-use crate::{Error, ErrorKind, Input, Options, Output, Stats};
+use crate::{Error, ErrorKind, Input, Options, Output, Stage, Stats};
 
 /// A link as ld's arguments describe it. `docs/linking.md` lists the flags.
 ///
@@ -108,6 +108,15 @@ impl Command {
     /// Links to bytes, and writes no file.
     pub fn link(&self) -> Result<(Vec<u8>, Stats), Error> {
         self.link_with(&Log::default(), |writer| writer.to_bytes())
+    }
+
+    /// Writes the code of the kernel that applies this link's relocations, with each row's part
+    /// under its name. It writes no other file.
+    pub fn dump_kernel(&self, stage: Stage, mut out: impl Write) -> Result<(), Error> {
+        let list = |writer: &Writer| write::kernel_listing(writer.patcher.image.plan, stage);
+        let (listing, _) = self.link_with(&Log::default(), list)?;
+        let written = out.write_all(&listing).and_then(|()| out.flush());
+        written.map_err(|cause| Error::io("write the listing", &cause))
     }
 
     /// Does all that ld would. Reports such as `--trace` go to `stdout`, and warnings to `stderr`.

@@ -8,7 +8,7 @@ use cairn_runtime::Context;
 use rustc_hash::FxHashMap;
 
 use crate::ir::{Callbacks, Evaluator, FuncId, Function, Layout, Stopped, Unwind, confirm};
-use crate::jit::{self, CodeRange, CompileError, Jit};
+use crate::jit::{self, CodeRange, CompileError, Jit, NamedFunction};
 
 pub(super) enum CodeGenerator {
     Native(Box<jit::Compiler>),
@@ -35,10 +35,10 @@ pub(super) enum Update {
 }
 
 impl CodeGenerator {
-    /// As [`jit::JobCompiler::compile`].
+    /// As [`jit::Compiler::compile`].
     pub fn compile(
         &mut self,
-        batch: Vec<Function>,
+        batch: Vec<NamedFunction>,
         layout: &Layout,
         boxed: bool,
         is_cancelled: &dyn Fn() -> bool,
@@ -50,10 +50,11 @@ impl CodeGenerator {
             }
             Self::Evaluated(routines, fresh) => {
                 let codes = vec![0..0; batch.len()];
-                let mut functions = batch.into_iter().map(|mut function| {
-                    confirm(&mut function, layout);
-                    Arc::new(function)
-                });
+                let mut functions =
+                    batch.into_iter().map(|NamedFunction { mut function, .. }| {
+                        confirm(&mut function, layout);
+                        Arc::new(function)
+                    });
                 let root = if boxed { functions.next() } else { None };
                 for routine in functions {
                     routines.insert(routine.id, routine.clone());

@@ -13,8 +13,9 @@ use super::regions::Region;
 use super::routines::RoutineSource;
 use crate::interp::{OsrExit, OsrMap};
 use crate::ir::{BlockId, FuncId, Function, Layout};
-use crate::jit::{CodeRange, CompileError};
+use crate::jit::{CodeRange, CompileError, NamedFunction};
 use crate::opt::Optimizer;
+use crate::source::printable;
 
 /// Callees join a batch until it has this many instructions. Calls within a batch are direct.
 const BATCH_SIZE: usize = 2000;
@@ -57,11 +58,9 @@ pub(super) struct CompileReport {
 
 /// One function's machine code.
 pub(super) struct CompiledFunction {
-    /// What had turned hot.
-    pub spot: HotSpot,
-    pub is_piece: bool,
-    /// Set if the code is not the spot's own, but that of a callee which was compiled with it.
-    pub callee: Option<FuncId>,
+    pub name: String,
+    /// Why it was compiled, in words.
+    pub reason: String,
     pub code: CodeRange,
 }
 
@@ -136,7 +135,7 @@ impl JobCompiler {
         }
         if !self.generator.is_compiled(id) {
             let functions = self.optimizer.routine(source, &job.layout, id);
-            self.batch(source, job, functions, false)?;
+            self.batch(source, job, functions, false, describe(source, job.spot))?;
         }
         self.generator.entry(id).map(CompiledCode::Whole)
     }
@@ -181,7 +180,7 @@ impl JobCompiler {
             job.progress = Some((pieces, osr_map));
             return Ok(None);
         }
-        let entry = self.region(source, job, function)?;
+        let entry = self.region(source, job, function, describe(source, job.spot))?;
         Ok(Some(JobOutcome::Code(CompiledCode::Whole(entry), Some(osr_map))))
     }
 
@@ -215,10 +214,8 @@ impl JobCompiler {
         job: &CompileJob,
         function: Function,
     ) -> Result<BackendEntry, CompileError> {
-        let first = self.compiled.len();
-        let entry = self.region(source, job, function)?;
-        self.compiled[first..].iter_mut().for_each(|it| it.is_piece = true);
-        Ok(entry)
+        let (whole, _) = describe(source, job.spot);
+        self.region(source, job, function, (format!("a piece of {whole}"), "reached"))
     }
 
     fn region(
@@ -226,9 +223,12 @@ impl JobCompiler {
         source: &dyn RoutineSource,
         job: &CompileJob,
         function: Function,
+        description: (String, &str),
     ) -> Result<BackendEntry, CompileError> {
         let function = self.optimizer.fragment(source, &job.layout, function);
-        Ok(self.batch(source, job, vec![function], true)?.expect("a boxed function has an entry"))
+        Ok(self
+            .batch(source, job, vec![function], true, description)?
+            .expect("a boxed function has an entry"))
     }
 
     /// Compiles a routine and its worker, or a `boxed` region, with the callees that are likely to run.
@@ -238,6 +238,7 @@ impl JobCompiler {
         job: &CompileJob,
         mut batch: Vec<Function>,
         boxed: bool,
+        (name, reason): (String, &str),
     ) -> Result<Option<BackendEntry>, CompileError> {
         let is_cancelled = || self.is_cancelled.load(Relaxed);
         let mut seen: FxHashSet<_> = (!boxed).then_some(batch[0].id).into_iter().collect();
@@ -262,12 +263,32 @@ impl JobCompiler {
             }
             next += 1;
         }
-        let ids: Vec<_> = batch.iter().map(|function| function.id.original()).collect();
-        let (codes, entry) = self.generator.compile(batch, &job.layout, boxed, &is_cancelled)?;
-        for (index, (id, code)) in ids.into_iter().zip(codes).enumerate() {
-            let callee = (index > 0).then_some(id);
-            self.compiled.push(CompiledFunction { spot: job.spot, is_piece: false, callee, code });
+        let mut descriptions = vec![(name.clone(), reason.to_owned())];
+        for callee in &batch[1..] {
+            descriptions.push((name_of(source, callee.id), format!("reached from {name}")));
+        }
+        let named = batch.into_iter().zip(&descriptions);
+        let named =
+            named.map(|(function, (name, _))| NamedFunction { name: printable(name), function });
+        let (codes, entry) =
+            self.generator.compile(named.collect(), &job.layout, boxed, &is_cancelled)?;
+        for ((name, reason), code) in descriptions.into_iter().zip(codes) {
+            self.compiled.push(CompiledFunction { name, reason, code });
         }
         Ok(entry)
+    }
+}
+
+fn name_of(source: &dyn RoutineSource, id: FuncId) -> String {
+    source.routine(id.original()).expect("only what has been translated is compiled").name.clone()
+}
+
+/// The name of a spot's code, and the reason for compiling it.
+fn describe(source: &dyn RoutineSource, HotSpot { id, start }: HotSpot) -> (String, &'static str) {
+    let routine = name_of(source, id);
+    match start {
+        None | Some(BlockId::ENTRY) if source.calls(id).is_none() => (routine, "first call"),
+        None | Some(BlockId::ENTRY) => (routine, "hot routine"),
+        Some(header) => (format!("loop {header} of {routine}"), "hot loop"),
     }
 }

@@ -12,7 +12,6 @@ mod backend;
 mod cache;
 mod deadline;
 mod jobs;
-mod perf_map;
 mod pieces;
 mod policy;
 mod prune;

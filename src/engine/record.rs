@@ -3,12 +3,12 @@
 use std::cell::{OnceCell, RefCell};
 use std::time::Duration;
 
-use super::jobs::{CompiledFunction, HotSpot};
-use super::{Compilation, Stats, cannot_compile, perf_map};
-use crate::ir::{BlockId, FuncId, Module, Stopped};
-use crate::jit::CompileError;
-use crate::options::{Engine, Options};
-use crate::source::Error;
+use super::jobs::CompiledFunction;
+use super::{Compilation, Stats, cannot_compile};
+use crate::ir::{FuncId, Module, Stopped};
+use crate::jit::{CompileError, perf_map};
+use crate::options::Options;
+use crate::source::{Error, printable};
 
 pub(super) struct Recorder<'a> {
     module: &'a dyn Module,
@@ -26,35 +26,13 @@ impl<'a> Recorder<'a> {
     pub fn compiled(&self, all: Vec<CompiledFunction>, time: Duration, is_from_background: bool) {
         let mut stats = self.stats.borrow_mut();
         *if is_from_background { &mut stats.background } else { &mut stats.compile } += time;
-        for compiled in all {
-            let (name, reason) = self.describe(&compiled);
+        for CompiledFunction { name, reason, code } in all {
             if self.options.perf_map
-                && let Err(error) = perf_map::record(&compiled.code, &name)
+                && let Err(error) = perf_map::record(&code, &printable(&name))
             {
                 let _ = self.failure.set(error);
             }
-            stats.compiled.push(Compilation { name, reason, code_bytes: compiled.code.len() });
-        }
-    }
-
-    /// Its name, and the reason for compiling it.
-    fn describe(
-        &self,
-        &CompiledFunction { spot: HotSpot { id, start }, is_piece, callee, .. }: &CompiledFunction,
-    ) -> (String, String) {
-        let routine = self.module.name(id);
-        let is_jit = self.options.engine == Engine::Jit;
-        let (whole, reason) = match start.filter(|&start| start != BlockId::ENTRY) {
-            Some(header) => (format!("loop {header} of {routine}"), "hot loop"),
-            None => (routine, if is_jit { "first call" } else { "hot routine" }),
-        };
-        let (name, reason) = match is_piece {
-            true => (format!("a piece of {whole}"), if is_jit { "reached" } else { "hot" }),
-            false => (whole, reason),
-        };
-        match callee {
-            Some(callee) => (self.module.name(callee), format!("reached from {name}")),
-            None => (name, reason.into()),
+            stats.compiled.push(Compilation { name, reason, code_bytes: code.len() });
         }
     }
 

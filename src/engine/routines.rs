@@ -86,7 +86,7 @@ impl<'a> Routines<'a> {
         }
         function.blocks.iter_mut().for_each(|block| block.insts.shrink_to_fit());
         let profile = (self.engine == Engine::Tiered).then(|| Profile::new(&function));
-        Routine { size: function.size(), function, profile }
+        Routine { name: self.module.name(id), size: function.size(), function, profile }
     }
 
     /// Under `ulimit -v`, IR may take half of the memory.

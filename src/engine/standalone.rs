@@ -8,13 +8,15 @@ use std::time::Instant;
 
 use cairn_runtime::Context;
 
-use super::{Compilation, Interruption, Stats, cannot_compile, perf_map};
+use super::{Compilation, Interruption, Stats, cannot_compile};
 use crate::interp::{Answer, CodeHandle, Counting, Interpreter, OsrCode, Routine, Tiers};
-use crate::ir::{BlockId, Evaluator, FuncId, Function, Layout, Stopped, Unwind, confirm, verify};
-use crate::jit::{self, Leaf};
+use crate::ir::{
+    BlockId, Evaluator, FuncId, Function, Layout, Line, Listing, Stopped, Unwind, confirm, verify,
+};
+use crate::jit::{self, Format, Leaf, perf_map};
 use crate::opt;
-use crate::options::{Engine, Options};
-use crate::source::Error;
+use crate::options::{Engine, Options, Stage};
+use crate::source::{Diagnostic, Error, ErrorKind, Pos};
 
 pub(crate) struct Standalone {
     routine: Arc<Routine>,
@@ -39,7 +41,12 @@ impl Standalone {
             panic!("invalid IR for {name}: {broken}");
         }
         let mut this = Self {
-            routine: Arc::new(Routine { size: function.size(), function, profile: None }),
+            routine: Arc::new(Routine {
+                name: name.into(),
+                size: function.size(),
+                function,
+                profile: None,
+            }),
             native: None,
             optimized: None,
             idle: Mutex::default(),
@@ -60,7 +67,7 @@ impl Standalone {
             confirm(&mut optimized, &Layout::unknown());
             return Ok(Self { optimized: Some(optimized), ..this });
         }
-        match Leaf::new(optimized) {
+        match Leaf::new(name, optimized) {
             Ok((leaf, code)) => {
                 if options.perf_map {
                     perf_map::record(&code, name)?;
@@ -79,6 +86,37 @@ impl Standalone {
         }
         this.stats.compile = started.elapsed();
         Ok(this)
+    }
+
+    /// Shows `function` as far as it is translated by `stage`.
+    pub fn listing(
+        mut function: Function,
+        name: &str,
+        stage: Stage,
+        options: &Options,
+    ) -> Result<Vec<Line>, Error> {
+        if stage != Stage::Ir {
+            let steps = options.optimizer_steps.unwrap_or(opt::ALL_STEPS);
+            function = opt::optimize_alone(function, &Layout::unknown(), steps);
+        }
+        let format = match stage {
+            Stage::Source | Stage::Object => {
+                let problem =
+                    Diagnostic::new("only a whole Machine #7 program has an object to show");
+                return Err(problem.error(ErrorKind::Usage));
+            }
+            Stage::Ir | Stage::Optimized => {
+                if options.optimizer_steps.is_none() {
+                    confirm(&mut function, &Layout::unknown());
+                }
+                return Ok(Listing { function: &function, name: &|_| name.into() }.lines());
+            }
+            Stage::Clif => Format::Clif,
+            Stage::Asm => Format::Assembly,
+        };
+        let mut lines = vec![Line { text: format!("{name}:"), pos: Pos::NONE }];
+        lines.extend(Leaf::listing(function, format).map_err(|why| cannot_compile(name, why))?);
+        Ok(lines)
     }
 
     /// Runs with the arguments at the start of `values`, where the results go too.

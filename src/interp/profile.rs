@@ -7,6 +7,7 @@ use crate::ir::{BlockId, Exit, Function};
 
 /// A verified function as its front end made it.
 pub(crate) struct Routine {
+    pub name: String,
     pub function: Function,
     pub size: usize,
     /// Present if hot code is to be compiled.

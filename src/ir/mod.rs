@@ -46,7 +46,7 @@ pub(crate) use operand::Operand;
 pub(crate) use ops::{BinaryOp, CANONICAL_NAN, CANONICAL_NAN_32, Cond, DivideOp, Type, UnaryOp};
 #[cfg(test)]
 pub(crate) use parse::parse;
-pub(crate) use print::{Line, Listing};
+pub(crate) use print::{Line, Listing, write_lines};
 pub(crate) use range::Range;
 pub(crate) use unwind::{KEPT_FRAMES, Stopped, Unwind};
 pub(crate) use verify::{verify, verify_ssa};

@@ -292,8 +292,11 @@ impl<'a> Parser<'a> {
             let args = self.parenthesised(Self::operand);
             Op::Call(Box::new(Call { callee, args, results, cold: self.eat("cold") }))
         } else if self.eat("host") {
+            let name = self.word();
+            let mut known =
+                [Primitive::PutSigned, Primitive::PutByte, Primitive::Allocate].into_iter();
             let primitive =
-                self.one_of(&[Primitive::PutSigned, Primitive::PutByte, Primitive::Allocate]);
+                self.require(known.find(|each| each.to_string() == name), "a primitive");
             Op::Primitive { primitive, dst: results.pop(), args: self.parenthesised(Self::operand) }
         } else if self.eat("check") {
             let test = self.test();

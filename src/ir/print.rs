@@ -2,17 +2,38 @@
 //! constant of 64 bits.
 
 use std::fmt::{self, Debug, Display, Formatter};
+use std::io::{self, Write};
 
 use super::{
     Access, BlockId, Exit, Fault, Fits, FuncId, Function, Guard, Op, Operand, Probe, Reg, Space,
     Test, Type,
 };
-use crate::source::Pos;
+use crate::source::{Pos, printable};
 
 /// A line of a listing, and the source position that it comes from.
 pub(crate) struct Line {
     pub text: String,
     pub pos: Pos,
+}
+
+/// Writes a listing. Wherever the position changes, a comment shows what `source` gives for it.
+pub(crate) fn write_lines(
+    lines: Vec<Line>,
+    source: impl Fn(Pos) -> Option<String>,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    let mut quoted = Pos::NONE;
+    for Line { text, pos } in lines {
+        if pos != Pos::NONE
+            && pos != std::mem::replace(&mut quoted, pos)
+            && let Some(source) = source(pos)
+        {
+            writeln!(out, "{text:<47} ; {}", printable(&source))?;
+        } else {
+            writeln!(out, "{text}")?;
+        }
+    }
+    writeln!(out)
 }
 
 /// A function with its callees' names.
@@ -133,7 +154,7 @@ fn location(space: Space, address: Operand, offset: i32) -> String {
         small @ ..0x10000 => format!("{sign}{small}"),
         large => format!("{sign}{large:#x}"),
     };
-    format!("{}[{address}{offset}]", lower(space))
+    format!("{space}[{address}{offset}]")
 }
 
 impl Display for Access {
@@ -176,12 +197,13 @@ impl Display for Operation<'_> {
             Op::Store { src, access } => write!(f, "store{access}, {src}"),
             Op::Call(call) => write!(f, "call #{}({})", call.callee.0, list(&call.args)),
             Op::Primitive { primitive, args, .. } => {
-                write!(f, "host {primitive:?}({})", list(args))
+                write!(f, "host {primitive}({})", list(args))
             }
             Op::Probe(probe) => {
                 let Probe { space, address, offset, ref parts, .. } = **probe;
                 let parts = parts.iter().map(|it| {
-                    let own = if it.space == space { String::new() } else { lower(it.space) + " " };
+                    let own =
+                        if it.space == space { String::new() } else { format!("{} ", it.space) };
                     format!("{own}{}..{}", it.start, it.start + it.bytes)
                 });
                 write!(f, "probe {} {}", location(space, address, offset), list(parts))

@@ -1,13 +1,10 @@
 //! Calling conventions: between routines, and between the host and compiled code.
 
-use cranelift_codegen::FinalizedRelocTarget;
-use cranelift_codegen::ir::{
-    self as clif, AbiParam, ExternalName, InstBuilder, MemFlagsData, Value, types,
-};
+use cranelift_codegen::ir::{self as clif, AbiParam, InstBuilder, MemFlagsData, Value, types};
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 
-use crate::ir::{FuncId, Signature, Type};
+use crate::ir::{Signature, Type};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Abi {
@@ -15,6 +12,15 @@ pub(super) enum Abi {
     Routine,
     /// `(env, values, target) -> status`, in the C convention. Arguments and results are in `values`.
     Boxed,
+}
+
+impl Abi {
+    pub fn signature(self, config: TargetFrontendConfig, of: &Signature) -> clif::Signature {
+        match self {
+            Self::Routine => routine_signature(of),
+            Self::Boxed => host_signature(config, 3),
+        }
+    }
 }
 
 pub(super) fn clif_type(ty: Type) -> clif::Type {
@@ -86,16 +92,6 @@ pub(super) fn trampoline(
     b.ins().return_(&returned[..1]);
     b.seal_all_blocks();
     b.finalize(config);
-}
-
-/// The routine that a relocation of `function` names, or `None` for one of Cranelift's library calls.
-pub(super) fn callee_of(
-    function: &clif::Function,
-    target: &FinalizedRelocTarget,
-) -> Option<FuncId> {
-    let &FinalizedRelocTarget::ExternalName(ExternalName::User(name)) = target else { return None };
-    let name = &function.params.user_named_funcs()[name];
-    Some(FuncId(u64::from(name.namespace) << 32 | u64::from(name.index)))
 }
 
 pub(super) fn call_address(

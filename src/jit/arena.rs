@@ -1,88 +1,150 @@
-//! The memory that compiled code lives in, and the data whose addresses it holds.
+//! The memory that compiled code lives in, which `cranelift-jit` gets through [`Provider`].
 //!
-//! `cranelift-jit` would do this, but it panics where the host forbids executable memory, and writes a
-//! perf map of its own. All that is needed of it is two kinds of relocation.
+//! The crate's own providers leak the code unless it is freed by hand, and panic on a host that
+//! forbids executable memory. Here the mapping goes when its last user does, and a refusal is an
+//! error, after which the program is interpreted.
+//!
+//! Code fills the mapping from the bottom, and writable data from the top. No page is ever both
+//! writable and executable, so each batch of code starts on a page of its own.
 
-use std::io;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::{io, ptr};
 
 use cairn_runtime::{Mapping, affordable, page_size};
-use cranelift_codegen::binemit::Reloc;
+use cranelift_jit::{BranchProtection, JITMemoryKind, JITMemoryProvider};
+use cranelift_module::{ModuleError, ModuleResult};
+use wasmtime_internal_jit_icache_coherence::clear_cache;
 
-use super::host::HostCallSite;
+/// A relative call or address reaches every part of an arena of this size.
+const MAX_BYTES: usize = 1 << 30;
 
-/// One thread adds to it, while another may be running what is there already.
+/// One thread adds to the arena, while another may be running what is there already.
 pub(super) struct Arena {
-    /// Only for its lifetime: the bytes are reached through `start`.
+    /// The mapping is kept only for its lifetime. Its bytes are reached through `start`.
     _mapping: Mapping,
     start: usize,
-    len: usize,
-    /// The pages before this offset are executable, and never change again.
-    used: AtomicUsize,
-    pub sites: boxcar::Vec<HostCallSite>,
-    /// Lazy-binding slots, like a GOT's. Each holds the address of a routine that had no code when
-    /// its caller was compiled, or 0 while it still has none.
-    pub cells: boxcar::Vec<AtomicUsize>,
-}
-
-/// A place in a batch that must be given a routine's address.
-pub(super) struct Relocation {
-    pub offset: usize,
-    pub kind: Reloc,
-    pub addend: i64,
-}
-
-impl Relocation {
-    /// `bytes` will be at `start`.
-    pub fn apply(&self, bytes: &mut [u8], start: usize, target: usize) {
-        let value = (target as i64).wrapping_add(self.addend);
-        let field = &mut bytes[self.offset..];
-        match self.kind {
-            Reloc::Abs8 => field[..8].copy_from_slice(&value.to_le_bytes()),
-            Reloc::X86CallPCRel4 => {
-                let distance = i32::try_from(value - (start + self.offset) as i64);
-                field[..4]
-                    .copy_from_slice(&distance.expect("an arena is under 2 GiB").to_le_bytes());
-            }
-            other => unreachable!("a relocation of kind {other}"),
-        }
-    }
+    end: usize,
+    /// The lowest address of the writable data.
+    data_start: AtomicUsize,
 }
 
 impl Arena {
     pub fn new(bytes: usize) -> io::Result<Self> {
-        let mut mapping = Mapping::new(affordable(bytes.min(1 << 30)))?;
+        let bytes = affordable(bytes.min(MAX_BYTES)).next_multiple_of(page_size());
+        let mut mapping = Mapping::new(bytes)?;
         let start = mapping.as_mut_ptr().expose_provenance();
-        let len = mapping.len();
-        let sites = boxcar::Vec::new();
-        let cells = boxcar::Vec::new();
-        Ok(Self { _mapping: mapping, start, len, used: AtomicUsize::new(0), sites, cells })
+        let end = start + bytes;
+        Ok(Self { _mapping: mapping, start, end, data_start: end.into() })
     }
 
-    /// Where the next batch will go.
-    pub fn next_address(&self) -> usize {
-        self.start + self.used.load(Relaxed)
+    pub fn has_code_at(&self, address: usize) -> bool {
+        (self.start..self.data_start.load(Relaxed)).contains(&address)
     }
 
-    pub fn contains(&self, address: usize) -> bool {
-        (self.start..self.start + self.len).contains(&address)
+    /// Writes the address of some code into a word of the arena's data.
+    pub fn bind(&self, cell: usize, code: usize) {
+        let data = self.data_start.load(Relaxed)..self.end;
+        assert!(data.contains(&cell) && cell.is_multiple_of(size_of::<usize>()), "not a cell");
+        assert!(self.has_code_at(code), "the code is another program's");
+        // SAFETY: the word is aligned and in the arena's writable part. Once it has been defined,
+        // only this store and the loads of compiled code touch it.
+        unsafe { AtomicUsize::from_ptr(ptr::with_exposed_provenance_mut(cell)) }
+            .store(code, Relaxed);
     }
 
-    /// Adds a batch of code on pages of its own. No page is ever both writable and executable.
-    pub fn append(&self, code: &[u8]) -> io::Result<()> {
-        let bytes = code.len().next_multiple_of(page_size());
-        let claim = |used: usize| Some(used + bytes).filter(|&end| end <= self.len);
-        let offset = self
-            .used
-            .fetch_update(Relaxed, Relaxed, claim)
-            .map_err(|_| io::ErrorKind::OutOfMemory)?;
-        let pages = std::ptr::with_exposed_provenance_mut::<u8>(self.start + offset);
-        // SAFETY: the pages are inside the mapping, and have just been claimed, so nothing else uses
-        // them. The kernel brings instruction caches up to date when it makes a page executable.
-        let status = unsafe {
-            pages.copy_from_nonoverlapping(code.as_ptr(), code.len());
-            libc::mprotect(pages.cast(), bytes, libc::PROT_READ | libc::PROT_EXEC)
+    /// Makes the calling thread see code that another thread may have written. AArch64 needs an
+    /// `isb` for that, and RISC-V a `fence.i` on this thread's hart. x86 needs nothing.
+    pub fn synchronize(&self) {
+        // SAFETY: the address is mapped. With no bytes to flush, only the barrier is left.
+        let flushed = unsafe { clear_cache(ptr::with_exposed_provenance(self.start), 0) };
+        flushed.expect("the same call succeeded when the code was placed");
+    }
+}
+
+/// Hands out an arena's memory in order.
+pub(super) struct Provider {
+    arena: Arc<Arena>,
+    /// The pages below this address are executable, and never change again.
+    sealed: usize,
+    code_end: usize,
+}
+
+impl Provider {
+    pub fn new(arena: Arc<Arena>) -> Self {
+        Self { sealed: arena.start, code_end: arena.start, arena }
+    }
+
+    fn seal(&mut self) -> io::Result<()> {
+        let end = self.code_end.next_multiple_of(page_size());
+        let bytes = end - self.sealed;
+        if bytes == 0 {
+            return Ok(());
+        }
+        let pages = ptr::with_exposed_provenance_mut(self.sealed);
+        // SAFETY: the pages are inside the mapping and hold only the new code, which nothing runs
+        // or writes any more.
+        unsafe {
+            clear_cache(pages, bytes)?;
+            if libc::mprotect(pages, bytes, libc::PROT_READ | libc::PROT_EXEC) != 0 {
+                return Err(io::Error::last_os_error());
+            }
+        }
+        self.sealed = end;
+        self.code_end = end;
+        Ok(())
+    }
+}
+
+impl JITMemoryProvider for Provider {
+    fn allocate(&mut self, size: usize, align: u64, kind: JITMemoryKind) -> io::Result<*mut u8> {
+        let align = align as usize;
+        let mut code_end = self.code_end;
+        let mut data_start = self.arena.data_start.load(Relaxed);
+        let address = match kind {
+            // Executable pages can be read, so constants go with the code.
+            JITMemoryKind::Executable | JITMemoryKind::ReadOnly => {
+                let address = code_end.next_multiple_of(align);
+                code_end = address + size;
+                address
+            }
+            JITMemoryKind::Writable => {
+                data_start = data_start.saturating_sub(size) / align * align;
+                data_start
+            }
         };
-        if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+        if code_end.next_multiple_of(page_size()) > data_start {
+            return Err(io::ErrorKind::OutOfMemory.into());
+        }
+        self.code_end = code_end;
+        self.arena.data_start.store(data_start, Relaxed);
+        Ok(ptr::with_exposed_provenance_mut(address))
+    }
+
+    /// The code may outlive its compiler, so the arena frees itself when both are gone.
+    unsafe fn free_memory(&mut self) {}
+
+    /// Branch protection is never asked for: see the settings in `target`.
+    fn finalize(&mut self, _: BranchProtection) -> ModuleResult<()> {
+        self.seal().map_err(|err| ModuleError::Allocation { err })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn code_and_data_never_share_a_page() {
+        let page = page_size();
+        let arena = Arc::new(Arena::new(3 * page).unwrap());
+        let mut provider = Provider::new(arena.clone());
+        let first = provider.allocate(10, 64, JITMemoryKind::Executable).unwrap().addr();
+        provider.finalize(BranchProtection::None).unwrap();
+        let cell = provider.allocate(8, 8, JITMemoryKind::Writable).unwrap().addr();
+        let second = provider.allocate(page, 64, JITMemoryKind::Executable).unwrap().addr();
+        assert_eq!((second - first, cell - first), (page, 3 * page - 8));
+        assert!(provider.allocate(1, 1, JITMemoryKind::Executable).is_err());
+        assert!(provider.allocate(page, 8, JITMemoryKind::Writable).is_err());
     }
 }

@@ -1,67 +1,72 @@
-//! Compiles functions in batches, and links the calls among them. It can work on a thread of its own.
+//! Compiles functions in batches, and has `cranelift-jit` place and link them. It can work on a thread
+//! of its own.
 
 use std::ops::Range;
+use std::ptr;
 use std::sync::Arc;
 
-use cranelift_codegen::{CompiledCode, ir as clif};
-use cranelift_frontend::FunctionBuilderContext;
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::{self as module, default_libcall_names};
 use rustc_hash::FxHashMap;
 
-use super::abi::{self, Abi};
-use super::arena::{Arena, Relocation};
-use super::host::NativeEntry;
-use super::links::Links;
-use super::lower::{Locations, lower};
-use super::placement;
+use super::abi::Abi;
+use super::arena::{Arena, Provider};
+use super::emitter::{Emitter, MachineCode};
+use super::host::{self, NativeEntry, Sites};
+use super::symbols::DeclaredRoutine;
 use super::target::{CodeTarget, isa};
-use super::{CompileError, STACK_RESERVE};
-use crate::ir::{FuncId, Function, Layout, Signature, confirm, verify_ssa};
+use super::{CompileError, perf_map};
+use crate::ir::{FuncId, Function, Layout, Signature};
 
 /// Where one function's machine code lies.
 pub(crate) type CodeRange = Range<usize>;
 
+/// A function to compile, and what profilers are to call it.
+pub(crate) struct NamedFunction {
+    pub name: String,
+    pub function: Function,
+}
+
 pub(crate) struct Compiler {
-    target: CodeTarget,
-    pub(super) links: Links,
-    pub(super) context: cranelift_codegen::Context,
-    scratch: FunctionBuilderContext,
-    addresses: FxHashMap<FuncId, usize>,
-    trampolines: FxHashMap<Signature, usize>,
+    pub(super) emitter: Emitter<JITModule>,
+    trampolines: FxHashMap<Signature, module::FuncId>,
     /// What the thread that runs the code has yet to install.
     pending: PendingLinks,
+    /// Why code could not be placed. The module may then hold half a batch, and is not used again.
+    failure: Option<CompileError>,
 }
 
 /// What must be installed before newly compiled code runs.
 #[derive(Default)]
 pub(crate) struct PendingLinks {
-    /// Indices of the arena's cells, each with the address to store there.
+    /// The addresses of cells, each with the address of the code to store there.
     pub(super) cells: Vec<(usize, usize)>,
     /// The most bytes of stack that one function takes.
     pub largest_frame: usize,
 }
 
-/// Machine code that has not been given its place yet.
-#[derive(Default)]
-struct Batch {
-    bytes: Vec<u8>,
-    calls: Vec<(Relocation, FuncId)>,
-}
-
 impl Compiler {
-    pub(super) fn new(target: CodeTarget, arena: Arc<Arena>) -> Self {
-        Self {
-            target,
-            links: Links { arena, routines: FxHashMap::default(), late: FxHashMap::default() },
-            context: cranelift_codegen::Context::new(),
-            scratch: FunctionBuilderContext::new(),
-            addresses: FxHashMap::default(),
+    pub(super) fn new(
+        target: CodeTarget,
+        arena: Arc<Arena>,
+        sites: Arc<Sites>,
+    ) -> Result<Self, CompileError> {
+        let mut builder = JITBuilder::with_isa(isa()?.clone(), default_libcall_names());
+        builder.memory_provider(Box::new(Provider::new(arena)));
+        builder.symbol_lookup_fn(Box::new(host::function_named));
+        for (symbol, address) in target.symbols() {
+            builder.symbol(symbol.to_string(), ptr::with_exposed_provenance(address));
+        }
+        Ok(Self {
+            emitter: Emitter::new(JITModule::new(builder), target, sites),
             trampolines: FxHashMap::default(),
             pending: PendingLinks::default(),
-        }
+            failure: None,
+        })
     }
 
     pub fn is_compiled(&self, id: FuncId) -> bool {
-        self.addresses.contains_key(&id)
+        self.emitter.symbols.routines.contains_key(&id)
     }
 
     pub fn take_pending_links(&mut self) -> PendingLinks {
@@ -73,143 +78,119 @@ impl Compiler {
     /// of date, since windows only grow.
     pub fn compile(
         &mut self,
-        mut functions: Vec<Function>,
+        batch: Vec<NamedFunction>,
         layout: &Layout,
         boxed: bool,
         is_cancelled: &dyn Fn() -> bool,
     ) -> Result<(Vec<CodeRange>, Option<NativeEntry>), CompileError> {
-        let root = functions[0].signature();
-        let routines: Vec<_> =
-            functions[usize::from(boxed)..].iter().map(|it| (it.id, it.signature())).collect();
-        self.links.routines.extend(routines.iter().cloned());
-        let codes = self.place(&mut functions, layout, boxed, is_cancelled).inspect_err(|_| {
-            routines.iter().for_each(|(id, _)| _ = self.links.routines.remove(id));
-        })?;
-        for (routine, code) in routines.into_iter().zip(&codes[usize::from(boxed)..]) {
-            self.addresses.insert(routine.0, code.start);
-            self.pending
-                .cells
-                .extend(self.links.late.get(&routine).map(|&cell| (cell, code.start)));
+        if let Some(failure) = &self.failure {
+            return Err(failure.clone());
         }
+        let root = batch[0].function.signature();
+        let mut declared = Vec::new();
+        let mut replaced = Vec::new();
+        for (index, NamedFunction { name, function }) in batch.into_iter().enumerate() {
+            let abi = if boxed && index == 0 { Abi::Boxed } else { Abi::Routine };
+            let signature = function.signature();
+            let symbol = self.emitter.declare(&name, abi, &signature);
+            if abi == Abi::Routine {
+                let routine = DeclaredRoutine { symbol, signature };
+                let old = self.emitter.symbols.routines.insert(function.id, routine);
+                replaced.push((function.id, old));
+            }
+            declared.push((symbol, function, abi));
+        }
+        // The host is about to enter the first function, and a batch for its trampoline alone would
+        // cost a page.
+        let entered = (!boxed).then_some(&root);
+        let placed = self.compile_declared(declared, entered, layout, is_cancelled);
+        for (id, old) in replaced {
+            match (&placed, old) {
+                (Ok(_), _) => self.bind_cell(id),
+                (Err(_), Some(old)) => _ = self.emitter.symbols.routines.insert(id, old),
+                (Err(_), None) => _ = self.emitter.symbols.routines.remove(&id),
+            }
+        }
+        let codes = placed?;
         let entry = boxed.then(|| NativeEntry::new(codes[0].start, 0, &root));
         Ok((codes, entry))
     }
 
-    fn place(
+    fn compile_declared(
         &mut self,
-        functions: &mut [Function],
+        declared: Vec<(module::FuncId, Function, Abi)>,
+        entered: Option<&Signature>,
         layout: &Layout,
-        boxed: bool,
         is_cancelled: &dyn Fn() -> bool,
     ) -> Result<Vec<CodeRange>, CompileError> {
-        let start = self.links.arena.next_address();
-        let mut batch = Batch::default();
-        let mut codes = Vec::new();
-        let mut own = FxHashMap::default();
-        for (index, function) in functions.iter_mut().enumerate() {
+        let mut batch = Vec::new();
+        for (symbol, mut function, abi) in declared {
             if is_cancelled() {
                 return Err(CompileError::cancelled());
             }
-            let abi = if boxed && index == 0 { Abi::Boxed } else { Abi::Routine };
-            self.lower(function, layout, abi, Locations::Frequencies)?;
-            let Range { start: first, end } = self.emit(&mut batch)?;
-            codes.push(start + first..start + end);
-            own.extend((abi == Abi::Routine).then_some((function.id, start + first)));
+            batch.push(self.emitter.compile(symbol, &mut function, layout, abi)?);
         }
-        // The host is about to enter the first function. Emit its trampoline now, since a batch for
-        // that alone would cost a page.
-        let root = functions[0].signature();
-        let is_needed = !boxed && !self.trampolines.contains_key(&root);
-        let trampoline = is_needed.then(|| self.emit_trampoline(&mut batch, &root)).transpose()?;
-        for (relocation, callee) in &batch.calls {
-            let target = own.get(callee).unwrap_or_else(|| &self.addresses[callee]);
-            relocation.apply(&mut batch.bytes, start, *target);
+        self.place(batch, entered)
+    }
+
+    /// Makes `batch` executable, with a trampoline for the signature `entered` if there is none yet.
+    fn place(
+        &mut self,
+        mut batch: Vec<MachineCode>,
+        entered: Option<&Signature>,
+    ) -> Result<Vec<CodeRange>, CompileError> {
+        let count = batch.len();
+        let entered = entered.filter(|&signature| !self.trampolines.contains_key(signature));
+        if let Some(signature) = entered {
+            batch.push(self.emitter.trampoline(signature)?);
         }
-        self.append(&batch)?;
-        self.trampolines.extend(trampoline.map(|offset| (root, start + offset)));
+        if batch.is_empty() {
+            return Ok(Vec::new());
+        }
+        if self.failure.is_none() {
+            self.failure = self.define(&batch).err();
+        }
+        if let Some(failure) = &self.failure {
+            return Err(failure.clone());
+        }
+        if let Some(signature) = entered {
+            self.trampolines.insert(signature.clone(), batch[count].symbol);
+        }
+        let mut codes = Vec::new();
+        for code in &batch[..count] {
+            self.pending.largest_frame = self.pending.largest_frame.max(code.frame_size);
+            let start = self.address(code.symbol);
+            codes.push(start..start + code.bytes.len());
+        }
         Ok(codes)
     }
 
-    fn append(&self, batch: &Batch) -> Result<(), CompileError> {
-        self.links.arena.append(&batch.bytes).map_err(CompileError::no_memory)
+    fn define(&mut self, batch: &[MachineCode]) -> Result<(), CompileError> {
+        perf_map::check_for_cranelift()?;
+        self.emitter.define(batch)?;
+        Ok(self.emitter.module.finalize_definitions()?)
+    }
+
+    fn address(&self, symbol: module::FuncId) -> usize {
+        self.emitter.module.get_finalized_function(symbol).expose_provenance()
+    }
+
+    /// Lets the code that was compiled before this routine call it without the host.
+    fn bind_cell(&mut self, id: FuncId) {
+        let symbols = &self.emitter.symbols;
+        let routine = &symbols.routines[&id];
+        if let Some(&cell) = symbols.cells.get(&(id, routine.signature.clone())) {
+            let (cell, _) = self.emitter.module.get_finalized_data(cell);
+            self.pending.cells.push((cell.expose_provenance(), self.address(routine.symbol)));
+        }
     }
 
     /// The entry point of a compiled routine. Emits a trampoline if its signature has none yet.
     pub fn entry(&mut self, routine: FuncId) -> Result<NativeEntry, CompileError> {
-        let signature = self.links.routines[&routine].clone();
-        if !self.trampolines.contains_key(&signature) {
-            let mut batch = Batch::default();
-            let address =
-                self.links.arena.next_address() + self.emit_trampoline(&mut batch, &signature)?;
-            self.append(&batch)?;
-            self.trampolines.insert(signature.clone(), address);
-        }
-        Ok(NativeEntry::new(self.trampolines[&signature], self.addresses[&routine], &signature))
+        let DeclaredRoutine { symbol, ref signature } = self.emitter.symbols.routines[&routine];
+        let signature = signature.clone();
+        self.place(Vec::new(), Some(&signature))?;
+        let trampoline = self.address(self.trampolines[&signature]);
+        Ok(NativeEntry::new(trampoline, self.address(symbol), &signature))
     }
-
-    fn emit_trampoline(
-        &mut self,
-        batch: &mut Batch,
-        signature: &Signature,
-    ) -> Result<usize, CompileError> {
-        self.context.clear();
-        abi::trampoline(
-            &mut self.context.func,
-            &mut self.scratch,
-            isa()?.frontend_config(),
-            signature,
-        );
-        Ok(self.emit(batch)?.start)
-    }
-
-    /// Puts Cranelift's IR for `function` in the context.
-    pub(super) fn lower(
-        &mut self,
-        function: &mut Function,
-        layout: &Layout,
-        abi: Abi,
-        locations: Locations,
-    ) -> Result<(), CompileError> {
-        verify_ssa(function).map_err(|broken| CompileError(format!("invalid IR: {broken}")))?;
-        confirm(function, layout);
-        self.context.clear();
-        let target = (self.target, layout, isa()?.frontend_config());
-        let out = &mut self.context.func;
-        lower(out, &mut self.scratch, &mut self.links, target, function, abi, locations);
-        Ok(())
-    }
-
-    /// Compiles the function in the context, and tells where in the batch it has gone.
-    fn emit(&mut self, batch: &mut Batch) -> Result<Range<usize>, CompileError> {
-        let (function, code) = machine_code(&mut self.context)?;
-        let frame = code.buffer.frame_layout().map_or(0, |it| it.frame_to_fp_offset as usize);
-        if frame > STACK_RESERVE / 8 {
-            return Err(CompileError(format!("a stack frame of {frame} bytes")));
-        }
-        self.pending.largest_frame = self.pending.largest_frame.max(frame);
-
-        let start = placement::start(code, batch.bytes.len());
-        batch.bytes.resize(start, 0);
-        batch.bytes.extend(code.code_buffer());
-        for relocation in code.buffer.relocs() {
-            let Some(callee) = abi::callee_of(function, &relocation.target) else {
-                return Err(CompileError("it needs a library function on this processor".into()));
-            };
-            let offset = start + relocation.offset as usize;
-            batch.calls.push((
-                Relocation { offset, kind: relocation.kind, addend: relocation.addend },
-                callee,
-            ));
-        }
-        Ok(start..batch.bytes.len())
-    }
-}
-
-/// Runs Cranelift on the function in `context`, and gives that function with its code.
-pub(super) fn machine_code(
-    context: &mut cranelift_codegen::Context,
-) -> Result<(&clif::Function, &CompiledCode), CompileError> {
-    let compiled = context.compile(&**isa()?, &mut Default::default());
-    compiled.map_err(|error| CompileError(error.inner.to_string()))?;
-    Ok((&context.func, context.compiled_code().expect("just compiled")))
 }

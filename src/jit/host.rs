@@ -3,9 +3,11 @@
 use std::any::Any;
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
 
 use cairn_runtime::{Context, Stop, Window};
 
+use super::symbols::HostFunction;
 use super::target::{Addresses, WindowAddresses};
 use crate::ir::{
     Callbacks, FuncId, Operand, Origin, Primitive, Probe, Signature, Space, Stopped, TrapKind,
@@ -30,7 +32,10 @@ impl NativeEntry {
     }
 }
 
-/// A place where compiled code calls the host. The code holds its address.
+/// The compiler adds to these while its earlier code runs.
+pub(super) type Sites = boxcar::Vec<HostCallSite>;
+
+/// A place where compiled code calls the host. The code passes its index among the [`Sites`].
 pub(super) struct HostCallSite {
     pub function: FuncId,
     pub origin: Origin,
@@ -65,6 +70,7 @@ pub(super) struct Env<'a, 'io> {
     pub stack_limit: Cell<usize>,
     pub context: &'a Context<'io>,
     unwind: &'a Unwind,
+    sites: Arc<Sites>,
     /// Valid while `enter` is on the stack, which is the only time that callbacks run.
     callbacks: Cell<Option<*const (dyn Callbacks + 'static)>>,
     /// A panic in a callback waits here while the compiled frames return.
@@ -72,7 +78,12 @@ pub(super) struct Env<'a, 'io> {
 }
 
 impl<'a, 'io> Env<'a, 'io> {
-    pub fn new(context: &'a Context<'io>, unwind: &'a Unwind, stack_limit: usize) -> Self {
+    pub fn new(
+        context: &'a Context<'io>,
+        unwind: &'a Unwind,
+        sites: Arc<Sites>,
+        stack_limit: usize,
+    ) -> Self {
         let windows = Space::ALL.map(|space| context.memory.window(space));
         let callbacks = Cell::new(None);
         let panic = Cell::new(None);
@@ -82,6 +93,7 @@ impl<'a, 'io> Env<'a, 'io> {
             stack_limit: stack_limit.into(),
             context,
             unwind,
+            sites,
             callbacks,
             panic,
         }
@@ -141,9 +153,22 @@ impl<'a, 'io> Env<'a, 'io> {
     }
 }
 
+/// The address of the [`HostFunction`] that has this name.
+pub(super) fn function_named(name: &str) -> Option<*const u8> {
+    if name == HostFunction::Stop.to_string() {
+        Some(stop as *const u8)
+    } else if name == HostFunction::Call.to_string() {
+        Some(call as *const u8)
+    } else {
+        // The site tells which primitive is meant.
+        name.starts_with(HostFunction::PREFIX).then_some(primitive as *const u8)
+    }
+}
+
 /// The exit of a function that stops. Gives the status to return.
-pub(super) extern "C" fn stop(env: &Env, site: &HostCallSite) -> u32 {
+extern "C" fn stop(env: &Env, site: usize) -> u32 {
     env.guard(|| {
+        let site = &env.sites[site];
         let detail = env.result.get();
         let mut origin = &site.origin;
         match site.request {
@@ -164,9 +189,9 @@ pub(super) extern "C" fn stop(env: &Env, site: &HostCallSite) -> u32 {
     })
 }
 
-pub(super) extern "C" fn primitive(env: &Env, site: &HostCallSite, a: u64, b: u64, c: u64) -> u32 {
+extern "C" fn primitive(env: &Env, site: usize, a: u64, b: u64, c: u64) -> u32 {
     env.guard(|| {
-        let Request::Primitive(primitive) = site.request else {
+        let Request::Primitive(primitive) = env.sites[site].request else {
             unreachable!("not a primitive's site")
         };
         primitive.call(env.context, [a, b, c]).map(|value| env.result.set(value)).map_err(|stop| {
@@ -178,9 +203,10 @@ pub(super) extern "C" fn primitive(env: &Env, site: &HostCallSite, a: u64, b: u6
 
 /// # Safety
 /// `values` must point to as many values as `site` says, all initialised.
-pub(super) unsafe extern "C" fn call(env: &Env, site: &HostCallSite, values: *mut u64) -> u32 {
+unsafe extern "C" fn call(env: &Env, site: usize, values: *mut u64) -> u32 {
     env.guard(|| {
-        let (&Request::Call(callee, count), Some(callbacks)) = (&site.request, env.callbacks.get())
+        let (&Request::Call(callee, count), Some(callbacks)) =
+            (&env.sites[site].request, env.callbacks.get())
         else {
             unreachable!("not a call's site")
         };

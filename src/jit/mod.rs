@@ -1,5 +1,8 @@
 //! Optimised IR to native code, through Cranelift. Nothing outside this module knows Cranelift.
 //!
+//! `lower` writes Cranelift's IR, `emitter` compiles that into the definitions of a module, and
+//! `compiler` has `cranelift-jit` place and link them in an `arena`.
+//!
 //! Compiled code uses no signals. It tests bounds, divisors and the depth of the host's stack
 //! itself, and every routine returns a status beside its results. A failed test leaves through
 //! a shared cold exit, which reports to [`host`] and returns a non-zero status.
@@ -10,27 +13,29 @@
 mod abi;
 mod arena;
 mod compiler;
+mod emitter;
 mod host;
-mod links;
 mod listing;
 mod lower;
+pub(crate) mod perf_map;
 mod placement;
+mod symbols;
 mod target;
 
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use arena::Arena;
 use cairn_runtime::Context;
-pub(crate) use compiler::{CodeRange, Compiler, PendingLinks};
-use host::Env;
+pub(crate) use compiler::{CodeRange, Compiler, NamedFunction, PendingLinks};
+use cranelift_module::ModuleError;
 pub(crate) use host::NativeEntry;
+use host::{Env, Sites};
 pub(crate) use listing::Format;
 use target::CodeTarget;
 pub(crate) use target::is_supported;
 
-use crate::ir::{Callbacks, Function, Layout, Stopped, Unwind};
+use crate::ir::{Callbacks, Function, Layout, Line, Stopped, Unwind};
 
 /// How much of the host's stack must lie below the limit that compiled code tests against: room
 /// for one frame, and for the compiler or a primitive on top of it.
@@ -50,6 +55,15 @@ impl CompileError {
     }
 }
 
+impl From<ModuleError> for CompileError {
+    fn from(error: ModuleError) -> Self {
+        match error {
+            ModuleError::Allocation { err } => Self::no_memory(err),
+            other => Self(other.to_string()),
+        }
+    }
+}
+
 /// Runs the compiled code of one program. The addresses of its context and the shape of its memory
 /// are constants in that code.
 pub(crate) struct Jit<'a, 'io> {
@@ -65,9 +79,10 @@ impl<'a, 'io> Jit<'a, 'io> {
         unwind: &'a Unwind,
         stack_limit: usize,
     ) -> Result<(Self, Compiler), CompileError> {
-        let env = Box::new(Env::new(context, unwind, stack_limit));
+        let sites = Arc::<Sites>::default();
+        let env = Box::new(Env::new(context, unwind, sites.clone(), stack_limit));
         let arena = Arc::new(Arena::new(usize::MAX).map_err(CompileError::no_memory)?);
-        let compiler = Compiler::new(CodeTarget::Program(env.addresses()), arena.clone());
+        let compiler = Compiler::new(CodeTarget::Program(env.addresses()), arena.clone(), sites)?;
         Ok((Self { env, arena }, compiler))
     }
 
@@ -76,11 +91,11 @@ impl<'a, 'io> Jit<'a, 'io> {
         self.env.stack_limit.update(|old| old.min(limit));
     }
 
-    /// Makes older code call what its compiler has made since.
+    /// Lets this thread run what the compiler has made, and makes older code call it.
     pub fn install(&self, links: &PendingLinks) {
-        for &(cell, address) in &links.cells {
-            assert!(self.arena.contains(address), "another program's code");
-            self.arena.cells[cell].store(address, Relaxed);
+        self.arena.synchronize();
+        for &(cell, code) in &links.cells {
+            self.arena.bind(cell, code);
         }
     }
 
@@ -90,7 +105,7 @@ impl<'a, 'io> Jit<'a, 'io> {
         callbacks: &dyn Callbacks,
         values: &mut [u64],
     ) -> Result<(), Stopped> {
-        assert!(self.arena.contains(entry.boxed), "another program's code");
+        assert!(self.arena.has_code_at(entry.boxed), "the code is another program's");
         // SAFETY: the entry is in this arena, so it is live, and was compiled for this very `env`.
         unsafe { self.env.enter(entry, Some(callbacks), values) }
     }
@@ -98,19 +113,29 @@ impl<'a, 'io> Jit<'a, 'io> {
 
 /// One compiled function that calls no other, and can run on any memory and on several threads.
 pub(crate) struct Leaf {
-    _arena: Arc<Arena>,
+    arena: Arc<Arena>,
+    sites: Arc<Sites>,
     entry: NativeEntry,
 }
 
 impl Leaf {
-    pub fn new(function: Function) -> Result<(Self, CodeRange), CompileError> {
+    pub fn new(name: &str, function: Function) -> Result<(Self, CodeRange), CompileError> {
         assert!(function.calls().next().is_none(), "a leaf makes no calls");
         let arena = Arena::new((function.size() << 9) + (1 << 17));
         let arena = Arc::new(arena.map_err(CompileError::no_memory)?);
-        let mut compiler = Compiler::new(CodeTarget::AnyMemory, arena.clone());
-        let (mut codes, entry) =
-            compiler.compile(vec![function], &Layout::unknown(), true, &|| false)?;
-        Ok((Self { _arena: arena, entry: entry.expect("one was asked for") }, codes.remove(0)))
+        let sites = Arc::<Sites>::default();
+        let mut compiler = Compiler::new(CodeTarget::AnyMemory, arena.clone(), sites.clone())?;
+        let batch = vec![NamedFunction { name: name.into(), function }];
+        let (mut codes, entry) = compiler.compile(batch, &Layout::unknown(), true, &|| false)?;
+        let entry = entry.expect("a boxed function has an entry point");
+        Ok((Self { arena, sites, entry }, codes.remove(0)))
+    }
+
+    /// Shows the code that [`new`](Self::new) would make.
+    pub fn listing(function: Function, format: Format) -> Result<Vec<Line>, CompileError> {
+        let arena = Arc::new(Arena::new(1).map_err(CompileError::no_memory)?);
+        let mut compiler = Compiler::new(CodeTarget::AnyMemory, arena, Arc::default())?;
+        compiler.listing(function, &Layout::unknown(), format, &|_| unreachable!("it is a leaf"))
     }
 
     pub fn run(
@@ -119,7 +144,9 @@ impl Leaf {
         unwind: &Unwind,
         values: &mut [u64],
     ) -> Result<(), Stopped> {
+        self.arena.synchronize();
+        let env = Env::new(context, unwind, self.sites.clone(), 0);
         // SAFETY: the code is alive, and was compiled to take all it needs from whichever `Env` it gets.
-        unsafe { Env::new(context, unwind, 0).enter(self.entry, None, values) }
+        unsafe { env.enter(self.entry, None, values) }
     }
 }

@@ -5,14 +5,14 @@
 
 use cranelift_codegen::CompiledCode;
 
-const LINE: usize = 64;
+pub(super) const CACHE_LINE: usize = 64;
 /// Every processor's instructions may start at a multiple of this.
 const LEAST_STEP: usize = 4;
 /// Code that runs less often per call is not counted, so a function with no loop starts a line.
 const IN_A_LOOP: f32 = 1.5;
 
-/// The offset, from `free` on, at which to put `code`. Its source locations must be frequencies.
-pub(super) fn start(code: &CompiledCode, free: usize) -> usize {
+/// How far into a line `code` should start. Its source locations must be frequencies.
+pub(super) fn shift(code: &CompiledCode) -> usize {
     let ranges = code.buffer.get_srclocs_sorted();
     // Moves that the register allocator has added count with the instruction before them.
     let frequency_at = |offset: usize| {
@@ -20,17 +20,16 @@ pub(super) fn start(code: &CompiledCode, free: usize) -> usize {
         ranges[..after].last().map_or(0.0, |range| f32::from_bits(range.loc.bits()))
     };
     let step = LEAST_STEP.max(code.buffer.alignment as usize);
-    let shift = best_shift(code.code_buffer().len(), step, frequency_at);
-    free.next_multiple_of(LINE.max(step)) + shift
+    best_shift(code.code_buffer().len(), step, frequency_at)
 }
 
 fn best_shift(size: usize, step: usize, frequency_at: impl Fn(usize) -> f32) -> usize {
     let crossings = |shift: usize| -> f32 {
-        let line_ends = (LINE - shift..size).step_by(LINE);
+        let line_ends = (CACHE_LINE - shift..size).step_by(CACHE_LINE);
         let frequencies = line_ends.map(|end| frequency_at(end - 1).min(frequency_at(end)));
         frequencies.filter(|&frequency| frequency > IN_A_LOOP).sum()
     };
-    let costs = (0..LINE).step_by(step).map(|shift| (shift, crossings(shift)));
+    let costs = (0..CACHE_LINE).step_by(step).map(|shift| (shift, crossings(shift)));
     costs.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(shift, _)| shift)
 }
 
@@ -48,7 +47,11 @@ mod tests {
                 _ => 1.0,
             };
             let shift = best_shift(300, 8, frequency_at);
-            assert_eq!((hot.start + shift) / LINE, (hot.end - 1 + shift) / LINE, "{hot:?}");
+            assert_eq!(
+                (hot.start + shift) / CACHE_LINE,
+                (hot.end - 1 + shift) / CACHE_LINE,
+                "{hot:?}"
+            );
             assert_eq!(shift % 8, 0);
         }
     }

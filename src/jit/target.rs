@@ -2,10 +2,12 @@
 
 use std::sync::OnceLock;
 
-use cranelift_codegen::isa::OwnedTargetIsa;
+use cranelift_codegen::isa::{self, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
+use target_lexicon::{Architecture, Endianness, HOST, PointerWidth, Triple};
 
 use super::CompileError;
+use super::symbols::HostAddress;
 use crate::ir::Space;
 
 /// What the code may take for granted.
@@ -18,7 +20,7 @@ pub(super) enum CodeTarget {
     AnyMemory,
 }
 
-/// They stay the same for as long as a program runs.
+/// Run-time addresses that are linked into compiled code.
 #[derive(Clone, Copy)]
 pub(super) struct Addresses {
     pub env: usize,
@@ -35,34 +37,84 @@ pub(super) struct WindowAddresses {
     pub can_grow: bool,
 }
 
-/// Whether Cranelift can generate code for this host. The translation assumes 64-bit pointers and
-/// little-endian memory, which rules out s390x.
+impl CodeTarget {
+    /// The value of each address that the code may import.
+    pub fn symbols(self) -> Vec<(HostAddress, usize)> {
+        let Self::Program(Addresses { env, stack_limit, windows }) = self else {
+            return Vec::new();
+        };
+        let mut symbols = vec![(HostAddress::Env, env), (HostAddress::StackLimit, stack_limit)];
+        for (space, window) in Space::ALL.into_iter().zip(windows) {
+            symbols.push((HostAddress::Window(space), window.fields));
+            symbols.push((HostAddress::Base(space), window.base));
+        }
+        symbols
+    }
+}
+
+pub(super) fn is_x86(triple: &Triple) -> bool {
+    triple.architecture == Architecture::X86_64
+}
+
+/// Whether code can be generated for this host.
 pub(crate) fn is_supported() -> bool {
-    cfg!(any(target_arch = "x86_64", target_arch = "aarch64", target_arch = "riscv64"))
-        && cfg!(target_endian = "little")
+    can_target(&HOST)
+}
+
+/// The lowering assumes 64-bit pointers and little-endian memory, which rules out s390x and x32.
+fn can_target(triple: &Triple) -> bool {
+    use Architecture::{Aarch64, Riscv64, X86_64};
+    matches!(triple.architecture, X86_64 | Aarch64(_) | Riscv64(_))
+        && triple.endianness() == Ok(Endianness::Little)
+        && triple.pointer_width() == Ok(PointerWidth::U64)
+}
+
+fn host_isa() -> Option<OwnedTargetIsa> {
+    if !is_supported() {
+        return None;
+    }
+    let mut flags = settings::builder();
+    let verify = if cfg!(debug_assertions) { "true" } else { "false" };
+    for (name, value) in [
+        // `opt` has done that work, and Cranelift's own optimiser would undo some of it: it places
+        // a value where it is first used, and cannot hoist it again past a bounds check's exit.
+        ("opt_level", "none"),
+        ("enable_verifier", verify),
+        ("unwind_info", "false"),
+        ("preserve_frame_pointers", "true"),
+        ("enable_multi_ret_implicit_sret", "true"),
+        ("enable_probestack", "true"),
+        ("probestack_strategy", "inline"),
+    ] {
+        flags.set(name, value).expect("this version of Cranelift has the setting");
+    }
+    let mut builder = isa::lookup(HOST).ok()?;
+    cranelift_native::infer_native_flags(&mut builder).ok()?;
+    builder.finish(settings::Flags::new(flags)).ok()
 }
 
 pub(super) fn isa() -> Result<&'static OwnedTargetIsa, CompileError> {
     static ISA: OnceLock<Option<OwnedTargetIsa>> = OnceLock::new();
-    let build = || {
-        is_supported().then_some(())?;
-        let mut flags = settings::builder();
-        let verify = if cfg!(debug_assertions) { "true" } else { "false" };
-        for (name, value) in [
-            // `opt` has done that work, and Cranelift's own optimiser would undo some of it: it places
-            // a value where it is first used, and cannot hoist it again past a bounds check's exit.
-            ("opt_level", "none"),
-            ("enable_verifier", verify),
-            ("unwind_info", "false"),
-            ("preserve_frame_pointers", "true"),
-            ("enable_multi_ret_implicit_sret", "true"),
-            ("enable_probestack", "true"),
-            ("probestack_strategy", "inline"),
+    let missing = || CompileError(format!("no code generator for {HOST}"));
+    ISA.get_or_init(host_isa).as_ref().ok_or_else(missing)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_little_endian_hosts_with_64_bit_pointers_get_code() {
+        for (name, expected) in [
+            ("x86_64-unknown-linux-gnu", true),
+            ("aarch64-unknown-linux-gnu", true),
+            ("riscv64gc-unknown-linux-gnu", true),
+            ("x86_64-unknown-linux-gnux32", false),
+            ("aarch64_be-unknown-linux-gnu", false),
+            ("s390x-unknown-linux-gnu", false),
+            ("i686-unknown-linux-gnu", false),
         ] {
-            flags.set(name, value).expect("a setting that this Cranelift has");
+            assert_eq!(can_target(&name.parse().unwrap()), expected, "{name}");
         }
-        cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()
-    };
-    let missing = || CompileError(format!("no code generator for {}", std::env::consts::ARCH));
-    ISA.get_or_init(build).as_ref().ok_or_else(missing)
+    }
 }

@@ -5,6 +5,7 @@
 //! exception: its caller sees the stores made before a trap, so they keep their place.
 
 mod branches;
+mod callees;
 mod calls;
 mod cleanup;
 mod flow;
@@ -17,8 +18,9 @@ mod ssa;
 #[cfg(test)]
 mod tests;
 
-use calls::inline::Inliner;
-pub(crate) use calls::inline::Library;
+pub(crate) use callees::Library;
+use callees::{Candidates, Descent};
+use calls::recursion::is_recursive;
 pub(crate) use pipeline::ALL_STEPS;
 pub use pipeline::step_names;
 use pipeline::{PassStage, Pipeline};
@@ -27,25 +29,31 @@ use crate::ir::{FuncId, Function, Layout};
 
 /// Prepares the functions of one program for code generation.
 pub(crate) struct Optimizer {
-    inliner: Option<Inliner>,
+    /// `None` if nothing is to be inlined.
+    candidates: Option<Candidates>,
     steps: usize,
 }
 
 impl Optimizer {
     /// The optimiser stops after the first `steps` of those in [`step_names`].
     pub fn new(inline: bool, steps: usize) -> Self {
-        Self { inliner: inline.then(Inliner::default), steps }
+        Self { candidates: inline.then(Candidates::default), steps }
     }
 
     /// Returns the optimised routine, or a wrapper and then its worker if `signature` split it.
     pub fn routine(&mut self, library: &dyn Library, layout: &Layout, id: FuncId) -> Vec<Function> {
-        let pipeline = Pipeline { layout, steps: self.steps };
-        let Some(inliner) = &mut self.inliner else {
+        let Some(candidates) = &mut self.candidates else {
             return vec![optimize_alone(library.function(id), layout, self.steps)];
         };
-        let mut functions =
-            calls::recursion::improve(&pipeline, inliner.routine(library, &pipeline, id));
-        functions.iter_mut().for_each(|function| pipeline.run(PassStage::Late, function));
+        let mut function = Descent::new(candidates, library, layout, self.steps).routine(id);
+        let mut pipeline = Pipeline::new(layout, self.steps, None);
+        if is_recursive(&function) {
+            pipeline.run(PassStage::Recursive, &mut function);
+        }
+        let mut functions: Vec<_> = pipeline.wrapper.take().into_iter().chain([function]).collect();
+        for function in &mut functions {
+            pipeline.run(PassStage::Late, function);
+        }
         functions
     }
 
@@ -56,20 +64,19 @@ impl Optimizer {
         layout: &Layout,
         mut function: Function,
     ) -> Function {
-        let pipeline = Pipeline { layout, steps: self.steps };
-        let Some(inliner) = &mut self.inliner else {
+        let Some(candidates) = &mut self.candidates else {
             return optimize_alone(function, layout, self.steps);
         };
-        inliner.fragment(library, &pipeline, &mut function);
-        pipeline.run(PassStage::Late, &mut function);
+        Descent::new(candidates, library, layout, self.steps).expand(&mut function);
+        Pipeline::new(layout, self.steps, None).run(PassStage::Late, &mut function);
         function
     }
 }
 
 /// Runs every pass but the interprocedural ones.
 pub(crate) fn optimize_alone(mut function: Function, layout: &Layout, steps: usize) -> Function {
-    for stage in [PassStage::Ssa, PassStage::Early, PassStage::Late] {
-        Pipeline { layout, steps }.run(stage, &mut function);
+    for stage in [PassStage::First, PassStage::Early, PassStage::Late] {
+        Pipeline::new(layout, steps, None).run(stage, &mut function);
     }
     function
 }

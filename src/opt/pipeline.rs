@@ -1,123 +1,149 @@
-//! The passes, in order. Each is two steps: itself, and then `simplify` if it changed anything.
-//!
-//! The early passes run again on a routine that `signature` or `recursion` has changed.
+//! The passes, in order. Each is two steps: itself, and then the tidying after it.
 
+use super::calls::inline::{self, Callees};
+use super::calls::{recursion, signature};
 use super::{branches, loops, memory, scalar, simplify, ssa};
 use crate::ir::{Function, Layout, verify_ssa};
 
-/// Tells whether it has changed the function.
-pub(super) type Transform = fn(&mut Function, &Layout) -> bool;
+#[derive(Clone, Copy)]
+pub(super) enum Transform {
+    /// Looks at one function, and tells whether it has changed it.
+    Local(fn(&mut Function, &Layout) -> bool),
+    /// The same, and also looks at the function's callees.
+    Interprocedural(fn(&mut Function, &mut dyn Callees) -> bool),
+    /// May make the function a worker, and then gives the wrapper that takes its place.
+    Split(fn(&mut Function) -> Option<Function>),
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum PassStage {
-    Ssa,
-    /// For every function, before its size is judged for inlining.
+    /// These run once, on a function as its front end made it.
+    First,
+    /// These run on every function, before its size is judged for inlining.
     Early,
-    /// Interprocedural passes. Their entries are placeholders, which `calls` runs through `run_as`.
-    Calls,
-    /// For what is about to be compiled.
+    /// These run on a routine that calls itself. The early passes follow any that changes it.
+    Recursive,
+    /// These run on what is about to be compiled.
     Late,
+}
+
+/// What follows a pass that has changed the function.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Tidying {
+    Simplify,
+    /// `simplify` would undo the pass's work.
+    Nothing,
 }
 
 pub(super) struct Pass {
     pub name: &'static str,
     pub stage: PassStage,
     pub transform: Transform,
-}
-
-const fn pass(name: &'static str, stage: PassStage, transform: Transform) -> Pass {
-    Pass { name, stage, transform }
+    pub tidying: Tidying,
 }
 
 #[rustfmt::skip]
-pub(super) const PASSES: &[Pass] = &[
-    pass("ssa",         PassStage::Ssa,   ssa::convert),
-    pass("inline",      PassStage::Calls, |_, _| false),
-    pass("thread",      PassStage::Early, branches::thread::run),
-    pass("narrow",      PassStage::Early, scalar::narrow::run),
-    pass("addresses",   PassStage::Early, memory::addresses::run),
-    pass("bytes",       PassStage::Early, memory::bytes::run),
-    pass("forward",     PassStage::Early, memory::forward::run),
-    pass("probes",      PassStage::Early, memory::probes::run),
-    pass("linear",      PassStage::Early, scalar::linear::run),
-    pass("signature",   PassStage::Calls, |_, _| false),
-    pass("recursion",   PassStage::Calls, |_, _| false),
-    pass("rotate",      PassStage::Late,  loops::rotate::run),
-    pass("thread-2",    PassStage::Late,  branches::thread::run),
-    pass("rotate-2",    PassStage::Late,  loops::rotate::again),
-    pass("derive",      PassStage::Late,  loops::derive::run),
-    pass("intervals",   PassStage::Late,  branches::intervals::run),
-    pass("promote",     PassStage::Late,  loops::promote::in_outer_loops),
-    pass("forward-2",   PassStage::Late,  memory::forward::run),
-    pass("ranges",      PassStage::Late,  simplify::through_loops),
-    pass("select",      PassStage::Late,  branches::select::run),
-    pass("hoist",       PassStage::Late,  loops::hoist::run),
-    pass("addresses-2", PassStage::Late,  memory::addresses::run),
-    pass("hoist-2",     PassStage::Late,  loops::hoist::run),
-    pass("promote-2",   PassStage::Late,  loops::promote::in_inner_loops),
-    pass("forward-3",   PassStage::Late,  memory::forward::run),
-    pass("stores",      PassStage::Late,  memory::stores::run),
-    pass("sink",        PassStage::Late,  loops::sink::run),
-    pass("probes-2",    PassStage::Late,  memory::probes::run),
-    pass("version",     PassStage::Late,  loops::version::run),
-    pass("bulk",        PassStage::Late,  loops::bulk::run),
-    pass("forward-4",   PassStage::Late,  memory::forward::run),
-    pass("index",       PassStage::Late,  loops::index::run),
-    pass("divide",      PassStage::Late,  scalar::divide::run),
-    pass("hoist-3",     PassStage::Late,  loops::hoist::run),
-    pass("checks",      PassStage::Late,  memory::checks::run),
-    pass("switch",      PassStage::Late,  branches::switch::run),
-    // `simplify` would undo these two.
-    pass("constants",   PassStage::Late,  loops::hoist::constants),
-    pass("layout",      PassStage::Late,  branches::layout::run),
-];
+pub(super) const PASSES: &[Pass] = {
+    use PassStage::{Early, First, Late, Recursive};
+    use Tidying::{Nothing, Simplify};
+    use Transform::{Interprocedural, Local, Split};
+
+    const fn pass(name: &'static str, stage: PassStage, tidying: Tidying, transform: Transform) -> Pass {
+        Pass { name, stage, transform, tidying }
+    }
+
+    &[
+        pass("ssa",         First,     Simplify, Local(ssa::convert)),
+        pass("inline",      First,     Simplify, Interprocedural(inline::run)),
+        pass("thread",      Early,     Simplify, Local(branches::thread::run)),
+        pass("narrow",      Early,     Simplify, Local(scalar::narrow::run)),
+        pass("addresses",   Early,     Simplify, Local(memory::addresses::run)),
+        pass("bytes",       Early,     Simplify, Local(memory::bytes::run)),
+        pass("forward",     Early,     Simplify, Local(memory::forward::run)),
+        pass("probes",      Early,     Simplify, Local(memory::probes::run)),
+        pass("linear",      Early,     Simplify, Local(scalar::linear::run)),
+        pass("signature",   Recursive, Simplify, Split(signature::trim)),
+        pass("recursion",   Recursive, Simplify, Local(recursion::unroll)),
+        pass("rotate",      Late,      Simplify, Local(loops::rotate::run)),
+        pass("thread-2",    Late,      Simplify, Local(branches::thread::run)),
+        pass("rotate-2",    Late,      Simplify, Local(loops::rotate::again)),
+        pass("derive",      Late,      Simplify, Local(loops::derive::run)),
+        pass("intervals",   Late,      Simplify, Local(branches::intervals::run)),
+        pass("promote",     Late,      Simplify, Local(loops::promote::in_outer_loops)),
+        pass("forward-2",   Late,      Simplify, Local(memory::forward::run)),
+        pass("ranges",      Late,      Simplify, Local(simplify::through_loops)),
+        pass("select",      Late,      Simplify, Local(branches::select::run)),
+        pass("hoist",       Late,      Simplify, Local(loops::hoist::run)),
+        pass("addresses-2", Late,      Simplify, Local(memory::addresses::run)),
+        pass("hoist-2",     Late,      Simplify, Local(loops::hoist::run)),
+        pass("promote-2",   Late,      Simplify, Local(loops::promote::in_inner_loops)),
+        pass("forward-3",   Late,      Simplify, Local(memory::forward::run)),
+        pass("stores",      Late,      Simplify, Local(memory::stores::run)),
+        pass("sink",        Late,      Simplify, Local(loops::sink::run)),
+        pass("probes-2",    Late,      Simplify, Local(memory::probes::run)),
+        pass("version",     Late,      Simplify, Local(loops::version::run)),
+        pass("bulk",        Late,      Simplify, Local(loops::bulk::run)),
+        pass("forward-4",   Late,      Simplify, Local(memory::forward::run)),
+        pass("index",       Late,      Simplify, Local(loops::index::run)),
+        pass("divide",      Late,      Simplify, Local(scalar::divide::run)),
+        pass("hoist-3",     Late,      Simplify, Local(loops::hoist::run)),
+        pass("checks",      Late,      Simplify, Local(memory::checks::run)),
+        pass("switch",      Late,      Simplify, Local(branches::switch::run)),
+        pass("constants",   Late,      Nothing,  Local(loops::hoist::constants)),
+        pass("layout",      Late,      Nothing,  Local(branches::layout::run)),
+    ]
+};
 
 pub(crate) const ALL_STEPS: usize = 2 * PASSES.len();
-/// The step after `switch`. No `simplify` follows `constants` or `layout`.
-const LAST_SIMPLIFY: usize = ALL_STEPS - 5;
 
 /// Each pass, and after each, `simplify`.
 pub fn step_names() -> impl Iterator<Item = &'static str> {
     PASSES.iter().flat_map(|pass| [pass.name, "simplify"])
 }
 
+/// Runs passes on one function.
 pub(super) struct Pipeline<'a> {
-    pub layout: &'a Layout,
+    layout: &'a Layout,
     /// How many steps to run. The rest are skipped.
-    pub steps: usize,
+    steps: usize,
+    /// Without these, nothing is inlined.
+    callees: Option<&'a mut dyn Callees>,
+    /// The wrapper that a pass has split from the function.
+    pub wrapper: Option<Function>,
 }
 
-impl Pipeline<'_> {
-    pub fn run(&self, stage: PassStage, function: &mut Function) {
-        for (index, pass) in PASSES.iter().enumerate().filter(|(_, pass)| pass.stage == stage) {
-            self.apply(index, function, |function| (pass.transform)(function, self.layout));
+impl<'a> Pipeline<'a> {
+    pub fn new(layout: &'a Layout, steps: usize, callees: Option<&'a mut dyn Callees>) -> Self {
+        Self { layout, steps, callees, wrapper: None }
+    }
+
+    pub fn run(&mut self, stage: PassStage, function: &mut Function) {
+        for (index, pass) in PASSES.iter().enumerate() {
+            if pass.stage == stage && self.apply(index, function) && stage == PassStage::Recursive {
+                self.run(PassStage::Early, function);
+            }
         }
     }
 
-    /// Runs `transform` as the pass of this name.
-    pub fn run_as(
-        &self,
-        name: &str,
-        function: &mut Function,
-        transform: impl FnOnce(&mut Function) -> bool,
-    ) -> bool {
-        let index = PASSES.iter().position(|pass| pass.name == name).expect("it is in the list");
-        self.apply(index, function, transform)
-    }
-
-    fn apply(
-        &self,
-        index: usize,
-        function: &mut Function,
-        transform: impl FnOnce(&mut Function) -> bool,
-    ) -> bool {
+    /// Runs the pass with this index, and tells whether it has changed the function.
+    pub fn apply(&mut self, index: usize, function: &mut Function) -> bool {
+        let Pass { transform, tidying, .. } = PASSES[index];
         let step = 2 * index;
         if step >= self.steps {
             return false;
         }
-        let has_changed = transform(function);
+        let has_changed = match transform {
+            Transform::Local(run) => run(function, self.layout),
+            Transform::Interprocedural(run) => {
+                self.callees.as_deref_mut().is_some_and(|callees| run(function, callees))
+            }
+            Transform::Split(run) => {
+                self.wrapper = run(function);
+                self.wrapper.is_some()
+            }
+        };
         check(function, step);
-        if has_changed && step + 1 < self.steps && step < LAST_SIMPLIFY {
+        if has_changed && step + 1 < self.steps && tidying == Tidying::Simplify {
             simplify::run(function, self.layout);
             check(function, step + 1);
         }

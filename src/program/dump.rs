@@ -1,17 +1,20 @@
 //! A program at each stage of its translation.
 
-use std::io::{self, Write};
+use std::io::Write;
 
 use cairn_runtime::Context;
 
 use super::Program;
-use super::listing::{Lister, Stage};
+use super::link::{machine7, postfix};
+use super::listing::Lister;
 use crate::front::{Invocation, Start};
-use crate::ir::{FuncId, Line, Module, Unwind};
-use crate::source::{Diagnostic, Error, ErrorKind, Pos, nearest, printable};
+use crate::ir::{FuncId, Module, Unwind, write_lines};
+use crate::options::{Language, Stage};
+use crate::source::{Diagnostic, Error, ErrorKind, nearest};
 
 impl Program {
     /// Writes every routine at `stage`, or only the one named, with the source beside the code.
+    /// The code of a whole Machine #7 program ends with its [kernel](Self::dump_kernel).
     pub fn dump(
         &self,
         stage: Stage,
@@ -36,29 +39,36 @@ impl Program {
                 let context = Context { memory, ..Context::default() };
                 let unwind = Unwind::default();
                 let mut lister = Lister::new(&*module, &context, &unwind, &self.options);
+                let quote =
+                    |pos| Some(format!("{}  {}", self.guest.place(pos), self.guest.excerpt(pos)));
                 for id in selected.map_or_else(|| module.routines(), |id| vec![id]) {
                     for function in lister.functions(id, stage) {
-                        self.write_lines(lister.lines(function, stage)?, &mut out)
+                        write_lines(lister.lines(function, stage)?, quote, &mut out)
                             .map_err(failed)?;
                     }
+                }
+                if selected.is_none() && self.guest.object().is_some() {
+                    self.dump_kernel(stage, &mut out)?;
                 }
             }
         }
         out.flush().map_err(failed)
     }
 
-    /// A comment quotes the source wherever its position changes.
-    fn write_lines(&self, lines: Vec<Line>, out: &mut impl Write) -> io::Result<()> {
-        let mut quoted = Pos::NONE;
-        for Line { text, pos } in lines {
-            if pos == Pos::NONE || pos == std::mem::replace(&mut quoted, pos) {
-                writeln!(out, "{text}")?;
-            } else {
-                let source = format!("{}  {}", self.guest.place(pos), self.guest.excerpt(pos));
-                writeln!(out, "{text:<47} ; {}", printable(&source))?;
+    /// Writes the kernel that relocated the program when it was loaded, with its formula's
+    /// operators beside the code. That kernel patches each `CALL` of Machine #7, and each `SADDR` of
+    /// Postfix. Stacker has none.
+    pub fn dump_kernel(&self, stage: Stage, mut out: impl Write) -> Result<(), Error> {
+        match self.language {
+            Language::Machine7 | Language::Machine7Source => {
+                machine7::dump_kernel(stage, &self.options, &mut out)
+            }
+            Language::Postfix => postfix::dump_kernel(stage, &self.options, &mut out),
+            Language::Stacker => {
+                let problem = Diagnostic::new("Stacker has no relocations, and so no kernel");
+                Err(problem.error(ErrorKind::Usage))
             }
         }
-        writeln!(out)
     }
 }
 

@@ -9,27 +9,8 @@ use crate::engine::cannot_compile;
 use crate::ir::{FuncId, Function, Layout, Line, Listing, Module, Unwind, confirm};
 use crate::jit::{CompileError, Compiler, Format, Jit};
 use crate::opt::{ALL_STEPS, Library, Optimizer};
-use crate::options::Options;
+use crate::options::{Options, Stage};
 use crate::source::{Error, Pos, printable};
-
-/// How far a program has been translated. Apart from `Source`, these are for people to read, and
-/// their text may change in any release.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Stage {
-    /// The source text. For a Machine #7 object, a disassembly that assembles again.
-    Source,
-    /// The IR that the interpreter runs.
-    Ir,
-    /// The IR after inlining and the other optimisations.
-    Optimized,
-    /// What is given to Cranelift.
-    Clif,
-    /// Machine code.
-    Asm,
-    /// Each word of a Machine #7 object, before and after the base is added.
-    Object,
-}
 
 /// With no run to learn from, any callee may be hot.
 struct Unprofiled<'a> {

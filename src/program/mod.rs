@@ -11,7 +11,6 @@ mod trap;
 use std::time::Instant;
 
 pub use check::check;
-pub use listing::Stage;
 pub use run::{Outcome, Run, TraceStep};
 pub use trap::{Frame, Trap};
 
@@ -35,6 +34,7 @@ use crate::source::{Diagnostic, Error, ErrorKind, Finding, Input};
 /// ```
 pub struct Program {
     guest: Box<dyn Guest>,
+    language: Language,
     options: Options,
     /// Statistics of loading and linking, which each run adds to a copy of.
     stats: Stats,
@@ -46,7 +46,8 @@ impl Program {
     pub fn load(inputs: &[Input], options: &Options) -> Result<Self, Error> {
         let started = Instant::now();
         let mut stats = Stats::default();
-        let guest: Box<dyn Guest> = match language_of(inputs, options)? {
+        let language = language_of(inputs, options)?;
+        let guest: Box<dyn Guest> = match language {
             Language::Machine7 => {
                 Box::new(link::machine7::load(one_file(inputs)?, None, options, &mut stats)?)
             }
@@ -60,7 +61,7 @@ impl Program {
             Language::Postfix => Box::new(link::postfix::load(inputs, options, &mut stats)?),
         };
         stats.load = started.elapsed().saturating_sub(stats.link + stats.compile);
-        Ok(Self { guest, options: options.clone(), stats })
+        Ok(Self { guest, language, options: options.clone(), stats })
     }
 
     /// What is legal in the program and almost certainly not meant, such as Forth's `2DROP` in Stacker.

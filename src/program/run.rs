@@ -115,7 +115,7 @@ impl<'a> Run<'a> {
     /// Runs the program to its end. A trap is an outcome, not an error; errors are the host's
     /// failures, such as a stream's, and arguments that the language cannot take.
     pub fn finish(self) -> Result<Outcome, Error> {
-        let Program { guest, options, stats } = self.program;
+        let Program { guest, options, stats, .. } = self.program;
         let invocation =
             Invocation { args: &self.args, env: &self.env, tracing: self.tracer.is_some() };
         let Start { module, memory, args } = guest.start(invocation, options)?;

@@ -1,14 +1,15 @@
 //! Formulas for library users: evaluate one, or compile it and apply it to many records.
 
 use std::cell::RefCell;
+use std::io::Write;
 
 use cairn_runtime::{Context, Memory, Stop, Traced};
 
 use super::{Batch, Binding, Cause, Field, Kernel, RecordLayout, Row};
 use crate::engine::{Standalone, Stats};
 use crate::front::formula::{InputName, ParsedFormula, PatchSite, lower};
-use crate::ir::{Builder, FuncId, Operand, Size, TrapKind, Type};
-use crate::options::{Endian, Options, Width};
+use crate::ir::{Builder, FuncId, Function, Line, Operand, Size, TrapKind, Type, write_lines};
+use crate::options::{Endian, Options, Stage, Width};
 use crate::source::{Diagnostic, Error, ErrorKind, Pos};
 
 /// A relocation formula in Diablo's language, which `docs/formulas.md` defines.
@@ -85,6 +86,32 @@ impl Formula {
         evaluate(&self.parsed, self.endian, &named(inputs)?, bytes, at, options, Some(&mut observe))
     }
 
+    /// Writes the code that [`evaluate`](Self::evaluate) runs, with the operators beside it.
+    ///
+    /// ```
+    /// use cairn::{Endian, Formula, Options, Stage, Width};
+    ///
+    /// let formula = Formula::parse(r"R00 P - \ l * w \ s0000 $", Width::W64, Endian::Little)?;
+    /// let mut listing = Vec::new();
+    /// formula.dump(Stage::Ir, &Options::default(), &mut listing)?;
+    /// assert!(String::from_utf8_lossy(&listing).contains(" = sub "));
+    /// # Ok::<(), cairn::Error>(())
+    /// ```
+    pub fn dump(&self, stage: Stage, options: &Options, mut out: impl Write) -> Result<(), Error> {
+        let written = if stage == Stage::Source {
+            writeln!(out, "{}", self.parsed.text())
+        } else {
+            let inputs = self.parsed.inputs();
+            let function = translate(&self.parsed, self.endian, &inputs, false);
+            let names: String = inputs.iter().map(|name| format!(", {name}")).collect();
+            let text = format!("; (offset of the site{names}) -> (value, check)");
+            let mut lines = vec![Line { text, pos: Pos::NONE }];
+            lines.extend(Standalone::listing(function, "formula", stage, options)?);
+            write_lines(lines, |pos| Some(self.parsed.operator_text(pos).into()), &mut out)
+        };
+        written.and_then(|()| out.flush()).map_err(|cause| Error::io("write the listing", &cause))
+    }
+
     /// Prepares the formula for records that hold a site's offset and then the named `inputs`.
     /// `P`, unless it is named, is the site's address. Only the interpreter leaves it uncompiled.
     ///
@@ -107,7 +134,7 @@ impl Formula {
         }
         bindings.push((input_name("P")?, Binding::Place));
         let record_len = 1 + inputs.len();
-        let rows = [Row::only(&self.parsed, bindings)];
+        let rows = [Row::only("formula", &self.parsed, bindings)];
         let kernel = Kernel::new(
             RecordLayout::plain(8 * record_len as u32, Size::B8),
             &rows,
@@ -131,6 +158,26 @@ fn input_name(name: &str) -> Result<InputName, Error> {
     })
 }
 
+/// `(offset, inputs...) -> (value, check)`. The inputs are parameters and not constants, so that the
+/// engine does the work and not constant folding.
+fn translate(
+    formula: &ParsedFormula,
+    endian: Endian,
+    inputs: &[InputName],
+    tracing: bool,
+) -> Function {
+    let word = crate::front::integer_type(formula.width);
+    let mut ir = Builder::new(FuncId(0), vec![word; 2]);
+    let offset = ir.param(Type::I64).into();
+    let params: Vec<_> = inputs.iter().map(|_| Operand::Reg(ir.param(Type::I64))).collect();
+    let input =
+        |_: &mut Builder, name| Some(params[inputs.iter().position(|&input| input == name)?]);
+    let site = PatchSite { offset, endian, input: &input, tracing, start: Pos(0) };
+    let (mut ir, results) = lower(ir, formula, site);
+    ir.ret(results.to_vec());
+    ir.finish()
+}
+
 /// Runs `formula` once. See [`Formula::evaluate`] and [`Formula::explain`].
 pub(crate) fn evaluate(
     formula: &ParsedFormula,
@@ -141,26 +188,17 @@ pub(crate) fn evaluate(
     options: &Options,
     observe: Option<&mut dyn FnMut(Step)>,
 ) -> Result<Evaluation, Error> {
-    let word = crate::front::integer_type(formula.width);
-    let mut ir = Builder::new(FuncId(0), vec![word; 2]);
-    // Inputs are parameters and not constants, so that the engine does the work and not the folder.
     let mut values = vec![at];
-    let mut params = Vec::new();
-    let offset = ir.param(Type::I64).into();
+    let mut set = Vec::new();
     for name in formula.inputs() {
         if let Some(&(_, value)) = inputs.iter().rfind(|(given, _)| *given == name) {
             values.push(value);
-            params.push((name, Operand::Reg(ir.param(Type::I64))));
+            set.push(name);
         }
     }
-    let input = |_: &mut Builder, name| {
-        params.iter().find(|(bound, _)| *bound == name).map(|&(_, param)| param)
-    };
-    let (mut ir, results) =
-        lower(ir, formula, PatchSite { offset, endian, input: &input, tracing: observe.is_some() });
-    ir.ret(results.to_vec());
+    let function = translate(formula, endian, &set, observe.is_some());
     let hot = (options.hot_threshold <= 1).then(|| "hot routine".into());
-    let code = Standalone::new(ir.finish(), "formula", hot, options)?;
+    let code = Standalone::new(function, "formula", hot, options)?;
 
     let mut patched = bytes.to_vec();
     let mut stack = vec![0; formula.stack_bytes()];

@@ -208,16 +208,21 @@ fn in_a_small_address_space_the_compiler_gets_no_thread() {
 }
 
 #[test]
-fn under_perf_the_map_has_only_cairns_names() {
+fn the_perf_map_names_each_function_once_whoever_writes_it() {
     let sandbox = Sandbox::new();
     sandbox.write("hot.st", HOT_LOOP);
-    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_cairn"));
-    command.args(["run", "--perf-map", "--hot-threshold", "9"]).arg(sandbox.path("hot.st"));
-    let child =
-        command.env("PERF_BUILDID_DIR", "/").stdout(std::process::Stdio::piped()).spawn().unwrap();
-    let path = format!("/tmp/perf-{}.map", child.id());
-    assert!(child.wait_with_output().unwrap().status.success());
-    let map = std::fs::read_to_string(&path).unwrap();
-    std::fs::remove_file(path).unwrap();
-    assert!(map.lines().count() == 1 && map.ends_with("cairn:loop b1 of MAIN\n"), "{map}");
+    // With the variable, which `perf record` sets, it is cranelift-jit that writes the map.
+    for variable in ["PERF_BUILDID_DIR", "UNRELATED"] {
+        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_cairn"));
+        command.args(["run", "--perf-map", "--hot-threshold", "9"]).arg(sandbox.path("hot.st"));
+        let child =
+            command.env(variable, "/").stdout(std::process::Stdio::piped()).spawn().unwrap();
+        let path = format!("/tmp/perf-{}.map", child.id());
+        assert!(child.wait_with_output().unwrap().status.success());
+        let map = std::fs::read_to_string(&path).unwrap();
+        std::fs::remove_file(path).unwrap();
+        let names = map.lines().map(|line| line.splitn(3, ' ').last().unwrap());
+        let names: Vec<_> = names.filter(|&name| name != "cairn:padding").collect();
+        assert_eq!(names, ["cairn:loop b1 of MAIN"], "{map}");
+    }
 }

@@ -5,6 +5,7 @@ mod c_programs;
 mod commands;
 mod explore;
 mod host;
+mod listings;
 mod messages;
 mod reloc;
 mod run;

@@ -111,7 +111,7 @@ fn a_file_for_another_command() {
     sandbox.cairn("link square.st").fails(65, &["Stacker source", "`cairn run`"]);
     sandbox.cairn("link a.c").fails(65, &["compile or assemble it first"]);
     sandbox.write("a.o", b"\x7fELF");
-    for command in ["dump a.o", "dump a.o --lang elf", "explore a.o -o page", "check a.o"] {
+    for command in ["check a.o --lang elf", "explore a.o -o page", "check a.o"] {
         sandbox.cairn(command).fails(2, &["not for ELF objects", "readelf"]);
     }
 }

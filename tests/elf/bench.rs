@@ -71,3 +71,25 @@ fn a_bare_object_or_archive_is_linked_as_a_part_of_a_program() {
         "{said}"
     );
 }
+
+#[test]
+fn dump_shows_each_row_of_a_links_kernel_under_its_name() {
+    let shop = Workshop::new();
+    shop.assemble(
+        "x86_64",
+        "a",
+        ".globl _start\n_start: lea word(%rip), %rax\n.data\nword: .quad _start",
+    );
+    for args in ["a.o", "-static -e _start a.o"] {
+        let listing = shop.run(&format!("$cairn dump {args} --stage ir"));
+        let part = |name: &str| {
+            let (_, rest) = listing.split_once(&format!("\n; {name}\n")).expect(&listing);
+            rest.split("\n; ").next().unwrap().to_owned()
+        };
+        assert!(part("R_X86_64_PC32").contains("store32"), "{listing}");
+        assert!(part("R_X86_64_64").contains("store64"), "{listing}");
+    }
+    let code = shop.run("$cairn dump a.o --stage asm");
+    assert!(code.contains("\n; R_X86_64_PC32\n") && code.contains("<host.stop>"), "{code}");
+    assert_eq!(code, shop.run("$cairn dump a.o --stage asm"));
+}

@@ -1,6 +1,7 @@
 //! Operations that guest code leaves to the host: input, output and allocation.
 
 mod bulk;
+mod names;
 mod postfix;
 mod stacker;
 

@@ -13,7 +13,6 @@ use std::time::{Duration, Instant};
 
 use cairn::elf::Command;
 use cairn::{Engine, Input, Output, Program, Stats};
-use clap::Parser;
 use indicatif::{ProgressBar, ProgressStyle};
 use link_report::LinkReport;
 use report::Report;
@@ -94,8 +93,7 @@ pub fn execute(Args { plan, launch }: Args) -> Status {
 }
 
 pub fn execute_ld_line(mut args: Vec<OsString>) -> Status {
-    let own = ld_line::take_own_flags(&mut args);
-    let plan = Plan::parse_from(std::iter::once(OsString::new()).chain(own));
+    let plan = ld_line::take_own_flags::<Plan>(&mut args);
     plan.time_link(args.join(" ".as_ref()).to_string_lossy().into(), ld_line::command(&args)?)
 }
 

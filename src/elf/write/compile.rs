@@ -7,7 +7,10 @@
 
 use crate::elf::scan::Plan;
 use crate::ir::Size;
-use crate::reloc::{Binding, Field, Guard, Kernel, Row, Source, Thunk, Traits};
+use crate::options::Stage;
+use crate::reloc::{
+    Binding, Field, Guard, Kernel, RecordLayout, Row, Source, Thunk, Traits, dump_kernel,
+};
 use crate::source::Error;
 
 pub const ADDRESS: Field = Field::unsigned(0, Size::B8);
@@ -46,8 +49,32 @@ fn types_for_linker(plan: &Plan) -> Vec<u32> {
 
 pub fn compile(plan: &Plan) -> Result<LinkKernel, Error> {
     let cx = plan.link.cx;
-    let format = cx.records();
-    let has_stubs =
+    let KernelPlan { rows, layout, is_wide, extras } = plan_kernel(plan);
+    let kernel =
+        Kernel::new(layout, &rows, cx.machine.endian, plan.usage.total(), &cx.linker.options)?;
+    Ok(LinkKernel { kernel, is_wide, extras })
+}
+
+/// The listing of the kernel that [`compile`] builds.
+pub fn kernel_listing(plan: &Plan, stage: Stage) -> Result<Vec<u8>, Error> {
+    let cx = plan.link.cx;
+    let KernelPlan { rows, layout, .. } = plan_kernel(plan);
+    let mut listing = Vec::new();
+    dump_kernel(layout, &rows, cx.machine.endian, stage, &cx.linker.options, &mut listing)?;
+    Ok(listing)
+}
+
+/// What a [`LinkKernel`] is built from.
+struct KernelPlan<'a> {
+    rows: Vec<Row<'a>>,
+    layout: RecordLayout,
+    is_wide: bool,
+    extras: Vec<Source>,
+}
+
+fn plan_kernel<'a>(plan: &'a Plan) -> KernelPlan<'a> {
+    let format = plan.link.cx.records();
+    let has_stubs = 
         plan.tables.entries.values().any(|entry| entry.stub.is_some() && !entry.is_canonical);
     let mut extras = Vec::new();
     let mut bind = |source| match source {
@@ -74,6 +101,7 @@ pub fn compile(plan: &Plan) -> Result<LinkKernel, Error> {
 
     let rows: Vec<_> = (plan.usage.variants(&types_for_linker(plan)).into_iter())
         .map(|variant| Row {
+            name: &variant.rule.name,
             kind: variant.rule.number,
             guard: variant.is_conditional.then_some(Guard {
                 condition: &variant.rule.condition,
@@ -93,7 +121,5 @@ pub fn compile(plan: &Plan) -> Result<LinkKernel, Error> {
         .collect();
     let is_wide = !extras.is_empty() || rows.iter().any(|row| row.guard.is_some());
     let layout = format.layout(if is_wide { 16 } else { 8 });
-    let kernel =
-        Kernel::new(layout, &rows, cx.machine.endian, plan.usage.total(), &cx.linker.options)?;
-    Ok(LinkKernel { kernel, is_wide, extras })
+    KernelPlan { rows, layout, is_wide, extras }
 }

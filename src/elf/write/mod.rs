@@ -20,7 +20,7 @@ use std::os::unix::fs::FileExt;
 use std::sync::{Mutex, PoisonError};
 
 use build_id::Digest;
-pub use compile::{LinkKernel, compile};
+pub use compile::{LinkKernel, compile, kernel_listing};
 use emit::JobBuffers;
 use headers::ElfMetadata;
 use jobs::{Job, Work};

@@ -9,6 +9,7 @@ use crate::ir::{
 };
 use crate::lift::{Address, Label, Lifter, MAX_CACHED};
 use crate::options::Endian;
+use crate::source::Pos;
 
 /// Where a formula is applied.
 pub(crate) struct PatchSite<'a> {
@@ -18,6 +19,8 @@ pub(crate) struct PatchSite<'a> {
     /// Fetches an input at the point where it is read. `None` if it is not set.
     pub input: &'a dyn Fn(&mut Builder, InputName) -> Option<Operand>,
     pub tracing: bool,
+    /// The position that the formula's first byte gets in the IR.
+    pub start: Pos,
 }
 
 struct FormulaLowering<'a> {
@@ -53,7 +56,7 @@ pub(crate) fn lower(
     let mut value = None;
     let mut last = this.stack.constant(0);
     for &(operator, span) in &formula.operators {
-        this.stack.step(span.start);
+        this.stack.step(Pos(this.site.start.0 + span.start.0));
         match operator {
             Operator::Separator if value.is_none() => value = Some(this.top_or_zero()),
             Operator::End => last = this.end(),

@@ -4,17 +4,16 @@ use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{
-    self as clif, BlockArg, ExtFuncData, ExternalName, InstBuilder, MemFlagsData, StackSlotData,
-    StackSlotKind, UserExternalName, Value, types,
+    BlockArg, InstBuilder, MemFlagsData, StackSlotData, StackSlotKind, Value, types,
 };
 
 use super::ClifLowering;
-use crate::ir::{Call, FuncId, Operand, Origin, Primitive, Reg, Signature, TrapKind};
+use crate::ir::{Call, Operand, Origin, Primitive, Reg, Signature, TrapKind};
 use crate::jit::abi::{
-    call_address, clif_type, host_signature, load_values, routine_signature, store_values, to_bits,
+    call_address, clif_type, load_values, routine_signature, store_values, to_bits,
 };
-use crate::jit::host::{self, Env, Request};
-use crate::jit::target::CodeTarget;
+use crate::jit::host::{Env, Request};
+use crate::jit::symbols::{HostAddress, HostFunction};
 use crate::source::Pos;
 
 /// Whether the heap can grow while it runs.
@@ -26,8 +25,7 @@ impl ClifLowering<'_> {
     /// The stack overflow check. Only a function that makes calls needs one: the reserve below the
     /// limit holds any one frame.
     pub fn check_stack_depth(&mut self) {
-        let CodeTarget::Program(known) = self.target else { unreachable!("a leaf makes no calls") };
-        let limit = self.address(known.stack_limit);
+        let limit = self.import(HostAddress::StackLimit);
         let pointer = self.b.ins().get_stack_pointer(types::I64);
         let is_deep = self.b.ins().icmp(IntCC::UnsignedLessThan, pointer, limit);
         let body = self.b.create_block();
@@ -45,12 +43,18 @@ impl ClifLowering<'_> {
         self.continue_in(body);
     }
 
-    /// Calls a function of [`host`] with the `Env` and `args`, and gives its status.
-    pub fn call_host(&mut self, function: *const (), args: &[Value]) -> Value {
-        let signature = host_signature(self.config, 1 + args.len());
-        let target = self.address(function.expose_provenance());
+    /// Calls a function of the host with the `Env` and `args`, and gives its status.
+    pub fn call_host(&mut self, function: HostFunction, args: &[Value]) -> Value {
+        let symbol = self.symbols.function(self.module, function);
         let args = [&[self.env()], args].concat();
-        call_address(&mut self.b, signature, target, &args)[0]
+        self.call_symbol(symbol, &args)[0]
+    }
+
+    fn call_symbol(&mut self, symbol: cranelift_module::FuncId, args: &[Value]) -> Vec<Value> {
+        let import = || self.module.declare_func_in_func(symbol, self.b.func);
+        let callee = *self.imported_functions.entry(symbol).or_insert_with(import);
+        let call = self.b.ins().call(callee, args);
+        self.b.inst_results(call).to_vec()
     }
 
     fn leave_if_stopped(&mut self, status: Value, origin: &Origin) {
@@ -69,7 +73,7 @@ impl ClifLowering<'_> {
             let value = self.exact(operands.get(at).copied().unwrap_or(Operand::i64(0)));
             args.push(to_bits(&mut self.b, value));
         }
-        let status = self.call_host(host::primitive as *const (), &args);
+        let status = self.call_host(HostFunction::Primitive(primitive), &args);
         self.leave_if_stopped(status, origin);
         if may_allocate(primitive) {
             self.read_limits_again();
@@ -86,35 +90,16 @@ impl ClifLowering<'_> {
     pub fn call(&mut self, call: &Call, origin: &Origin) {
         let args: Vec<_> = call.args.iter().map(|&arg| self.exact(arg)).collect();
         let signature = self.function.signature_of(call);
-        let returned = match self.links.routines.get(&call.callee) {
+        let returned = match self.symbols.routines.get(&call.callee) {
             Some(declared) => {
-                assert_eq!(*declared, signature, "a call must match its callee");
-                let callee = self.import(call.callee, &signature);
-                let inst = self.b.ins().call(callee, &args);
-                self.b.inst_results(inst).to_vec()
+                assert_eq!(declared.signature, signature, "a call must match its callee");
+                self.call_symbol(declared.symbol, &args)
             }
             None => self.call_late(call, signature, &args, origin),
         };
         self.leave_if_stopped(returned[0], origin);
         self.read_limits_again();
         call.results.iter().zip(&returned[1..]).for_each(|(&reg, &value)| self.set(reg, value));
-    }
-
-    fn import(&mut self, FuncId(id): FuncId, signature: &Signature) -> clif::FuncRef {
-        let name = self
-            .b
-            .func
-            .declare_imported_user_function(UserExternalName::new((id >> 32) as u32, id as u32));
-        let signature = self.b.import_signature(routine_signature(signature));
-        // Other processors call by absolute address, so that the arena need not know how to patch
-        // their branch instructions.
-        let colocated = cfg!(target_arch = "x86_64");
-        self.b.import_function(ExtFuncData {
-            name: ExternalName::user(name),
-            signature,
-            colocated,
-            patchable: false,
-        })
     }
 
     /// The address of room for the values of any call that the function makes.
@@ -141,14 +126,8 @@ impl ClifLowering<'_> {
         args: &[Value],
         origin: &Origin,
     ) -> Vec<Value> {
-        let cells = &self.links.arena.cells;
-        let cell = self
-            .links
-            .late
-            .entry((call.callee, signature.clone()))
-            .or_insert_with(|| cells.push(0.into()));
-        let cell = cells[*cell].as_ptr();
-        let cell = self.address(cell.expose_provenance());
+        let cell = self.symbols.cell(self.module, call.callee, signature.clone());
+        let cell = self.data_address(cell);
         let code = self.b.ins().load(types::I64, MemFlagsData::trusted(), cell, 0);
         let join = self.b.create_block();
         let finish = |this: &mut Self, returned: Vec<Value>| {
@@ -167,7 +146,7 @@ impl ClifLowering<'_> {
             let array = this.call_array();
             store_values(&mut this.b, array, &values);
             let site = this.site(Request::Call(call.callee, values.len()), origin);
-            let status = this.call_host(host::call as *const (), &[site, array]);
+            let status = this.call_host(HostFunction::Call, &[site, array]);
             let returned =
                 [vec![status], load_values(&mut this.b, array, &signature.results)].concat();
             finish(this, returned);

@@ -12,6 +12,7 @@ use super::ClifLowering;
 use crate::ir::{Access, Fault, Fits, Guard, Op, Operand, Origin, Probe, Size, Space, Type};
 use crate::jit::abi::{clif_type, to_bits};
 use crate::jit::host::{Env, Request};
+use crate::jit::symbols::HostAddress;
 use crate::jit::target::CodeTarget;
 
 /// A base address from which a 32-bit displacement reaches every address below 2 GiB.
@@ -88,8 +89,9 @@ impl ClifLowering<'_> {
             return;
         };
         let base = known.windows[space as usize].base;
-        let is_displacement = cfg!(target_arch = "x86_64") && base < 1 << 31;
-        self.bounds[space as usize].base = (!is_displacement).then(|| self.address(base));
+        let is_displacement = self.is_x86 && base < 1 << 31;
+        self.bounds[space as usize].base =
+            (!is_displacement).then(|| self.import(HostAddress::Base(space)));
     }
 
     /// Reloads the cached limits of `Data`, after a call that may have grown the heap.
@@ -108,7 +110,7 @@ impl ClifLowering<'_> {
 
     fn read_window(&mut self, space: Space, field: usize) -> Value {
         let window = match self.target {
-            CodeTarget::Program(known) => self.address(known.windows[space as usize].fields),
+            CodeTarget::Program(_) => self.import(HostAddress::Window(space)),
             CodeTarget::AnyMemory => {
                 let env = self.env();
                 let pointer = offset_of!(Env, windows) + space as usize * size_of::<usize>();

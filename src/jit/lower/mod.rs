@@ -11,17 +11,17 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::{
     self as clif, BlockArg, InstBuilder, JumpTableData, MemFlagsData, SourceLoc, Value, types,
 };
-use cranelift_codegen::isa::TargetFrontendConfig;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_module::{self as module, DataId, Module};
 use flags::Flag;
 use memory::Bounds;
 use nan::Nans;
 use rustc_hash::FxHashMap;
 
 use super::abi::{self, Abi, clif_type};
-use super::host::{self, Env, HostCallSite, Request};
-use super::links::Links;
-use super::target::CodeTarget;
+use super::host::{Env, HostCallSite, Request, Sites};
+use super::symbols::{HostAddress, HostFunction, Symbols};
+use super::target::{CodeTarget, is_x86};
 use crate::ir::{
     BlockId, Cfg, Cond, Exit, Fault, Function, Inst, Layout, Op, Operand, Origin, Reg, Space, Test,
     Type,
@@ -41,12 +41,27 @@ pub(super) enum Locations {
     Frequencies,
 }
 
+/// What a function is lowered into, and for.
+pub(super) struct Surroundings<'t> {
+    pub module: &'t mut dyn Module,
+    pub symbols: &'t mut Symbols,
+    pub sites: &'t Sites,
+    pub target: CodeTarget,
+    /// The layout of the target's memory, for which the function's accesses have been confirmed.
+    pub layout: &'t Layout,
+}
+
 /// The state of lowering one function. Each file of this folder adds the methods for its subject.
 struct ClifLowering<'t> {
     b: FunctionBuilder<'t>,
-    links: &'t mut Links,
+    module: &'t mut dyn Module,
+    symbols: &'t mut Symbols,
+    sites: &'t Sites,
+    /// The module's symbols that this function has imported so far.
+    imported_functions: FxHashMap<module::FuncId, clif::FuncRef>,
+    imported_data: FxHashMap<DataId, clif::GlobalValue>,
     target: CodeTarget,
-    config: TargetFrontendConfig,
+    is_x86: bool,
     layout: &'t Layout,
     function: &'t Function,
     locations: Locations,
@@ -75,21 +90,17 @@ struct ClifLowering<'t> {
     stops: usize,
 }
 
-/// Fills `out` from a function that has been verified, and whose accesses have been confirmed for
-/// `layout`, which is that of `target`.
+/// Fills `out` from a function that has been verified.
 pub(super) fn lower(
     out: &mut clif::Function,
     scratch: &mut FunctionBuilderContext,
-    links: &mut Links,
-    (target, layout, config): (CodeTarget, &Layout, TargetFrontendConfig),
+    Surroundings { module, symbols, sites, target, layout }: Surroundings,
     function: &Function,
     abi: Abi,
     locations: Locations,
 ) {
-    out.signature = match abi {
-        Abi::Routine => abi::routine_signature(&function.signature()),
-        Abi::Boxed => abi::host_signature(config, 3),
-    };
+    let config = module.target_config();
+    out.signature = abi.signature(config, &function.signature());
     let mut b = FunctionBuilder::new(out, scratch);
     let blocks: Vec<_> = function.blocks.iter().map(|_| b.create_block()).collect();
     b.append_block_params_for_function_params(blocks[0]);
@@ -104,9 +115,13 @@ pub(super) fn lower(
     let cfg = Cfg::new(function);
     let mut lowering = ClifLowering {
         b,
-        links,
+        is_x86: is_x86(module.isa().triple()),
+        module,
+        symbols,
+        sites,
+        imported_functions: FxHashMap::default(),
+        imported_data: FxHashMap::default(),
         target,
-        config,
         layout,
         function,
         locations,
@@ -287,9 +302,20 @@ impl ClifLowering<'_> {
         self.b.ins().iconst(types::I64, address as i64)
     }
 
+    fn data_address(&mut self, data: DataId) -> Value {
+        let import = || self.module.declare_data_in_func(data, self.b.func);
+        let symbol = *self.imported_data.entry(data).or_insert_with(import);
+        self.b.ins().symbol_value(types::I64, symbol)
+    }
+
+    fn import(&mut self, address: HostAddress) -> Value {
+        let data = self.symbols.address(self.module, address);
+        self.data_address(data)
+    }
+
     fn env(&mut self) -> Value {
         match self.target {
-            CodeTarget::Program(addresses) => self.address(addresses.env),
+            CodeTarget::Program(_) => self.import(HostAddress::Env),
             CodeTarget::AnyMemory => self.first_param.expect("such a function is boxed"),
         }
     }
@@ -336,14 +362,12 @@ impl ClifLowering<'_> {
     }
 
     fn site(&mut self, request: Request, origin: &Origin) -> Value {
-        let sites = &self.links.arena.sites;
-        let index = sites.push(HostCallSite {
+        let index = self.sites.push(HostCallSite {
             function: self.function.id,
             origin: origin.clone(),
             request,
         });
-        let address = std::ptr::from_ref(&sites[index]);
-        self.address(address.expose_provenance())
+        self.b.ins().iconst(types::I64, index as i64)
     }
 
     fn trap(&mut self, Fault { kind, detail, addend }: Fault, origin: &Origin) {
@@ -380,7 +404,7 @@ impl ClifLowering<'_> {
         self.is_cold = true;
         self.continue_in(exit);
         let args = self.b.block_params(exit).to_vec();
-        let status = self.call_host(host::stop as *const (), &args);
+        let status = self.call_host(HostFunction::Stop, &args);
         let results =
             self.function.results.iter().map(|&ty| self.get(Operand::Const(ty, 0))).collect();
         self.ret(status, results);

@@ -29,7 +29,7 @@ impl ClifLowering<'_> {
             // Cranelift has no unordered comparisons on AArch64, so there they are negations.
             Some(
                 unordered @ (FloatCC::UnorderedOrLessThan | FloatCC::UnorderedOrLessThanOrEqual),
-            ) if !cfg!(target_arch = "x86_64") => {
+            ) if !self.is_x86 => {
                 let opposite = self.b.ins().fcmp(
                     cranelift_codegen::ir::condcodes::CondCode::complement(unordered),
                     a,

@@ -1,13 +1,11 @@
 //! Makes a recursive routine call itself less often, by tail-call elimination, recursive inlining,
 //! and partial inlining of the base case.
 
-use super::signature;
 use super::splice::inline_calls;
 use crate::ir::{
-    BinaryOp, Block, BlockId, Builder, Cond, Exit, Function, Inst, Op, Operand, Test, TrapKind,
-    Type,
+    BinaryOp, Block, BlockId, Builder, Cond, Exit, Function, Inst, Layout, Op, Operand, Test,
+    TrapKind, Type,
 };
-use crate::opt::pipeline::{PassStage, Pipeline};
 use crate::opt::{loops, ssa};
 
 /// A routine is unrolled into itself while it stays below this size.
@@ -18,7 +16,7 @@ const LARGEST_BASE_CASE: usize = 8;
 /// How many tail calls in a row are a stack overflow: more frames than the largest stack holds.
 const MOST_TAIL_CALLS: u32 = 1 << 27;
 
-pub(super) fn is_recursive(function: &Function) -> bool {
+pub(in crate::opt) fn is_recursive(function: &Function) -> bool {
     own_calls(function) > 0
 }
 
@@ -26,26 +24,7 @@ fn own_calls(function: &Function) -> usize {
     function.calls().filter(|call| call.callee == function.id && !call.cold).count()
 }
 
-/// Returns the routine, or a wrapper and then its worker if `signature` split it.
-pub(in crate::opt) fn improve(pipeline: &Pipeline, mut function: Function) -> Vec<Function> {
-    if !is_recursive(&function) {
-        return vec![function];
-    }
-    let mut wrapper = None;
-    pipeline.run_as("signature", &mut function, |function| {
-        wrapper = signature::trim(function);
-        wrapper.is_some()
-    });
-    if wrapper.is_some() {
-        pipeline.run(PassStage::Early, &mut function);
-    }
-    if pipeline.run_as("recursion", &mut function, unroll) {
-        pipeline.run(PassStage::Early, &mut function);
-    }
-    wrapper.into_iter().chain([function]).collect()
-}
-
-pub(in crate::opt) fn unroll(function: &mut Function) -> bool {
+pub(in crate::opt) fn unroll(function: &mut Function, _: &Layout) -> bool {
     // A loop does enough work per call already.
     let levels = if loops::has_any(function) { 0 } else { MOST_UNROLLINGS };
     let shortcut = base_case(function);

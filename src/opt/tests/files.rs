@@ -8,8 +8,7 @@ use std::{env, fs};
 
 use super::flat_memory;
 use crate::ir::{FuncId, Function, Layout, Listing, parse, verify, verify_ssa};
-use crate::opt::calls::inline::Inliner;
-use crate::opt::calls::{recursion, signature};
+use crate::opt::callees::{Candidates, Descent};
 use crate::opt::pipeline::{ALL_STEPS, PASSES, Pipeline};
 use crate::opt::simplify;
 
@@ -23,27 +22,22 @@ fn listing(functions: &[Function], names: &[String]) -> String {
 
 fn apply(pass: &str, functions: &Vec<Function>) -> Vec<Function> {
     let layout = Layout::of(&flat_memory(&[0; 4096]));
-    let pipeline = Pipeline { layout: &layout, steps: ALL_STEPS };
+    let mut pipeline = Pipeline::new(&layout, ALL_STEPS, None);
     let mut function = functions[0].clone();
     let is_before_ssa = matches!(pass, "ssa" | "inline");
     if is_before_ssa { verify(&function) } else { verify_ssa(&function) }.unwrap();
-    let mut wrapper = None;
     match pass {
         "simplify" => _ = simplify::run(&mut function, &layout),
         "inline" => {
-            let pipeline = Pipeline { steps: 4, ..pipeline };
-            function = Inliner::default().routine(functions, &pipeline, function.id);
+            function = Descent::new(&mut Candidates::default(), functions, &layout, 4)
+                .routine(function.id);
         }
         _ => {
-            let transform = PASSES.iter().find(|it| it.name == pass).unwrap().transform;
-            pipeline.run_as(pass, &mut function, |function| match pass {
-                "signature" => wrapper.insert(signature::trim(function)).is_some(),
-                "recursion" => recursion::unroll(function),
-                _ => transform(function, &layout),
-            });
+            _ = pipeline
+                .apply(PASSES.iter().position(|each| each.name == pass).unwrap(), &mut function)
         }
     }
-    let mut results: Vec<_> = wrapper.flatten().into_iter().chain([function]).collect();
+    let mut results: Vec<_> = pipeline.wrapper.into_iter().chain([function]).collect();
     for function in &mut results {
         let types = function.reg_types.clone();
         function.renumber_registers(&types);

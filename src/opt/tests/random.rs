@@ -16,7 +16,7 @@ use crate::ir::{
     Callbacks, Evaluator, FuncId, Function, Layout, Listing, Size, Space, Stopped, TrapKind,
     Unwind, confirm, verify,
 };
-use crate::jit::{Jit, Leaf};
+use crate::jit::{Jit, Leaf, NamedFunction};
 use crate::opt::Optimizer;
 use crate::opt::pipeline::{ALL_STEPS, PASSES, PassStage, Pipeline};
 use crate::source::Pos;
@@ -119,11 +119,23 @@ impl RandomProgram {
     fn run_natively(&self, functions: &[Function]) -> Behaviour {
         self.observe(|context, unwind, values| {
             if self.model == Model::Borrowed {
-                return Leaf::new(functions[0].clone()).unwrap().0.run(context, unwind, values);
+                return Leaf::new("leaf", functions[0].clone())
+                    .unwrap()
+                    .0
+                    .run(context, unwind, values);
             }
             let (jit, mut compiler) = Jit::new(context, unwind, 0).unwrap();
+            let named = |function: &Function| NamedFunction {
+                name: "f".into(),
+                function: function.clone(),
+            };
             compiler
-                .compile(functions.to_vec(), &Layout::of(&context.memory), false, &|| false)
+                .compile(
+                    functions.iter().map(named).collect(),
+                    &Layout::of(&context.memory),
+                    false,
+                    &|| false,
+                )
                 .unwrap();
             jit.enter(compiler.entry(functions[0].id).unwrap(), &NoCallees, values)
         })
@@ -158,7 +170,8 @@ fn check(seed: u64, style: ProgramStyle, tally: &mut BTreeMap<&str, u64>) {
     let evaluate = |functions: &[Function]| program.evaluate(functions, &layout, 10 * FUEL);
 
     let mut functions = program.functions.clone();
-    let mut passes = PASSES;
+    let mut passes: Vec<_> =
+        (0..PASSES.len()).filter(|&index| PASSES[index].stage != PassStage::Recursive).collect();
     if functions.iter().any(|function| function.calls().next().is_some()) {
         // The early passes run inside the inliner.
         let first_late = PASSES.iter().position(|it| it.stage == PassStage::Late).unwrap();
@@ -170,19 +183,19 @@ fn check(seed: u64, style: ProgramStyle, tally: &mut BTreeMap<&str, u64>) {
             let name = PASSES[steps / 2 - 1].name;
             assert_same(name, &functions, &after, evaluate(&after));
             let calls = |all: &[Function]| all.iter().flat_map(Function::calls).count();
-            if PASSES[steps / 2 - 1].stage == PassStage::Calls && calls(&after) != calls(&functions)
+            if PASSES[steps / 2 - 1].stage != PassStage::Early && calls(&after) != calls(&functions)
             {
                 count(name);
             }
             functions = after;
         }
-        passes = &PASSES[first_late..];
+        passes = (first_late..PASSES.len()).collect();
     }
-    let pipeline = Pipeline { layout: &layout, steps: ALL_STEPS };
-    for pass in passes {
+    let mut pipeline = Pipeline::new(&layout, ALL_STEPS, None);
+    for index in passes {
+        let pass = &PASSES[index];
         let before = functions.clone();
-        let apply =
-            |it: &mut Function| pipeline.run_as(pass.name, it, |it| (pass.transform)(it, &layout));
+        let apply = |function: &mut Function| pipeline.apply(index, function);
         if functions.iter_mut().map(apply).filter(|&has_changed| has_changed).count() > 0 {
             count(pass.name);
             assert_same(pass.name, &before, &functions, evaluate(&functions));

@@ -14,11 +14,12 @@ pub use model::{Exploration, LineId, Pane, SourceRow, Step};
 use recording::{Recording, TracedStep};
 use source::Places;
 
+use super::Program;
 use super::listing::Lister;
-use super::{Program, Stage};
 use crate::engine::LARGEST_WHOLE;
 use crate::front::{Invocation, Start};
 use crate::ir::{FuncId, Line, Module, Unwind};
+use crate::options::Stage;
 use crate::options::{Engine, Options};
 use crate::source::{Error, Input, Pos, printable};
 

@@ -1,13 +1,14 @@
 //! Loads a Machine #7 object at its base, by adding the base to the operand of every `CALL`.
 
+use std::io::Write;
 use std::time::Instant;
 
 use crate::engine::Stats;
 use crate::front::formula::{InputName, ParsedFormula};
 use crate::front::integer_type;
 use crate::front::machine7::{DebugInfo, Instruction, LinkedObject, Object, Words};
-use crate::options::{Endian, Options, Width};
-use crate::reloc::{Batch, Binding, Kernel, RecordLayout, Row};
+use crate::options::{Endian, Options, Stage, Width};
+use crate::reloc::{self, Batch, Binding, Kernel, RecordLayout, Row};
 use crate::source::{Diagnostic, Error, ErrorKind, Input, Pos};
 
 /// Operand plus base, written back under the opcode. The check fails if the sum, or the base by
@@ -17,6 +18,27 @@ fn call_formula(width: Width) -> &'static str {
         Width::W32 => r"l i00ffffff & S00 + \ = i06000000 | w \ S00 | s0018 > $",
         Width::W64 => r"L I00ffffffffffffff & S00 + \ = I0600000000000000 | W \ S00 | s0038 > $",
     }
+}
+
+/// The kernel's records are the words of the object's relocation table.
+fn record_layout(width: Width) -> RecordLayout {
+    let word = integer_type(width).size();
+    RecordLayout { site_shift: word as u8, ..RecordLayout::plain(word.bytes(), word) }
+}
+
+fn call_row(formula: &ParsedFormula) -> Row<'_> {
+    let base = InputName::parse("S00").map(|base| (base, Binding::Parameter(0)));
+    Row::only("CALL", formula, base.into_iter().collect())
+}
+
+pub(crate) fn dump_kernel(
+    stage: Stage,
+    options: &Options,
+    out: &mut dyn Write,
+) -> Result<(), Error> {
+    let formula = ParsedFormula::new(call_formula(options.word), options.word)?;
+    let rows = [call_row(&formula)];
+    reloc::dump_kernel(record_layout(options.word), &rows, Endian::Little, stage, options, out)
 }
 
 pub(crate) fn load(
@@ -34,16 +56,10 @@ pub(crate) fn load(
 
     let started = Instant::now();
     let formula = ParsedFormula::new(call_formula(width), width)?;
-    let bindings =
-        InputName::parse("S00").map(|base| (base, Binding::Parameter(0))).into_iter().collect();
-    let layout = RecordLayout {
-        site_shift: word.size() as u8,
-        ..RecordLayout::plain(word.size().bytes(), word.size())
-    };
     let relocations = object.table().len() as u64;
     let kernel = Kernel::new(
-        layout,
-        &[Row::only(&formula, bindings)],
+        record_layout(width),
+        &[call_row(&formula)],
         Endian::Little,
         relocations,
         options,

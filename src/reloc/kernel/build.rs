@@ -1,5 +1,8 @@
 //! Writes the kernel's loop in IR.
 
+use std::ops::Range;
+
+use super::positions::{self, Positions};
 use super::row::{Binding, Field, Guard, RecordLayout, Row};
 use crate::front::formula::{PatchSite, lower};
 use crate::ir::{
@@ -8,7 +11,6 @@ use crate::ir::{
 };
 use crate::options::Endian;
 use crate::reloc::condition::{Facts, Pattern};
-use crate::source::Pos;
 
 /// The kernel's first result. The second is the offset of the record at which it stopped.
 pub(super) const DONE: u64 = 0;
@@ -150,6 +152,7 @@ pub(super) fn build(
     let mut ir = Builder::new(FuncId(0), vec![Type::I64; 2]);
     let [start, end, first_offset, address] = [(); 4].map(|()| ir.param(Type::I64));
     let parameters = (0..parameter_count).map(|_| ir.param(Type::I64)).collect();
+    ir.pos = positions::LOOP;
     let at = ir.variable(start);
     ir.fault_detail = Some(at.into());
     let [header, body, skip, next, done, check_failed, unknown] = [(); 7].map(|()| ir.block());
@@ -168,11 +171,14 @@ pub(super) fn build(
         address,
         parameters,
     };
-    let cases = share_code(&mut ir, rows);
-    dispatch(&mut ir, &record, &cases, unknown);
-    for &Case { variants, block, .. } in &cases {
+    let positions = Positions::new(rows);
+    let cases: Vec<_> = share_code(rows).into_iter().map(|case| (case, ir.block())).collect();
+    dispatch(&mut ir, &record, rows, &cases, unknown);
+    for (case, block) in cases {
         ir.switch_to(block);
-        for row in variants {
+        for index in case.variants {
+            let row = &rows[index];
+            ir.pos = positions.of_row(index);
             let next_variant = row.guard.map(|guard| {
                 let next_variant = ir.block();
                 record.test(&mut ir, guard, next_variant);
@@ -181,7 +187,13 @@ pub(super) fn build(
             let input = |ir: &mut Builder, name| {
                 record.fetch(ir, row.bindings.iter().find(|(bound, _)| *bound == name)?.1)
             };
-            let site = PatchSite { offset: record.site, endian, input: &input, tracing: false };
+            let site = PatchSite {
+                offset: record.site,
+                endian,
+                input: &input,
+                tracing: false,
+                start: positions.of_formula(index),
+            };
             let check;
             (ir, [_, check]) = lower(ir, row.formula, site);
             let passed = if row.consumes { skip } else { next };
@@ -194,7 +206,7 @@ pub(super) fn build(
         }
     }
 
-    ir.pos = Pos::NONE;
+    ir.pos = positions::LOOP;
     ir.switch_to(skip);
     ir.increment(at, layout.stride.into());
     ir.jump(next);
@@ -208,40 +220,49 @@ pub(super) fn build(
     ir.finish()
 }
 
-/// The code for one kind, which also serves other `kinds` that have the same plain row.
-struct Case<'a> {
-    variants: &'a [Row<'a>],
-    kinds: Vec<u32>,
-    block: BlockId,
+/// The code for one kind of record. Both fields index the rows.
+pub(super) struct Case {
+    pub variants: Range<usize>,
+    /// The plain rows of other kinds that would have the same code.
+    pub twins: Vec<usize>,
 }
 
-fn share_code<'a>(ir: &mut Builder, rows: &'a [Row]) -> Vec<Case<'a>> {
+pub(super) fn share_code(rows: &[Row]) -> Vec<Case> {
     let mut cases: Vec<Case> = Vec::new();
+    let mut first = 0;
     for variants in rows.chunk_by(|a, b| a.kind == b.kind) {
         let row = &variants[0];
         let is_twin = |case: &&mut Case| {
-            let other = &case.variants[0];
+            let other = &rows[case.variants.start];
             (row.guard.is_none() && other.guard.is_none() && row.consumes == other.consumes)
                 && row.formula.text() == other.formula.text()
                 && row.bindings == other.bindings
         };
         match cases.iter_mut().find(is_twin) {
-            Some(case) => case.kinds.push(row.kind),
-            None => cases.push(Case { variants, kinds: vec![row.kind], block: ir.block() }),
+            Some(case) => case.twins.push(first),
+            None => cases.push(Case { variants: first..first + variants.len(), twins: Vec::new() }),
         }
+        first += variants.len();
     }
     cases
 }
 
-fn dispatch(ir: &mut Builder, record: &CurrentRecord, cases: &[Case], unknown: BlockId) {
+fn dispatch(
+    ir: &mut Builder,
+    record: &CurrentRecord,
+    rows: &[Row],
+    cases: &[(Case, BlockId)],
+    unknown: BlockId,
+) {
     const TESTED_FIRST: usize = 3;
     let Some(field) = record.layout.kind else {
-        return ir.jump(cases.first().map_or(unknown, |case| case.block));
+        return ir.jump(cases.first().map_or(unknown, |&(_, block)| block));
     };
     let kind = load(ir, Space::Records, record.at.into(), field);
     let mut rest = Vec::new();
-    for (position, Case { kinds, block, .. }) in cases.iter().enumerate() {
-        let mut kinds = kinds.iter().map(|&kind| u64::from(kind));
+    for (position, (case, block)) in cases.iter().enumerate() {
+        let served = [case.variants.start].into_iter().chain(case.twins.iter().copied());
+        let mut kinds = served.map(|row| u64::from(rows[row].kind));
         if position < TESTED_FIRST {
             // Types come in no order, so mispredictions are most of the kernel's time. Two types
             // that share code take one branch: `(kind ^ a) * (kind ^ b) == 0`.

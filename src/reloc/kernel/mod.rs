@@ -6,6 +6,8 @@
 //! Records are applied in order, since pairs of them may share a site.
 
 mod build;
+mod listing;
+mod positions;
 mod row;
 
 use cairn_runtime::{Context, Memory, Stop};
@@ -16,9 +18,13 @@ use crate::ir::{Op, Space, TrapKind};
 use crate::options::{Endian, Options};
 use crate::source::{Error, Pos};
 use build::{CHECK_FAILED, DONE, build};
+pub(crate) use listing::dump;
+use positions::Positions;
 #[cfg(feature = "elf")]
 pub(crate) use row::Guard;
 pub(crate) use row::{Binding, Field, RecordLayout, Row};
+
+const NAME: &str = "relocation kernel";
 
 /// Interpreting this many records per unit of [`Options::hot_threshold`] and per row takes about
 /// as long as compiling the kernel.
@@ -47,6 +53,7 @@ pub(crate) enum Cause {
 
 pub(crate) struct Kernel {
     code: Standalone,
+    positions: Positions,
     stride: usize,
     parameter_count: usize,
     stack_bytes: usize,
@@ -63,13 +70,7 @@ impl Kernel {
         expected: u64,
         options: &Options,
     ) -> Result<Self, Error> {
-        let inputs = rows.iter().flat_map(|row| &row.bindings).map(|&(_, binding)| binding);
-        let sizes = rows.iter().filter_map(|row| Some(row.guard?.section_size));
-        let parameters = inputs.chain(sizes).filter_map(|binding| match binding {
-            Binding::Parameter(index) => Some(index + 1),
-            _ => None,
-        });
-        let parameter_count = parameters.max().unwrap_or(0);
+        let parameter_count = parameter_count(rows);
         let function = build(layout, rows, endian, parameter_count);
         let uses_stack = function.blocks.iter().flat_map(|block| &block.insts).any(
             |inst| matches!(inst.op, Op::Store { access, .. } if access.space == Space::Stack),
@@ -88,13 +89,15 @@ impl Kernel {
         } else {
             format!("{expected} relocations")
         };
-        let code = Standalone::new(
-            function,
-            "relocation kernel",
-            (expected > break_even).then_some(reason),
-            options,
-        )?;
-        Ok(Self { code, stride: layout.stride as usize, parameter_count, stack_bytes })
+        let code =
+            Standalone::new(function, NAME, (expected > break_even).then_some(reason), options)?;
+        Ok(Self {
+            code,
+            positions: Positions::new(rows),
+            stride: layout.stride as usize,
+            parameter_count,
+            stack_bytes,
+        })
     }
 
     /// Applies a batch. If a record fails, gives its index and why.
@@ -121,7 +124,8 @@ impl Kernel {
             (None, _) => (values[1], Cause::UnknownKind),
             (Some((Stop::Trap(TrapKind::BadLoad, record), _)), _) => (record, Cause::UnknownSymbol),
             (Some((Stop::Trap(kind, record), frames)), _) => {
-                (record, Cause::Fault(kind, frames.first().map_or(Pos::NONE, |&(_, pos)| pos)))
+                let found = frames.first().and_then(|&(_, pos)| self.positions.find(pos));
+                (record, Cause::Fault(kind, found.map_or(Pos::NONE, |(_, pos)| pos)))
             }
             (Some((stop, _)), _) => unreachable!("a kernel does no I/O: {stop:?}"),
         };
@@ -131,4 +135,15 @@ impl Kernel {
     pub fn stats(&self) -> Stats {
         self.code.stats()
     }
+}
+
+/// How many of a batch's parameters the rows read.
+fn parameter_count(rows: &[Row]) -> usize {
+    let inputs = rows.iter().flat_map(|row| &row.bindings).map(|&(_, binding)| binding);
+    let sizes = rows.iter().filter_map(|row| Some(row.guard?.section_size));
+    let parameters = inputs.chain(sizes).filter_map(|binding| match binding {
+        Binding::Parameter(index) => Some(index + 1),
+        _ => None,
+    });
+    parameters.max().unwrap_or(0)
 }

@@ -74,6 +74,7 @@ pub(crate) enum Binding {
 
 /// One type of relocation, or one variant of it.
 pub(crate) struct Row<'a> {
+    pub name: &'a str,
     pub kind: u32,
     pub guard: Option<Guard<'a>>,
     pub formula: &'a ParsedFormula,
@@ -84,8 +85,12 @@ pub(crate) struct Row<'a> {
 
 impl<'a> Row<'a> {
     /// The row of a kernel that has no other.
-    pub fn only(formula: &'a ParsedFormula, bindings: Vec<(InputName, Binding)>) -> Self {
-        Self { kind: 0, guard: None, formula, bindings, consumes: false }
+    pub fn only(
+        name: &'a str,
+        formula: &'a ParsedFormula,
+        bindings: Vec<(InputName, Binding)>,
+    ) -> Self {
+        Self { name, kind: 0, guard: None, formula, bindings, consumes: false }
     }
 }
 
