@@ -16,7 +16,7 @@ mod trap;
 pub use context::Context;
 pub use heap::Heap;
 pub use io::Io;
-pub use mapping::{Mapping, Stack, affordable, page_size};
+pub use mapping::{GUARD_BYTES, Mapping, Stack, affordable, page_size};
 pub use memory::{Memory, STACK_SLACK, STACK_TOP, Size, Space, Window};
 pub use primitives::{
     CopyLoop, Elementwise, INTEGER_BUFFER, Library, Primitive, Service, TensorFunction,

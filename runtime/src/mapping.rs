@@ -1,15 +1,29 @@
 //! Zeroed memory that costs nothing until it is touched.
 
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 use std::{io, ptr, slice};
 
 const HUGE_PAGE: usize = 2 << 20;
+
+/// A guarded mapping faults this far beyond both ends of the 32-bit address space too, so a smaller
+/// offset can be added to an address without wrapping.
+pub const GUARD_BYTES: u32 = 64 << 10;
 
 /// A private, zero-filled reservation of address space.
 #[derive(Debug)]
 pub struct Mapping {
     start: *mut u8,
     len: usize,
+    /// This is present if the mapping is [guarded](Self::guarded).
+    surroundings: Option<AddressSpace>,
+}
+
+#[derive(Debug)]
+struct AddressSpace {
+    /// The host addresses that are reserved, the mapping's own included.
+    reserved: Range<usize>,
+    /// The host address of the guest's address 0.
+    origin: usize,
 }
 
 // SAFETY: it owns its bytes as a `Box` does.
@@ -32,7 +46,7 @@ impl Mapping {
             libc::mmap(ptr::without_provenance_mut(hint), len.max(1), rights, flags, -1, 0)
         } {
             libc::MAP_FAILED => Err(io::Error::last_os_error()),
-            start => Ok(Self { start: start.cast(), len }),
+            start => Ok(Self { start: start.cast(), len, surroundings: None }),
         }
     }
 
@@ -49,6 +63,50 @@ impl Mapping {
         Self::new(len)
     }
 
+    /// Reserves a whole 32-bit address space, in which only `len` bytes from address `start` on do not
+    /// fault. `None` if those are not whole pages, or if the host has no room.
+    pub fn guarded(start: u32, len: usize) -> Option<Self> {
+        let [start, guard] = [start, GUARD_BYTES].map(|bytes| bytes as usize);
+        let space = usize::try_from(1u64 << 32).ok()?;
+        let is_in_place = guard <= start && start + len <= space - guard;
+        if !is_in_place || !(start | len).is_multiple_of(page_size()) || has_address_space_limit() {
+            return None;
+        }
+        // At host address 0, the guest's pointers need no translation. The kernel lets nobody map the
+        // lowest pages, so they need not be reserved.
+        let mut lowest = 0;
+        let (reserved, origin) = loop {
+            match reserve(Some(lowest), space + guard - lowest) {
+                Ok(reserved) => break (reserved, 0),
+                Err(error) if error.kind() == io::ErrorKind::PermissionDenied && lowest < guard => {
+                    lowest += page_size();
+                }
+                Err(_) => {
+                    let reserved = reserve(None, space + 2 * guard).ok()?;
+                    break (reserved.clone(), reserved.start + guard);
+                }
+            }
+        };
+        let start = ptr::with_exposed_provenance_mut(origin + start);
+        let mapping = Self { start, len, surroundings: Some(AddressSpace { reserved, origin }) };
+        let rights = libc::PROT_READ | libc::PROT_WRITE;
+        // SAFETY: the pages are a part of the new reservation.
+        (unsafe { libc::mprotect(start.cast(), len, rights) } == 0).then_some(mapping)
+    }
+
+    /// Makes the first `bytes` fault when they are written. Tells whether that has worked, and the
+    /// mapping is guarded at the guest's address `start`.
+    ///
+    /// # Safety
+    /// The mapping must not be dereferenced mutably afterwards.
+    pub(crate) unsafe fn guard_constants(&self, start: u32, bytes: usize) -> bool {
+        self.surroundings.as_ref().is_some_and(|space| space.origin + start as usize == self.start.addr())
+            && bytes <= self.len
+            && bytes.is_multiple_of(page_size())
+            // SAFETY: the pages are the mapping's own.
+            && unsafe { libc::mprotect(self.start.cast(), bytes, libc::PROT_READ) } == 0
+    }
+
     /// Reserves `len` bytes for a stack. Its lowest page faults, so that nothing can run off its end.
     pub fn stack(len: usize) -> io::Result<Stack> {
         let mapping = Self::new(len)?;
@@ -63,20 +121,67 @@ impl Mapping {
     /// faster, since one page fault then does the work of 512.
     pub fn dense(len: usize) -> io::Result<Self> {
         let mapping = Self::new(len)?;
-        #[cfg(target_os = "linux")]
-        if len >= HUGE_PAGE {
-            // SAFETY: the advice changes no contents. A kernel without huge pages just refuses it.
-            unsafe { libc::madvise(mapping.start.cast(), len, libc::MADV_HUGEPAGE) };
-        }
+        mapping.prefer_huge_pages(0);
         Ok(mapping)
+    }
+
+    /// Asks for huge pages from the byte `offset` on.
+    pub fn prefer_huge_pages(&self, offset: usize) {
+        let offset = offset.next_multiple_of(page_size());
+        #[cfg(target_os = "linux")]
+        if self.len >= offset + HUGE_PAGE {
+            // SAFETY: the advice changes no contents. A kernel without huge pages just refuses it.
+            unsafe {
+                libc::madvise(self.start.add(offset).cast(), self.len - offset, libc::MADV_HUGEPAGE)
+            };
+        }
     }
 }
 
 impl Drop for Mapping {
     fn drop(&mut self) {
-        // SAFETY: this is the mapping that `near` made, and nothing borrows it any more.
-        unsafe { libc::munmap(self.start.cast(), self.len.max(1)) };
+        let (start, len) = match &self.surroundings {
+            Some(AddressSpace { reserved, .. }) => {
+                (ptr::with_exposed_provenance_mut(reserved.start), reserved.len())
+            }
+            None => (self.start, self.len.max(1)),
+        };
+        // SAFETY: this is what was reserved for the mapping, and nothing borrows it any more.
+        unsafe { libc::munmap(start.cast(), len) };
     }
+}
+
+/// Reserves `len` addresses that fault, at `wanted` or else anywhere.
+#[cfg(target_os = "linux")]
+fn reserve(wanted: Option<usize>, len: usize) -> io::Result<Range<usize>> {
+    let mut flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+    if wanted.is_some() {
+        flags |= libc::MAP_FIXED_NOREPLACE;
+    }
+    let hint = ptr::without_provenance_mut(wanted.unwrap_or(0));
+    // SAFETY: these flags replace no other mapping.
+    let start = unsafe { libc::mmap(hint, len, libc::PROT_NONE, flags, -1, 0) };
+    if start == libc::MAP_FAILED {
+        return Err(io::Error::last_os_error());
+    }
+    let address = start.expose_provenance();
+    if wanted.is_some_and(|wanted| wanted != address) {
+        // An old kernel takes the address as a mere hint.
+        // SAFETY: nothing else knows of the reservation.
+        unsafe { libc::munmap(start, len) };
+        return Err(io::ErrorKind::AlreadyExists.into());
+    }
+    Ok(address..address + len)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn reserve(_: Option<usize>, _: usize) -> io::Result<Range<usize>> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+/// Under `ulimit -v`, guard pages would take room that the program may need.
+fn has_address_space_limit() -> bool {
+    affordable(1 << 30) < 1 << 30
 }
 
 impl Deref for Mapping {

@@ -5,6 +5,7 @@
 //! by a wrong analysis: the worst that they can cause is a wrong trap.
 
 use std::cell::Cell;
+use std::ffi::CStr;
 use std::marker::PhantomData;
 use std::ops::Range;
 use std::{fmt, io, ptr};
@@ -28,7 +29,8 @@ pub enum Space {
     Readable,
     /// Relocation records.
     Records,
-    /// The table that relocation records index.
+    /// A table that only translated code can name: the one that relocation records index, or the one
+    /// that tells which function is at an address.
     Symbols,
 }
 
@@ -101,6 +103,7 @@ impl Window {
     }
 
     /// The number of bytes in the window.
+    #[inline]
     pub fn size(&self) -> u64 {
         self.limits[0].get()
     }
@@ -131,6 +134,7 @@ pub struct Memory<'a> {
     heap_capacity: u64,
     /// In a flat memory, whose windows never grow: where the heap ends so far.
     heap_end: Option<Cell<u64>>,
+    has_guard_pages: bool,
     mappings: Vec<Mapping>,
     borrowed: PhantomData<&'a mut [u8]>,
 }
@@ -188,6 +192,8 @@ impl<'a> Memory<'a> {
         let len = image.len();
         assert!(stack.start <= stack.end && stack.end <= heap && heap <= len);
         assert!(len <= (u32::MAX - start) as usize);
+        // SAFETY: from here on, the image is reached only through the windows.
+        memory.has_guard_pages = unsafe { image.guard_constants(start, stack.start) };
         let base = memory.own(image);
         memory.heap_end = Some(Cell::new(u64::from(start) + heap as u64));
         for (space, range) in
@@ -198,6 +204,12 @@ impl<'a> Memory<'a> {
                 Window::new(base.wrapping_add(range.start), first, range.len());
         }
         memory
+    }
+
+    /// Makes `table` the contents of `Symbols`, from address 0 on.
+    pub fn map_symbols(&mut self, table: Mapping) {
+        let len = table.len();
+        self.windows[Space::Symbols as usize] = Window::new(self.own(table), 0, len);
     }
 
     fn own(&mut self, mut mapping: Mapping) -> *mut u8 {
@@ -218,6 +230,12 @@ impl<'a> Memory<'a> {
         Some(window.start + old)
     }
 
+    /// Whether the hardware checks `Readable` and `Data`. A load or a store at any 32-bit address,
+    /// give or take [`GUARD_BYTES`](crate::GUARD_BYTES), then faults if its space would refuse it.
+    pub fn has_guard_pages(&self) -> bool {
+        self.has_guard_pages
+    }
+
     /// Whether the window of `space` can get longer while the guest runs.
     pub fn can_grow(&self, space: Space) -> bool {
         space == Space::Data && self.heap_capacity != 0
@@ -229,6 +247,7 @@ impl<'a> Memory<'a> {
     }
 
     /// Whether all these bytes are inside `space`.
+    #[inline]
     pub fn holds(&self, space: Space, address: u64, bytes: u64) -> bool {
         let window = self.window(space);
         address
@@ -238,6 +257,7 @@ impl<'a> Memory<'a> {
     }
 
     /// The host's bytes behind a part of a writable space, if it is inside.
+    #[inline]
     pub(crate) fn cells(&self, space: Space, address: u64, bytes: u64) -> Option<&[Cell<u8>]> {
         let window = self.window(space);
         let start = window.base.wrapping_add(address.wrapping_sub(window.start) as usize);
@@ -248,6 +268,7 @@ impl<'a> Memory<'a> {
     }
 
     /// Copies bytes as `memmove` does, if both sides are inside their spaces.
+    #[inline]
     pub(crate) fn copy(&self, to: (Space, u64), from: (Space, u64), bytes: u64) -> Option<()> {
         let target = self.cells(to.0, to.1, bytes)?;
         let source = self
@@ -320,13 +341,26 @@ impl<'a> Memory<'a> {
     /// The bytes from `address` up to a zero. On failure, gives the address that was unreadable.
     pub fn string(&self, space: Space, address: u64) -> Result<Vec<u8>, u64> {
         let mut text = Vec::new();
-        loop {
-            let at = address.wrapping_add(text.len() as u64);
-            match self.load(space, at, Size::B1).ok_or(at)? {
-                0 => return Ok(text),
-                byte => text.push(byte as u8),
-            }
-        }
+        self.append_string(space, address, &mut text).map(|()| text)
+    }
+
+    /// Like [`string`](Self::string), but adds the bytes to `text`.
+    #[inline]
+    pub(crate) fn append_string(
+        &self,
+        space: Space,
+        address: u64,
+        text: &mut Vec<u8>,
+    ) -> Result<(), u64> {
+        let window = self.window(space);
+        let start = window.locate(address, Size::B1).ok_or(address)?;
+        let end = window.start + window.size();
+        // SAFETY: the bytes from `start` to the end of its window are readable, and nothing writes them
+        // while the slice lives.
+        let rest = unsafe { std::slice::from_raw_parts(start, (end - address) as usize) };
+        let string = CStr::from_bytes_until_nul(rest).map_err(|_| end)?;
+        text.extend_from_slice(string.to_bytes());
+        Ok(())
     }
 }
 

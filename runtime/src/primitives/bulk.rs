@@ -38,6 +38,7 @@ pub(super) fn fill(
 
 impl CopyLoop {
     /// `to` and `from` are the lowest addresses, whichever way the loop goes.
+    #[inline]
     pub(super) fn run(self, memory: &Memory, [to, from, count]: [u64; 3]) -> Option<()> {
         let stride = u64::from(self.size.bytes());
         let bytes = count.checked_mul(stride)?;
@@ -46,10 +47,66 @@ impl CopyLoop {
         if lead == 0 || lead >= bytes {
             return memory.copy((self.to, to), (self.from, from), bytes);
         }
-        (0..count).try_for_each(|step| {
-            let offset = stride * if self.is_descending { count - 1 - step } else { step };
-            let value = memory.load(self.from, from.wrapping_add(offset), self.size)?;
-            memory.store(self.to, to.wrapping_add(offset), self.size, value)
-        })
+        self.repeat(memory, [to, from, count], lead)
+    }
+
+    /// Copies to a target that is `lead` bytes ahead of the source, and overlaps it.
+    fn repeat(self, memory: &Memory, [to, from, count]: [u64; 3], lead: u64) -> Option<()> {
+        let stride = u64::from(self.size.bytes());
+        let bytes = count * stride;
+        if lead < stride {
+            // Each element overlaps the one that it is read from.
+            return (0..count).try_for_each(|step| {
+                let offset = stride * if self.is_descending { count - 1 - step } else { step };
+                let value = memory.load(self.from, from.wrapping_add(offset), self.size)?;
+                memory.store(self.to, to.wrapping_add(offset), self.size, value)
+            });
+        }
+        // The first `lead` bytes repeat, as in an LZ77 match. Each copy doubles what can be read.
+        let mut done = 0;
+        while done < bytes {
+            let more = (lead + done).min(bytes - done);
+            let (target, source) = if self.is_descending {
+                (to + (bytes - done - more), from + (bytes - more))
+            } else {
+                (to + done, from)
+            };
+            memory.copy((self.to, target), (self.from, source), more)?;
+            done += more;
+        }
+        Some(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_overlapping_copy_does_what_its_loop_does() {
+        let original: Vec<u8> = (0..=255).collect();
+        for size in Size::ALL {
+            let stride = size.bytes() as usize;
+            let count = 96 / stride;
+            for (is_descending, to) in
+                [false, true].into_iter().flat_map(|way| (0..160).map(move |to| (way, to)))
+            {
+                let from = 80;
+                let mut expected = original.clone();
+                for step in 0..count {
+                    let offset = stride * if is_descending { count - 1 - step } else { step };
+                    expected.copy_within(from + offset..from + offset + stride, to + offset);
+                }
+                let mut bytes = original.clone();
+                let memory = Memory::for_relocation(&mut [], &mut bytes, &[], &[]);
+                let copy = CopyLoop { to: Space::Data, from: Space::Data, size, is_descending };
+                assert_eq!(
+                    copy.run(&memory, [to, from, count].map(|value| value as u64)),
+                    Some(())
+                );
+                drop(memory);
+                assert_eq!(bytes, expected, "{copy:?} to {to}");
+            }
+        }
     }
 }

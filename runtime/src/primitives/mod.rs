@@ -70,7 +70,25 @@ impl Primitive {
     }
 
     /// Performs the operation. Those without a result give 0.
-    pub fn call(self, context: &Context, [a, b, c]: [u64; 3]) -> Result<u64, Stop> {
+    #[inline]
+    pub fn call(self, context: &Context, args: [u64; 3]) -> Result<u64, Stop> {
+        // Inner loops call these for very little work, so they are kept clear of the others' large frame.
+        let io = || context.io.borrow_mut();
+        match self {
+            Self::PutByte => io().write(&[args[0] as u8]).map(|()| 0),
+            Self::ScanByte => stacker::scan_byte(&mut io()),
+            Self::Postfix(Service::ReadByte, _) => postfix::read_byte(&mut io()),
+            Self::Postfix(Service::PrintString, library) => {
+                postfix::print_string(library, context, args[0])
+            }
+            Self::Copy(copy) => {
+                copy.run(&context.memory, args).map(|()| 0).ok_or_else(|| outside(args[0]))
+            }
+            _ => self.call_out_of_line(context, args),
+        }
+    }
+
+    fn call_out_of_line(self, context: &Context, [a, b, c]: [u64; 3]) -> Result<u64, Stop> {
         if matches!(
             self,
             Self::Allocate | Self::PutString(_) | Self::DumpStack(_) | Self::Postfix(..)
@@ -79,7 +97,6 @@ impl Primitive {
             check_deadline(context)?;
         }
         let io = || context.io.borrow_mut();
-        let outside = Stop::Trap(TrapKind::BadStore, a);
         match self {
             Self::Exit => return Err(Stop::Exit(a as u8)),
             Self::Poll => poll(context)?,
@@ -87,7 +104,7 @@ impl Primitive {
             Self::PutByte => io().write(&[a as u8])?,
             Self::PutSigned => io().write_integer(a as i64)?,
             Self::PutUnsigned => io().write_integer(a)?,
-            Self::PutString(space) => io().write(&string(context, space, a)?)?,
+            Self::PutString(space) => _ = io().write_string(&context.memory, space, a)?,
             Self::Allocate => return stacker::allocate(context, a),
             Self::Free => stacker::free(context, a)?,
             Self::ScanNumber => return stacker::scan_number(&mut io()),
@@ -95,13 +112,17 @@ impl Primitive {
             Self::ScanWord => return stacker::scan_word(context),
             Self::Postfix(service, library) => return service.call(library, context, [a, b, c]),
             Self::Fill(space, size) => {
-                bulk::fill(&context.memory, space, size, [a, b, c]).ok_or(outside)?
+                bulk::fill(&context.memory, space, size, [a, b, c]).ok_or_else(|| outside(a))?
             }
-            Self::Copy(copy) => copy.run(&context.memory, [a, b, c]).ok_or(outside)?,
+            Self::Copy(copy) => copy.run(&context.memory, [a, b, c]).ok_or_else(|| outside(a))?,
             Self::DumpStack(cell) => stacker::dump(context, a, cell)?,
         }
         Ok(0)
     }
+}
+
+fn outside(address: u64) -> Stop {
+    Stop::Trap(TrapKind::BadStore, address)
 }
 
 fn string(context: &Context, space: Space, address: u64) -> Result<Vec<u8>, Stop> {
@@ -125,6 +146,7 @@ fn poll(context: &Context) -> Result<(), Stop> {
     if polls.is_multiple_of(POLLS_PER_CLOCK_READING) { check_deadline(context) } else { Ok(()) }
 }
 
+#[inline]
 fn check_deadline(context: &Context) -> Result<(), Stop> {
     let is_late = context.deadline.is_some_and(|deadline| Instant::now() >= deadline);
     if is_late { Err(Stop::Trap(TrapKind::Timeout, 0)) } else { Ok(()) }

@@ -22,10 +22,12 @@ pub(super) fn free(context: &Context, address: u64) -> Result<(), Stop> {
 }
 
 /// C's `isspace`, which unlike Rust's includes the vertical tab.
+#[inline]
 fn is_space(byte: u8) -> bool {
     matches!(byte, b' ' | b'\t'..=b'\r')
 }
 
+#[inline]
 fn skip_space(io: &mut Io) -> Result<(), Stop> {
     while io.read_if(is_space)?.is_some() {}
     Ok(())
@@ -46,6 +48,7 @@ pub(super) fn scan_number(io: &mut Io) -> Result<u64, Stop> {
     Ok(if negative { value.wrapping_neg() } else { value })
 }
 
+#[inline]
 pub(super) fn scan_byte(io: &mut Io) -> Result<u64, Stop> {
     skip_space(io)?;
     Ok(io.read_if(|_| true)?.map_or(u64::MAX, u64::from))

@@ -94,8 +94,7 @@ impl Service {
                 }
                 call.print(itoa::Buffer::new().format(a as i32).as_bytes())
             }
-            Self::PrintString if a == 0 && library != Library::Macro => Ok(0),
-            Self::PrintString => call.print(&text(a)?),
+            Self::PrintString => print_string(library, context, a),
             Self::PrintLine => call.print(b"\n"),
             Self::PrintDouble => call.print(&library.printed(f64::from_bits(a))),
             Self::PrintFloat => call.print(&library.printed(single())),
@@ -104,7 +103,7 @@ impl Service {
             Self::ReadDouble => call.read_double().map(f64::to_bits),
             Self::ReadFloat => Ok(library.single(call.read_double()?).to_bits().into()),
             Self::ReadLine => call.read_line(a, (b as i32).max(0) as usize),
-            Self::ReadByte => Ok(context.io.borrow_mut().read_if(|_| true)?.unwrap_or(0).into()),
+            Self::ReadByte => read_byte(&mut context.io.borrow_mut()),
             Self::ParseInteger => Ok(library.parse_integer(&text(a)?) as u64),
             Self::ParseDouble => Ok(library.parse_double(&text(a)?).to_bits()),
             Self::ParseFloat => {
@@ -124,6 +123,20 @@ impl Service {
             Self::Tensor(function) => function.call(call, a),
         }
     }
+}
+
+#[inline]
+pub(super) fn read_byte(io: &mut Io) -> Result<u64, Stop> {
+    Ok(io.read_if(|_| true)?.unwrap_or(0).into())
+}
+
+#[inline]
+pub(super) fn print_string(library: Library, context: &Context, address: u64) -> Result<u64, Stop> {
+    if address == 0 && library != Library::Macro {
+        return Ok(0);
+    }
+    check_deadline(context)?;
+    context.io.borrow_mut().write_string(&context.memory, Space::Readable, address)
 }
 
 /// One call of the library.
