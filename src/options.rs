@@ -128,6 +128,11 @@ pub struct Options {
     pub inline: bool,
     /// Whether to name compiled code in `/tmp/perf-PID.map`, for Linux's `perf`.
     pub perf_map: bool,
+    /// Postfix: whether compiled code leaves bounds checks to the hardware, on x86-64 Linux. That is
+    /// faster, and the traps are the same. Each run then reserves 4 GiB of address space, the lowest if
+    /// that is free. The first also installs a handler for `SIGSEGV`, which passes on the faults of
+    /// other code to the handler before it. A handler that the host installs later must do likewise.
+    pub guard_pages: bool,
     /// The language, where the files' extensions do not tell it.
     pub language: Option<Language>,
     /// Machine #7: the word size.
@@ -157,10 +162,28 @@ pub struct Options {
     /// as a trace does.
     #[doc(hidden)]
     pub assumes_nothing: bool,
+    /// For tests, and not a part of the API: once so many instructions have been translated, hot code
+    /// gets baseline code first.
+    #[doc(hidden)]
+    pub baseline_size: usize,
+    /// For tests, and not a part of the API: a function with more instructions is compiled in pieces.
+    #[doc(hidden)]
+    pub max_whole: usize,
+    /// For tests, and not a part of the API: machine code checks even the accesses that were proved
+    /// safe, and a wrong proof ends in a trap that no other engine gives.
+    #[doc(hidden)]
+    pub checks_proofs: bool,
     /// For `cairn run`, and not a part of the API: the process exits after the run, so the compiler's
     /// thread need not be joined, nor the IR freed.
     #[doc(hidden)]
     pub ends_process: bool,
+}
+
+impl Options {
+    pub(crate) fn wants_guard_pages(&self) -> bool {
+        let can_catch_faults = cfg!(all(target_arch = "x86_64", target_os = "linux"));
+        self.guard_pages && can_catch_faults && self.engine != Engine::Interp
+    }
 }
 
 impl Default for Options {
@@ -171,6 +194,7 @@ impl Default for Options {
             background: None,
             inline: true,
             perf_map: false,
+            guard_pages: false,
             language: None,
             word: Width::W64,
             base: 0x1000,
@@ -183,6 +207,9 @@ impl Default for Options {
             flush_lines: false,
             optimizer_steps: None,
             assumes_nothing: false,
+            baseline_size: 2000,
+            max_whole: 16_000,
+            checks_proofs: false,
             ends_process: false,
         }
     }

@@ -70,6 +70,7 @@ def engines(seed: int) -> list[Engine]:
     return [
         Engine(["--engine", "interp"], must_run_native_code=False),
         Engine(["--engine", "jit"], must_run_native_code=True),
+        Engine(["--engine", "jit", "--no-guard-pages"], must_run_native_code=True),
         Engine(["--engine", "tiered"], must_run_native_code=False),
         Engine(["--engine", "tiered", "--hot-threshold", str(threshold)], must_run_native_code=True),
     ]

@@ -52,6 +52,9 @@ struct View {
     /// Do not inline calls
     #[arg(long)]
     no_inline: bool,
+    /// Postfix: check bounds with instructions, and leave none to the hardware
+    #[arg(long)]
+    no_guard_pages: bool,
 }
 
 /// Each pass is two steps: itself, and the tidying after it.
@@ -63,6 +66,7 @@ impl View {
     /// Sets the optimiser's options, and gives the stage to show.
     fn configure(&self, options: &mut Options) -> Stage {
         options.inline = !self.no_inline;
+        options.guard_pages = !self.no_guard_pages;
         let Some(index) = passes().position(|pass| Some(pass) == self.after.as_deref()) else {
             return self.stage;
         };

@@ -161,6 +161,9 @@ pub struct Tuning {
     /// Do not inline calls
     #[arg(long)]
     no_inline: bool,
+    /// Postfix: check bounds with instructions, and leave none to the hardware
+    #[arg(long)]
+    no_guard_pages: bool,
     /// Name compiled code for `perf`, in /tmp/perf-PID.map
     #[arg(long)]
     perf_map: bool,
@@ -174,6 +177,7 @@ impl Tuning {
             options.background = Some(false);
         }
         options.inline = !self.no_inline;
+        options.guard_pages = !self.no_guard_pages;
         options.perf_map = self.perf_map;
         options
     }

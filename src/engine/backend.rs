@@ -8,7 +8,7 @@ use cairn_runtime::Context;
 use rustc_hash::FxHashMap;
 
 use crate::ir::{Callbacks, Evaluator, FuncId, Function, Layout, Stopped, Unwind, confirm};
-use crate::jit::{self, CodeRange, CompileError, Jit, NamedFunction};
+use crate::jit::{self, CodeRange, CompileError, Jit, NamedFunction, Role};
 
 pub(super) enum CodeGenerator {
     Native(Box<jit::Compiler>),
@@ -40,35 +40,28 @@ impl CodeGenerator {
         &mut self,
         batch: Vec<NamedFunction>,
         layout: &Layout,
-        boxed: bool,
         is_cancelled: &dyn Fn() -> bool,
     ) -> Result<(Vec<CodeRange>, Option<BackendEntry>), CompileError> {
         match self {
             Self::Native(compiler) => {
-                let (codes, entry) = compiler.compile(batch, layout, boxed, is_cancelled)?;
+                let (codes, entry) = compiler.compile(batch, layout, is_cancelled)?;
                 Ok((codes, entry.map(BackendEntry::Native)))
             }
             Self::Evaluated(routines, fresh) => {
                 let codes = vec![0..0; batch.len()];
+                let is_boxed = batch[0].role == Role::Boxed;
                 let mut functions =
                     batch.into_iter().map(|NamedFunction { mut function, .. }| {
                         confirm(&mut function, layout);
                         Arc::new(function)
                     });
-                let root = if boxed { functions.next() } else { None };
+                let root = if is_boxed { functions.next() } else { None };
                 for routine in functions {
                     routines.insert(routine.id, routine.clone());
                     fresh.push(routine);
                 }
                 Ok((codes, root.map(BackendEntry::Evaluated)))
             }
-        }
-    }
-
-    pub fn is_compiled(&self, id: FuncId) -> bool {
-        match self {
-            Self::Native(compiler) => compiler.is_compiled(id),
-            Self::Evaluated(routines, _) => routines.contains_key(&id),
         }
     }
 
@@ -94,6 +87,7 @@ impl<'a, 'io> Runner<'a, 'io> {
         unwind: &'a Unwind,
         stack_limit: usize,
         is_evaluated: bool,
+        call_table: &[FuncId],
     ) -> Result<(Self, CodeGenerator), CompileError> {
         if is_evaluated {
             let evaluator = Evaluator::new(context, unwind, stack_limit);
@@ -102,7 +96,7 @@ impl<'a, 'io> Runner<'a, 'io> {
                 CodeGenerator::Evaluated(FxHashMap::default(), Vec::new()),
             ));
         }
-        let (jit, compiler) = Jit::new(context, unwind, stack_limit)?;
+        let (jit, compiler) = Jit::new(context, unwind, stack_limit, call_table)?;
         Ok((Self::Native(jit), CodeGenerator::Native(compiler.into())))
     }
 
@@ -117,6 +111,13 @@ impl<'a, 'io> Runner<'a, 'io> {
                 routines.into_iter().for_each(|routine| evaluator.define(routine));
             }
             _ => unreachable!("the update is another backend's"),
+        }
+    }
+
+    /// The evaluator reports every tick.
+    pub fn sample_after(&self, ticks: u32) {
+        if let Self::Native(jit) = self {
+            jit.sample_after(ticks);
         }
     }
 

@@ -6,12 +6,15 @@
 //! compiled too.
 //!
 //! `tiers` passes control between the two, and asks `cache` for code. `cache` runs the compiler in
-//! `jobs`, either synchronously or on the background thread of `queue`.
+//! `jobs`, either synchronously or on the background thread of `queue`, which takes the hottest job
+//! from `schedule`.
 
 mod backend;
 mod cache;
+mod compiler;
 mod deadline;
 mod jobs;
+mod limits;
 mod pieces;
 mod policy;
 mod prune;
@@ -19,6 +22,9 @@ mod queue;
 mod record;
 mod regions;
 mod routines;
+mod sampling;
+mod schedule;
+mod speculate;
 mod stack;
 mod standalone;
 mod stats;
@@ -27,7 +33,6 @@ mod tiers;
 use std::time::Instant;
 
 use cairn_runtime::{Context, Stop};
-pub(crate) use pieces::LARGEST_WHOLE;
 use routines::Routines;
 use stack::FrameRoom;
 pub(crate) use standalone::Standalone;

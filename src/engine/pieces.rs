@@ -1,38 +1,21 @@
-//! Runs a huge function as a series of separately compiled pieces.
+//! Cuts a huge function into pieces that are compiled separately.
 //!
 //! Register allocation is quadratic in places: in the edges into one block, and in the uses of one
-//! value. Pieces keep compile time linear and frames small.
+//! value. Pieces keep compile time linear and frames small. Each is a routine of its own, which goes on
+//! in the next by a tail call that passes the live registers.
 
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::Arc;
 
-use smallvec::SmallVec;
-
-use super::backend::BackendEntry;
-use super::regions::{RETURNED, Region, RegionAnalysis};
-use crate::ir::{Block, BlockId, Exit, Function, Stopped};
-
-/// Functions up to this size are compiled whole.
-pub(crate) const LARGEST_WHOLE: usize = 3000;
-
-const PIECE_SIZE: usize = 1000;
-/// Going from piece to piece takes as long as interpreting this many instructions, and one more for each
-/// value that is passed.
-pub(super) const CROSSING: usize = 12;
+use super::regions::{Region, RegionAnalysis, raw};
+use crate::ir::{Block, BlockId, Builder, FuncId, Function, Operand, Origin};
+use crate::source::Pos;
 
 struct Piece {
     blocks: Vec<BlockId>,
     /// The blocks at which another piece, or the call itself, can enter. In ascending order.
     entries: Vec<BlockId>,
-    compiled: OnceLock<CompiledPiece>,
-}
-
-struct CompiledPiece {
-    entry: BackendEntry,
-    /// How many values it takes or gives.
-    values: usize,
-    /// The piece that each exit leads to, and the number of the entry.
-    exits: Vec<(usize, usize)>,
+    /// How many values it takes after the number of the entry.
+    inputs: usize,
 }
 
 pub(super) struct Pieces {
@@ -41,107 +24,78 @@ pub(super) struct Pieces {
     /// The index of the piece that each block belongs to.
     owners: Vec<usize>,
     pieces: Vec<Piece>,
-    next_to_compile: AtomicUsize,
+    /// The number in the first piece's id.
+    first: u32,
 }
 
 impl Pieces {
-    pub fn new(mut function: Function) -> Self {
-        split_long_blocks(&mut function);
+    pub fn new(mut function: Function, first: u32, piece_size: usize) -> Self {
+        split_long_blocks(&mut function, piece_size);
         let analysis = RegionAnalysis::new(&function);
-        let owners = chunks(&function);
+        let owners = chunks(&function, piece_size);
         let ids: Vec<_> = function.block_ids().collect();
         let is_entry = |id: &BlockId| {
-            *id == BlockId::ENTRY
-                || analysis
-                    .cfg
-                    .predecessors(*id)
-                    .iter()
-                    .any(|from| owners[from.index()] != owners[id.index()])
+            let is_elsewhere = |from: &BlockId| owners[from.index()] != owners[id.index()];
+            *id == BlockId::ENTRY || analysis.cfg.predecessors(*id).iter().any(is_elsewhere)
         };
-        let pieces =
-            ids.chunk_by(|a, b| owners[a.index()] == owners[b.index()]).map(|blocks| Piece {
-                blocks: blocks.into(),
-                entries: blocks.iter().copied().filter(is_entry).collect(),
-                compiled: OnceLock::new(),
+        let mut pieces = Vec::new();
+        for blocks in ids.chunk_by(|a, b| owners[a.index()] == owners[b.index()]) {
+            let entries: Vec<_> = blocks.iter().copied().filter(is_entry).collect();
+            let inputs = entries.iter().map(|&entry| analysis.inputs(&function, entry).len()).max();
+            pieces.push(Piece { blocks: blocks.into(), entries, inputs: inputs.unwrap_or(0) });
+        }
+        Self { function, analysis, owners, pieces, first }
+    }
+
+    pub fn ids(&self) -> impl Iterator<Item = FuncId> + use<> {
+        (self.first..).take(self.pieces.len()).map(FuncId::piece)
+    }
+
+    /// A function with the id and the signature of the whole, which calls the first piece.
+    pub fn stub(&self) -> Function {
+        let whole = &self.function;
+        let mut b = Builder::new(whole.id, whole.results.clone());
+        let params: Vec<_> = whole.params.iter().map(|&reg| b.param(whole.type_of(reg))).collect();
+        let values = params.into_iter().map(|param| raw(&mut b, param.into())).collect();
+        self.go_to(&mut b, BlockId::ENTRY, values);
+        b.finish()
+    }
+
+    pub fn cut(&self, id: FuncId) -> Function {
+        let Piece { blocks, entries, .. } = &self.pieces[id.piece_number() - self.first as usize];
+        let Region { mut function, exits } =
+            self.analysis.cut_piece(&self.function, blocks, entries);
+        function.id = id;
+        // A piece has no frame of its own in a call chain: the whole counts as inlined into it.
+        for block in &mut function.blocks {
+            block.origins_mut(|origin| {
+                let inlined = Arc::new((self.function.id, origin.clone()));
+                *origin = Origin { pos: Pos::NONE, inlined: Some(inlined) };
             });
-        Self { next_to_compile: 0.into(), pieces: pieces.collect(), function, analysis, owners }
-    }
-
-    /// The cost of going from piece to piece, in interpreted instructions, if each block runs once.
-    pub fn crossing_cost(&self) -> f32 {
-        let mut crossings = 0.0;
-        for from in self.function.block_ids() {
-            let exit = &self.function[from].exit;
-            for to in
-                exit.successors().filter(|to| self.owners[to.index()] != self.owners[from.index()])
-            {
-                let share = match *exit {
-                    Exit::Branch { then, odds: Some(odds), .. } if then == to => odds,
-                    Exit::Branch { odds: Some(odds), .. } => 1.0 - odds,
-                    _ => 1.0 / exit.successors().len() as f32,
-                };
-                crossings += share * (CROSSING + self.analysis.live_count(to)) as f32;
-            }
         }
-        crossings
-    }
-
-    /// Compiles one more piece, and tells whether there was one.
-    pub fn compile_next<E>(
-        &self,
-        compile: impl FnOnce(Function) -> Result<BackendEntry, E>,
-    ) -> Result<bool, E> {
-        let piece = self.pieces.get(self.next_to_compile.fetch_add(1, Relaxed));
-        Ok(piece.map(|piece| self.compile(piece, compile)).transpose()?.is_some())
-    }
-
-    /// Calls the function. `compile` is given each piece that has no code when it is reached.
-    pub fn run(
-        &self,
-        values: &mut [u64],
-        compile: impl Fn(Function) -> Result<BackendEntry, Stopped>,
-        enter: impl Fn(&BackendEntry, &mut [u64]) -> Result<(), Stopped>,
-    ) -> Result<(), Stopped> {
-        let mut carried: SmallVec<[u64; 8]> = [0].iter().chain(&*values).copied().collect();
-        let mut at = 0;
-        loop {
-            let piece = &self.pieces[at];
-            let piece = piece.compiled.get().map_or_else(|| self.compile(piece, &compile), Ok)?;
-            carried.resize(piece.values, 0);
-            enter(&piece.entry, &mut carried)?;
-            if carried[0] == RETURNED {
-                values.iter_mut().zip(&carried[1..]).for_each(|(result, &value)| *result = value);
-                return Ok(());
-            }
-            let (next, entry) = piece.exits[carried[0] as usize];
-            at = next;
-            carried[0] = entry as u64;
+        for exit in exits {
+            Builder::append(&mut function, exit.block, |b| self.go_to(b, exit.target, exit.values));
         }
+        function
     }
 
-    #[inline(never)]
-    fn compile<'a, E>(
-        &self,
-        piece: &'a Piece,
-        compile: impl FnOnce(Function) -> Result<BackendEntry, E>,
-    ) -> Result<&'a CompiledPiece, E> {
-        let Region { function, exits } =
-            self.analysis.cut_piece(&self.function, &piece.blocks, &piece.entries);
-        let exits = exits.into_iter().map(|(target, _)| {
-            let owner = self.owners[target.index()];
-            (owner, self.pieces[owner].entries.partition_point(|&entry| entry < target))
-        });
-        let values = function.params.len().max(function.results.len());
-        let compiled = CompiledPiece { entry: compile(function)?, values, exits: exits.collect() };
-        Ok(piece.compiled.get_or_init(|| compiled))
+    fn go_to(&self, b: &mut Builder, target: BlockId, values: Vec<Operand>) {
+        let owner = self.owners[target.index()];
+        let Piece { entries, inputs, .. } = &self.pieces[owner];
+        let mut args = vec![Operand::i64(entries.partition_point(|&entry| entry < target) as u64)];
+        args.extend(values);
+        args.resize(1 + inputs, Operand::i64(0));
+        let results =
+            b.call(FuncId::piece(self.first + owner as u32), args, &self.function.results);
+        b.ret(results);
     }
 }
 
 /// Also numbers the blocks in reverse postorder.
-pub(super) fn split_long_blocks(function: &mut Function) {
+fn split_long_blocks(function: &mut Function, piece_size: usize) {
     for id in function.block_ids() {
         while let Some(keep) =
-            function[id].insts.len().checked_sub(PIECE_SIZE).filter(|&keep| keep > 0)
+            function[id].insts.len().checked_sub(piece_size).filter(|&keep| keep > 0)
         {
             function.split_block(id, keep);
         }
@@ -149,22 +103,24 @@ pub(super) fn split_long_blocks(function: &mut Function) {
     function.remove_unreachable_blocks();
 }
 
-/// Divides the blocks, in order, into runs of about [`PIECE_SIZE`]. A run ends outside short loops
+/// Divides the blocks, in order, into runs of about `piece_size`. A run ends outside short loops
 /// if it can, since going from piece to piece is slow.
-fn chunks(function: &Function) -> Vec<usize> {
+fn chunks(function: &Function, piece_size: usize) -> Vec<usize> {
     let mut loop_ends = vec![0; function.blocks.len()];
     for id in function.block_ids() {
         let headers = function[id]
             .exit
             .successors()
-            .filter(|&to| to <= id && id.index() - to.index() < PIECE_SIZE / 4);
-        headers.for_each(|header| loop_ends[header.index()] = id.index());
+            .filter(|&to| to <= id && id.index() - to.index() < piece_size / 4);
+        for header in headers {
+            loop_ends[header.index()] = id.index();
+        }
     }
     let mut chunk = 0;
     let mut size = 0;
     let mut in_loop_until = 0;
     let assign = |(index, block): (usize, &Block)| {
-        if size >= PIECE_SIZE && (index > in_loop_until || size >= 2 * PIECE_SIZE) {
+        if size >= piece_size && (index > in_loop_until || size >= 2 * piece_size) {
             chunk += 1;
             size = 0;
         }

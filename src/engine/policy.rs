@@ -7,38 +7,40 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::pieces::{CROSSING, LARGEST_WHOLE};
-use super::regions::RegionAnalysis;
-use crate::interp::Routine;
-use crate::ir::{BlockId, Exit, LoopId};
+use super::limits::SizeLimits;
+use super::prune::pruned_blocks;
+use super::regions::{Region, RegionAnalysis, RegionExit};
+use super::sampling::{can_be_sampled, sample_loop};
+use super::speculate::apply_profile;
+use crate::interp::{HotSpot, OsrExit, OsrMap, Routine, Tier};
+use crate::ir::{BlockId, FuncId, Function, LoopId};
 
 /// The allowance is this many times a routine's size.
 const OVERLAP: usize = 3;
 /// Instructions added to the allowance, so that a small routine never runs out.
 const FREE: usize = 2000;
 /// Compiling an instruction takes about as long as interpreting so many iterations of a small loop.
-pub(super) const RUNS_PER_INSTRUCTION: u64 = 500;
+const RUNS_PER_INSTRUCTION: u64 = 500;
 
 /// The OSR decisions for one routine, and what is left of its allowance.
 pub(super) struct Policy {
-    pub analysis: RegionAnalysis,
+    analysis: RegionAnalysis,
     /// Prefix sums, in preorder, of each loop's size without its inner loops. The size of a nest is
     /// then one subtraction.
     sizes_before: Vec<usize>,
     allowance: usize,
+    pub can_be_sampled: bool,
     /// By loop.
     outermost: Vec<LoopId>,
     compiled_whole: FxHashSet<LoopId>,
-    /// The loop that was compiled for each start. A start that asks again gets the same loop at once, since
-    /// it has left its old code early often enough to pay for new code.
+    /// The loop chosen for each OSR entry, which is reused when recompiling after repeated early exits.
     chosen: FxHashMap<BlockId, LoopId>,
 }
 
-/// Some blocks, of which the first is where they are entered.
-pub(super) struct Selection {
-    pub blocks: Vec<BlockId>,
-    /// Successors of `blocks` that were left out only because they have not run yet.
-    pub unreached: FxHashSet<BlockId>,
+pub(super) enum Choice {
+    Compile(LoopId),
+    /// It is worth asking again once the header has run so often.
+    NotBefore(u64),
 }
 
 impl Policy {
@@ -59,6 +61,7 @@ impl Policy {
         Self {
             analysis,
             outermost,
+            can_be_sampled: can_be_sampled(routine),
             chosen: FxHashMap::default(),
             sizes_before,
             allowance: OVERLAP * routine.size + FREE,
@@ -66,55 +69,18 @@ impl Policy {
         }
     }
 
-    /// The cost of leaving these blocks and entering them again, in interpreted instructions, if each runs once.
-    pub fn leaving_cost(&self, routine: &Routine, blocks: &[BlockId]) -> f32 {
-        let inside: FxHashSet<_> = blocks.iter().copied().collect();
-        let mut cost = 0.0;
-        for &from in blocks {
-            let exit = &routine.function[from].exit;
-            let odds = routine.profile.as_ref().and_then(|profile| profile.odds(from));
-            let (Exit::Branch { then, .. }, Some(odds)) = (exit, odds) else { continue };
-            for to in exit.successors().filter(|to| !inside.contains(to)) {
-                let share = if to == *then { odds } else { 1.0 - odds };
-                cost += share * (2 * (CROSSING + self.analysis.live_count(to))) as f32;
-            }
-        }
-        cost
-    }
-
-    fn size(&self, id: LoopId) -> usize {
+    pub fn size(&self, id: LoopId) -> usize {
         let inside = self.analysis.loops.inside(id);
         self.sizes_before[inside.end] - self.sizes_before[inside.start]
     }
 
-    /// Chooses the blocks to compile for OSR at `start`, which has run `runs` times. It is a loop
-    /// header, or a block where a huge routine is entered or resumed. `Err` gives the number of
-    /// runs from which it is worth asking again.
-    pub fn select(
-        &mut self,
-        routine: &Routine,
-        start: BlockId,
-        runs: u64,
-    ) -> Result<Selection, u64> {
-        // Only the interpreter can return from its frame.
-        if routine.function[start].exit.successors().len() == 0 {
-            return Err(u64::MAX);
-        }
+    /// Chooses the loop to compile for OSR at `header`, which has run `runs` times.
+    pub fn choose(&mut self, header: BlockId, runs: u64) -> Choice {
         let loops = &self.analysis.loops;
-        let Some(own) = loops.headed_by(start) else {
-            let selection = reached(routine, start, |_| true);
-            let size =
-                selection.blocks.iter().map(|&id| routine.function[id].size()).sum::<usize>();
-            let enough = RUNS_PER_INSTRUCTION * size as u64;
-            if start != BlockId::ENTRY && size > self.allowance && runs < enough {
-                return Err(enough);
-            }
-            self.allowance = self.allowance.saturating_sub(size);
-            return Ok(selection);
-        };
+        let own = loops.headed_by(header).expect("the interpreter counts only loop headers");
         let size = self.size(own);
         let outermost = self.outermost[own.index()];
-        let chosen = if let Some(&before) = self.chosen.get(&start) {
+        let chosen = if let Some(&before) = self.chosen.get(&header) {
             before
         } else if loops[own].is_reducible && (loops.is_innermost(own) || size <= self.allowance) {
             own
@@ -123,39 +89,63 @@ impl Policy {
         } else if runs >= RUNS_PER_INSTRUCTION * size as u64 {
             own
         } else {
-            return Err(RUNS_PER_INSTRUCTION * size as u64);
+            return Choice::NotBefore(RUNS_PER_INSTRUCTION * size as u64);
         };
-        self.chosen.insert(start, chosen);
+        self.chosen.insert(header, chosen);
         self.allowance = self.allowance.saturating_sub(size);
-        if self.size(chosen) > LARGEST_WHOLE {
-            return Ok(reached(routine, start, |block| loops.contains(chosen, block)));
-        }
-        let mut blocks = loops.body(chosen, &self.analysis.cfg);
-        blocks.sort_by_key(|&block| block != start);
-        Ok(Selection { blocks, unreached: FxHashSet::default() })
+        Choice::Compile(chosen)
     }
-}
 
-/// Selects the blocks that have run, for a part too large to compile whole. The interpreter does
-/// the rest, and every return.
-fn reached(routine: &Routine, start: BlockId, is_in_part: impl Fn(BlockId) -> bool) -> Selection {
-    let function = &routine.function;
-    let has_gone =
-        |from, to| routine.profile.as_ref().is_none_or(|it| it.has_gone(function, from, to));
-    let mut selection = Selection { blocks: vec![start], unreached: FxHashSet::default() };
-    let mut seen = FxHashSet::from_iter([start]);
-    let mut next = 0;
-    while let Some(&from) = selection.blocks.get(next) {
-        let can_be_compiled =
-            |&to: &BlockId| is_in_part(to) && function[to].exit.successors().len() > 0;
-        for to in function[from].exit.successors().filter(can_be_compiled) {
-            if !has_gone(from, to) {
-                selection.unreached.insert(to);
-            } else if seen.insert(to) {
-                selection.blocks.push(to);
-            }
-        }
-        next += 1;
+    /// The blocks of `chosen` that have run, if only those are to be compiled.
+    pub fn pruned_blocks(
+        &self,
+        routine: &Routine,
+        chosen: LoopId,
+        header: BlockId,
+        has_changed: bool,
+        limits: SizeLimits,
+    ) -> Option<Vec<BlockId>> {
+        let is_inside = |block| self.analysis.loops.contains(chosen, block);
+        pruned_blocks(routine, header, self.size(chosen), has_changed, limits, is_inside)
     }
-    selection
+
+    pub fn all_blocks(&self, chosen: LoopId, header: BlockId) -> Vec<BlockId> {
+        let mut blocks = self.analysis.loops.body(chosen, &self.analysis.cfg);
+        blocks.sort_by_key(|&block| block != header);
+        blocks
+    }
+
+    /// Cuts out some blocks of `chosen` as the code for OSR at the first of them.
+    pub fn cut(
+        &self,
+        routine: &Routine,
+        chosen: LoopId,
+        blocks: &[BlockId],
+        tier: Tier,
+        table: &[FuncId],
+    ) -> (Function, OsrMap) {
+        let RegionAnalysis { cfg, loops, .. } = &self.analysis;
+        let copies = || (1..).map(BlockId).zip(blocks.iter().copied());
+        let is_sampled =
+            |&(_, block): &(BlockId, BlockId)| tier == Tier::Baseline && cfg.is_loop_header(block);
+        let (sampled, spare_exits): (Vec<_>, Vec<_>) = copies().filter(is_sampled).unzip();
+        let Region { mut function, exits } =
+            self.analysis.cut_loop(&routine.function, blocks, &spare_exits);
+        apply_profile(&mut function, copies(), routine, table);
+        let spot = HotSpot { id: function.id, header: Some(blocks[0]) };
+        for (&header, exit) in sampled.iter().zip(&exits[exits.len() - sampled.len()..]) {
+            sample_loop(&mut function, spot, header, exit.block);
+        }
+        let exit = |RegionExit { target, outputs, .. }| OsrExit {
+            block: target,
+            outputs,
+            is_early: loops.contains(chosen, target),
+        };
+        let osr_map = OsrMap {
+            inputs: self.analysis.inputs(&routine.function, blocks[0]),
+            exits: exits.into_iter().map(exit).collect(),
+            early_exit_budget: RUNS_PER_INSTRUCTION / 50 * function.size() as u64,
+        };
+        (function, osr_map)
+    }
 }

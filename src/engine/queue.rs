@@ -1,23 +1,24 @@
 //! The thread that compiles while the program goes on.
 
-use std::collections::VecDeque;
+use std::cell::RefCell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, Sender, TryRecvError};
 use std::thread::{self, JoinHandle};
 use std::{io, panic};
 
-use super::jobs::{CompileJob, CompileReport, HotSpot, JobCompiler, JobOutcome};
-use super::routines::Translated;
+use super::compiler::JobCompiler;
+use super::jobs::{CompileJob, CompileReport};
+use super::routines::{RoutineSource, Translated};
+use super::schedule::Schedule;
+use crate::interp::Tier;
 use crate::jit::STACK_RESERVE;
 use crate::threads::spawn_elsewhere;
-
-pub(super) type Finished = (HotSpot, JobOutcome, CompileReport);
 
 /// Dropping it abandons the work that is under way, and ends the thread.
 pub(super) struct Queue {
     jobs: Option<Sender<CompileJob>>,
-    finished: Receiver<Finished>,
+    finished: Receiver<CompileReport>,
     is_cancelled: Arc<AtomicBool>,
     thread: Option<JoinHandle<()>>,
 }
@@ -34,8 +35,15 @@ impl Queue {
         let builder =
             thread::Builder::new().name("cairn compiler".into()).stack_size(STACK_RESERVE);
         let thread = spawn_elsewhere(builder, move || {
-            if let Ok(compiler) = handed_over.recv() {
-                work(compiler, &translated, &incoming, &outgoing);
+            if let Ok(mut compiler) = handed_over.recv() {
+                let schedule = RefCell::new(Schedule::new());
+                Worker {
+                    translated: &translated,
+                    incoming: &incoming,
+                    outgoing: &outgoing,
+                    schedule,
+                }
+                .work(&mut compiler);
             }
         })?;
         let compiler = compiler.take().expect("it is handed over once");
@@ -51,7 +59,7 @@ impl Queue {
         }
     }
 
-    pub fn poll(&mut self) -> Option<Finished> {
+    pub fn poll(&mut self) -> Option<CompileReport> {
         match self.finished.try_recv() {
             Err(TryRecvError::Disconnected) => {
                 panic::resume_unwind(self.thread.take()?.join().err()?)
@@ -75,21 +83,63 @@ impl Drop for Queue {
     }
 }
 
-/// The newest job goes first, since what turned hot long ago may have ended. A job that is compiled in
-/// pieces does its next piece only when nothing else waits.
-fn work(
-    mut compiler: JobCompiler,
-    translated: &Translated,
-    incoming: &Receiver<CompileJob>,
-    outgoing: &Sender<Finished>,
-) {
-    let mut waiting = VecDeque::new();
-    while !compiler.is_cancelled.load(Relaxed) {
-        waiting.extend(incoming.try_iter());
-        let Some(mut job) = waiting.pop_back().or_else(|| incoming.recv().ok()) else { return };
-        match compiler.step(translated, &mut job) {
-            Some(outcome) => _ = outgoing.send((job.spot, outcome, compiler.report())),
-            None => waiting.push_front(job),
+/// The thread's side of the queue.
+struct Worker<'a> {
+    translated: &'a Translated,
+    incoming: &'a Receiver<CompileJob>,
+    outgoing: &'a Sender<CompileReport>,
+    schedule: RefCell<Schedule>,
+}
+
+impl Worker<'_> {
+    fn work(&self, compiler: &mut JobCompiler) {
+        while !compiler.is_cancelled.load(Relaxed) {
+            if self.schedule.borrow().is_empty() {
+                let Ok(job) = self.incoming.recv() else { return };
+                self.add(job);
+            }
+            let Some(job) = self.next_job(compiler, true) else { continue };
+            // Whatever is still being interpreted goes before code that is only slower than it could be.
+            let interrupt = |compiler: &mut JobCompiler| {
+                while let Some(job) = self.next_job(compiler, false) {
+                    compiler.run(self.translated, &job, None);
+                    self.report(compiler);
+                }
+            };
+            let is_upgrade = job.demand.tier == Tier::Optimized;
+            compiler.run(self.translated, &job, if is_upgrade { Some(&interrupt) } else { None });
+            self.report(compiler);
         }
+    }
+
+    fn add(&self, job: CompileJob) {
+        let routine =
+            self.translated.routine(job.demand.spot.id).expect("what is hot has been translated");
+        self.schedule.borrow_mut().add(job, routine);
+    }
+
+    fn next_job(&self, compiler: &mut JobCompiler, may_upgrade: bool) -> Option<CompileJob> {
+        for job in self.incoming.try_iter() {
+            self.add(job);
+        }
+        let mut schedule = self.schedule.borrow_mut();
+        if compiler.is_cancelled.load(Relaxed) || !may_upgrade && schedule.has_only_upgrades() {
+            return None;
+        }
+        // The code of a routine that was compiled with another is on its way to the interpreter.
+        schedule.remove(|demand| compiler.has_code(demand.spot, demand.tier));
+        let dropped = schedule.refresh();
+        if !dropped.is_empty() {
+            for job in dropped {
+                compiler.drop_job(job);
+            }
+            self.report(compiler);
+        }
+        if !may_upgrade && schedule.has_only_upgrades() { None } else { schedule.take_hottest() }
+    }
+
+    fn report(&self, compiler: &mut JobCompiler) {
+        // The program may have ended, and then nobody is listening.
+        let _ = self.outgoing.send(compiler.report());
     }
 }

@@ -8,7 +8,7 @@ use super::{Compilation, Stats, cannot_compile};
 use crate::ir::{FuncId, Module, Stopped};
 use crate::jit::{CompileError, perf_map};
 use crate::options::Options;
-use crate::source::{Error, printable};
+use crate::source::Error;
 
 pub(super) struct Recorder<'a> {
     module: &'a dyn Module,
@@ -28,7 +28,7 @@ impl<'a> Recorder<'a> {
         *if is_from_background { &mut stats.background } else { &mut stats.compile } += time;
         for CompiledFunction { name, reason, code } in all {
             if self.options.perf_map
-                && let Err(error) = perf_map::record(&code, &printable(&name))
+                && let Err(error) = perf_map::record(&code, &name)
             {
                 let _ = self.failure.set(error);
             }
@@ -43,7 +43,12 @@ impl<'a> Recorder<'a> {
 
     /// Ends the run, where there is no interpreter to fall back on.
     pub fn fail(&self, id: FuncId, failure: CompileError) -> Stopped {
-        let _ = self.failure.set(cannot_compile(&format!("`{}`", self.module.name(id)), failure));
+        let what = if id.is_piece() {
+            "a part of a large routine".into()
+        } else {
+            format!("`{}`", self.module.name(id))
+        };
+        let _ = self.failure.set(cannot_compile(&what, failure));
         Stopped
     }
 

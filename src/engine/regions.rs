@@ -1,26 +1,28 @@
 //! Outlining: cuts a part out of a function, to be compiled on its own. That is a hot loop for OSR,
 //! or one piece of a function that is too large to compile whole.
 
-use std::ops::Range;
-
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ir::{
-    Block, BlockId, Builder, Cfg, Cond, Exit, Function, Inst, Liveness, Loops, Op, Operand, Reg,
-    Test, Type, UnaryOp,
+    BinaryOp, Block, BlockId, Builder, Cfg, Exit, Function, Inst, Liveness, Loops, Op, Operand,
+    Reg, Type, UnaryOp,
 };
 
-/// The first result of a region that has returned from its function. The function's results follow.
-pub(super) const RETURNED: u64 = u64::MAX;
-
-/// More entries than this are split by binary search before they are tested one by one.
-const LONGEST_CHAIN: usize = 256;
-
-/// Some blocks as a function of raw 64-bit values. It takes the number of an entry and then that
-/// entry's inputs, and gives the number of an exit and then that exit's outputs.
+/// Some blocks as a function of raw 64-bit values, which takes the number of an entry and then that
+/// entry's inputs. The copies of the blocks come after its entry block, in order.
 pub(super) struct Region {
     pub function: Function,
-    pub exits: Vec<(BlockId, Vec<Reg>)>,
+    pub exits: Vec<RegionExit>,
+}
+
+/// An edge that leaves a region.
+pub(super) struct RegionExit {
+    /// The block of the whole function that it goes to, and the registers that it takes there.
+    pub target: BlockId,
+    pub outputs: Vec<Reg>,
+    /// The region's own block for it, which has yet to be ended, and the outputs there as raw values.
+    pub block: BlockId,
+    pub values: Vec<Operand>,
 }
 
 /// What cutting needs to know of a function. One with many regions is analysed only once.
@@ -28,65 +30,121 @@ pub(super) struct RegionAnalysis {
     pub cfg: Cfg,
     pub loops: Loops,
     liveness: Liveness,
-    constants: FxHashMap<Reg, Operand>,
+    known: FxHashMap<Reg, Known>,
+}
+
+/// The value of a register that is the same throughout a call: a parameter or else 0, plus a constant.
+/// The addresses of a frame's variables are of this kind.
+#[derive(Clone, Copy)]
+struct Known {
+    param: Option<Reg>,
+    constant: u64,
+}
+
+fn known_values(function: &Function, cfg: &Cfg) -> FxHashMap<Reg, Known> {
+    let once = function.written_once();
+    let params = function.params.iter().filter(|param| once[param.index()]);
+    let mut known: FxHashMap<_, _> =
+        params.map(|&param| (param, Known { param: Some(param), constant: 0 })).collect();
+    for inst in cfg.order.iter().flat_map(|&id| &function[id].insts) {
+        let (dst, source, addend) = match inst.op {
+            Op::Move { dst, src } => (dst, src, 0),
+            Op::Binary { op: BinaryOp::Add, dst, a, b: Operand::Const(_, addend) } => {
+                (dst, a, addend)
+            }
+            Op::Binary { op: BinaryOp::Sub, dst, a, b: Operand::Const(_, less) } => {
+                (dst, a, less.wrapping_neg())
+            }
+            _ => continue,
+        };
+        let source = match source {
+            Operand::Const(_, constant) => Some(Known { param: None, constant }),
+            Operand::Reg(reg) => known.get(&reg).copied(),
+        };
+        if let Some(Known { param, constant }) = source
+            && once[dst.index()]
+        {
+            known.insert(dst, Known { param, constant: constant.wrapping_add(addend) });
+        }
+    }
+    known
 }
 
 impl RegionAnalysis {
     pub fn new(function: &Function) -> Self {
         let cfg = Cfg::new(function);
-        let once = function.written_once();
-        let constants = function.ops().filter_map(|op| match *op {
-            Op::Move { dst, src: src @ Operand::Const(..) } if once[dst.index()] => {
-                Some((dst, src))
-            }
-            _ => None,
-        });
         let liveness = Liveness::new(function, &cfg);
-        Self { loops: Loops::new(&cfg), cfg, liveness, constants: constants.collect() }
-    }
-
-    pub fn live_count(&self, block: BlockId) -> usize {
-        self.liveness.live_in(block).len()
+        Self { loops: Loops::new(&cfg), known: known_values(function, &cfg), cfg, liveness }
     }
 
     /// The registers that a region which starts at `block` takes.
     pub fn inputs(&self, whole: &Function, block: BlockId) -> Vec<Reg> {
-        let live =
-            self.liveness.live_in(block).iter().filter(|reg| !self.constants.contains_key(reg));
-        if block == BlockId::ENTRY { whole.params.clone() } else { live.copied().collect() }
+        self.entry_values(whole, block).0
     }
 
-    /// Outlines `body` for OSR, entered at its first block. Each exit returns the live registers
-    /// that `body` may have written.
-    pub fn cut_part(
-        &self,
-        whole: &Function,
-        body: &[BlockId],
-        odds: impl Fn(BlockId) -> Option<f32>,
-    ) -> Region {
+    /// Divides what is live at `block` into the inputs, and instructions that compute the rest from them.
+    /// The optimiser can then see how the two are related, and needs fewer machine registers.
+    fn entry_values(&self, whole: &Function, block: BlockId) -> (Vec<Reg>, Vec<Op>) {
+        if block == BlockId::ENTRY {
+            return (whole.params.clone(), Vec::new());
+        }
+        let mut inputs = Vec::new();
+        let mut derived = Vec::new();
+        // By parameter: the first input that depends on it, and its distance from the parameter.
+        let mut anchors = FxHashMap::default();
+        for &dst in self.liveness.live_in(block) {
+            let ty = whole.type_of(dst);
+            match self.known.get(&dst) {
+                Some(&Known { param: None, constant }) => {
+                    derived.push(Op::Move { dst, src: Operand::Const(ty, ty.wrap(constant)) });
+                }
+                Some(&Known { param: Some(param), constant }) if ty != Type::F64 => {
+                    let (anchor, distance) = *anchors.entry(param).or_insert((dst, constant));
+                    if anchor == dst {
+                        inputs.push(dst);
+                    } else {
+                        let b = Operand::Const(ty, ty.wrap(constant.wrapping_sub(distance)));
+                        derived.push(Op::Binary { op: BinaryOp::Add, dst, a: anchor.into(), b });
+                    }
+                }
+                _ => inputs.push(dst),
+            }
+        }
+        (inputs, derived)
+    }
+
+    /// Outlines `body` for OSR, entered at its first block. Each exit returns its number, and then the
+    /// live registers that `body` may have written. The last exits go to `spare_exits`, and nothing leads to
+    /// them yet.
+    pub fn cut_loop(&self, whole: &Function, body: &[BlockId], spare_exits: &[BlockId]) -> Region {
         let written: FxHashSet<_> = body
             .iter()
             .flat_map(|&id| &whole[id].insts)
             .flat_map(|inst| inst.op.writes())
             .collect();
-        let mut region = self.cut(whole, body, &body[..1], |target| {
-            self.liveness
-                .live_in(target)
-                .iter()
-                .filter(|reg| written.contains(reg))
-                .copied()
-                .collect()
-        });
-        for (copy, &id) in region.function.blocks[1..].iter_mut().zip(body) {
-            copy.exit.set_odds(|| odds(id));
+        let Region { mut function, exits } =
+            self.cut(whole, body, &body[..1], spare_exits, |target| {
+                self.liveness
+                    .live_in(target)
+                    .iter()
+                    .filter(|reg| written.contains(reg))
+                    .copied()
+                    .collect()
+            });
+        let results = 1 + exits.iter().map(|exit| exit.values.len()).max().unwrap_or(0);
+        function.results = vec![Type::I64; results];
+        for (number, exit) in (0..).zip(&exits) {
+            let mut values = vec![Operand::i64(number)];
+            values.extend(&exit.values);
+            values.resize(results, Operand::i64(0));
+            function[exit.block].exit = Exit::Return(values);
         }
-        region
+        Region { function, exits }
     }
 
-    /// Outlines `body` as a piece. Each exit returns exactly the inputs of the block that it leads
-    /// to, so one piece's results are the next one's arguments.
+    /// Outlines `body` as a piece. The outputs of each exit are the inputs of its target.
     pub fn cut_piece(&self, whole: &Function, body: &[BlockId], entries: &[BlockId]) -> Region {
-        self.cut(whole, body, entries, |target| self.inputs(whole, target))
+        self.cut(whole, body, entries, &[], |target| self.inputs(whole, target))
     }
 
     fn cut(
@@ -94,6 +152,7 @@ impl RegionAnalysis {
         whole: &Function,
         body: &[BlockId],
         entries: &[BlockId],
+        spare_exits: &[BlockId],
         outputs: impl Fn(BlockId) -> Vec<Reg>,
     ) -> Region {
         let mut places: FxHashMap<_, _> = body.iter().copied().zip((1..).map(BlockId)).collect();
@@ -108,6 +167,7 @@ impl RegionAnalysis {
                 })
             });
         }
+        exits.extend(spare_exits.iter().map(|&target| (target, outputs(target))));
         blocks.extend(exits.iter().map(|(_, outputs)| {
             Block::ending(Exit::Return(outputs.iter().map(|&reg| reg.into()).collect()))
         }));
@@ -115,24 +175,41 @@ impl RegionAnalysis {
         // Each entry first sets its registers: for now the inputs to themselves, as placeholders.
         let first_entry = blocks.len();
         for &entry in entries {
-            let inputs = self.inputs(whole, entry).into_iter().map(|dst| (dst, dst.into()));
-            let known = self
-                .liveness
-                .live_in(entry)
-                .iter()
-                .filter_map(|&dst| Some((dst, *self.constants.get(&dst)?)));
-            let insts = inputs
-                .chain(known)
-                .map(|(dst, src)| Inst::synthetic(Op::Move { dst, src }))
-                .collect();
+            let (inputs, derived) = self.entry_values(whole, entry);
+            let placeholders = inputs.into_iter().map(|dst| Op::Move { dst, src: dst.into() });
+            let insts = placeholders.chain(derived).map(Inst::synthetic).collect();
             blocks.push(Block { insts, ..Block::ending(Exit::jump(places[&entry])) });
         }
-        let mut function = Function { blocks, ..Function::new(whole.id, Vec::new()) };
+        let mut function = Function { blocks, ..Function::new(whole.id, whole.results.clone()) };
         function.renumber_registers(&whole.reg_types);
-        box_results(&mut function, body.len() + 1);
+        let mut region_exits = Vec::new();
+        for (block, (target, outputs)) in (body.len() as u32 + 1..).map(BlockId).zip(exits) {
+            let Exit::Return(typed) = function[block].exit.clone() else {
+                unreachable!("it was made above")
+            };
+            let values = Builder::append(&mut function, block, |b| {
+                typed.into_iter().map(|value| raw(b, value)).collect()
+            });
+            region_exits.push(RegionExit { target, outputs, block, values });
+        }
         unbox_inputs(&mut function, first_entry);
-        function[BlockId::ENTRY].exit = choose_entry(&mut function, first_entry, 0..entries.len());
-        Region { function, exits }
+        let selector = function.params[0];
+        let cases: Vec<_> =
+            (0..).zip((first_entry as u32..).map(BlockId)).take(entries.len()).collect();
+        let (&(_, last), cases) = cases.split_last().expect("a region has an entry");
+        Builder::append(&mut function, BlockId::ENTRY, |b| {
+            let number = b.unary(UnaryOp::Truncate, selector);
+            b.switch(number, cases, last);
+        });
+        Region { function, exits: region_exits }
+    }
+}
+
+/// A value as 64 raw bits.
+pub(super) fn raw(b: &mut Builder, value: Operand) -> Operand {
+    match b.type_of(value) {
+        Type::F64 => b.unary(UnaryOp::FloatToBits, value),
+        _ => b.resize(value, Type::I64),
     }
 }
 
@@ -153,68 +230,5 @@ fn unbox_inputs(function: &mut Function, first_entry: usize) {
                 Type::I64 => Op::Move { dst, src },
             };
         }
-    }
-}
-
-/// Goes to the entry that the first parameter names, which is one of `among`.
-fn choose_entry(function: &mut Function, first_entry: usize, among: Range<usize>) -> Exit {
-    let selector = function.params[0];
-    if among.len() == 1 {
-        return Exit::jump(BlockId((first_entry + among.start) as u32));
-    }
-    // The optimiser makes a jump table of such a chain.
-    if among.len() <= LONGEST_CHAIN {
-        let mut exit = choose_entry(function, first_entry, among.end - 1..among.end);
-        let number =
-            Builder::append(function, BlockId::ENTRY, |b| b.unary(UnaryOp::Truncate, selector));
-        for entry in (among.start..among.end - 1).rev() {
-            let test = Test { cond: Cond::Eq, a: number, b: Operand::i32(entry as u32) };
-            let otherwise = function.push_block(Block::ending(exit));
-            exit = Exit::Branch {
-                test,
-                then: BlockId((first_entry + entry) as u32),
-                otherwise,
-                odds: None,
-            };
-        }
-        return exit;
-    }
-    let middle = among.start.midpoint(among.end);
-    let [then, otherwise] = [among.start..middle, middle..among.end].map(|half| {
-        let exit = choose_entry(function, first_entry, half);
-        function.push_block(Block::ending(exit))
-    });
-    Exit::Branch {
-        test: Test { cond: Cond::LtU, a: selector.into(), b: Operand::i64(middle as u64) },
-        then,
-        otherwise,
-        odds: None,
-    }
-}
-
-/// Makes every return give the same number of raw values, after one that tells which it is.
-fn box_results(function: &mut Function, first_exit: usize) {
-    let counts = function
-        .blocks
-        .iter()
-        .map(|block| if let Exit::Return(values) = &block.exit { values.len() } else { 0 });
-    function.results = vec![Type::I64; 1 + counts.max().unwrap_or(0)];
-    for id in function.block_ids() {
-        let Exit::Return(values) = function[id].exit.clone() else { continue };
-        let mut results = vec![Operand::i64(
-            id.index().checked_sub(first_exit).map_or(RETURNED, |exit| exit as u64),
-        )];
-        for src in values {
-            let dst = function.new_reg(Type::I64);
-            let convert = match function.type_of(src) {
-                Type::I32 => Op::Unary { op: UnaryOp::ZeroExtend, dst, src },
-                Type::F64 => Op::Unary { op: UnaryOp::FloatToBits, dst, src },
-                Type::I64 => Op::Move { dst, src },
-            };
-            function[id].insts.push(Inst::synthetic(convert));
-            results.push(dst.into());
-        }
-        results.resize(function.results.len(), Operand::i64(0));
-        function[id].exit = Exit::Return(results);
     }
 }

@@ -7,9 +7,8 @@ use cairn_runtime::affordable;
 use rustc_hash::FxHashMap;
 
 use super::deadline::insert_polls;
-use super::pieces::{LARGEST_WHOLE, split_long_blocks};
-use super::prune::prune;
-use crate::interp::{Profile, Routine};
+use super::speculate::apply_profile;
+use crate::interp::Routine;
 use crate::ir::{Block, FuncId, Function, Module, verify};
 use crate::opt::Library;
 use crate::options::Engine;
@@ -23,14 +22,21 @@ const BYTES_PER_INSTRUCTION: usize = 350;
 pub(super) trait RoutineSource: Library {
     /// `None` for one that has never been called, unless this source can translate.
     fn routine(&self, id: FuncId) -> Option<Arc<Routine>>;
+
+    fn call_table(&self) -> &[FuncId];
+
+    /// Whether an interpreter runs the routines first, and counts what they do.
+    fn is_profiled(&self) -> bool;
+
+    fn name(&self, id: FuncId) -> String {
+        self.routine(id).expect("only what has been translated is compiled").name.clone()
+    }
 }
 
 /// The routines that have been translated so far. Another thread may read them and their counts.
-#[derive(Default)]
 pub(super) struct Translated {
     routines: Mutex<FxHashMap<FuncId, Arc<Routine>>>,
-    /// The pruned form of each huge routine, or `None` if too much of it has run.
-    pruned: Mutex<FxHashMap<FuncId, Option<Arc<Function>>>>,
+    call_table: Vec<FuncId>,
 }
 
 pub(super) struct Routines<'a> {
@@ -47,7 +53,10 @@ impl<'a> Routines<'a> {
     pub fn new(module: &'a dyn Module, engine: Engine, has_deadline: bool) -> Self {
         Self {
             module,
-            translated: Arc::default(),
+            translated: Arc::new(Translated {
+                routines: Mutex::default(),
+                call_table: module.call_table(),
+            }),
             engine,
             has_deadline,
             size: Cell::new(0),
@@ -68,6 +77,11 @@ impl<'a> Routines<'a> {
         routine
     }
 
+    /// How many instructions have been translated.
+    pub fn total_size(&self) -> usize {
+        self.size.get()
+    }
+
     fn translate(&self, id: FuncId) -> Routine {
         let mut function = self.module.function(id);
         self.size.update(|size| size + function.size());
@@ -78,15 +92,11 @@ impl<'a> Routines<'a> {
         if self.has_deadline {
             insert_polls(&mut function);
         }
-        if self.engine != Engine::Interp && function.size() > LARGEST_WHOLE {
-            split_long_blocks(&mut function);
-        }
         if let Err(broken) = verify(&function) {
             panic!("invalid IR for `{}`: {broken}", self.module.name(id));
         }
         function.blocks.iter_mut().for_each(|block| block.insts.shrink_to_fit());
-        let profile = (self.engine == Engine::Tiered).then(|| Profile::new(&function));
-        Routine { name: self.module.name(id), size: function.size(), function, profile }
+        Routine::new(self.module.name(id), function, self.engine == Engine::Tiered)
     }
 
     /// Under `ulimit -v`, IR may take half of the memory.
@@ -114,39 +124,31 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Translated {
-    /// Until a routine has been called often, little is known of what it runs.
-    fn pruned(&self, routine: &Routine) -> Option<Arc<Function>> {
-        routine.profile.as_ref().filter(|it| routine.size > LARGEST_WHOLE && it.calls() > 1)?;
-        lock(&self.pruned)
-            .entry(routine.function.id)
-            .or_insert_with(|| prune(routine).map(Arc::new))
-            .clone()
-    }
-}
-
 impl RoutineSource for Translated {
     fn routine(&self, id: FuncId) -> Option<Arc<Routine>> {
         lock(&self.routines).get(&id).cloned()
+    }
+
+    fn call_table(&self) -> &[FuncId] {
+        &self.call_table
+    }
+
+    fn is_profiled(&self) -> bool {
+        true
     }
 }
 
 impl Library for Translated {
     fn function(&self, id: FuncId) -> Function {
         let routine = self.routine(id).expect("it has a size");
-        if let Some(pruned) = self.pruned(&routine) {
-            return (*pruned).clone();
-        }
         let mut function = routine.function.clone();
-        for block in function.block_ids() {
-            function[block].exit.set_odds(|| routine.profile.as_ref()?.odds(block));
-        }
+        let copies = function.block_ids().map(|block| (block, block));
+        apply_profile(&mut function, copies, &routine, &self.call_table);
         function
     }
 
     fn size(&self, id: FuncId) -> Option<usize> {
-        let routine = self.routine(id)?;
-        Some(self.pruned(&routine).map_or(routine.size, |it| it.size()))
+        Some(self.routine(id)?.size)
     }
 
     fn calls(&self, id: FuncId) -> Option<u64> {
@@ -156,7 +158,15 @@ impl Library for Translated {
 
 impl RoutineSource for Routines<'_> {
     fn routine(&self, id: FuncId) -> Option<Arc<Routine>> {
-        Some(self.get(id))
+        id.is_translated().then(|| self.get(id))
+    }
+
+    fn call_table(&self) -> &[FuncId] {
+        &self.translated.call_table
+    }
+
+    fn is_profiled(&self) -> bool {
+        false
     }
 }
 
@@ -167,7 +177,7 @@ impl Library for Routines<'_> {
     }
 
     fn size(&self, id: FuncId) -> Option<usize> {
-        Some(self.get(id).size)
+        Some(self.routine(id)?.size)
     }
 
     fn calls(&self, _: FuncId) -> Option<u64> {

@@ -1,7 +1,6 @@
 //! One function that calls no other, shared between threads and run on whatever memory it is given.
 //! Relocation kernels and single formulas are such functions.
 
-use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
@@ -9,9 +8,9 @@ use std::time::Instant;
 use cairn_runtime::Context;
 
 use super::{Compilation, Interruption, Stats, cannot_compile};
-use crate::interp::{Answer, CodeHandle, Counting, Interpreter, OsrCode, Routine, Tiers};
+use crate::interp::{CodeHandle, Counting, Demand, Interpreter, Routine, Tiers};
 use crate::ir::{
-    BlockId, Evaluator, FuncId, Function, Layout, Line, Listing, Stopped, Unwind, confirm, verify,
+    Evaluator, FuncId, Function, Layout, Line, Listing, Stopped, Unwind, confirm, verify,
 };
 use crate::jit::{self, Format, Leaf, perf_map};
 use crate::opt;
@@ -41,12 +40,7 @@ impl Standalone {
             panic!("invalid IR for {name}: {broken}");
         }
         let mut this = Self {
-            routine: Arc::new(Routine {
-                name: name.into(),
-                size: function.size(),
-                function,
-                profile: None,
-            }),
+            routine: Arc::new(Routine::new(name.into(), function, false)),
             native: None,
             optimized: None,
             idle: Mutex::default(),
@@ -67,7 +61,7 @@ impl Standalone {
             confirm(&mut optimized, &Layout::unknown());
             return Ok(Self { optimized: Some(optimized), ..this });
         }
-        match Leaf::new(name, optimized) {
+        match Leaf::new(name, optimized, options.checks_proofs) {
             Ok((leaf, code)) => {
                 if options.perf_map {
                     perf_map::record(&code, name)?;
@@ -165,13 +159,15 @@ impl Tiers for Standalone {
         frame_bytes
     }
 
-    fn hot_routine(&self, _: FuncId, _: u64) -> Answer<CodeHandle> {
-        Answer::NEVER
+    fn table_entry(&self, _: usize) -> FuncId {
+        unreachable!("it calls no other function")
     }
 
-    fn hot_loop(&self, _: FuncId, _: BlockId, _: u64) -> Answer<Rc<OsrCode>> {
-        Answer::NEVER
+    fn request(&self, _: Demand) {
+        unreachable!("nothing is counted")
     }
+
+    fn poll(&self) {}
 
     fn enter(&self, _: CodeHandle, _: &mut [u64]) -> Result<(), Stopped> {
         unreachable!("nothing was compiled")

@@ -1,26 +1,28 @@
 //! One running program: passes calls and loops between its interpreter and its compiled code.
 
 use std::cell::{Cell, OnceCell, RefCell};
-use std::rc::Rc;
 use std::sync::Arc;
 
 use cairn_runtime::Context;
 use rustc_hash::FxHashMap;
 
 use super::Stats;
-use super::cache::Cache;
-use super::jobs::{CompiledCode, HotSpot, JobOutcome};
-use super::pieces::LARGEST_WHOLE;
-use super::routines::Routines;
+use super::backend::BackendEntry;
+use super::cache::{Cache, Outcomes};
+use super::jobs::JobOutcome;
+use super::routines::{RoutineSource, Routines};
+use super::sampling::sampled_spot;
 use super::stack::FrameRoom;
-use crate::interp::{Answer, CodeHandle, Counting, Interpreter, OsrCode, OsrMap, Routine, Tiers};
-use crate::ir::{BlockId, Callbacks, FuncId, Stopped, Unwind};
+use crate::interp::{
+    Answer, CodeHandle, Counting, Demand, HotSpot, Interpreter, Routine, Tier, Tiers,
+};
+use crate::ir::{Callbacks, FuncId, Stopped, Unwind};
 use crate::jit;
 use crate::options::{Engine, Options};
 use crate::source::Error;
 
-/// While code is being compiled, the interpreter asks for it again after this many runs.
-const RUNS_PER_POLL: u64 = 200;
+/// Code whose job was dropped is asked for again after this many more runs.
+const RUNS_BEFORE_RETRY: u64 = 200;
 /// A routine is busy after this many calls.
 const BUSY: u32 = 512;
 /// A program with this many busy routines has a flat profile, and would take long to heat them all.
@@ -37,7 +39,7 @@ pub(super) struct Tiered<'a, 'io> {
     interpreter: Option<Interpreter>,
     cache: Cache<'a, 'io>,
     /// Indexed by [`CodeHandle`]. Append-only, so code can be borrowed while it runs.
-    code: boxcar::Vec<CompiledCode>,
+    code: boxcar::Vec<BackendEntry>,
     busy_routines: Cell<usize>,
     has_thread: OnceCell<bool>,
     /// For `Engine::Jit`: the routines that the host has entered.
@@ -82,13 +84,20 @@ impl<'a, 'io> Tiered<'a, 'io> {
         if let Some(&known) = self.entered.borrow().get(&id) {
             return Ok(known);
         }
-        match self.cache.request(HotSpot { id, start: None }, 0) {
-            Some(JobOutcome::Code(code, _)) => {
-                Ok(*self.entered.borrow_mut().entry(id).or_insert(CodeHandle(self.code.push(code))))
+        let spot = HotSpot { id, header: None };
+        let outcomes = self.cache.request(Demand { spot, runs: 0, size: 0, tier: Tier::Optimized });
+        let outcome = outcomes.into_iter().find(|outcome| outcome.0 == spot);
+        match outcome.expect("this engine compiles synchronously").1 {
+            JobOutcome::Routine { entry, .. } => {
+                Ok(*self.entered.borrow_mut().entry(id).or_insert(self.handle(entry)))
             }
-            Some(JobOutcome::Refused(failure)) => Err(self.cache.recorder.fail(id, failure)),
-            _ => unreachable!("this engine compiles in line, and at once"),
+            JobOutcome::Refused(failure) => Err(self.cache.recorder.fail(id, failure)),
+            _ => unreachable!("this engine compiles every routine that it is asked for"),
         }
+    }
+
+    fn handle(&self, entry: BackendEntry) -> CodeHandle {
+        CodeHandle(self.code.push(entry))
     }
 
     #[inline(always)]
@@ -107,26 +116,28 @@ impl<'a, 'io> Tiered<'a, 'io> {
             && *self.has_thread.get_or_init(|| self.cache.wants_a_thread())
     }
 
-    fn ask<T>(
-        &self,
-        spot: HotSpot,
-        runs: u64,
-        ready: impl FnOnce(CodeHandle, Option<OsrMap>) -> T,
-    ) -> Answer<T> {
-        let threshold = u64::from(self.options.hot_threshold);
-        if runs < threshold && !(spot.start.is_none() && self.note_busy_routine()) {
-            return Answer::Wait(threshold - runs);
-        }
-        match self.cache.request(spot, runs) {
-            None => Answer::Wait(RUNS_PER_POLL),
-            Some(JobOutcome::Code(code, osr_map)) => {
-                Answer::Ready(ready(CodeHandle(self.code.push(code)), osr_map))
-            }
-            Some(JobOutcome::NotBefore(enough)) => Answer::Wait(enough.saturating_sub(runs)),
-            Some(JobOutcome::Refused(failure)) => {
-                self.cache.recorder.refused(spot.id, failure);
-                Answer::NEVER
-            }
+    fn answer(&self, spot: HotSpot, answer: Answer) {
+        self.interpreter.as_ref().expect("only the interpreter asks").answer(spot, answer);
+    }
+
+    #[inline(never)]
+    fn deliver(&self, outcomes: Outcomes) {
+        for (spot, outcome) in outcomes {
+            let answer = match outcome {
+                JobOutcome::Routine { entry, tier, deopt_budget } => {
+                    Answer::Routine { code: self.handle(entry), tier, deopt_budget }
+                }
+                JobOutcome::Loop { entry, tier, osr_map } => {
+                    Answer::Loop { code: self.handle(entry), tier, osr_map }
+                }
+                JobOutcome::Dropped { runs } => Answer::Later(runs + RUNS_BEFORE_RETRY),
+                JobOutcome::NotBefore(runs) => Answer::Declined(runs),
+                JobOutcome::Refused(failure) => {
+                    self.cache.recorder.refused(spot.id, failure);
+                    Answer::Declined(u64::MAX)
+                }
+            };
+            self.answer(spot, answer);
         }
     }
 }
@@ -137,7 +148,6 @@ impl Tiers for Tiered<'_, '_> {
         let counting = Counting {
             threshold: self.options.hot_threshold,
             call_threshold: self.options.hot_threshold.min(BUSY),
-            is_huge: routine.size > LARGEST_WHOLE,
         };
         (
             routine,
@@ -149,14 +159,22 @@ impl Tiers for Tiered<'_, '_> {
         self.room.for_frames_of(frame_bytes)
     }
 
-    fn hot_routine(&self, id: FuncId, runs: u64) -> Answer<CodeHandle> {
-        self.ask(HotSpot { id, start: None }, runs, |code, _| code)
+    fn table_entry(&self, index: usize) -> FuncId {
+        self.routines.call_table()[index]
     }
 
-    fn hot_loop(&self, id: FuncId, start: BlockId, runs: u64) -> Answer<Rc<OsrCode>> {
-        let ready =
-            |code, osr_map: Option<_>| Rc::new(OsrCode::new(code, osr_map.expect("it is a part")));
-        self.ask(HotSpot { id, start: Some(start) }, runs, ready)
+    fn request(&self, demand: Demand) {
+        let threshold = u64::from(self.options.hot_threshold);
+        if demand.runs < threshold && !self.note_busy_routine() {
+            return self.answer(demand.spot, Answer::Later(threshold));
+        }
+        self.deliver(self.cache.request(demand));
+    }
+
+    fn poll(&self) {
+        while let Some(outcomes) = self.cache.collect() {
+            self.deliver(outcomes);
+        }
     }
 
     fn enter(&self, CodeHandle(index): CodeHandle, values: &mut [u64]) -> Result<(), Stopped> {
@@ -165,8 +183,16 @@ impl Tiers for Tiered<'_, '_> {
 }
 
 impl Callbacks for Tiered<'_, '_> {
-    fn call(&self, id: FuncId, values: &mut [u64]) -> Result<(), Stopped> {
+    fn call(&self, mut id: FuncId, values: &mut [u64]) -> Result<(), Stopped> {
+        if id == FuncId::TABLE {
+            id = self.table_entry(values[values.len() - 1] as usize);
+        }
         match &self.interpreter {
+            Some(interpreter) if id == FuncId::SAMPLE => {
+                self.cache.restart_sampling();
+                values[0] = interpreter.sample(self, sampled_spot(values)).into();
+                Ok(())
+            }
             Some(interpreter) => self
                 .on_tier(false, || interpreter.call(self, self.context, self.unwind, id, values)),
             None => self.enter(self.compile_now(id)?, values),

@@ -4,6 +4,8 @@
 //! So a branch counts down in its own word, and reports to the profile only when a side's batch is used
 //! up. Batches start at one run and grow with the count, so a side is known as soon as it has been taken.
 
+#![expect(unsafe_op_in_unsafe_fn, reason = "each `unsafe fn` here has the contract of a `Handler`")]
+
 use super::code::{Cursor, Flow, Run};
 use super::osr;
 
@@ -40,11 +42,11 @@ impl Batches {
 
 /// Counts one run of a side of the branch, and goes that way.
 #[inline(always)]
-pub(super) fn count_and_go<const JUMPS: bool>(at: Cursor, run: &Run, fuel: u32) -> Flow {
+pub(super) unsafe fn count_and_go<const JUMPS: bool>(at: Cursor, run: &Run, fuel: u32) -> Flow {
     // Takes one from `left[JUMPS]` without unpacking. It is never zero, so nothing is borrowed.
     let shift = if JUMPS { u8::BITS } else { 0 };
-    let bits = at.word(0).state.get() - (1 << shift);
-    at.word(0).state.set(bits);
+    let bits = at.instr().state.get() - (1 << shift);
+    at.instr().state.set(bits);
     if (bits >> shift) as u8 == 0 {
         report_and_go(at, run, fuel, JUMPS)
     } else if JUMPS {
@@ -55,7 +57,7 @@ pub(super) fn count_and_go<const JUMPS: bool>(at: Cursor, run: &Run, fuel: u32) 
 }
 
 #[inline(never)]
-fn report_and_go(at: Cursor, run: &Run, fuel: u32, jumps: bool) -> Flow {
+unsafe fn report_and_go(at: Cursor, run: &Run, fuel: u32, jumps: bool) -> Flow {
     match report(at) {
         Some(header) => header.jump(0, run, fuel),
         None => at.jump(if jumps { at.distance() } else { 1 }, run, fuel),
@@ -67,7 +69,7 @@ fn report_and_go(at: Cursor, run: &Run, fuel: u32, jumps: bool) -> Flow {
 #[inline(never)]
 fn report(at: Cursor) -> Option<Cursor> {
     let code = at.code();
-    let Batches { left, sizes, branch } = Batches::from_bits(at.word(0).state.get());
+    let Batches { left, sizes, branch } = Batches::from_bits(at.instr().state.get());
     let counted = &code.counted_branches[branch as usize];
     let own_loop = counted.header_of.map(|number| &code.loops[number]);
     // After an early exit from a compiled loop, the very next iteration should go back to it.
@@ -79,6 +81,6 @@ fn report(at: Cursor) -> Option<Cursor> {
         let total = profile.count(counted.block, has_held, runs[usize::from(jumps)]);
         (total / 2).clamp(1, largest.into()) as u8
     };
-    at.word(0).state.set(Batches::new(branch, [false, true].map(next_size)).to_bits());
+    at.instr().state.set(Batches::new(branch, [false, true].map(next_size)).to_bits());
     osr::add_heat(at, own_loop?, runs[0] + runs[1])
 }

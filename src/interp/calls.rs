@@ -3,10 +3,12 @@
 //! The slow paths are functions of their own, because a handler with something to drop, or with a
 //! local whose address is taken, cannot end in a tail call.
 
+#![expect(unsafe_op_in_unsafe_fn, reason = "each `unsafe fn` here has the contract of a `Handler`")]
+
 use smallvec::SmallVec;
 
-use super::CodeHandle;
 use super::code::{Cursor, Flow, Handler, Run, ThreadedCode};
+use super::{CodeHandle, TIER_SWITCH_EFFORT};
 use crate::ir::{FuncId, Stopped};
 
 /// Marks the generic handler, which reads its count from the instruction. The others are
@@ -16,7 +18,7 @@ const MANY: usize = usize::MAX;
 /// `a` counts the arguments and `b` is the callee. An operand word follows for each argument, and
 /// then a word for each result, with its slot in `a`.
 pub(super) fn call(args: usize) -> Handler {
-    fn handle<const ARGS: usize>(at: Cursor, run: &Run, fuel: u32) -> Flow {
+    unsafe fn handle<const ARGS: usize>(at: Cursor, run: &Run, fuel: u32) -> Flow {
         match at.linked_callee() {
             Some(code) if code.heat.count_if_cold() => interpret::<ARGS>(at, run, fuel, code),
             _ => call_slowly(at, run, fuel),
@@ -29,9 +31,14 @@ pub(super) fn call(args: usize) -> Handler {
 }
 
 #[inline(always)]
-fn interpret<const ARGS: usize>(at: Cursor, run: &Run, fuel: u32, code: &ThreadedCode) -> Flow {
+unsafe fn interpret<const ARGS: usize>(
+    at: Cursor,
+    run: &Run,
+    fuel: u32,
+    code: &ThreadedCode,
+) -> Flow {
     let Some(callee) = at.push_callee(run, code) else { return at.trap(run) };
-    for index in 0..if ARGS == MANY { at.word(0).a as usize } else { ARGS } {
+    for index in 0..if ARGS == MANY { code.param_count } else { ARGS } {
         callee.set(index as u32, at.operand(1 + index));
     }
     callee.jump(0, run, fuel)
@@ -39,11 +46,38 @@ fn interpret<const ARGS: usize>(at: Cursor, run: &Run, fuel: u32, code: &Threade
 
 /// The slow path: a call site's first call, which links it, or a call of a hot routine.
 #[inline(never)]
-fn call_slowly(at: Cursor, run: &Run, fuel: u32) -> Flow {
-    let code = at.linked_callee().unwrap_or_else(|| link(at, run));
+unsafe fn call_slowly(at: Cursor, run: &Run, fuel: u32) -> Flow {
+    call_on_its_tier(at, run, fuel, at.linked_callee().unwrap_or_else(|| link(at, run)))
+}
+
+/// The `b` of an indirect call: its index among the profile's sites, and how many results it expects.
+pub(super) fn pack_site(site: usize, results: usize) -> u64 {
+    (site as u64) << 32 | results as u64
+}
+
+/// Like [`call`], but the last argument is an index into the call table.
+pub(super) unsafe fn call_indirect(at: Cursor, run: &Run, fuel: u32) -> Flow {
+    #[inline(never)]
+    unsafe fn find<'a>(at: Cursor, run: &Run<'a, '_>) -> &'a ThreadedCode {
+        let word = at.instr();
+        let index = at.operand(word.a as usize) as u32;
+        let code = run.interpreter.table_entry(run.tiers, index as usize);
+        let is_match =
+            code.param_count + 1 == word.a as usize && code.result_count == word.b as u32 as usize;
+        assert!(is_match, "a call must match its callee");
+        if let Some(profile) = at.code().profile() {
+            profile.sites()[(word.b >> 32) as usize].count(index);
+        }
+        code
+    }
+    call_on_its_tier(at, run, fuel, find(at, run))
+}
+
+#[inline(always)]
+unsafe fn call_on_its_tier(at: Cursor, run: &Run, fuel: u32, code: &ThreadedCode) -> Flow {
     let Some(compiled) = compiled(run, code) else { return interpret::<MANY>(at, run, fuel, code) };
     match call_compiled(at, run, code, compiled) {
-        Ok(()) => at.jump((1 + code.param_count + code.result_count) as isize, run, fuel),
+        Ok(()) => at.jump((1 + at.instr().a as usize + code.result_count) as isize, run, fuel),
         Err(Stopped) => at.leave(run),
     }
 }
@@ -54,8 +88,8 @@ fn compiled(run: &Run, code: &ThreadedCode) -> Option<CodeHandle> {
 }
 
 #[inline(never)]
-fn link<'a>(at: Cursor, run: &Run<'a, '_>) -> &'a ThreadedCode {
-    let word = at.word(0);
+unsafe fn link<'a>(at: Cursor, run: &Run<'a, '_>) -> &'a ThreadedCode {
+    let word = at.instr();
     let caller = at.code();
     let code = run.interpreter.code(run.tiers, FuncId(word.b));
     let call_number = caller.result_counts.partition_point(|&(call, _)| call < at.index());
@@ -70,7 +104,7 @@ fn link<'a>(at: Cursor, run: &Run<'a, '_>) -> &'a ThreadedCode {
 }
 
 #[inline(never)]
-fn call_compiled(
+unsafe fn call_compiled(
     at: Cursor,
     run: &Run,
     code: &ThreadedCode,
@@ -79,9 +113,9 @@ fn call_compiled(
     at.code().heat.boost();
     let args = (1..=code.param_count).map(|word| at.operand(word));
     let values = enter(at, run, compiled, args, code.result_count)?;
-    (1 + code.param_count..)
-        .zip(&values[..code.result_count])
-        .for_each(|(word, &value)| at.set(at.word(word).a, value));
+    for (word, &value) in (1 + at.instr().a as usize..).zip(&values[..code.result_count]) {
+        at.set(at.word(word).a, value);
+    }
     Ok(())
 }
 
@@ -92,6 +126,7 @@ pub(super) fn enter(
     args: impl Iterator<Item = u64>,
     results: usize,
 ) -> Result<SmallVec<[u64; 8]>, Stopped> {
+    at.code().add_effort(TIER_SWITCH_EFFORT);
     let mut values: SmallVec<_> = args.collect();
     values.resize(values.len().max(results), 0);
     at.suspend(run, || run.tiers.enter(compiled, &mut values)).map(|()| values)
@@ -99,13 +134,13 @@ pub(super) fn enter(
 
 /// `a` counts the results, and an operand word follows for each.
 pub(super) fn ret(results: usize) -> Handler {
-    fn handle<const RESULTS: usize>(at: Cursor, run: &Run, fuel: u32) -> Flow {
+    unsafe fn handle<const RESULTS: usize>(at: Cursor, run: &Run, fuel: u32) -> Flow {
         let Some(caller) = at.caller() else {
             run.paused.set(at);
             return Flow::Returned;
         };
-        let first = 1 + caller.word(0).a as usize;
-        let count = if RESULTS == MANY { at.word(0).a as usize } else { RESULTS };
+        let first = 1 + caller.instr().a as usize;
+        let count = if RESULTS == MANY { at.instr().a as usize } else { RESULTS };
         for index in 0..count {
             caller.set(caller.word(first + index).a, at.operand(1 + index));
         }
@@ -118,12 +153,12 @@ pub(super) fn ret(results: usize) -> Handler {
 }
 
 /// `a` indexes the code's primitives, and three operand words follow.
-pub(super) fn primitive(at: Cursor, run: &Run, fuel: u32) -> Flow {
+pub(super) unsafe fn primitive(at: Cursor, run: &Run, fuel: u32) -> Flow {
     #[inline(never)]
-    fn perform(at: Cursor, run: &Run) -> Result<(), Stopped> {
-        let (primitive, ty) = at.code().primitives[at.word(0).a as usize];
+    unsafe fn perform(at: Cursor, run: &Run) -> Result<(), Stopped> {
+        let (primitive, ty) = at.code().primitives[at.instr().a as usize];
         let result = primitive.call(run.context, [1, 2, 3].map(|word| at.operand(word)));
-        result.map(|value| at.set(at.word(0).d, ty.wrap(value))).map_err(|stop| {
+        result.map(|value| at.set(at.instr().d, ty.wrap(value))).map_err(|stop| {
             run.unwind.begin(stop);
             Stopped
         })

@@ -1,6 +1,5 @@
 //! From IR to threaded code.
 
-use std::rc::Rc;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -11,19 +10,21 @@ use super::code::{
     TrapSite,
 };
 use super::heat::Heat;
-use super::{Counting, OsrCode, Routine, calls, handlers, osr, slots};
+use super::{Counting, Routine, calls, handlers, osr, slots};
 use crate::ir::{
-    Access, BlockId, Cfg, Cond, Exit, Fault, Function, Inst, Op, Operand, Origin, Reg, Test,
-    TrapKind, Type,
+    Access, BinaryOp, BlockId, Cfg, Cond, Exit, Fault, FuncId, Function, Inst, LoopId, Loops, Op,
+    Operand, Origin, Reg, Test, TrapKind, Type,
 };
 
 /// Slots at the end of the frame for constants that are not in an immediate's place.
 const SCRATCH_SLOTS: usize = 2;
 
+/// The profile first learns of a routine's calls after this many.
+const FIRST_CHECKPOINT: u64 = 16;
+
 pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> ThreadedCode {
     let function = &routine.function;
     let threshold = counting.map(|it| it.threshold);
-    let is_huge = counting.is_some_and(|it| it.is_huge);
     let cfg = Cfg::new(function);
     let (slots, used) = slots::assign(function, &cfg);
     let code = ThreadedCode {
@@ -32,8 +33,11 @@ pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Thre
         frame_size: used + SCRATCH_SLOTS,
         param_count: function.params.len(),
         result_count: function.results.len(),
-        heat: Heat::new(counting.map(|it| it.call_threshold)),
-        resumed: Default::default(),
+        heat: Heat::new(counting.map(|counting| counting.call_threshold), FIRST_CHECKPOINT),
+        size: routine.size,
+        loop_of_header: FxHashMap::default(),
+        recompile_at: u64::MAX.into(),
+        resumptions: 0.into(),
         result_counts: Vec::new(),
         primitives: Vec::new(),
         loops: Vec::new(),
@@ -47,7 +51,6 @@ pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Thre
     // A low threshold needs every run counted.
     let can_batch = threshold.is_some_and(|it| it >= 4 * u32::from(LARGEST_BATCH));
     let counter = |id| match function[id].exit {
-        _ if is_huge && id == BlockId::ENTRY => Some(Counter::OwnWord),
         _ if threshold.is_none() || !cfg.is_loop_header(id) => None,
         Exit::Branch { .. } if can_batch && routine.profile.is_some() => Some(Counter::Branch),
         _ => Some(Counter::OwnWord),
@@ -59,15 +62,31 @@ pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Thre
         armable: FxHashMap::default(),
         instrs: Vec::new(),
         stretch_start: 0,
+        next_site: 0,
         jumps: Vec::new(),
         checks: Vec::new(),
     };
+    let reads = count_reads(function);
     for (index, &id) in cfg.order.iter().enumerate() {
         encoder.code.block_starts[id.index()] = encoder.instrs.len() as u32;
         if let Some(counter) = encoder.counters[id.index()] {
-            encoder.begin_loop(id, counter, Heat::new(threshold));
+            encoder.begin_loop(id, counter, threshold);
         }
-        function[id].insts.iter().for_each(|inst| encoder.inst(inst));
+        encoder.next_site =
+            routine.profile.as_ref().map_or(0, |profile| profile.site_range(id).start);
+        let mut insts = &function[id].insts[..];
+        while let Some((inst, rest)) = insts.split_first() {
+            insts = rest;
+            if let Some((next, rest)) = insts.split_first()
+                && let Some(access) = with_offset(&inst.op, &next.op, &reads)
+            {
+                encoder.limit_stretch();
+                encoder.access(&next.op, access, &next.origin);
+                insts = rest;
+            } else {
+                encoder.inst(inst);
+            }
+        }
         if !encoder.is_forwarder(id) {
             let next =
                 cfg.order[index + 1..].iter().copied().find(|&next| !encoder.is_forwarder(next));
@@ -75,7 +94,66 @@ pub(super) fn encode(routine: &Arc<Routine>, counting: Option<Counting>) -> Thre
             encoder.exit(id, next);
         }
     }
-    encoder.finish()
+    let mut code = encoder.finish();
+    if !code.loops.is_empty() {
+        describe_nesting(&mut code, function, &cfg);
+    }
+    code
+}
+
+/// By register, up to 255.
+fn count_reads(function: &Function) -> Vec<u8> {
+    let mut reads = vec![0u8; function.reg_types.len()];
+    let mut count = |reg: Reg| reads[reg.index()] = reads[reg.index()].saturating_add(1);
+    for block in &function.blocks {
+        for inst in &block.insts {
+            inst.op.reads(&mut count);
+        }
+        block.exit.reads(&mut count);
+    }
+    reads
+}
+
+/// If `sum` adds a constant only to make the address of `next`, which a trap also shows: the access with
+/// that constant as its offset. Fields, locals in memory and global arrays are all reached in this way.
+fn with_offset(sum: &Op, next: &Op, reads: &[u8]) -> Option<Access> {
+    let &Op::Binary {
+        op: BinaryOp::Add,
+        dst,
+        a: base @ Operand::Reg(_),
+        b: Operand::Const(Type::I32, offset),
+    } = sum
+    else {
+        return None;
+    };
+    let access = next.access()?;
+    let is_only_use = access.address == dst.into()
+        && access.fault.detail == dst.into()
+        && reads[dst.index()] == 2;
+    let fault = Fault { detail: base, addend: offset, ..access.fault };
+    (is_only_use && access.offset == 0).then_some(Access {
+        address: base,
+        offset: offset as i32,
+        fault,
+        ..*access
+    })
+}
+
+/// Gives each loop its parent and its size.
+fn describe_nesting(code: &mut ThreadedCode, function: &Function, cfg: &Cfg) {
+    let loops = Loops::new(cfg);
+    let number = |id: LoopId| code.loop_of_header[&loops[id].header];
+    for &block in &cfg.order {
+        if let Some(id) = loops.innermost(block) {
+            code.loops[number(id)].size += function[block].size();
+        }
+    }
+    for id in loops.ids().rev() {
+        if let Some(parent) = loops[id].parent.map(number) {
+            code.loops[number(id)].parent = Some(parent);
+            code.loops[parent].size += code.loops[number(id)].size;
+        }
+    }
 }
 
 /// What counts a loop's heat.
@@ -95,6 +173,8 @@ struct Encoder<'a> {
     instrs: Vec<Instr>,
     /// Where the code last used fuel.
     stretch_start: usize,
+    /// The index, among the profile's sites, of the next indirect call.
+    next_site: usize,
     jumps: Vec<(usize, BlockId)>,
     /// Branches to traps, which are placed after the last block.
     checks: Vec<(usize, Fault, &'a Origin)>,
@@ -121,11 +201,20 @@ impl<'a> Encoder<'a> {
         ThreadedCode { instrs: self.instrs.into(), ..self.code }
     }
 
-    fn begin_loop(&mut self, header: BlockId, counter: Counter, heat: Heat<Rc<OsrCode>>) {
+    fn begin_loop(&mut self, header: BlockId, counter: Counter, threshold: Option<u32>) {
         let number = self.code.loops.len();
         let is_only_a_test = self.does_nothing(header);
         // If the first word is not a counter, `finish` puts its handler here.
-        self.code.loops.push(Loop { header, heat, is_only_a_test, first_handler: osr::count_run });
+        self.code.loops.push(Loop {
+            header,
+            heat: Heat::new(threshold, u64::MAX),
+            parent: None,
+            size: 0,
+            runs_around: Default::default(),
+            is_only_a_test,
+            first_handler: osr::count_run,
+        });
+        self.code.loop_of_header.insert(header, number);
         match counter {
             Counter::OwnWord => _ = self.emit(osr::count_run, 0, number as u32, 0),
             Counter::Branch => _ = self.armable.insert(header, number),
@@ -162,7 +251,14 @@ impl<'a> Encoder<'a> {
     fn site(&mut self, Fault { kind, detail, addend }: Fault, origin: &Origin) {
         let at = self.instrs.len() as u32 - 1;
         let detail = self.source(detail);
-        self.code.sites.push(TrapSite { at, origin: origin.clone(), kind, detail, addend });
+        self.code.sites.push(TrapSite {
+            at,
+            origin: origin.clone(),
+            kind,
+            detail,
+            addend,
+            ty: Type::I64,
+        });
     }
 
     fn trap(&mut self, fault: Fault, origin: &Origin) {
@@ -225,10 +321,27 @@ impl<'a> Encoder<'a> {
         self.pair(|ty, immediate| handler(cond, ty, immediate), 0, a, b)
     }
 
-    fn access(&mut self, handler: Handler, value: u32, access: Access, origin: &Origin) {
+    /// Emits the load or the store `op`, with `access` in the place of its own.
+    fn access(&mut self, op: &Op, access: Access, origin: &Origin) {
+        let address_type = self.function.type_of(access.address);
+        let (handler, value) = match *op {
+            Op::Load { dst, signed, .. } => {
+                let extend = signed.then(|| self.function.type_of(dst));
+                (handlers::load(access.size, address_type, extend), self.slot(dst))
+            }
+            Op::Store { src, .. } => {
+                (handlers::store(access.size, address_type), self.in_slot(src, 1))
+            }
+            _ => unreachable!("only a load or a store has an access"),
+        };
         let address = self.in_slot(access.address, 0);
         self.emit(handler, value, address, Instr::pack_access(access.space, access.offset));
         self.site(access.fault, origin);
+        if access.fault.addend != 0
+            && let Some(site) = self.code.sites.last_mut()
+        {
+            site.ty = address_type;
+        }
     }
 
     fn inst(&mut self, Inst { op, origin }: &'a Inst) {
@@ -270,27 +383,19 @@ impl<'a> Encoder<'a> {
                 let at = self.branch(test.negated(), handlers::branch);
                 self.checks.push((at, fault, origin));
             }
-            Op::Load { dst, access, signed } => {
-                let handler = handlers::load(
-                    access.size,
-                    type_of(access.address),
-                    signed.then(|| type_of(dst.into())),
-                );
-                self.access(handler, self.slot(dst), access, origin);
-            }
-            Op::Store { src, access } => {
-                let handler = handlers::store(access.size, type_of(access.address));
-                let value = self.in_slot(src, 1);
-                self.access(handler, value, access, origin);
-            }
+            Op::Load { access, .. } | Op::Store { access, .. } => self.access(op, access, origin),
             Op::Call(ref call) => {
                 let to_next_frame = (self.code.frame_size + HEADER_SLOTS) as u32;
-                let at = self.emit(
-                    calls::call(call.args.len()),
-                    to_next_frame,
-                    call.args.len() as u32,
-                    call.callee.0,
-                );
+                let (handler, b) = if call.callee == FuncId::TABLE {
+                    self.next_site += 1;
+                    (
+                        calls::call_indirect as Handler,
+                        calls::pack_site(self.next_site - 1, call.results.len()),
+                    )
+                } else {
+                    (calls::call(call.args.len()), call.callee.0)
+                };
+                let at = self.emit(handler, to_next_frame, call.args.len() as u32, b);
                 self.site(TrapKind::StackOverflow.into(), origin);
                 self.code.result_counts.push((at, call.results.len()));
                 self.operands(

@@ -1,47 +1,60 @@
 //! Counts the runs of a routine or a loop, and holds its compiled code once there is some.
+//!
+//! The fast path only counts down. When the count runs out comes a *checkpoint*, which updates the
+//! profile and may ask for code. Code keeps the count at zero, so every run then finds it.
 
 use std::cell::{Cell, RefCell};
 
-/// The fast path only counts down. When the count runs out comes a *checkpoint*, which updates the
-/// profile and may ask for code. The first is after this many runs, so that the inliner and pruning
-/// know of a routine that is in use but not yet hot.
-const WARM: u64 = 128;
+use super::Tier;
 
-/// What the engine says of hot code.
-pub(crate) enum Answer<T> {
-    Ready(T),
-    /// Ask again after this many runs.
-    Wait(u64),
-}
+/// Nothing runs this often, and a sum of two such counts does not overflow.
+const NEVER: u64 = 1 << 62;
 
-impl<T> Answer<T> {
-    pub const NEVER: Self = Self::Wait(u64::MAX);
+/// Where a request for code stands.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Request {
+    NotMade,
+    Pending,
+    /// The engine has said that it is not worth compiling, at least for now.
+    Declined,
 }
 
 pub(super) struct Heat<T> {
-    /// Runs until the next checkpoint.
+    /// How many runs are left until the next checkpoint, and how many there will have been by then.
     remaining: Cell<u64>,
-    /// How many runs there will have been by then.
-    runs: Cell<u64>,
-    threshold: u64,
+    due: Cell<u64>,
+    /// How many of the counted runs came from [`boost`](Self::boost).
+    boosted: Cell<u64>,
+    pub threshold: u64,
+    pub request: Cell<Request>,
     compiled: RefCell<Option<T>>,
+    /// The tier of that code, and how many samples it has reported.
+    pub tier: Cell<Tier>,
+    pub samples: Cell<usize>,
 }
 
 impl<T: Clone> Heat<T> {
-    pub fn new(threshold: Option<u32>) -> Self {
-        let first = threshold.map_or(u64::MAX, |threshold| u64::from(threshold).min(WARM));
+    /// The first checkpoint comes after `first` runs, or at the threshold if that is sooner.
+    pub fn new(threshold: Option<u32>, first: u64) -> Self {
+        let first = threshold.map_or(NEVER, |threshold| first.min(threshold.into()));
         Self {
-            remaining: Cell::new(first),
-            runs: Cell::new(first),
-            threshold: threshold.map_or(u64::MAX, u64::from),
+            remaining: first.into(),
+            due: first.into(),
+            boosted: 0.into(),
+            threshold: threshold.map_or(NEVER, u64::from),
+            request: Request::NotMade.into(),
             compiled: RefCell::new(None),
+            tier: Tier::Baseline.into(),
+            samples: 0.into(),
         }
     }
 
     /// Counts extra runs for code that has called compiled code. Switching tiers is expensive, and
     /// the caller of something hot is likely to turn hot too.
     pub fn boost(&self) {
-        self.remaining.set(self.remaining.get().saturating_sub(16));
+        let extra = self.remaining.get().min(16);
+        self.remaining.update(|remaining| remaining - extra);
+        self.boosted.update(|boosted| boosted + extra);
     }
 
     /// Counts one run, unless a checkpoint is due.
@@ -59,46 +72,47 @@ impl<T: Clone> Heat<T> {
         is_cold
     }
 
-    /// Makes the next count a checkpoint.
-    pub fn use_up(&self) {
+    /// Starts a checkpoint, and gives the number of runs, boosts included.
+    pub fn reach_checkpoint(&self) -> u64 {
         self.remaining.set(0);
+        self.due.get()
     }
 
-    pub fn threshold(&self) -> Option<u32> {
-        self.threshold.try_into().ok()
+    /// Puts the next checkpoint `more` runs from now.
+    pub fn wait(&self, more: u64) {
+        if !self.has_code() {
+            let more = more.min(NEVER);
+            self.due.set(self.runs() + more);
+            self.remaining.set(more);
+        }
     }
 
-    /// Counts one run, and gives the compiled code if there is some. At each checkpoint, `note` is
-    /// told the number of runs; and from the threshold on, so is `ask`.
-    pub fn count(&self, note: impl FnOnce(u64), ask: impl FnOnce(u64) -> Answer<T>) -> Option<T> {
-        if self.count_if_cold() {
-            return None;
-        }
-        if let Some(compiled) = &*self.compiled.borrow() {
-            return Some(compiled.clone());
-        }
-        let runs = self.runs.get();
-        note(runs);
-        let answer =
-            if runs < self.threshold { Answer::Wait(self.threshold - runs) } else { ask(runs) };
-        match answer {
-            Answer::Ready(compiled) => {
-                return Some(self.compiled.borrow_mut().insert(compiled).clone());
-            }
-            Answer::Wait(more) => {
-                self.remaining.set(more);
-                self.runs.set(runs.saturating_add(more));
-            }
-        }
-        None
+    pub fn runs(&self) -> u64 {
+        self.due.get() - self.remaining.get()
+    }
+
+    pub fn real_runs(&self) -> u64 {
+        self.runs() - self.boosted.get()
+    }
+
+    pub fn code(&self) -> Option<T> {
+        self.compiled.borrow().clone()
     }
 
     pub fn has_code(&self) -> bool {
         self.compiled.borrow().is_some()
     }
 
-    /// Drops the compiled code, so that the engine is asked again.
-    pub fn forget(&self) {
-        self.compiled.take();
+    pub fn install(&self, code: T, tier: Tier) {
+        self.tier.set(tier);
+        self.wait(0);
+        self.request.set(Request::NotMade);
+        self.compiled.replace(Some(code));
+    }
+
+    /// Notes that there is no code yet, and when to ask for it again.
+    pub fn postpone(&self, request: Request, until: u64) {
+        self.request.set(request);
+        self.wait(until.saturating_sub(self.runs()));
     }
 }

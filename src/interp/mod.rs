@@ -14,98 +14,36 @@ mod handlers;
 mod heat;
 mod osr;
 mod profile;
+mod requests;
 mod slots;
+mod tiers;
 
 use std::cell::{Cell, RefCell};
 use std::io;
 use std::ops::Range;
 use std::rc::Rc;
-use std::sync::Arc;
 
 use cairn_runtime::{Context, Mapping, Stop};
-use code::{Cursor, Flow, HEADER_SLOTS, Run, ThreadedCode};
-pub(crate) use heat::Answer;
-pub(crate) use profile::{Profile, Routine};
+use code::{Cursor, FUEL, Flow, HEADER_SLOTS, Run, ThreadedCode};
+use profile::Profile;
+pub(crate) use profile::Routine;
 use rustc_hash::FxHashMap;
+pub(crate) use tiers::{
+    Answer, CodeHandle, Counting, Demand, HotSpot, OsrExit, OsrMap, Tier, Tiers,
+};
 
-use crate::ir::{BlockId, FuncId, Reg, Stopped, TrapKind, Unwind};
+use crate::ir::{FuncId, Stopped, TrapKind, Unwind};
 
-/// The pseudo-function that pruned code calls to deoptimise: the interpreter finishes a call of
-/// `routine` from `block`. The arguments are `routine, block, count`, and then `count` pairs of a
-/// register's number and its value. The results are the routine's.
-pub(crate) const RESUME: FuncId = FuncId(u64::MAX - 16);
-
-/// An opaque reference to compiled code. The number is the engine's to choose.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct CodeHandle(pub usize);
-
-/// What the interpreter asks of the engine above it.
-pub(crate) trait Tiers {
-    /// The routine's IR, and its thresholds if it is to be profiled.
-    fn routine(&self, id: FuncId) -> (Arc<Routine>, Option<Counting>);
-
-    /// The size in bytes that the stack may grow to, given a function with frames this large.
-    fn frame_room(&self, frame_bytes: usize) -> usize;
-
-    /// `runs` is how often it has been called.
-    fn hot_routine(&self, id: FuncId, runs: u64) -> Answer<CodeHandle>;
-
-    fn hot_loop(&self, id: FuncId, header: BlockId, runs: u64) -> Answer<Rc<OsrCode>>;
-
-    /// Runs compiled code, with its arguments at the start of `values`, where its results go too.
-    fn enter(&self, code: CodeHandle, values: &mut [u64]) -> Result<(), Stopped>;
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct Counting {
-    /// How many iterations of a loop pass before the engine is asked for code.
-    pub threshold: u32,
-    /// The same for calls of the routine.
-    pub call_threshold: u32,
-    /// A huge routine may be too large to compile whole, so its entry block is an OSR point, like a
-    /// loop header.
-    pub is_huge: bool,
-}
-
-/// For on-stack replacement (OSR): which registers pass between an interpreter frame and a compiled
-/// part of its routine.
-pub(crate) struct OsrMap {
-    /// The registers passed to the compiled code. They follow its first argument, the number of the entry,
-    /// which is always 0 because OSR code has only one.
-    pub inputs: Vec<Reg>,
-    /// Its first result indexes these.
-    pub exits: Vec<OsrExit>,
-    /// After this many early exits, it is worth compiling again.
-    pub early_exit_budget: u64,
-}
-
-pub(crate) struct OsrExit {
-    /// The block at which the interpreter resumes. The remaining results go to `outputs`.
-    pub block: BlockId,
-    pub outputs: Vec<Reg>,
-    /// Whether the block was left out only because it had not run yet.
-    pub is_early: bool,
-}
-
-pub(crate) struct OsrCode {
-    code: CodeHandle,
-    osr_map: OsrMap,
-    results: usize,
-    early_exit_budget: Cell<u64>,
-}
-
-impl OsrCode {
-    pub fn new(code: CodeHandle, osr_map: OsrMap) -> Self {
-        let results = 1 + osr_map.exits.iter().map(|it| it.outputs.len()).max().unwrap_or(0);
-        Self { code, results, early_exit_budget: osr_map.early_exit_budget.into(), osr_map }
-    }
-}
+/// Passing from one tier to the other takes about as long as interpreting this many jumps.
+const TIER_SWITCH_EFFORT: u64 = 12;
 
 /// Guest calls do not recurse on the host's stack: frames lie end to end in one reservation.
 /// Compiled code may call back in, and that run starts above the frames already there.
 pub(crate) struct Interpreter {
     /// Never shrinks, so pointers to its values stay valid as long as the interpreter.
     library: RefCell<FxHashMap<FuncId, Rc<ThreadedCode>>>,
+    /// The code of each entry of the call table that has been called.
+    table: RefCell<Vec<Option<Rc<ThreadedCode>>>>,
     /// The first slot that no suspended run uses, and the end of those that may be used.
     free: Cell<*mut u64>,
     end: Cell<*mut u64>,
@@ -122,6 +60,7 @@ impl Interpreter {
         let slots = stack.as_mut_ptr_range();
         Ok(Self {
             library: RefCell::default(),
+            table: RefCell::default(),
             free: Cell::new(slots.start.cast()),
             end: Cell::new(slots.start.cast()),
             whole: slots.start.cast()..slots.end.cast(),
@@ -148,6 +87,34 @@ impl Interpreter {
         unsafe { &*Rc::as_ptr(code) }
     }
 
+    #[inline]
+    fn table_entry(&self, tiers: &dyn Tiers, index: usize) -> &ThreadedCode {
+        let known = self.table.borrow().get(index).and_then(|code| code.as_ref().map(Rc::as_ptr));
+        // SAFETY: the library holds the same allocation, as in `code`.
+        known.map_or_else(|| self.fill_table(tiers, index), |code| unsafe { &*code })
+    }
+
+    #[inline(never)]
+    fn fill_table(&self, tiers: &dyn Tiers, index: usize) -> &ThreadedCode {
+        let code = self.code(tiers, tiers.table_entry(index));
+        let mut table = self.table.borrow_mut();
+        if table.len() <= index {
+            table.resize(index + 1, None);
+        }
+        table[index] = Some(self.library.borrow()[&code.id].clone());
+        code
+    }
+
+    /// Takes the engine's answer about a routine that has been called, or about one of its loops.
+    pub fn answer(&self, spot: HotSpot, answer: Answer) {
+        self.library.borrow()[&spot.id].answer(spot, answer);
+    }
+
+    /// Takes a sample from the baseline code of `spot`, and tells whether there is better code.
+    pub fn sample(&self, tiers: &dyn Tiers, spot: HotSpot) -> bool {
+        self.code(tiers, spot.id).sample(spot.header, tiers)
+    }
+
     /// Calls a function with its arguments at the start of `values`, where its results go too.
     pub fn call(
         &self,
@@ -157,33 +124,46 @@ impl Interpreter {
         id: FuncId,
         values: &mut [u64],
     ) -> Result<(), Stopped> {
-        let is_resumed = id == RESUME;
+        let is_resumed = id == FuncId::RESUME;
         let code = self.code(tiers, if is_resumed { FuncId(values[0]) } else { id });
+        code.add_effort(TIER_SWITCH_EFFORT);
+        tiers.poll();
         if !is_resumed && let Some(compiled) = code.count_call(tiers) {
             return tiers.enter(compiled, values);
         }
-        let Some(mut at) = Cursor::first(self, code) else {
+        // SAFETY: `code` is from the library, and no cursor leaves this function.
+        let Some(mut at) = (unsafe { Cursor::first(self, code) }) else {
             unwind.begin(Stop::Trap(TrapKind::StackOverflow, 0));
             return Err(Stopped);
         };
         let run = Run { interpreter: self, tiers, context, unwind, paused: Cell::new(at) };
         if is_resumed {
-            at = osr::resume(at, &run, &values[1..])?;
+            at = osr::resume(at, &run, &values[1..]);
         } else {
-            (0..).zip(&values[..code.param_count]).for_each(|(slot, &value)| at.set(slot, value));
+            for (slot, &value) in (0..).zip(&values[..code.param_count]) {
+                // SAFETY: the parameters are the first slots of a frame.
+                unsafe { at.set(slot, value) };
+            }
         }
         loop {
-            let flow = at.resume(&run);
+            // SAFETY: `at` is the start of a block, or the place where a jump has paused.
+            let flow = unsafe { at.resume(&run) };
             at = run.paused.get();
             match flow {
+                // Running out of fuel is a free sample of where the time goes.
+                Flow::Paused if at.code().profiled.is_some() => {
+                    at.code().add_effort(FUEL.into());
+                    tiers.poll();
+                }
                 Flow::Paused => {}
                 Flow::Returned => break,
                 Flow::Stopped => return Err(Stopped),
             }
         }
-        (1..)
-            .zip(&mut values[..code.result_count])
-            .for_each(|(word, value)| *value = at.operand(word));
+        for (word, value) in (1..).zip(&mut values[..code.result_count]) {
+            // SAFETY: `at` is a return of `code`, which has an operand word for each result.
+            *value = unsafe { at.operand(word) };
+        }
         Ok(())
     }
 }

@@ -5,13 +5,12 @@
 //! replacing the handler of its first word, because OSR can only start there. The header stays armed
 //! while it has compiled code.
 
-use std::rc::Rc;
-use std::sync::atomic::Ordering::Relaxed;
+#![expect(unsafe_op_in_unsafe_fn, reason = "each `unsafe fn` here has the contract of a `Handler`")]
 
+use super::OsrExit;
 use super::calls::enter;
-use super::code::{Cursor, Flow, Loop, Run};
-use super::heat::Heat;
-use super::{OsrCode, OsrExit};
+use super::code::{Cursor, Flow, Loop, Run, ThreadedCode};
+use super::heat::Request;
 use crate::ir::{BlockId, Stopped};
 
 /// At a header's branch, which has yet to go on. Gives the header, if it is to be run again at once.
@@ -20,17 +19,26 @@ pub(super) fn add_heat(at: Cursor, own: &Loop, runs: u32) -> Option<Cursor> {
         return None;
     }
     let header = at.at_block(own.header);
-    header.word(0).handler.set(armed);
+    header.instr().handler.set(armed);
     // A copy of the test at the loop's bottom jumps straight into the body, and would never meet the
     // armed word. So go to the header now: running a test twice does no harm.
     own.is_only_a_test.then_some(header)
 }
 
-fn armed(at: Cursor, run: &Run, fuel: u32) -> Flow {
+/// Makes the next run of a loop's header look for its code. A header with a counter of its own always
+/// does.
+pub(super) fn arm(code: &ThreadedCode, own: &Loop) {
+    let first = code.block_starts[own.header.index()] as usize;
+    if code.loop_of_word.contains_key(&first) {
+        code.instrs[first].handler.set(armed);
+    }
+}
+
+unsafe fn armed(at: Cursor, run: &Run, fuel: u32) -> Flow {
     let own = loop_at(at);
     match checkpoint(at, run, own) {
         Ok(None) => {
-            at.word(0).handler.set(own.first_handler);
+            at.instr().handler.set(own.first_handler);
             (own.first_handler)(at, run, fuel)
         }
         Ok(Some(block)) => at.at_block(block).jump(0, run, fuel),
@@ -45,8 +53,8 @@ fn loop_at<'a>(at: Cursor) -> &'a Loop {
 }
 
 /// A word of its own at the start of a header that no branch counts for. `a` indexes the code's loops.
-pub(super) fn count_run(at: Cursor, run: &Run, fuel: u32) -> Flow {
-    let own = &at.code().loops[at.word(0).a as usize];
+pub(super) unsafe fn count_run(at: Cursor, run: &Run, fuel: u32) -> Flow {
+    let own = &at.code().loops[at.instr().a as usize];
     if own.heat.count_if_cold() {
         return at.skip(1, run, fuel);
     }
@@ -57,54 +65,54 @@ pub(super) fn count_run(at: Cursor, run: &Run, fuel: u32) -> Flow {
     }
 }
 
-#[inline(never)]
-fn checkpoint(at: Cursor, run: &Run, own: &Loop) -> Result<Option<BlockId>, Stopped> {
-    own.heat.use_up();
-    try_osr(at, run, own.header, &own.heat)
-}
-
 /// After a compiled loop has stopped. It has added its frame to the call chain itself.
 fn leave(at: Cursor, run: &Run) -> Flow {
     at.caller().map_or(Flow::Stopped, |caller| caller.leave(run))
 }
 
-/// Fills a new frame from the values of a call of `RESUME`, and gives where it goes on.
+/// Fills a new frame from the arguments of `RESUME`, after the routine's id, and gives where it goes on.
 #[inline(never)]
-pub(super) fn resume(at: Cursor, run: &Run, values: &[u64]) -> Result<Cursor, Stopped> {
+pub(super) fn resume(at: Cursor, run: &Run, values: &[u64]) -> Cursor {
     let code = at.code();
+    let routine = code.profiled.as_ref().expect("only a profiled routine is pruned");
     let block = BlockId(values[0] as u32);
-    for pair in values[2..].chunks(2).take(values[1] as usize) {
-        at.set(code.slots[pair[0] as usize], pair[1]);
+    for (reg, &value) in routine.liveness().live_in(block).iter().zip(&values[1..]) {
+        at.set_register(*reg, value);
     }
-    let fresh = || Rc::new(Heat::new(code.heat.threshold()));
-    let heat = code.resumed.borrow_mut().entry(block).or_insert_with(fresh).clone();
-    Ok(at.at_block(try_osr(at, run, block, &heat)?.unwrap_or(block)))
+    if let Some(profile) = code.profile() {
+        profile.note_resumed(block);
+    }
+    code.count_deoptimization(run.tiers);
+    at.at_block(block)
 }
 
-/// On-stack replacement: runs the compiled code that starts at a block, if there is some, and gives the
-/// block at which that has left off.
-fn try_osr(
-    at: Cursor,
-    run: &Run,
-    start: BlockId,
-    heat: &Heat<Rc<OsrCode>>,
-) -> Result<Option<BlockId>, Stopped> {
+/// On-stack replacement: runs the loop's compiled code, if there is some, and gives the block at which
+/// that has left off.
+#[inline(never)]
+fn checkpoint(at: Cursor, run: &Run, own: &Loop) -> Result<Option<BlockId>, Stopped> {
     let code = at.code();
-    let Some(hot) = heat.count(|_| {}, |runs| run.tiers.hot_loop(code.id, start, runs)) else {
-        return Ok(None);
-    };
-    let inputs = hot.osr_map.inputs.iter().map(|reg| at.get(code.slots[reg.index()]));
+    if !own.heat.has_code() {
+        code.loop_checkpoint(own, run.tiers);
+    }
+    let Some(hot) = own.heat.code() else { return Ok(None) };
+    let inputs = hot.osr_map.inputs.iter().map(|reg| at.register(*reg));
     let values = enter(at, run, hot.code, [0].into_iter().chain(inputs), hot.results)?;
     let OsrExit { block, outputs, is_early } = &hot.osr_map.exits[values[0] as usize];
     for (reg, &value) in outputs.iter().zip(&values[1..]) {
-        at.set(code.slots[reg.index()], value);
+        at.set_register(*reg, value);
     }
     if let Some(profile) = code.profile() {
-        profile.blocks[block.index()].has_resumed.store(true, Relaxed);
+        profile.note_resumed(*block);
     }
-    if *is_early && hot.early_exit_budget.replace(hot.early_exit_budget.get().wrapping_sub(1)) == 0
-    {
-        heat.forget();
+    if *is_early {
+        // The old code stays in use until there is new code.
+        hot.early_exits.update(|count| count + 1);
+        code.pulse(own);
+        if hot.early_exits.get() > hot.osr_map.early_exit_budget
+            && own.heat.request.get() == Request::NotMade
+        {
+            code.request(Some(own), own.heat.runs().max(own.heat.threshold), run.tiers);
+        }
     }
     Ok(Some(*block))
 }

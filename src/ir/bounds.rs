@@ -66,6 +66,19 @@ pub(crate) struct Fits {
 }
 
 impl Fits {
+    /// The test of a single access.
+    pub fn once(dst: Reg, space: Space, address: Operand, bytes: u32) -> Self {
+        Self {
+            dst,
+            space,
+            address,
+            offset: 0,
+            bytes,
+            stride: Operand::i64(0),
+            count: Operand::i64(1),
+        }
+    }
+
     /// Whether its operands are constants for which it gives 1.
     pub fn is_certain(&self, layout: &Layout) -> bool {
         let (Operand::Const(ty, address), Some(stride), Some(count)) =
@@ -105,6 +118,10 @@ pub(crate) struct Layout {
     extents: [Option<Extent>; Space::ALL.len()],
     /// Whether anything looks at the memory after a trap. If not, stores may move past one.
     pub is_visible_after_trap: bool,
+    /// As [`Memory::has_guard_pages`].
+    pub has_guard_pages: bool,
+    /// Whether machine code is to check even the accesses that were proved safe, as a test of the proofs.
+    pub checks_proofs: bool,
 }
 
 impl Layout {
@@ -119,7 +136,12 @@ impl Layout {
                 region: if is_readable { Space::Readable } else { space },
             })
         });
-        Self { extents, is_visible_after_trap: false }
+        Self {
+            extents,
+            is_visible_after_trap: false,
+            has_guard_pages: memory.has_guard_pages(),
+            checks_proofs: false,
+        }
     }
 
     /// For code that runs on any memory in which every space but the stack starts at 0. That memory
@@ -133,11 +155,20 @@ impl Layout {
                 region,
             })
         });
-        Self { extents, is_visible_after_trap: true }
+        Self { extents, is_visible_after_trap: true, has_guard_pages: false, checks_proofs: false }
+    }
+
+    pub fn checking_proofs(self, checks_proofs: bool) -> Self {
+        Self { checks_proofs, ..self }
     }
 
     pub fn knows(&self, space: Space) -> bool {
         self.extents[space as usize].is_some()
+    }
+
+    /// Whether no address of this type can take an access of `space` to the host's memory.
+    pub fn is_guarded(&self, space: Space, ty: Type) -> bool {
+        self.has_guard_pages && ty == Type::I32 && self[space].region == Space::Readable
     }
 
     /// Whether these bytes are certainly inside the space.

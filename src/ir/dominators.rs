@@ -44,28 +44,47 @@ impl Dominators {
 
 /// The iterative method of Cooper, Harvey and Kennedy.
 fn immediate_dominators(cfg: &Cfg) -> Vec<BlockId> {
-    let mut parent = vec![None; cfg.block_count()];
-    parent[0] = Some(BlockId::ENTRY);
-    let mut changed = true;
-    while std::mem::take(&mut changed) {
-        for &id in &cfg.order[1..] {
-            let mut known: smallvec::SmallVec<[_; 4]> = cfg
-                .predecessors(id)
-                .iter()
-                .copied()
-                .filter(|from| parent[from.index()].is_some())
-                .collect();
-            // Deepest first, so that many edges from one long chain climb it only once.
-            known.sort_unstable_by_key(|&from| std::cmp::Reverse(cfg.rank(from)));
-            let common = known.into_iter().reduce(|mut a, mut b| {
-                while a != b {
-                    let deeper = if cfg.rank(a) > cfg.rank(b) { &mut a } else { &mut b };
-                    *deeper = parent[deeper.index()].expect("on the way to the entry");
+    // Blocks are known by their ranks here, so that of two the deeper one has the higher number.
+    const UNKNOWN: u32 = u32::MAX;
+    let mut parents = vec![UNKNOWN; cfg.order.len()];
+    parents[0] = 0;
+    let mut known = Vec::new();
+    loop {
+        let mut has_changed = false;
+        for (rank, &id) in cfg.order.iter().enumerate().skip(1) {
+            let common = match *cfg.predecessors(id) {
+                [only] => cfg.rank(only),
+                ref several => {
+                    known.clear();
+                    known.extend(several.iter().map(|&from| cfg.rank(from)));
+                    known.retain(|&from| parents[from as usize] != UNKNOWN);
+                    // Deepest first, so that many edges from one long chain climb it only once.
+                    known.sort_unstable_by(|a, b| b.cmp(a));
+                    let common =
+                        known.iter().copied().reduce(|a, b| common_ancestor(&parents, a, b));
+                    common.expect("one predecessor comes earlier in reverse postorder")
                 }
-                a
-            });
-            changed |= std::mem::replace(&mut parent[id.index()], common) != common;
+            };
+            has_changed |= std::mem::replace(&mut parents[rank], common) != common;
+        }
+        if !has_changed || !cfg.has_loops() {
+            break;
         }
     }
-    parent.into_iter().map(|found| found.unwrap_or(BlockId::ENTRY)).collect()
+    let mut by_block = vec![BlockId::ENTRY; cfg.block_count()];
+    for (id, parent) in cfg.order.iter().zip(parents) {
+        by_block[id.index()] = cfg.order[parent as usize];
+    }
+    by_block
+}
+
+fn common_ancestor(parents: &[u32], mut a: u32, mut b: u32) -> u32 {
+    while a != b {
+        if a > b {
+            a = parents[a as usize];
+        } else {
+            b = parents[b as usize];
+        }
+    }
+    a
 }

@@ -57,30 +57,60 @@ impl<'a, 'io> Evaluator<'a, 'io> {
         callbacks: Option<&dyn Callbacks>,
         values: &mut [u64],
     ) -> Result<(), Stopped> {
+        let mut ending = self.call(function, layout, callbacks, values)?;
+        loop {
+            match ending {
+                Ending::Return(results) => {
+                    values[..results.len()].copy_from_slice(&results);
+                    return Ok(());
+                }
+                Ending::TailCall(piece, args) => {
+                    ending = self.call(&piece, layout, callbacks, &args)?
+                }
+            }
+        }
+    }
+
+    fn call(
+        &self,
+        function: &Function,
+        layout: &Layout,
+        callbacks: Option<&dyn Callbacks>,
+        args: &[u64],
+    ) -> Result<Ending, Stopped> {
         let registers = vec![0; function.reg_types.len()];
         let mut frame = EvaluatorFrame { evaluator: self, callbacks, layout, function, registers };
         if std::ptr::from_ref(&frame).addr() < self.stack_limit {
             return Err(frame.trap(TrapKind::StackOverflow.into(), &Origin::new(Pos::NONE)));
         }
-        for (reg, &value) in function.params.iter().zip(&*values) {
+        for (reg, &value) in function.params.iter().zip(args) {
             frame.registers[reg.index()] = value;
         }
-        let results = frame.run()?;
-        values[..results.len()].copy_from_slice(&results);
-        Ok(())
+        frame.run()
     }
 }
 
+enum Ending {
+    Return(Vec<u64>),
+    TailCall(Arc<Function>, Vec<u64>),
+}
+
 impl EvaluatorFrame<'_, '_, '_> {
-    fn run(&mut self) -> Result<Vec<u64>, Stopped> {
+    fn run(&mut self) -> Result<Ending, Stopped> {
         let function = self.function;
         let mut block = &function[BlockId::ENTRY];
         loop {
             if self.evaluator.fuel.replace(self.evaluator.fuel.get().wrapping_sub(1)) == 0 {
                 return Err(self.trap(TrapKind::Timeout.into(), &block.exit_origin));
             }
-            for inst in &block.insts {
+            let tail_call = block
+                .tail_call()
+                .and_then(|call| Some((self.evaluator.routine(call.callee)?, call)));
+            for inst in &block.insts[..block.insts.len() - usize::from(tail_call.is_some())] {
                 self.perform(&inst.op, &inst.origin)?;
+            }
+            if let Some((piece, call)) = tail_call {
+                return Ok(Ending::TailCall(piece, self.all(&call.args)));
             }
             let next = match block.exit {
                 Exit::Jump(target, ref args) => {
@@ -95,7 +125,7 @@ impl EvaluatorFrame<'_, '_, '_> {
                     let case = cases.iter().find(|&&(key, _)| self.get(value) == key.into());
                     case.map_or(default, |&(_, target)| target)
                 }
-                Exit::Return(ref results) => return Ok(self.all(results)),
+                Exit::Return(ref results) => return Ok(Ending::Return(self.all(results))),
                 Exit::Trap(fault) => return Err(self.trap(fault, &block.exit_origin)),
             };
             block = &function[next];
@@ -130,6 +160,14 @@ impl EvaluatorFrame<'_, '_, '_> {
         self.stop(Stop::Trap(kind, self.get(detail).wrapping_add(addend)), origin)
     }
 
+    fn refuse(&self, access: Access, origin: &Origin) -> Stopped {
+        if access.guard == Guard::Implicit {
+            self.stop(Stop::Trap(access.fault.kind, self.address(access)), origin)
+        } else {
+            self.trap(access.fault, origin)
+        }
+    }
+
     fn perform(&mut self, op: &Op, origin: &Origin) -> Result<(), Stopped> {
         let Self { function, evaluator, .. } = *self;
         let memory = &evaluator.context.memory;
@@ -147,14 +185,14 @@ impl EvaluatorFrame<'_, '_, '_> {
             Op::Check { fault, .. } => return Err(self.trap(fault, origin)),
             Op::Load { access, signed, .. } => {
                 let bits = memory.load(access.space, self.address(access), access.size);
-                let bits = bits.ok_or_else(|| self.trap(access.fault, origin))?;
+                let bits = bits.ok_or_else(|| self.refuse(access, origin))?;
                 let unused = if signed { 64 - 8 * access.size.bytes() } else { 0 };
                 ((bits << unused) as i64 >> unused) as u64
             }
             Op::Store { src, access } => {
                 let stored =
                     memory.store(access.space, self.address(access), access.size, self.get(src));
-                return stored.ok_or_else(|| self.trap(access.fault, origin));
+                return stored.ok_or_else(|| self.refuse(access, origin));
             }
             Op::Probe(ref probe) => return self.probe(probe),
             Op::Fits(ref fits) => self.fits(fits).into(),
@@ -164,7 +202,9 @@ impl EvaluatorFrame<'_, '_, '_> {
             }
             Op::Call(ref call) => {
                 let mut values = self.all(&call.args);
+                let index = if call.callee == FuncId::TABLE { values.pop() } else { None };
                 values.resize(values.len().max(call.results.len()), 0);
+                values.extend(index);
                 let called = match evaluator.routine(call.callee) {
                     Some(callee) => {
                         evaluator.run(&callee, self.layout, self.callbacks, &mut values)

@@ -1,7 +1,5 @@
 //! Terminators: how a block ends.
 
-use smallvec::{SmallVec, smallvec};
-
 use super::{BlockId, Fault, Operand, Reg, Test};
 
 /// In SSA form only a jump passes arguments, and each target of a branch or switch has no other
@@ -30,10 +28,18 @@ pub(crate) enum Exit {
 
 macro_rules! operand_visitor {
     ($visit:ident, $($borrow:tt)+) => {
+        #[inline]
         pub fn $visit($($borrow)+ self, mut visit: impl FnMut($($borrow)+ Operand)) {
             match self {
-                Self::Jump(_, values) | Self::Return(values) => values.into_iter().for_each(visit),
-                Self::Branch { test: Test { a, b, .. }, .. } => [a, b].into_iter().for_each(visit),
+                Self::Jump(_, values) | Self::Return(values) => {
+                    for value in values {
+                        visit(value);
+                    }
+                }
+                Self::Branch { test: Test { a, b, .. }, .. } => {
+                    visit(a);
+                    visit(b);
+                }
                 Self::Switch { value, .. } | Self::Trap(Fault { detail: value, .. }) => visit(value),
             }
         }
@@ -48,8 +54,13 @@ impl Exit {
     operand_visitor!(operands, &);
     operand_visitor!(operands_mut, &mut);
 
+    #[inline]
     pub fn reads(&self, mut visit: impl FnMut(Reg)) {
-        self.operands(|operand| operand.reg().into_iter().for_each(&mut visit));
+        self.operands(|operand| {
+            if let Operand::Reg(reg) = *operand {
+                visit(reg);
+            }
+        });
     }
 
     /// Does nothing unless it is a branch.
@@ -72,16 +83,33 @@ impl Exit {
         args.push(value);
     }
 
-    pub fn successors(&self) -> smallvec::IntoIter<[BlockId; 2]> {
-        let all: SmallVec<_> = match *self {
-            Self::Jump(target, _) => smallvec![target],
-            Self::Branch { then, otherwise, .. } => smallvec![then, otherwise],
+    #[inline]
+    pub fn successor_count(&self) -> usize {
+        match self {
+            Self::Jump(..) => 1,
+            Self::Branch { .. } => 2,
+            Self::Switch { cases, .. } => cases.len() + 1,
+            Self::Return(_) | Self::Trap(_) => 0,
+        }
+    }
+
+    /// `index` must be below [`successor_count`](Self::successor_count).
+    #[inline]
+    pub fn successor(&self, index: usize) -> BlockId {
+        match *self {
+            Self::Jump(target, _) => target,
+            Self::Branch { then, otherwise, .. } => [then, otherwise][index],
             Self::Switch { ref cases, default, .. } => {
-                cases.iter().map(|&(_, target)| target).chain([default]).collect()
+                cases.get(index).map_or(default, |case| case.1)
             }
-            Self::Return(_) | Self::Trap(_) => smallvec![],
-        };
-        all.into_iter()
+            Self::Return(_) | Self::Trap(_) => {
+                unreachable!("an exit from the function has no successor")
+            }
+        }
+    }
+
+    pub fn successors(&self) -> impl DoubleEndedIterator<Item = BlockId> + ExactSizeIterator {
+        (0..self.successor_count()).map(|index| self.successor(index))
     }
 
     pub fn retarget(&mut self, mut map: impl FnMut(BlockId) -> BlockId) {

@@ -46,6 +46,7 @@ impl Expr {
 }
 
 impl Op {
+    #[inline]
     pub fn expr(&self) -> Option<(Reg, Expr)> {
         Some(match *self {
             Self::Unary { op, dst, src } => (dst, Expr::Unary(op, src)),
@@ -86,69 +87,129 @@ impl Place {
 
 /// The defining block and expression of each register of a function in SSA form.
 pub(crate) struct Definitions {
-    exprs: Vec<Option<Expr>>,
-    blocks: Vec<BlockId>,
-    types: Vec<Type>,
+    registers: Vec<Definition>,
+    exprs: Vec<Expr>,
+}
+
+/// What is asked most often about a register. It is kept apart from the expressions, which are large.
+#[derive(Clone, Copy)]
+struct Definition {
+    ty: Type,
+    block: BlockId,
+    /// An index into `exprs`, or `NO_EXPR`.
+    expr: u32,
+    /// The register is `root + addend`. If it is not the sum of another and a constant, it is its own root.
+    root: Reg,
+    addend: u64,
+}
+
+const NO_EXPR: u32 = u32::MAX;
+
+impl Definition {
+    fn opaque(reg: Reg, ty: Type, block: BlockId) -> Self {
+        Self { ty, block, expr: NO_EXPR, root: reg, addend: 0 }
+    }
 }
 
 impl Definitions {
     pub fn new(function: &Function) -> Self {
-        let types = function.reg_types.clone();
-        let mut this = Self {
-            exprs: vec![None; types.len()],
-            blocks: vec![BlockId::ENTRY; types.len()],
-            types,
-        };
+        let mut this = Self::without_instructions(function);
         for (id, block) in function.block_ids().zip(&function.blocks) {
-            block.definitions().for_each(|reg| this.blocks[reg.index()] = id);
-            for (dst, expr) in block.insts.iter().filter_map(|inst| inst.op.expr()) {
-                this.exprs[dst.index()] = Some(expr);
+            for inst in &block.insts {
+                if let Some((dst, expr)) = inst.op.expr() {
+                    this.define(dst, function.type_of(dst), id, Some(expr));
+                } else {
+                    this.place_in(inst.op.writes(), id);
+                }
             }
         }
         this
     }
 
-    /// Notes a new register, or a new way to compute an old one.
-    pub fn define(&mut self, reg: Reg, ty: Type, block: BlockId, expr: Option<Expr>) {
-        if reg.index() >= self.types.len() {
-            self.exprs.resize(reg.index() + 1, None);
-            self.blocks.resize(reg.index() + 1, block);
-            self.types.resize(reg.index() + 1, ty);
+    /// For a caller that notes each instruction itself, before it asks about the result.
+    pub fn without_instructions(function: &Function) -> Self {
+        let opaque = |(reg, &ty)| Definition::opaque(Reg(reg), ty, BlockId::ENTRY);
+        let registers: Vec<_> = (0..).zip(&function.reg_types).map(opaque).collect();
+        let mut this = Self { exprs: Vec::with_capacity(registers.len()), registers };
+        for (id, block) in function.block_ids().zip(&function.blocks) {
+            this.place_in(&block.params, id);
         }
-        self.exprs[reg.index()] = expr;
-        self.blocks[reg.index()] = block;
+        this
+    }
+
+    /// Notes the block that defines some registers.
+    pub fn place_in(&mut self, regs: &[Reg], block: BlockId) {
+        for reg in regs {
+            self.registers[reg.index()].block = block;
+        }
+    }
+
+    /// Notes a new register, or a new way to compute an old one.
+    #[inline]
+    pub fn define(&mut self, reg: Reg, ty: Type, block: BlockId, expr: Option<Expr>) {
+        while self.registers.len() <= reg.index() {
+            self.registers.push(Definition::opaque(Reg(self.registers.len() as u32), ty, block));
+        }
+        let old = self.registers[reg.index()].expr;
+        let mut definition = Definition::opaque(reg, ty, block);
+        if let Some(expr) = expr {
+            if let Expr::Binary(BinaryOp::Add, Operand::Reg(root), Operand::Const(_, addend)) = expr
+            {
+                definition = Definition { root, addend, ..definition };
+            }
+            if old == NO_EXPR {
+                definition.expr = self.exprs.len() as u32;
+                self.exprs.push(expr);
+            } else {
+                definition.expr = old;
+                self.exprs[old as usize] = expr;
+            }
+        }
+        self.registers[reg.index()] = definition;
     }
 
     /// Whether the register was there when these were found, or has been noted since.
     pub fn knows(&self, reg: Reg) -> bool {
-        reg.index() < self.types.len()
+        reg.index() < self.registers.len()
     }
 
+    #[inline]
     pub fn expr(&self, operand: Operand) -> Option<Expr> {
-        *self.exprs.get(operand.reg()?.index())?
+        let index = self.registers.get(operand.reg()?.index())?.expr;
+        self.exprs.get(index as usize).copied()
     }
 
     /// A constant counts as defined at the entry.
+    #[inline]
     pub fn block(&self, operand: Operand) -> BlockId {
-        operand.reg().map_or(BlockId::ENTRY, |reg| self.blocks[reg.index()])
+        operand.reg().map_or(BlockId::ENTRY, |reg| self.registers[reg.index()].block)
     }
 
+    #[inline]
     pub fn type_of(&self, operand: Operand) -> Type {
         match operand {
-            Operand::Reg(reg) => self.types[reg.index()],
+            Operand::Reg(reg) => self.registers[reg.index()].ty,
             Operand::Const(ty, _) => ty,
         }
     }
 
+    /// Splits a register into `root + constant`, where `root` is not itself such a sum.
+    #[inline]
+    pub fn as_sum(&self, reg: Reg) -> Option<(Reg, u64, Type)> {
+        let Definition { root, addend, ty, .. } = self.registers[reg.index()];
+        (root != reg && self.registers[root.index()].root == root).then_some((root, addend, ty))
+    }
+
     /// Where `address + offset` is.
+    #[inline]
     pub fn place(&self, address: Operand, offset: i32) -> Place {
-        let (root, constant) = match (address, self.expr(address)) {
-            (Operand::Const(_, bits), _) => (None, bits),
-            (_, Some(Expr::Binary(BinaryOp::Add, Operand::Reg(root), Operand::Const(_, bits)))) => {
-                (Some(root), bits)
+        let start = match address {
+            Operand::Const(ty, bits) => Place { root: None, ty, offset: bits },
+            Operand::Reg(reg) => {
+                let Definition { root, addend, ty, .. } = self.registers[reg.index()];
+                Place { root: Some(root), ty, offset: addend }
             }
-            (Operand::Reg(root), _) => (Some(root), 0),
         };
-        Place { root, ty: self.type_of(address), offset: constant }.plus(offset.into())
+        start.plus(offset.into())
     }
 }

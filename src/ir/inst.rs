@@ -70,6 +70,14 @@ pub(crate) enum Guard {
     Probed,
     /// The same, and [`confirm`](super::confirm) has found the proof. Only then is the check left out.
     Proved,
+    /// Guard pages check it: outside its space it faults, and the trap shows its address.
+    Implicit,
+}
+
+impl Guard {
+    pub fn can_trap(self) -> bool {
+        matches!(self, Self::Checked | Self::Implicit)
+    }
 }
 
 impl Access {
@@ -169,35 +177,54 @@ impl Inst {
     }
 }
 
+/// Calls `$visit` on each operand. An array of them would be slower, and passes spend much time here.
+macro_rules! visit_each {
+    ($visit:ident: $($operand:ident),+) => {{
+        $($visit($operand);)+
+    }};
+}
+
 /// Writes a visitor twice, over shared and over mutable operands, so that the two cannot drift.
 macro_rules! operand_visitors {
     ($visit:ident, $($borrow:tt)+) => {
         impl Op {
+            #[inline]
             pub fn $visit($($borrow)+ self, mut visit: impl FnMut($($borrow)+ Operand)) {
                 match self {
                     Self::Move { src, .. } | Self::Unary { src, .. } => visit(src),
-                    Self::Binary { a, b, .. } | Self::Divide { a, b, .. } => [a, b].into_iter().for_each(visit),
+                    Self::Binary { a, b, .. } | Self::Divide { a, b, .. } => visit_each!(visit: a, b),
                     Self::Select { test: Test { a, b, .. }, then, otherwise, .. } => {
-                        [a, b, then, otherwise].into_iter().for_each(visit);
+                        visit_each!(visit: a, b, then, otherwise)
                     }
                     Self::Check { test: Test { a, b, .. }, fault: Fault { detail, .. } } => {
-                        [a, b, detail].into_iter().for_each(visit);
+                        visit_each!(visit: a, b, detail)
                     }
                     Self::Load { access: Access { address, fault: Fault { detail, .. }, .. }, .. } => {
-                        [address, detail].into_iter().for_each(visit);
+                        visit_each!(visit: address, detail)
                     }
                     Self::Store { src, access: Access { address, fault: Fault { detail, .. }, .. } } => {
-                        [src, address, detail].into_iter().for_each(visit);
+                        visit_each!(visit: src, address, detail)
                     }
-                    Self::Call(call) => ($($borrow)+ call.args).into_iter().for_each(visit),
-                    Self::Primitive { args, .. } => args.into_iter().for_each(visit),
+                    Self::Call(call) => {
+                        for arg in $($borrow)+ call.args {
+                            visit(arg);
+                        }
+                    }
+                    Self::Primitive { args, .. } => {
+                        for arg in args {
+                            visit(arg);
+                        }
+                    }
                     Self::Probe(probe) => {
                         let Probe { address, detail, .. } = $($borrow)+ **probe;
-                        [address].into_iter().chain(detail).for_each(visit);
+                        visit(address);
+                        if let Some(detail) = detail {
+                            visit(detail);
+                        }
                     }
                     Self::Fits(fits) => {
                         let Fits { address, stride, count, .. } = $($borrow)+ **fits;
-                        [address, stride, count].into_iter().for_each(visit);
+                        visit_each!(visit: address, stride, count)
                     }
                 }
             }
@@ -221,10 +248,16 @@ macro_rules! single_result {
 }
 
 impl Op {
+    #[inline]
     pub fn reads(&self, mut visit: impl FnMut(Reg)) {
-        self.operands(|operand| operand.reg().into_iter().for_each(&mut visit));
+        self.operands(|operand| {
+            if let Operand::Reg(reg) = *operand {
+                visit(reg);
+            }
+        });
     }
 
+    #[inline]
     pub fn writes(&self) -> &[Reg] {
         match self {
             single_result!(dst) => std::slice::from_ref(dst),
@@ -260,9 +293,10 @@ impl Op {
     }
 
     /// Whether the operation can be deleted if its result is unused.
+    #[inline]
     pub fn is_removable(&self) -> bool {
         match self {
-            Self::Load { access, .. } => access.guard != Guard::Checked,
+            Self::Load { access, .. } => !access.guard.can_trap(),
             Self::Fits(_) => true,
             _ => self.is_pure(),
         }
@@ -272,12 +306,13 @@ impl Op {
     pub fn clobbers_memory(&self) -> bool {
         match self {
             Self::Primitive { primitive, .. } => primitive.writes_memory(),
-            Self::Store { access, .. } => access.guard == Guard::Checked,
+            Self::Store { access, .. } => access.guard.can_trap(),
             _ => matches!(self, Self::Call(_)),
         }
     }
 
     /// Whether the operation does nothing but compute its result, and cannot trap.
+    #[inline]
     pub fn is_pure(&self) -> bool {
         match self {
             Self::Move { .. } | Self::Unary { .. } | Self::Binary { .. } | Self::Select { .. } => {

@@ -6,19 +6,19 @@ use super::{BlockId, Cfg, Function, Op, Reg};
 
 /// A multimap from registers to items, as linked lists in one array. Grouping by sorting would take
 /// most of the analysis's time.
-struct ByRegister<T> {
-    pairs: Vec<(Reg, T)>,
+struct ByRegister<'a, T> {
+    pairs: &'a [(Reg, T)],
     last: Vec<u32>,
     previous: Vec<u32>,
 }
 
-impl<T: Copy> ByRegister<T> {
+impl<'a, T: Copy> ByRegister<'a, T> {
     const END: u32 = u32::MAX;
 
-    fn new(function: &Function, pairs: Vec<(Reg, T)>) -> Self {
+    fn new(function: &Function, pairs: &'a [(Reg, T)]) -> Self {
         let mut last = vec![Self::END; function.reg_types.len()];
         let previous = (0..)
-            .zip(&pairs)
+            .zip(pairs)
             .map(|(at, (reg, _))| std::mem::replace(&mut last[reg.index()], at))
             .collect();
         Self { pairs, last, previous }
@@ -57,7 +57,7 @@ impl Liveness {
             }
             function[id].exit.reads(|reg| read(reg, &written_in));
         }
-        let [reads, writes] = [reads, writes].map(|pairs| ByRegister::new(function, pairs));
+        let [reads, writes] = [&reads, &writes].map(|pairs| ByRegister::new(function, pairs));
 
         let mut live_in = vec![SmallVec::<[Reg; 6]>::new(); function.blocks.len()];
         let mut writer_of = vec![None; function.blocks.len()];
@@ -102,7 +102,7 @@ impl Function {
     }
 
     /// By register: whether it is one of `roots` or flows into one, along `(to, from)` pairs.
-    pub fn trace_back(&self, mut roots: Vec<Reg>, flows: Vec<(Reg, Reg)>) -> Vec<bool> {
+    pub fn trace_back(&self, mut roots: Vec<Reg>, flows: &[(Reg, Reg)]) -> Vec<bool> {
         let flows = ByRegister::new(self, flows);
         let mut reached = vec![false; self.reg_types.len()];
         while let Some(reg) = roots.pop() {
@@ -157,7 +157,7 @@ fn remove_useless_registers(function: &mut Function) {
         }
         block.exit.reads(|reg| pending.push(reg));
     }
-    let useful = function.trace_back(pending, feeds);
+    let useful = function.trace_back(pending, &feeds);
     for block in &mut function.blocks {
         block.insts.retain(|inst| !inst.op.is_pure() || useful[inst.op.writes()[0].index()]);
     }

@@ -51,7 +51,7 @@ fn nesting(cfg: &Cfg) -> Nesting {
     let mut nesting = Nesting { around: vec![None; count], side_entries: vec![Vec::new(); count] };
     let mut collapsed: Vec<_> = (0..count as u32).map(BlockId).collect();
     let mut pending = Vec::new();
-    for &header in cfg.order.iter().rev() {
+    for &header in cfg.order.iter().rev().filter(|&&block| cfg.is_loop_header(block)) {
         pending.extend(cfg.predecessors(header).iter().filter(|&&it| cfg.is_back_edge(it, header)));
         while let Some(mut block) = pending.pop() {
             if cfg.rank(block) < cfg.rank(header) {
@@ -78,12 +78,12 @@ fn nesting(cfg: &Cfg) -> Nesting {
 
 impl Loops {
     pub fn new(cfg: &Cfg) -> Self {
-        let headers: Vec<_> =
-            cfg.order.iter().copied().filter(|&it| cfg.is_loop_header(it)).collect();
-        let mut innermost = vec![None; cfg.block_count()];
-        if headers.is_empty() {
-            return Self { loops: Vec::new(), innermost, members: Vec::new() };
+        if !cfg.has_loops() {
+            return Self { loops: Vec::new(), innermost: Vec::new(), members: Vec::new() };
         }
+        let headers: Vec<_> =
+            cfg.order.iter().copied().filter(|&block| cfg.is_loop_header(block)).collect();
+        let mut innermost = vec![None; cfg.block_count()];
         let Nesting { around, side_entries } = nesting(cfg);
         let mut sizes = vec![1; around.len()];
         for header in headers.iter().rev() {

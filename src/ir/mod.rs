@@ -54,7 +54,7 @@ pub(crate) use verify::{verify, verify_ssa};
 use crate::source::Pos;
 
 /// A function's identity. The number is the front end's to choose. It need not be dense, but its
-/// top three bits must be equal, because workers and continuations are tagged there.
+/// top three bits must be equal, because workers, continuations and pieces are tagged there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct FuncId(pub u64);
 
@@ -65,13 +65,44 @@ pub(crate) struct Reg(pub u32);
 pub(crate) struct BlockId(pub u32);
 
 impl FuncId {
+    /// The callee of an indirect call. Its last argument is an index into [`Module::call_table`], and
+    /// the function there gets the others.
+    pub const TABLE: Self = Self(u64::MAX - 17);
+    /// Pruned code calls this to deoptimise: the interpreter finishes a call of a routine from one of
+    /// its blocks. The arguments are the routine's id, the block, and the registers that are live there.
+    pub const RESUME: Self = Self(u64::MAX - 16);
+
+    /// Baseline code calls this often, and now and then the call reaches the engine, as a sample of where
+    /// the time goes. The arguments are a weight, the routine's id, and one more than the header of the
+    /// loop that the code was compiled for, or 0. The result tells whether there is better code by now.
+    pub const SAMPLE: Self = Self(u64::MAX - 18);
+
     const WORKER: u64 = 1 << 62;
     const CONTINUATION: u64 = 1 << 61;
+    const PIECE: u64 = 3 << 62;
 
     /// A function that finishes the work of its caller. In a call chain the two are one frame, with the
     /// caller's name and this one's place.
     pub const fn continuation(number: u64) -> Self {
         Self(number | Self::CONTINUATION)
+    }
+
+    /// A part of a function that is too large to compile whole. Pieces reach each other by tail calls.
+    pub const fn piece(number: u32) -> Self {
+        Self(Self::PIECE | number as u64)
+    }
+
+    pub fn is_piece(self) -> bool {
+        self.0 >> 61 == Self::PIECE >> 61
+    }
+
+    pub fn piece_number(self) -> usize {
+        self.0 as u32 as usize
+    }
+
+    /// Whether a front end has IR for it.
+    pub fn is_translated(self) -> bool {
+        ![Self::TABLE, Self::RESUME, Self::SAMPLE].contains(&self) && !self.is_piece()
     }
 
     pub fn is_continuation(self) -> bool {
@@ -115,6 +146,11 @@ pub(crate) trait Module {
     /// What the user calls the routine that `id` was translated from.
     fn name(&self, id: FuncId) -> String;
 
+    /// The functions that a call of [`FuncId::TABLE`] chooses among. They all have one signature.
+    fn call_table(&self) -> Vec<FuncId> {
+        Vec::new()
+    }
+
     /// Every routine of the source, in the form in which it is usually called.
     fn routines(&self) -> Vec<FuncId>;
 }
@@ -122,7 +158,7 @@ pub(crate) trait Module {
 /// What optimised code asks of the engine above it.
 pub(crate) trait Callbacks {
     /// Calls a routine that had no code when its caller was compiled. The arguments are at the
-    /// start of `values`, where the results go too.
+    /// start of `values`, where the results go too. For [`FuncId::TABLE`], the index is the last value.
     fn call(&self, id: FuncId, values: &mut [u64]) -> Result<(), Stopped>;
 }
 
@@ -191,11 +227,6 @@ impl Block {
         }
     }
 
-    /// Its parameters, and the results of its instructions.
-    pub fn definitions(&self) -> impl Iterator<Item = Reg> {
-        self.params.iter().chain(self.insts.iter().flat_map(|inst| inst.op.writes())).copied()
-    }
-
     pub fn operands_mut(&mut self, mut visit: impl FnMut(&mut Operand)) {
         self.insts.iter_mut().for_each(|inst| inst.op.operands_mut(&mut visit));
         self.exit.operands_mut(visit);
@@ -217,17 +248,30 @@ impl Block {
     }
 
     pub fn rename_registers(&mut self, mut rename: impl FnMut(&mut Reg)) {
-        let rename_operand = |operand: &mut Operand, rename: &mut dyn FnMut(&mut Reg)| {
+        fn rename_operand(operand: &mut Operand, rename: &mut impl FnMut(&mut Reg)) {
             if let Operand::Reg(reg) = operand {
                 rename(reg);
             }
-        };
-        self.params.iter_mut().for_each(&mut rename);
+        }
+        for param in &mut self.params {
+            rename(param);
+        }
         for inst in &mut self.insts {
             inst.op.operands_mut(|operand| rename_operand(operand, &mut rename));
-            inst.op.writes_mut().iter_mut().for_each(&mut rename);
+            for result in inst.op.writes_mut() {
+                rename(result);
+            }
         }
         self.exit.operands_mut(|operand| rename_operand(operand, &mut rename));
+    }
+
+    /// The call that ends the block, if the block returns its results and it goes to a piece.
+    pub fn tail_call(&self) -> Option<&Call> {
+        let (Op::Call(call), Exit::Return(values)) = (&self.insts.last()?.op, &self.exit) else {
+            return None;
+        };
+        let results = call.results.iter().map(|&reg| Operand::Reg(reg));
+        (call.callee.is_piece() && results.eq(values.iter().copied())).then_some(call)
     }
 
     /// Whether the block is a fallback, which is not expected to run.
@@ -258,13 +302,19 @@ impl Function {
 
     /// Numbers the registers in use from 0. `old_types` gives their types by their present numbers.
     pub fn renumber_registers(&mut self, old_types: &[Type]) {
-        let mut new_names = rustc_hash::FxHashMap::default();
         let mut types = Vec::new();
+        let mut new_name = |reg: Reg| {
+            types.push(old_types[reg.index()]);
+            Reg(types.len() as u32 - 1)
+        };
+        // A table is faster, but too large for each of many small parts of a huge function.
+        let is_dense = old_types.len() <= 16 * self.size();
+        let mut table = vec![None; if is_dense { old_types.len() } else { 0 }];
+        let mut map = rustc_hash::FxHashMap::default();
         let mut rename = |reg: &mut Reg| {
-            *reg = *new_names.entry(*reg).or_insert_with(|| {
-                types.push(old_types[reg.index()]);
-                Reg(types.len() as u32 - 1)
-            });
+            let name =
+                if is_dense { &mut table[reg.index()] } else { map.entry(*reg).or_default() };
+            *reg = *name.get_or_insert_with(|| new_name(*reg));
         };
         self.params.iter_mut().for_each(&mut rename);
         self.blocks.iter_mut().for_each(|block| block.rename_registers(&mut rename));

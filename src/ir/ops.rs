@@ -51,18 +51,38 @@ pub(crate) enum BinaryOp {
     FSub,
     FMul,
     FDiv,
+    /// These take and give the bits of an `f32`.
+    FAdd32,
+    FSub32,
+    FMul32,
+    FDiv32,
 }
 
 impl BinaryOp {
     #[cfg(test)]
     #[rustfmt::skip]
-    pub const ALL: [Self; 17] = {
+    pub const ALL: [Self; 21] = {
         use BinaryOp::*;
-        [Add, Sub, Mul, MulHighS, MulHighU, And, Or, Xor, Shl, ShrU, ShrS, Rotl, Rotr, FAdd, FSub, FMul, FDiv]
+        [Add, Sub, Mul, MulHighS, MulHighU, And, Or, Xor, Shl, ShrU, ShrS, Rotl, Rotr, FAdd, FSub, FMul, FDiv, FAdd32, FSub32, FMul32, FDiv32]
     };
 
     pub fn is_float(self) -> bool {
         matches!(self, Self::FAdd | Self::FSub | Self::FMul | Self::FDiv)
+    }
+
+    pub fn is_single(self) -> bool {
+        matches!(self, Self::FAdd32 | Self::FSub32 | Self::FMul32 | Self::FDiv32)
+    }
+
+    /// The same operation in single precision.
+    pub fn single(self) -> Option<Self> {
+        match self {
+            Self::FAdd => Some(Self::FAdd32),
+            Self::FSub => Some(Self::FSub32),
+            Self::FMul => Some(Self::FMul32),
+            Self::FDiv => Some(Self::FDiv32),
+            _ => None,
+        }
     }
 
     pub fn commutes(self) -> bool {
@@ -73,6 +93,7 @@ impl BinaryOp {
     pub fn apply(self, ty: Type, a: u64, b: u64) -> u64 {
         let count = b as u32 % ty.bits();
         let (x, y) = (f64::from_bits(a), f64::from_bits(b));
+        let (p, q) = (f32::from_bits(a as u32), f32::from_bits(b as u32));
         ty.wrap(match self {
             Self::Add => a.wrapping_add(b),
             Self::Sub => a.wrapping_sub(b),
@@ -95,6 +116,10 @@ impl BinaryOp {
             Self::FSub => canonical(x - y),
             Self::FMul => canonical(x * y),
             Self::FDiv => canonical(x / y),
+            Self::FAdd32 => canonical_single(p + q),
+            Self::FSub32 => canonical_single(p - q),
+            Self::FMul32 => canonical_single(p * q),
+            Self::FDiv32 => canonical_single(p / q),
         })
     }
 }
@@ -167,6 +192,11 @@ fn canonical(value: f64) -> u64 {
 }
 
 #[inline(always)]
+fn canonical_single(value: f32) -> u64 {
+    (if value.is_nan() { CANONICAL_NAN_32 } else { value.to_bits() }).into()
+}
+
+#[inline(always)]
 fn int_or_minimum(whole: f64) -> u64 {
     (if whole.abs() <= f64::from(i32::MAX) { whole as i32 } else { i32::MIN }) as u32 as u64
 }
@@ -209,8 +239,7 @@ impl UnaryOp {
             Self::FloatToInt => int_or_minimum(x.round_ties_even()),
             Self::TruncToInt => int_or_minimum(x.trunc()),
             Self::Promote => canonical(f32::from_bits(a as u32).into()),
-            Self::Demote if x.is_nan() => CANONICAL_NAN_32.into(),
-            Self::Demote => (x as f32).to_bits().into(),
+            Self::Demote => canonical_single(x as f32),
         }
     }
 }

@@ -192,11 +192,12 @@ impl<'a> Parser<'a> {
     fn access(&mut self, kind: TrapKind) -> Access {
         let bits = self.number();
         let size = self.require(named(&format!("B{}", bits / 8), &Size::ALL), "a size");
-        let guard = match (self.eat("probed"), self.eat("proved")) {
-            (true, _) => Guard::Probed,
-            (_, true) => Guard::Proved,
-            _ => Guard::Checked,
-        };
+        let guards =
+            [("probed", Guard::Probed), ("proved", Guard::Proved), ("implicit", Guard::Implicit)];
+        let guard = guards
+            .into_iter()
+            .find(|(word, _)| self.eat(word))
+            .map_or(Guard::Checked, |(_, guard)| guard);
         let (space, address, offset) = self.location();
         match guard {
             Guard::Checked => Access { offset, ..Access::new(space, size, address, kind) },

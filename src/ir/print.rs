@@ -163,6 +163,7 @@ impl Display for Access {
             Guard::Checked => "",
             Guard::Probed => " probed",
             Guard::Proved => " proved",
+            Guard::Implicit => " implicit",
         };
         write!(
             f,

@@ -154,7 +154,10 @@ fn is_well_typed(function: &Function, op: &Op) -> bool {
     match *op {
         Op::Move { dst, src } => like(dst, &[src]),
         Op::Unary { op, dst, src } => op.types() == (function.type_of(src), function.type_of(dst)),
-        Op::Binary { op, dst, a, b } => like(dst, &[a, b]) && op.is_float() == is_float(a),
+        Op::Binary { op, dst, a, b } => {
+            let is_narrow = function.type_of(dst) == Type::I32;
+            like(dst, &[a, b]) && op.is_float() == is_float(a) && (is_narrow || !op.is_single())
+        }
         Op::Divide { dst, a, b, .. } => like(dst, &[a, b]) && !is_float(a),
         Op::Select { dst, test, then, otherwise } => {
             like(dst, &[then, otherwise]) && is_comparable(function, &test)

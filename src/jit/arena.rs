@@ -90,8 +90,9 @@ impl Provider {
                 return Err(io::Error::last_os_error());
             }
         }
+        // If every batch started a page, they would all compete for the same few sets of the cache.
+        self.code_end = end + self.code_end % page_size() % (page_size() - page_size() / 4);
         self.sealed = end;
-        self.code_end = end;
         Ok(())
     }
 }
@@ -142,8 +143,8 @@ mod tests {
         let first = provider.allocate(10, 64, JITMemoryKind::Executable).unwrap().addr();
         provider.finalize(BranchProtection::None).unwrap();
         let cell = provider.allocate(8, 8, JITMemoryKind::Writable).unwrap().addr();
-        let second = provider.allocate(page, 64, JITMemoryKind::Executable).unwrap().addr();
-        assert_eq!((second - first, cell - first), (page, 3 * page - 8));
+        let second = provider.allocate(page - 64, 64, JITMemoryKind::Executable).unwrap().addr();
+        assert_eq!((second - first, cell - first), (page + 64, 3 * page - 8));
         assert!(provider.allocate(1, 1, JITMemoryKind::Executable).is_err());
         assert!(provider.allocate(page, 8, JITMemoryKind::Writable).is_err());
     }

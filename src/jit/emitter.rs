@@ -8,8 +8,9 @@ use cranelift_module::{self as module, Linkage, Module, ModuleReloc, ModuleReloc
 use rustc_hash::FxHashMap;
 
 use super::abi::{self, Abi};
+use super::faults::FaultTable;
 use super::host::Sites;
-use super::lower::{Locations, Surroundings, lower};
+use super::lower::{Location, Locations, Surroundings, lower};
 use super::placement::{self, CACHE_LINE};
 use super::symbols::Symbols;
 use super::target::CodeTarget;
@@ -22,6 +23,7 @@ pub(super) struct MachineCode {
     pub bytes: Vec<u8>,
     /// How many bytes of stack it takes.
     pub frame_size: usize,
+    pub faults: Option<FaultTable>,
     alignment: u64,
     /// How far into a cache line it should start.
     shift: usize,
@@ -33,7 +35,7 @@ pub(super) struct Emitter<M> {
     pub symbols: Symbols,
     pub context: cranelift_codegen::Context,
     pub target: CodeTarget,
-    sites: Arc<Sites>,
+    pub sites: Arc<Sites>,
     scratch: FunctionBuilderContext,
     /// How often each name has been used again.
     name_counts: FxHashMap<String, usize>,
@@ -73,7 +75,7 @@ impl<M: Module> Emitter<M> {
         layout: &Layout,
         abi: Abi,
         locations: Locations,
-    ) -> Result<(), CompileError> {
+    ) -> Result<Vec<Location>, CompileError> {
         verify_ssa(function).map_err(|broken| CompileError(format!("invalid IR: {broken}")))?;
         confirm(function, layout);
         self.context.clear();
@@ -84,8 +86,7 @@ impl<M: Module> Emitter<M> {
             target: self.target,
             layout,
         };
-        lower(&mut self.context.func, &mut self.scratch, surroundings, function, abi, locations);
-        Ok(())
+        Ok(lower(&mut self.context.func, &mut self.scratch, surroundings, function, abi, locations))
     }
 
     /// Runs Cranelift on the function in the context, and gives that function with its code.
@@ -103,8 +104,8 @@ impl<M: Module> Emitter<M> {
         layout: &Layout,
         abi: Abi,
     ) -> Result<MachineCode, CompileError> {
-        self.lower(function, layout, abi, Locations::Frequencies)?;
-        self.finish(symbol)
+        let locations = self.lower(function, layout, abi, Locations::Indices)?;
+        self.finish(symbol, &locations)
     }
 
     /// Compiles the boxed function through which the host enters routines of this signature.
@@ -113,10 +114,14 @@ impl<M: Module> Emitter<M> {
         self.context.clear();
         let config = self.module.target_config();
         abi::trampoline(&mut self.context.func, &mut self.scratch, config, signature);
-        self.finish(symbol)
+        self.finish(symbol, &[])
     }
 
-    fn finish(&mut self, symbol: module::FuncId) -> Result<MachineCode, CompileError> {
+    fn finish(
+        &mut self,
+        symbol: module::FuncId,
+        locations: &[Location],
+    ) -> Result<MachineCode, CompileError> {
         let (function, code) = self.generate()?;
         let frame = code.buffer.frame_layout();
         let frame_size = frame.map_or(0, |frame| frame.frame_to_fp_offset as usize);
@@ -136,7 +141,8 @@ impl<M: Module> Emitter<M> {
             bytes: code.code_buffer().into(),
             frame_size,
             alignment: code.buffer.alignment.into(),
-            shift: placement::shift(code),
+            faults: FaultTable::new(code, locations),
+            shift: placement::shift(code, locations),
             relocations,
         })
     }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use cairn_runtime::{Context, Stop, Window};
 
+use super::faults::{Catcher, FaultTable};
 use super::symbols::HostFunction;
 use super::target::{Addresses, WindowAddresses};
 use crate::ir::{
@@ -33,7 +34,12 @@ impl NativeEntry {
 }
 
 /// The compiler adds to these while its earlier code runs.
-pub(super) type Sites = boxcar::Vec<HostCallSite>;
+#[derive(Default)]
+pub(super) struct Sites {
+    pub calls: boxcar::Vec<HostCallSite>,
+    /// Each table comes with the address of its function.
+    pub faults: boxcar::Vec<(usize, FaultTable)>,
+}
 
 /// A place where compiled code calls the host. The code passes its index among the [`Sites`].
 pub(super) struct HostCallSite {
@@ -51,6 +57,13 @@ pub(super) enum Request {
     },
     /// A probe has failed. The code passes the index that it tested, which is of this type.
     Probe(Box<Probe>, Type),
+    /// An access has faulted. No code passes such a site: it is found from the place of the fault.
+    Fault {
+        kind: TrapKind,
+        space: Space,
+    },
+    /// The function has come to its landing pad.
+    CaughtFault,
     /// A callee or a primitive has stopped, and this frame only joins the call chain.
     Leave,
     Primitive(Primitive),
@@ -68,9 +81,11 @@ pub(super) struct Env<'a, 'io> {
     /// Code tests against the initial limit as a constant, and reads this one, which may since have
     /// been lowered, only when that test fails.
     pub stack_limit: Cell<usize>,
+    /// Baseline code counts this down. See [`FuncId::SAMPLE`].
+    pub ticks_until_sample: Cell<i64>,
     pub context: &'a Context<'io>,
     unwind: &'a Unwind,
-    sites: Arc<Sites>,
+    catcher: Catcher,
     /// Valid while `enter` is on the stack, which is the only time that callbacks run.
     callbacks: Cell<Option<*const (dyn Callbacks + 'static)>>,
     /// A panic in a callback waits here while the compiled frames return.
@@ -91,9 +106,10 @@ impl<'a, 'io> Env<'a, 'io> {
             windows,
             result: Cell::new(0),
             stack_limit: stack_limit.into(),
+            ticks_until_sample: Cell::new(0),
             context,
             unwind,
-            sites,
+            catcher: Catcher::new(sites),
             callbacks,
             panic,
         }
@@ -129,19 +145,38 @@ impl<'a, 'io> Env<'a, 'io> {
         };
         let outer = self.callbacks.replace(callbacks);
         // SAFETY: the caller vouches for the code, which has this signature and stays within
-        // `values`. It was made from verified IR, in which every access is checked or proved.
-        let status = unsafe {
+        // `values`. It was made from verified IR, in which every access is checked, proved or guarded.
+        let run = || unsafe {
             std::mem::transmute::<usize, Boxed>(entry.boxed)(
                 self,
                 values.as_mut_ptr(),
                 entry.target,
             )
         };
+        let status = self.catcher.during(run);
         self.callbacks.set(outer);
         if status == 0 {
             return Ok(());
         }
         self.panic.take().map_or(Err(Stopped), |payload| panic::resume_unwind(payload))
+    }
+
+    fn site(&self, index: usize) -> &HostCallSite {
+        &self.catcher.sites.calls[index]
+    }
+
+    #[inline]
+    fn perform(&self, primitive: Primitive, args: [u64; 3]) -> Result<(), Stopped> {
+        match primitive.call(self.context, args) {
+            Ok(value) => {
+                self.result.set(value);
+                Ok(())
+            }
+            Err(stop) => {
+                self.unwind.begin(stop);
+                Err(Stopped)
+            }
+        }
     }
 
     /// Runs a callback and gives its status. A panic must not unwind through compiled frames.
@@ -168,8 +203,13 @@ pub(super) fn function_named(name: &str) -> Option<*const u8> {
 /// The exit of a function that stops. Gives the status to return.
 extern "C" fn stop(env: &Env, site: usize) -> u32 {
     env.guard(|| {
-        let site = &env.sites[site];
-        let detail = env.result.get();
+        let mut site = env.site(site);
+        let mut detail = env.result.get();
+        if let Request::CaughtFault = site.request {
+            let caught = env.catcher.take();
+            site = env.site(caught.site);
+            detail = caught.host_address;
+        }
         let mut origin = &site.origin;
         match site.request {
             Request::Trap { kind, known, addend } => {
@@ -183,6 +223,12 @@ extern "C" fn stop(env: &Env, site: usize) -> u32 {
                 env.unwind.begin(Stop::Trap(part.kind, shown));
                 origin = &part.origin;
             }
+            Request::Fault { kind, space } => {
+                let window = env.context.memory.window(space);
+                let address =
+                    detail.wrapping_sub(window.base.addr() as u64).wrapping_add(window.start);
+                env.unwind.begin(Stop::Trap(kind, Type::I32.wrap(address)));
+            }
             _ => {}
         }
         Err(env.unwind.leave(site.function, origin))
@@ -191,13 +237,10 @@ extern "C" fn stop(env: &Env, site: usize) -> u32 {
 
 extern "C" fn primitive(env: &Env, site: usize, a: u64, b: u64, c: u64) -> u32 {
     env.guard(|| {
-        let Request::Primitive(primitive) = env.sites[site].request else {
+        let Request::Primitive(primitive) = env.site(site).request else {
             unreachable!("not a primitive's site")
         };
-        primitive.call(env.context, [a, b, c]).map(|value| env.result.set(value)).map_err(|stop| {
-            env.unwind.begin(stop);
-            Stopped
-        })
+        env.perform(primitive, [a, b, c])
     })
 }
 
@@ -206,7 +249,7 @@ extern "C" fn primitive(env: &Env, site: usize, a: u64, b: u64, c: u64) -> u32 {
 unsafe extern "C" fn call(env: &Env, site: usize, values: *mut u64) -> u32 {
     env.guard(|| {
         let (&Request::Call(callee, count), Some(callbacks)) =
-            (&env.sites[site].request, env.callbacks.get())
+            (&env.site(site).request, env.callbacks.get())
         else {
             unreachable!("not a call's site")
         };

@@ -38,10 +38,13 @@ impl Compiler {
         let emitter = &mut self.emitter;
         emitter.symbols.routines.clear();
         emitter.symbols.cells.clear();
-        for call in function.calls().filter(|call| !call.cold) {
+        for call in function.calls().filter(|call| !call.cold && call.callee.is_translated()) {
             let signature = function.signature_of(call);
             let symbol = emitter.declare("callee", Abi::Routine, &signature);
-            emitter.symbols.routines.insert(call.callee, DeclaredRoutine { symbol, signature });
+            emitter
+                .symbols
+                .routines
+                .insert(call.callee, DeclaredRoutine { symbol, signature, is_replaceable: false });
         }
         let abi = match emitter.target {
             CodeTarget::Program(_) => Abi::Routine,

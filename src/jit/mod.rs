@@ -3,9 +3,10 @@
 //! `lower` writes Cranelift's IR, `emitter` compiles that into the definitions of a module, and
 //! `compiler` has `cranelift-jit` place and link them in an `arena`.
 //!
-//! Compiled code uses no signals. It tests bounds, divisors and the depth of the host's stack
-//! itself, and every routine returns a status beside its results. A failed test leaves through
-//! a shared cold exit, which reports to [`host`] and returns a non-zero status.
+//! Compiled code tests bounds, divisors and the depth of the host's stack itself, and every routine
+//! returns a status beside its results. A failed test leaves through a shared cold exit, which reports
+//! to [`host`] and returns a non-zero status. Where guard pages make a bounds check, [`faults`] leads
+//! to the same exit.
 //!
 //! Routines call each other with their values in registers. The host enters through *boxed*
 //! functions, which take arguments from an array and put results back in it.
@@ -14,6 +15,7 @@ mod abi;
 mod arena;
 mod compiler;
 mod emitter;
+mod faults;
 mod host;
 mod listing;
 mod lower;
@@ -27,7 +29,7 @@ use std::sync::Arc;
 
 use arena::Arena;
 use cairn_runtime::Context;
-pub(crate) use compiler::{CodeRange, Compiler, NamedFunction, PendingLinks};
+pub(crate) use compiler::{CodeRange, Compiler, NamedFunction, PendingLinks, Role};
 use cranelift_module::ModuleError;
 pub(crate) use host::NativeEntry;
 use host::{Env, Sites};
@@ -35,7 +37,7 @@ pub(crate) use listing::Format;
 use target::CodeTarget;
 pub(crate) use target::is_supported;
 
-use crate::ir::{Callbacks, Function, Layout, Line, Stopped, Unwind};
+use crate::ir::{Callbacks, FuncId, Function, Layout, Line, Stopped, Unwind};
 
 /// How much of the host's stack must lie below the limit that compiled code tests against: room
 /// for one frame, and for the compiler or a primitive on top of it.
@@ -78,17 +80,28 @@ impl<'a, 'io> Jit<'a, 'io> {
         context: &'a Context<'io>,
         unwind: &'a Unwind,
         stack_limit: usize,
+        call_table: &[FuncId],
     ) -> Result<(Self, Compiler), CompileError> {
+        if context.memory.has_guard_pages() {
+            faults::prepare_thread()
+                .map_err(|cause| CompileError(format!("faults cannot be caught: {cause}")))?;
+        }
         let sites = Arc::<Sites>::default();
         let env = Box::new(Env::new(context, unwind, sites.clone(), stack_limit));
         let arena = Arc::new(Arena::new(usize::MAX).map_err(CompileError::no_memory)?);
-        let compiler = Compiler::new(CodeTarget::Program(env.addresses()), arena.clone(), sites)?;
+        let compiler =
+            Compiler::new(CodeTarget::Program(env.addresses()), arena.clone(), sites, call_table)?;
         Ok((Self { env, arena }, compiler))
     }
 
     /// Lets the code use more of the stack than it was compiled for.
     pub fn lower_stack_limit(&self, limit: usize) {
         self.env.stack_limit.update(|old| old.min(limit));
+    }
+
+    /// Lets baseline code go on for so many ticks before it reports again.
+    pub fn sample_after(&self, ticks: u32) {
+        self.env.ticks_until_sample.set(ticks.into());
     }
 
     /// Lets this thread run what the compiler has made, and makes older code call it.
@@ -119,14 +132,20 @@ pub(crate) struct Leaf {
 }
 
 impl Leaf {
-    pub fn new(name: &str, function: Function) -> Result<(Self, CodeRange), CompileError> {
+    pub fn new(
+        name: &str,
+        function: Function,
+        checks_proofs: bool,
+    ) -> Result<(Self, CodeRange), CompileError> {
         assert!(function.calls().next().is_none(), "a leaf makes no calls");
         let arena = Arena::new((function.size() << 9) + (1 << 17));
         let arena = Arc::new(arena.map_err(CompileError::no_memory)?);
         let sites = Arc::<Sites>::default();
-        let mut compiler = Compiler::new(CodeTarget::AnyMemory, arena.clone(), sites.clone())?;
-        let batch = vec![NamedFunction { name: name.into(), function }];
-        let (mut codes, entry) = compiler.compile(batch, &Layout::unknown(), true, &|| false)?;
+        let mut compiler = Compiler::new(CodeTarget::AnyMemory, arena.clone(), sites.clone(), &[])?;
+        let batch = vec![NamedFunction { name: name.into(), function, role: Role::Boxed }];
+        let (mut codes, entry) =
+            compiler
+                .compile(batch, &Layout::unknown().checking_proofs(checks_proofs), &|| false)?;
         let entry = entry.expect("a boxed function has an entry point");
         Ok((Self { arena, sites, entry }, codes.remove(0)))
     }
@@ -134,7 +153,7 @@ impl Leaf {
     /// Shows the code that [`new`](Self::new) would make.
     pub fn listing(function: Function, format: Format) -> Result<Vec<Line>, CompileError> {
         let arena = Arc::new(Arena::new(1).map_err(CompileError::no_memory)?);
-        let mut compiler = Compiler::new(CodeTarget::AnyMemory, arena, Arc::default())?;
+        let mut compiler = Compiler::new(CodeTarget::AnyMemory, arena, Arc::default(), &[])?;
         compiler.listing(function, &Layout::unknown(), format, &|_| unreachable!("it is a leaf"))
     }
 

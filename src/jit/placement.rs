@@ -5,19 +5,26 @@
 
 use cranelift_codegen::CompiledCode;
 
+use super::lower::Location;
+
 pub(super) const CACHE_LINE: usize = 64;
 /// Every processor's instructions may start at a multiple of this.
 const LEAST_STEP: usize = 4;
 /// Code that runs less often per call is not counted, so a function with no loop starts a line.
 const IN_A_LOOP: f32 = 1.5;
 
-/// How far into a line `code` should start. Its source locations must be frequencies.
-pub(super) fn shift(code: &CompiledCode) -> usize {
+/// How far into a line `code` should start. Its source locations must index `locations`.
+pub(super) fn shift(code: &CompiledCode, locations: &[Location]) -> usize {
+    if locations.iter().all(|location| location.frequency <= IN_A_LOOP) {
+        return 0;
+    }
     let ranges = code.buffer.get_srclocs_sorted();
     // Moves that the register allocator has added count with the instruction before them.
     let frequency_at = |offset: usize| {
         let after = ranges.partition_point(|range| range.start as usize <= offset);
-        ranges[..after].last().map_or(0.0, |range| f32::from_bits(range.loc.bits()))
+        let location =
+            ranges[..after].last().and_then(|range| locations.get(range.loc.bits() as usize));
+        location.map_or(0.0, |location| location.frequency)
     };
     let step = LEAST_STEP.max(code.buffer.alignment as usize);
     best_shift(code.code_buffer().len(), step, frequency_at)

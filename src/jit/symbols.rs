@@ -69,19 +69,21 @@ impl fmt::Display for HostAddress {
 pub(super) struct DeclaredRoutine {
     pub symbol: module::FuncId,
     pub signature: Signature,
+    /// Whether other code may take its place, so that calls must go through its cell.
+    pub is_replaceable: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Symbols {
-    /// The routines that can be called directly: those already compiled, and those of the current
-    /// batch.
+    /// The routines that have been compiled, and those of the current batch.
     pub routines: FxHashMap<FuncId, DeclaredRoutine>,
     /// Lazy-binding slots, like a GOT's, for routines that were called before they had code. Each
     /// holds 0 until there is some. The signature is part of the key, so a call through a cell cannot
-    /// be mistyped.
+    /// be mistyped. [`FuncId::TABLE`] has an array of cells, one for each entry of the call table.
     pub cells: FxHashMap<(FuncId, Signature), DataId>,
-    /// The cells that have been declared and must still be defined.
-    new_cells: Vec<DataId>,
+    /// The keys of the cells that have been declared, and must still be defined and bound.
+    pub new_cells: Vec<(FuncId, Signature)>,
+    pub table_len: usize,
     functions: FxHashMap<HostFunction, module::FuncId>,
     addresses: FxHashMap<HostAddress, DataId>,
 }
@@ -105,18 +107,19 @@ impl Symbols {
     }
 
     pub fn cell(&mut self, module: &mut dyn Module, routine: FuncId, of: Signature) -> DataId {
-        *self.cells.entry((routine, of)).or_insert_with(|| {
+        *self.cells.entry((routine, of)).or_insert_with_key(|key| {
             let cell = module.declare_anonymous_data(true, false).expect("it has no name to clash");
-            self.new_cells.push(cell);
+            self.new_cells.push(key.clone());
             cell
         })
     }
 
-    pub fn define_new_cells(&mut self, module: &mut dyn Module) -> Result<(), super::CompileError> {
-        let mut empty = DataDescription::new();
-        empty.define_zeroinit(size_of::<usize>());
-        for cell in self.new_cells.drain(..) {
-            module.define_data(cell, &empty)?;
+    pub fn define_new_cells(&self, module: &mut dyn Module) -> Result<(), super::CompileError> {
+        for key in &self.new_cells {
+            let count = if key.0 == FuncId::TABLE { self.table_len } else { 1 };
+            let mut empty = DataDescription::new();
+            empty.define_zeroinit(count * size_of::<usize>());
+            module.define_data(self.cells[key], &empty)?;
         }
         Ok(())
     }

@@ -14,6 +14,9 @@ use crate::ir::{FuncId, Function, Layout};
 /// How many instructions of callees may be looked at for one function.
 const EFFORT: usize = 20_000;
 
+/// The early passes seldom shrink a function by more than this factor.
+const SHRINKAGE: usize = 3;
+
 /// Where the optimiser finds functions.
 pub(crate) trait Library {
     /// The function as its front end made it, with the odds of its branches where they are known.
@@ -24,6 +27,9 @@ pub(crate) trait Library {
 
     /// How often it has been called, if calls are counted.
     fn calls(&self, id: FuncId) -> Option<u64>;
+
+    /// The optimiser calls this between passes, so that more urgent work need not wait for it.
+    fn pause(&self) {}
 }
 
 /// A function maps to `None` while it is being optimised, which stops the descent at a cycle of calls.
@@ -56,13 +62,14 @@ impl<'a> Descent<'a> {
         if self.library.calls(id).is_some() {
             self.candidates.remove(&id);
         }
-        self.candidate(id).expect("no other function is under way").function.clone()
+        self.candidate(id, LARGEST).expect("no other function is under way").function.clone()
     }
 
     /// Runs the first and the early passes.
     pub fn expand(&mut self, function: &mut Function) {
         self.depth += 1;
-        let mut pipeline = Pipeline::new(self.layout, self.steps, Some(self));
+        let library = self.library;
+        let mut pipeline = Pipeline::new(self.layout, self.steps, Some(self)).pausing(library);
         pipeline.run(PassStage::First, function);
         pipeline.run(PassStage::Early, function);
         self.depth -= 1;
@@ -70,7 +77,7 @@ impl<'a> Descent<'a> {
 }
 
 impl Callees for Descent<'_> {
-    fn candidate(&mut self, id: FuncId) -> Option<Arc<InlineCandidate>> {
+    fn candidate(&mut self, id: FuncId, limit: usize) -> Option<Arc<InlineCandidate>> {
         let calls = self.library.calls(id);
         // Optimise it again once the profile has 16 times as many calls.
         let is_stale = |known: &InlineCandidate| known.calls < calls.map(|calls| calls / 16);
@@ -85,7 +92,7 @@ impl Callees for Descent<'_> {
         if self.depth > 0 {
             // Small callees are considered even after the effort budget is spent.
             let size = self.library.size(id)?;
-            if size > 4 * LARGEST || size > SMALL && self.effort_left == 0 {
+            if size > SHRINKAGE * limit.max(SMALL) || size > SMALL && self.effort_left == 0 {
                 return None;
             }
             self.effort_left = self.effort_left.saturating_sub(size);

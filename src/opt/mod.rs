@@ -11,6 +11,7 @@ mod cleanup;
 mod flow;
 mod loops;
 mod memory;
+mod phis;
 mod pipeline;
 mod scalar;
 mod simplify;
@@ -40,13 +41,18 @@ impl Optimizer {
         Self { candidates: inline.then(Candidates::default), steps }
     }
 
+    /// Another optimiser with the same settings.
+    pub fn without_cache(&self) -> Self {
+        Self::new(self.candidates.is_some(), self.steps)
+    }
+
     /// Returns the optimised routine, or a wrapper and then its worker if `signature` split it.
     pub fn routine(&mut self, library: &dyn Library, layout: &Layout, id: FuncId) -> Vec<Function> {
         let Some(candidates) = &mut self.candidates else {
             return vec![optimize_alone(library.function(id), layout, self.steps)];
         };
         let mut function = Descent::new(candidates, library, layout, self.steps).routine(id);
-        let mut pipeline = Pipeline::new(layout, self.steps, None);
+        let mut pipeline = Pipeline::new(layout, self.steps, None).pausing(library);
         if is_recursive(&function) {
             pipeline.run(PassStage::Recursive, &mut function);
         }
@@ -68,7 +74,9 @@ impl Optimizer {
             return optimize_alone(function, layout, self.steps);
         };
         Descent::new(candidates, library, layout, self.steps).expand(&mut function);
-        Pipeline::new(layout, self.steps, None).run(PassStage::Late, &mut function);
+        Pipeline::new(layout, self.steps, None)
+            .pausing(library)
+            .run(PassStage::Late, &mut function);
         function
     }
 }
@@ -78,5 +86,16 @@ pub(crate) fn optimize_alone(mut function: Function, layout: &Layout, steps: usi
     for stage in [PassStage::First, PassStage::Early, PassStage::Late] {
         Pipeline::new(layout, steps, None).run(stage, &mut function);
     }
+    function
+}
+
+/// Runs only the few passes that take less time than they save the code generator, or nearly so. The
+/// result is about as large as the function was, and takes a fraction of the time to compile.
+pub(crate) fn baseline(mut function: Function, layout: &Layout) -> Function {
+    ssa::repair(&mut function);
+    simplify::run(&mut function, layout);
+    memory::implicit::without_probes(&mut function, layout);
+    branches::switch::run(&mut function, layout);
+    branches::layout::run(&mut function, layout);
     function
 }

@@ -2,13 +2,15 @@
 
 use super::calls::inline::{self, Callees};
 use super::calls::{recursion, signature};
-use super::{branches, loops, memory, scalar, simplify, ssa};
+use super::{Library, branches, cleanup, loops, memory, scalar, simplify, ssa};
 use crate::ir::{Function, Layout, verify_ssa};
 
 #[derive(Clone, Copy)]
 pub(super) enum Transform {
     /// Looks at one function, and tells whether it has changed it.
     Local(fn(&mut Function, &Layout) -> bool),
+    /// The same, for a pass that has nothing to do in a function without loops.
+    OnLoops(fn(&mut Function, &Layout) -> bool),
     /// The same, and also looks at the function's callees.
     Interprocedural(fn(&mut Function, &mut dyn Callees) -> bool),
     /// May make the function a worker, and then gives the wrapper that takes its place.
@@ -31,7 +33,9 @@ pub(super) enum PassStage {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Tidying {
     Simplify,
-    /// `simplify` would undo the pass's work.
+    /// The pass leaves dead code, but nothing new to fold.
+    Cleanup,
+    /// The pass simplifies between its own rounds, or `simplify` would undo its work.
     Nothing,
 }
 
@@ -45,8 +49,8 @@ pub(super) struct Pass {
 #[rustfmt::skip]
 pub(super) const PASSES: &[Pass] = {
     use PassStage::{Early, First, Late, Recursive};
-    use Tidying::{Nothing, Simplify};
-    use Transform::{Interprocedural, Local, Split};
+    use Tidying::{Cleanup, Nothing, Simplify};
+    use Transform::{Interprocedural, Local, OnLoops, Split};
 
     const fn pass(name: &'static str, stage: PassStage, tidying: Tidying, transform: Transform) -> Pass {
         Pass { name, stage, transform, tidying }
@@ -55,41 +59,45 @@ pub(super) const PASSES: &[Pass] = {
     &[
         pass("ssa",         First,     Simplify, Local(ssa::convert)),
         pass("inline",      First,     Simplify, Interprocedural(inline::run)),
-        pass("thread",      Early,     Simplify, Local(branches::thread::run)),
+        pass("thread",      Early,     Nothing,  Local(branches::thread::run)),
         pass("narrow",      Early,     Simplify, Local(scalar::narrow::run)),
         pass("addresses",   Early,     Simplify, Local(memory::addresses::run)),
         pass("bytes",       Early,     Simplify, Local(memory::bytes::run)),
-        pass("forward",     Early,     Simplify, Local(memory::forward::run)),
-        pass("probes",      Early,     Simplify, Local(memory::probes::run)),
-        pass("linear",      Early,     Simplify, Local(scalar::linear::run)),
+        pass("forward",     Early,     Nothing,  Local(memory::forward::run)),
+        pass("probes",      Early,     Cleanup,  Local(memory::probes::run)),
+        pass("linear",      Early,     Nothing,  Local(scalar::linear::run)),
         pass("signature",   Recursive, Simplify, Split(signature::trim)),
         pass("recursion",   Recursive, Simplify, Local(recursion::unroll)),
-        pass("rotate",      Late,      Simplify, Local(loops::rotate::run)),
-        pass("thread-2",    Late,      Simplify, Local(branches::thread::run)),
-        pass("rotate-2",    Late,      Simplify, Local(loops::rotate::again)),
-        pass("derive",      Late,      Simplify, Local(loops::derive::run)),
+        pass("bits",        Late,      Simplify, Local(scalar::bits::run)),
+        pass("rotate",      Late,      Simplify, OnLoops(loops::rotate::run)),
+        pass("thread-2",    Late,      Nothing,  Local(branches::thread::run)),
+        pass("rotate-2",    Late,      Simplify, OnLoops(loops::rotate::again)),
+        pass("derive",      Late,      Simplify, OnLoops(loops::derive::run)),
+        pass("copies",      Late,      Simplify, OnLoops(loops::copies::run)),
+        pass("unroll",      Late,      Simplify, OnLoops(loops::unroll::run)),
         pass("intervals",   Late,      Simplify, Local(branches::intervals::run)),
-        pass("promote",     Late,      Simplify, Local(loops::promote::in_outer_loops)),
-        pass("forward-2",   Late,      Simplify, Local(memory::forward::run)),
-        pass("ranges",      Late,      Simplify, Local(simplify::through_loops)),
+        pass("promote",     Late,      Simplify, OnLoops(loops::promote::in_outer_loops)),
+        pass("forward-2",   Late,      Nothing,  Local(memory::forward::run)),
+        pass("ranges",      Late,      Simplify, OnLoops(simplify::through_loops)),
         pass("select",      Late,      Simplify, Local(branches::select::run)),
-        pass("hoist",       Late,      Simplify, Local(loops::hoist::run)),
+        pass("hoist",       Late,      Simplify, OnLoops(loops::hoist::run)),
         pass("addresses-2", Late,      Simplify, Local(memory::addresses::run)),
-        pass("hoist-2",     Late,      Simplify, Local(loops::hoist::run)),
-        pass("promote-2",   Late,      Simplify, Local(loops::promote::in_inner_loops)),
-        pass("forward-3",   Late,      Simplify, Local(memory::forward::run)),
-        pass("stores",      Late,      Simplify, Local(memory::stores::run)),
-        pass("sink",        Late,      Simplify, Local(loops::sink::run)),
-        pass("probes-2",    Late,      Simplify, Local(memory::probes::run)),
-        pass("version",     Late,      Simplify, Local(loops::version::run)),
-        pass("bulk",        Late,      Simplify, Local(loops::bulk::run)),
-        pass("forward-4",   Late,      Simplify, Local(memory::forward::run)),
-        pass("index",       Late,      Simplify, Local(loops::index::run)),
+        pass("hoist-2",     Late,      Simplify, OnLoops(loops::hoist::run)),
+        pass("promote-2",   Late,      Simplify, OnLoops(loops::promote::in_inner_loops)),
+        pass("forward-3",   Late,      Nothing,  Local(memory::forward::run)),
+        pass("stores",      Late,      Cleanup,  Local(memory::stores::run)),
+        pass("sink",        Late,      Simplify, OnLoops(loops::sink::run)),
+        pass("probes-2",    Late,      Cleanup,  Local(memory::probes::run)),
+        pass("version",     Late,      Simplify, OnLoops(loops::version::run)),
+        pass("bulk",        Late,      Simplify, OnLoops(loops::bulk::run)),
+        pass("forward-4",   Late,      Nothing,  Local(memory::forward::run)),
+        pass("index",       Late,      Simplify, OnLoops(loops::index::run)),
         pass("divide",      Late,      Simplify, Local(scalar::divide::run)),
-        pass("hoist-3",     Late,      Simplify, Local(loops::hoist::run)),
+        pass("hoist-3",     Late,      Simplify, OnLoops(loops::hoist::run)),
+        pass("implicit",    Late,      Nothing,  Local(memory::implicit::run)),
         pass("checks",      Late,      Simplify, Local(memory::checks::run)),
-        pass("switch",      Late,      Simplify, Local(branches::switch::run)),
-        pass("constants",   Late,      Nothing,  Local(loops::hoist::constants)),
+        pass("switch",      Late,      Cleanup,  Local(branches::switch::run)),
+        pass("constants",   Late,      Nothing,  OnLoops(loops::hoist::constants)),
         pass("layout",      Late,      Nothing,  Local(branches::layout::run)),
     ]
 };
@@ -108,13 +116,19 @@ pub(super) struct Pipeline<'a> {
     steps: usize,
     /// Without these, nothing is inlined.
     callees: Option<&'a mut dyn Callees>,
+    library: Option<&'a dyn Library>,
     /// The wrapper that a pass has split from the function.
     pub wrapper: Option<Function>,
 }
 
 impl<'a> Pipeline<'a> {
     pub fn new(layout: &'a Layout, steps: usize, callees: Option<&'a mut dyn Callees>) -> Self {
-        Self { layout, steps, callees, wrapper: None }
+        Self { layout, steps, callees, library: None, wrapper: None }
+    }
+
+    /// Gives `library` a [pause](Library::pause) after each pass that changes something.
+    pub fn pausing(self, library: &'a dyn Library) -> Self {
+        Self { library: Some(library), ..self }
     }
 
     pub fn run(&mut self, stage: PassStage, function: &mut Function) {
@@ -134,6 +148,7 @@ impl<'a> Pipeline<'a> {
         }
         let has_changed = match transform {
             Transform::Local(run) => run(function, self.layout),
+            Transform::OnLoops(run) => may_have_loops(function) && run(function, self.layout),
             Transform::Interprocedural(run) => {
                 self.callees.as_deref_mut().is_some_and(|callees| run(function, callees))
             }
@@ -143,12 +158,24 @@ impl<'a> Pipeline<'a> {
             }
         };
         check(function, step);
-        if has_changed && step + 1 < self.steps && tidying == Tidying::Simplify {
-            simplify::run(function, self.layout);
+        if has_changed && step + 1 < self.steps {
+            match tidying {
+                Tidying::Simplify => _ = simplify::run(function, self.layout),
+                Tidying::Cleanup => _ = cleanup::run(function),
+                Tidying::Nothing => {}
+            }
             check(function, step + 1);
+        }
+        if has_changed && let Some(library) = self.library {
+            library.pause();
         }
         has_changed
     }
+}
+
+/// In any order of the blocks, a loop has an edge that goes backwards.
+fn may_have_loops(function: &Function) -> bool {
+    function.block_ids().any(|id| function[id].exit.successors().any(|next| next <= id))
 }
 
 fn check(function: &Function, step: usize) {

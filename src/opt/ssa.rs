@@ -39,33 +39,29 @@ fn split_checks(block: &mut Block, layout: &Layout) {
 
 /// Restores SSA form: renames each register that has several definitions, and adds its phis.
 pub(super) fn repair(function: &mut Function) {
-    function.remove_unreachable_blocks();
-    split_edges(function);
-    let cfg = Cfg::new(function);
+    let mut cfg = function.remove_unreachable_blocks();
+    if split_edges(function, &cfg) {
+        cfg = Cfg::new(function);
+    }
     let dominators = Dominators::new(&cfg);
     let variables = Variables::find(function);
     place_parameters(function, &cfg, &dominators, &variables);
     rename(function, &dominators, &variables);
 }
 
-/// Splits critical edges, because only a jump can pass arguments to a block.
-fn split_edges(function: &mut Function) {
-    let mut incoming = vec![0; function.blocks.len()];
-    function
-        .blocks
-        .iter()
-        .flat_map(|it| it.exit.successors())
-        .for_each(|to| incoming[to.index()] += 1);
+/// Splits critical edges, because only a jump can pass arguments to a block. Tells whether there were any.
+fn split_edges(function: &mut Function, cfg: &Cfg) -> bool {
     for id in function.block_ids() {
         if !matches!(function[id].exit, Exit::Jump(..)) {
             let mut exit = std::mem::replace(&mut function[id].exit, Exit::jump(id));
-            exit.retarget(|to| match incoming[to.index()] {
+            exit.retarget(|to| match cfg.predecessors(to).len() {
                 1 => to,
                 _ => function.push_block(Block::ending(Exit::jump(to))),
             });
             function[id].exit = exit;
         }
     }
+    function.blocks.len() > cfg.block_count()
 }
 
 /// What phi placement needs to know, by register.

@@ -25,6 +25,9 @@ impl Library for Unprofiled<'_> {
     }
 
     fn size(&self, id: FuncId) -> Option<usize> {
+        if !id.is_translated() {
+            return None;
+        }
         Some(*self.sizes.borrow_mut().entry(id).or_insert_with(|| self.module.function(id).size()))
     }
 
@@ -84,7 +87,9 @@ impl<'a, 'io> Lister<'a, 'io> {
         };
         let name_of = |id| Listing::name_of(id, &name);
         let name = name_of(function.id);
-        let jit = self.jit.get_or_insert_with(|| Jit::new(self.context, self.unwind, 0));
+        let jit = self.jit.get_or_insert_with(|| {
+            Jit::new(self.context, self.unwind, 0, &self.library.module.call_table())
+        });
         let code = (jit.as_mut().map_err(|failure| failure.clone()))
             .and_then(|(_, compiler)| compiler.listing(function, &self.layout, format, &name_of))
             .map_err(|failure| cannot_compile(&format!("`{name}`"), failure))?;

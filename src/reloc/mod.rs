@@ -19,7 +19,9 @@ mod table;
 mod working;
 
 pub use formula::{Evaluation, Formula, Relocator, Step};
-pub(crate) use kernel::{Batch, Binding, Cause, Field, Kernel, RecordLayout, Row, dump as dump_kernel};
+pub(crate) use kernel::{
+    Batch, Binding, Cause, Field, Kernel, RecordLayout, Row, dump as dump_kernel,
+};
 #[cfg(feature = "elf")]
 pub(crate) use {
     condition::Facts,

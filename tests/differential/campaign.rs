@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::io::{self, Write};
+use std::sync::Once;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 use std::{env, process, thread};
@@ -66,7 +67,9 @@ pub fn run(
     let count = variable("CAIRN_PROGRAMS").or(budget.map(|_| u64::MAX)).unwrap_or(quick_slice);
     let (started, mut tally) = (Instant::now(), Tally::default());
     let watchdog = watch_for_hangs(language);
-    report_crashes();
+    // The handler for guard pages comes after this one, and must not be replaced.
+    static ONCE: Once = Once::new();
+    ONCE.call_once(report_crashes);
     while tally.programs < count && budget.is_none_or(|budget| started.elapsed() < budget) {
         SEED.set(first.wrapping_add(tally.programs));
         watchdog.send(SEED.get()).unwrap();

@@ -12,6 +12,7 @@ pub const ENDS_NORMALLY: &str = "ends normally";
 pub const PRINTS: &str = "prints";
 pub const LOOP_ENTERED: &str = "loop compiled in mid-run";
 pub const IN_PIECES: &str = "compiled in pieces";
+pub const OPTIMIZED_AFTER_BASELINE: &str = "optimised after baseline code";
 pub const HOT_BY_DEFAULT: &str = "hot at the default threshold";
 
 /// How many frames a `Trap` keeps.
@@ -46,6 +47,10 @@ pub fn check(
     dice: &mut Dice,
     tally: &mut Tally,
 ) {
+    if dice.one_in(4) {
+        // Ordinary programs are then pruned, and cut into pieces.
+        launch.options.max_whole = dice.pick(&[30, 100, 400]);
+    }
     let Launch { options, args, stdin, .. } = &launch;
     let stdin = stdin.escape_ascii();
     let _shown =
@@ -57,6 +62,12 @@ pub fn check(
     });
     let largest_threshold = dice.pick(&[4, 12, 100]);
     let mut settings = Setting::all(dice.within(2..=largest_threshold) as u32).to_vec();
+    // Each setting gets its turn with guard pages and without.
+    if dice.one_in(2) {
+        for setting in &mut settings {
+            setting.guard_pages = !setting.guard_pages;
+        }
+    }
     // Without the code generator: after some step of the optimiser, and after the last.
     let steps = cairn::optimizer_step_names().count();
     let evaluated = [(1, dice.below(steps)), (4, steps)]
@@ -66,7 +77,8 @@ pub fn check(
     if !matches!(expected.end, End::Unspecified) {
         more.push(Setting { assumes_nothing: true, ..settings[dice.below(2)] });
     }
-    more.push(Setting { background: true, ..settings[4] });
+    more.push(Setting { background: true, baseline: dice.one_in(2), ..settings[4] });
+    more.extend([1, 4].map(|like| Setting { checks_proofs: true, ..settings[like] }));
     settings.splice(1..1, more);
     match expected.end {
         End::TooLong => return,
@@ -91,6 +103,7 @@ pub fn check(
         (PRINTS, !expected.output.is_empty()),
         (LOOP_ENTERED, runs.iter().any(Observation::compiled_a_running_loop)),
         (IN_PIECES, runs.iter().any(compiled_in_pieces)),
+        (OPTIMIZED_AFTER_BASELINE, runs.iter().any(left_baseline_code)),
         (HOT_BY_DEFAULT, by_default.outcome.stats.native_entries > 0),
     ] {
         if seen {
@@ -101,6 +114,10 @@ pub fn check(
 
 fn compiled_in_pieces(run: &Observation) -> bool {
     run.outcome.stats.compiled.iter().any(|each| each.name.contains("piece"))
+}
+
+fn left_baseline_code(run: &Observation) -> bool {
+    run.outcome.stats.compiled.iter().any(|each| each.reason == "still hot")
 }
 
 fn ends_soon(launch: &Launch, interpreter: Setting) -> bool {

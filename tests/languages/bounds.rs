@@ -72,8 +72,11 @@ fn code_bytes(case: Case, engine: Engine) -> usize {
 /// Four times the program may have a little more than four times the code, but not sixteen.
 #[track_caller]
 fn grows_linearly(engine: Engine, size: usize, program: impl Fn(usize) -> Case) {
-    let [small, large] = [size, 4 * size].map(|size| code_bytes(program(size), engine));
-    assert!(small > 0 && large < 7 * small, "{small} bytes grew to {large}");
+    for baseline_size in [0, usize::MAX] {
+        let case = |size| program(size).with(|options| options.baseline_size = baseline_size);
+        let [small, large] = [size, 4 * size].map(|size| code_bytes(case(size), engine));
+        assert!(small > 0 && large < 7 * small, "{small} bytes grew to {large}");
+    }
     program(size).run();
 }
 
@@ -171,8 +174,12 @@ fn a_pruned_routine_may_resume_at_a_block_that_returns() {
 #[test]
 fn a_huge_loop_that_takes_a_new_path_is_soon_compiled_again() {
     let steps = lines(2000, |i| format!("DUP {i} XOR 3 AND IF {i} + ENDIF"));
-    let body = format!("DUP 0 > IF {steps} ENDIF DUP 10000 > IF SWAP 3 * SWAP ENDIF");
+    // The new path is too long to have been compiled on spec.
+    let triple = format!("SWAP 3 * {} SWAP", "5 XOR ".repeat(300));
+    let body = format!("DUP 0 > IF {steps} ENDIF DUP 10000 > IF {triple} ENDIF");
     let run = Case::new("a.st", format!(": MAIN 1 20000 WHILE {body} -- END DROP >d ;")).run();
     assert_eq!(run.output, 3i32.wrapping_pow(9999).to_string().as_bytes());
-    assert_eq!(run.outcome.stats.compiled.len(), 2, "{}", run.outcome.stats);
+    let stats = &run.outcome.stats;
+    assert!(stats.compiled[1].reason.starts_with("its hot path has changed"), "{stats}");
+    assert!(stats.native_entries < 1000, "{stats}");
 }

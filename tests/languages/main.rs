@@ -12,4 +12,5 @@ mod postfix;
 mod resources;
 mod saved_files;
 mod stacker;
+mod tiers;
 mod underflow;

@@ -22,6 +22,11 @@ pub struct Setting {
     pub background: bool,
     /// Whether the front end does without its analyses.
     pub assumes_nothing: bool,
+    pub guard_pages: bool,
+    /// Whether hot code gets baseline code first, however small the program is.
+    pub baseline: bool,
+    /// Whether machine code checks the accesses that were proved safe.
+    pub checks_proofs: bool,
 }
 
 impl Setting {
@@ -33,21 +38,28 @@ impl Setting {
             optimizer_steps: None,
             background: false,
             assumes_nothing: false,
+            guard_pages: false,
+            baseline: false,
+            checks_proofs: false,
         }
     }
 
-    /// The interpreter comes first. `small_threshold` moves the tier changes around.
-    pub fn all(small_threshold: u32) -> [Self; 6] {
+    /// The interpreter comes first, and the command's default last. `small_threshold` moves the tier
+    /// changes around.
+    pub fn all(small_threshold: u32) -> [Self; 8] {
         let default = Options::default().hot_threshold;
+        let guarded = |setting| Self { guard_pages: true, ..setting };
+        let with_baseline = |setting| Self { baseline: true, ..setting };
         [
-            (Engine::Interp, default, true),
-            (Engine::Jit, default, true),
-            (Engine::Jit, default, false),
-            (Engine::Tiered, 1, true),
-            (Engine::Tiered, small_threshold, true),
-            (Engine::Tiered, default, true),
+            Self::new(Engine::Interp, default, true),
+            Self::new(Engine::Jit, default, true),
+            guarded(Self::new(Engine::Jit, default, false)),
+            with_baseline(Self::new(Engine::Tiered, 1, true)),
+            Self::new(Engine::Tiered, small_threshold, true),
+            guarded(Self::new(Engine::Tiered, 1, true)),
+            guarded(with_baseline(Self::new(Engine::Tiered, small_threshold, true))),
+            guarded(Self::new(Engine::Tiered, default, true)),
         ]
-        .map(|(engine, hot_threshold, inline)| Self::new(engine, hot_threshold, inline))
     }
 
     pub fn applied_to(self, options: &Options) -> Options {
@@ -57,6 +69,11 @@ impl Setting {
         options.optimizer_steps = self.optimizer_steps;
         options.background = Some(self.background);
         options.assumes_nothing = self.assumes_nothing;
+        options.guard_pages = self.guard_pages;
+        options.checks_proofs = self.checks_proofs;
+        if self.baseline {
+            options.baseline_size = 0;
+        }
         options
     }
 }

@@ -74,7 +74,7 @@ struct KernelPlan<'a> {
 
 fn plan_kernel<'a>(plan: &'a Plan) -> KernelPlan<'a> {
     let format = plan.link.cx.records();
-    let has_stubs = 
+    let has_stubs =
         plan.tables.entries.values().any(|entry| entry.stub.is_some() && !entry.is_canonical);
     let mut extras = Vec::new();
     let mut bind = |source| match source {

@@ -75,6 +75,8 @@ struct Assembler<'a> {
     scope: Name<'a>,
     /// Whether the last instruction was in a code segment, and falls through.
     awaits_next: bool,
+    /// How large a segment of initialised data may be.
+    data_limit: usize,
 }
 
 pub(super) fn assemble<'a>(
@@ -98,6 +100,7 @@ pub(super) fn assemble<'a>(
         named: FxHashMap::default(),
         scope: Name::default(),
         awaits_next: false,
+        data_limit: cairn_runtime::affordable(LARGEST_DATA),
     };
     statements.into_iter().try_for_each(|statement| assembler.statement(statement))?;
     Ok(assembler.unit)
@@ -223,11 +226,7 @@ impl<'a> Assembler<'a> {
             }
             self.instruction(Op::Invalid, span);
         }
-        let limit = if place.section == BSS {
-            LARGEST_IMAGE
-        } else {
-            cairn_runtime::affordable(LARGEST_DATA)
-        };
+        let limit = if place.section == BSS { LARGEST_IMAGE } else { self.data_limit };
         if place.offset + bytes.len() + zeros > limit {
             return Err(too_large(
                 self.sources

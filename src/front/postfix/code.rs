@@ -3,8 +3,10 @@
 //! Functions are not ranges of the file: one may be written in the middle of another. A function is
 //! whatever can be reached from a label that is called.
 
+use std::io;
 use std::sync::OnceLock;
 
+use cairn_runtime::Mapping;
 use rustc_hash::FxHashMap;
 
 use super::components::{Components, FlowNode};
@@ -73,6 +75,16 @@ impl LinkedCode {
 
     pub fn mark_targets(&self, image: &mut [u8]) {
         self.taken.iter().for_each(|&index| image[index] = TARGET_MARK);
+    }
+
+    /// A word for each instruction: one more than its index in `taken`, or else 0. Only the pages
+    /// that hold such an index take memory.
+    pub fn taken_numbers(&self) -> io::Result<Mapping> {
+        let mut table = Mapping::new(4 * self.len())?;
+        for (number, &index) in (1u32..).zip(&self.taken) {
+            table[4 * index..][..4].copy_from_slice(&number.to_le_bytes());
+        }
+        Ok(table)
     }
 
     pub fn len(&self) -> usize {

@@ -11,6 +11,10 @@ pub(super) const CODE_START: u32 = 0x2804_8000;
 /// Natively the rest of the last page is writable, and a real compiler's output relies on it.
 pub(super) const SLACK_AFTER_BSS: usize = 4096;
 
+/// A program that uses more data than this gets the rest in huge pages, for fewer page faults and misses
+/// of the TLB. A smaller one would only pay for clearing them.
+const SMALL_DATA: usize = 1 << 20;
+
 /// A word of data that must be given a label's address: its offset in [`Image::bytes`], and the
 /// address. It is also the relocation kernel's record.
 pub(crate) type Fixup = [u32; 2];
@@ -62,9 +66,12 @@ impl Image {
         }
     }
 
-    pub(super) fn map(&self) -> io::Result<Memory<'static>> {
+    pub(super) fn map(&self, wants_guard_pages: bool) -> io::Result<Memory<'static>> {
         let room = (u32::MAX - CODE_START) as usize - self.len;
-        let mut mapping = Mapping::low(self.len + self.heap_bytes.min(room))?;
+        let len = self.len + self.heap_bytes.min(room);
+        let guarded = if wants_guard_pages { Mapping::guarded(CODE_START, len) } else { None };
+        let mut mapping = guarded.map_or_else(|| Mapping::low(len), Ok)?;
+        mapping.prefer_huge_pages(self.stack.end + SMALL_DATA);
         let (constants, data) = self.bytes.split_at(self.stack.start);
         mapping[..constants.len()].copy_from_slice(constants);
         mapping[self.stack.end..][..data.len()].copy_from_slice(data);

@@ -157,8 +157,9 @@ impl Program {
 
 impl Guest for Program {
     fn start(&self, invocation: Invocation, options: &Options) -> Result<Start<'_>, Error> {
-        let memory =
-            self.image.map().map_err(|cause| Error::io("reserve the program's memory", &cause))?;
+        let refused = |cause| Error::io("reserve the program's memory", &cause);
+        let mut memory = self.image.map(options.wants_guard_pages()).map_err(refused)?;
+        memory.map_symbols(self.code.taken_numbers().map_err(refused)?);
         let (process, top) =
             self.push_process(&memory, invocation).ok_or_else(super::arguments_do_not_fit)?;
         let module = Box::new(lower::PostfixModule::new(

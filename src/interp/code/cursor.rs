@@ -12,14 +12,17 @@ use cairn_runtime::{Context, Stop};
 
 use super::{Instr, SlotOrConst, ThreadedCode, TrapSite};
 use crate::interp::{Interpreter, Tiers};
-use crate::ir::{BlockId, Unwind};
+use crate::ir::{BlockId, Reg, Unwind};
 
 /// The most words between two instructions that use fuel.
 pub(in crate::interp) const LONGEST_STRETCH: usize = 48;
 
-const FUEL: u32 = 48;
+pub(in crate::interp) const FUEL: u32 = 48;
 
-pub(in crate::interp) type Handler = fn(Cursor, &Run, u32) -> Flow;
+/// # Safety
+/// The cursor must be in the newest frame of the run, at an instruction that `encode` made for this
+/// handler. Its slots, operand words and jump target are then those that the handler expects.
+pub(in crate::interp) type Handler = unsafe fn(Cursor, &Run, u32) -> Flow;
 
 /// Why a chain of handlers returned.
 pub(in crate::interp) enum Flow {
@@ -53,8 +56,7 @@ pub(in crate::interp) const HEADER_SLOTS: usize = size_of::<FrameHeader>() / siz
 ///
 /// Invariant: `frame` lies in the interpreter's stack behind a [`FrameHeader`], with the slots that
 /// the header's code asks for; that code is in the interpreter's library; and `pc` is one of its
-/// words. A cursor never outlives its [`Run`], and only takes slots and distances from its own
-/// code.
+/// words. Every way to make or to move a cursor is either `unsafe` or checked.
 #[derive(Clone, Copy)]
 pub(in crate::interp) struct Cursor {
     pc: *const Instr,
@@ -63,8 +65,11 @@ pub(in crate::interp) struct Cursor {
 
 impl Cursor {
     /// Starts a frame for `code` behind `caller`, unless the stack is full.
+    ///
+    /// # Safety
+    /// The header and the frame must begin after the last frame in use, and `code` must be in the library.
     #[inline(always)]
-    fn push(
+    unsafe fn push(
         frame: *mut u64,
         stack_end: *mut u64,
         code: &ThreadedCode,
@@ -78,32 +83,35 @@ impl Cursor {
         })
     }
 
-    pub fn first(interpreter: &Interpreter, code: &ThreadedCode) -> Option<Self> {
+    /// # Safety
+    /// `code` must be in the library of `interpreter`. No cursor that comes from this one may be used once
+    /// its frame has been left, or the interpreter dropped.
+    pub unsafe fn first(interpreter: &Interpreter, code: &ThreadedCode) -> Option<Self> {
         let nobody = Self { pc: std::ptr::null(), frame: std::ptr::null_mut() };
-        Self::push(
-            interpreter.free.get().wrapping_add(HEADER_SLOTS),
-            interpreter.end.get(),
-            code,
-            nobody,
-        )
+        let frame = interpreter.free.get().wrapping_add(HEADER_SLOTS);
+        // SAFETY: `free` is past the frames of every suspended run.
+        unsafe { Self::push(frame, interpreter.end.get(), code, nobody) }
     }
 
     /// At a call, whose `d` is the distance from this frame to the next.
+    ///
+    /// # Safety
+    /// The instruction must be a call, and `code` must be in the library.
     #[inline(always)]
-    pub fn push_callee(self, run: &Run, code: &ThreadedCode) -> Option<Self> {
-        Self::push(
-            self.frame.wrapping_add(self.word(0).d as usize),
-            run.interpreter.end.get(),
-            code,
-            self,
-        )
+    pub unsafe fn push_callee(self, run: &Run, code: &ThreadedCode) -> Option<Self> {
+        let frame = self.frame.wrapping_add(self.instr().d as usize);
+        // SAFETY: a call's `d` reaches past its own frame and the next header.
+        unsafe { Self::push(frame, run.interpreter.end.get(), code, self) }
     }
 
     /// At a call: the callee's code, if it has been looked up.
+    ///
+    /// # Safety
+    /// The instruction must be a direct call.
     #[inline(always)]
-    pub fn linked_callee<'a>(self) -> Option<&'a ThreadedCode> {
+    pub unsafe fn linked_callee<'a>(self) -> Option<&'a ThreadedCode> {
         let callee =
-            std::ptr::with_exposed_provenance::<ThreadedCode>(self.word(0).state.get() as usize);
+            std::ptr::with_exposed_provenance::<ThreadedCode>(self.instr().state.get() as usize);
         // SAFETY: the pointer is null or was set to code in the interpreter's library.
         unsafe { callee.as_ref() }
     }
@@ -124,61 +132,101 @@ impl Cursor {
         Some(self.header().caller).filter(|caller| !caller.pc.is_null())
     }
 
-    /// The instruction, or one of the words that follow it.
     #[inline(always)]
-    pub fn word<'a>(self, index: usize) -> &'a Instr {
-        // SAFETY: by the invariant, and because `encode` gives each handler the words that it reads.
+    pub fn instr<'a>(self) -> &'a Instr {
+        // SAFETY: by the invariant.
+        unsafe { &*self.pc }
+    }
+
+    /// One of the words that follow the instruction.
+    ///
+    /// # Safety
+    /// The instruction must have at least `index` operand words.
+    #[inline(always)]
+    pub unsafe fn word<'a>(self, index: usize) -> &'a Instr {
+        // SAFETY: by the invariant, and the caller vouches for the index.
         unsafe { &*self.pc.add(index) }
     }
 
+    /// # Safety
+    /// `slot` must be one that `encode` has given out for this code.
     #[inline(always)]
-    pub fn get(self, slot: u32) -> u64 {
+    pub unsafe fn get(self, slot: u32) -> u64 {
         debug_assert!((slot as usize) < self.code().frame_size);
         // SAFETY: `encode` keeps slots below the frame's size.
         unsafe { *self.frame.add(slot as usize) }
     }
 
+    /// # Safety
+    /// As for [`get`](Self::get).
     #[inline(always)]
-    pub fn set(self, slot: u32, value: u64) {
+    pub unsafe fn set(self, slot: u32, value: u64) {
         debug_assert!((slot as usize) < self.code().frame_size);
         // SAFETY: as for `get`.
         unsafe { *self.frame.add(slot as usize) = value }
     }
 
+    pub fn register(self, reg: Reg) -> u64 {
+        // SAFETY: the slot comes from this code's own table.
+        unsafe { self.get(self.code().slots[reg.index()]) }
+    }
+
+    pub fn set_register(self, reg: Reg, value: u64) {
+        // SAFETY: as for `register`.
+        unsafe { self.set(self.code().slots[reg.index()], value) }
+    }
+
     /// The value of the operand word `index` words on.
+    ///
+    /// # Safety
+    /// `index` must be at least 1, and the instruction must have that many operand words.
     #[inline(always)]
-    pub fn operand(self, index: usize) -> u64 {
-        let &Instr { d: mask, a: slot, b: constant, .. } = self.word(index);
-        self.get(slot) & mask as i32 as u64 | constant
+    pub unsafe fn operand(self, index: usize) -> u64 {
+        // SAFETY: the caller vouches for the word, and an operand word's `a` is a slot.
+        unsafe {
+            let &Instr { d: mask, a: slot, b: constant, .. } = self.word(index);
+            self.get(slot) & mask as i32 as u64 | constant
+        }
     }
 
     /// At a jump or a branch: how many words away its target is.
     #[inline(always)]
     pub fn distance(self) -> isize {
-        self.word(0).d as i32 as isize
+        self.instr().d as i32 as isize
     }
 
+    /// # Safety
+    /// The cursor must be at an instruction, in the newest frame of `run`.
     #[inline(always)]
-    pub fn resume(self, run: &Run) -> Flow {
-        self.skip(0, run, FUEL)
+    pub unsafe fn resume(self, run: &Run) -> Flow {
+        // SAFETY: the caller vouches for the place.
+        unsafe { self.skip(0, run, FUEL) }
     }
 
     /// Goes on `words` words further.
+    ///
+    /// # Safety
+    /// An instruction must start there, and this must be the newest frame of `run`.
     #[inline(always)]
-    pub fn skip(self, words: usize, run: &Run, fuel: u32) -> Flow {
+    pub unsafe fn skip(self, words: usize, run: &Run, fuel: u32) -> Flow {
         let next = Self { pc: self.pc.wrapping_add(words), ..self };
-        next.word(0).handler.get()(next, run, fuel)
+        // SAFETY: the caller vouches for the instruction, and this is the handler that it was made for.
+        unsafe { next.instr().handler.get()(next, run, fuel) }
     }
 
     /// Like [`skip`](Self::skip), in either direction, and uses fuel.
+    ///
+    /// # Safety
+    /// As for [`skip`](Self::skip).
     #[inline(always)]
-    pub fn jump(self, words: isize, run: &Run, fuel: u32) -> Flow {
+    pub unsafe fn jump(self, words: isize, run: &Run, fuel: u32) -> Flow {
         let next = Self { pc: self.pc.wrapping_offset(words), ..self };
         if fuel == 0 {
             run.paused.set(next);
             return Flow::Paused;
         }
-        next.skip(0, run, fuel - 1)
+        // SAFETY: the caller vouches for the place.
+        unsafe { next.skip(0, run, fuel - 1) }
     }
 
     pub fn at_block(self, block: BlockId) -> Self {
@@ -213,10 +261,11 @@ impl Cursor {
     pub fn trap(self, run: &Run) -> Flow {
         let site = self.site();
         let detail = match site.detail {
-            SlotOrConst::Slot(slot) => self.get(slot),
+            // SAFETY: the slot comes from this code's own sites.
+            SlotOrConst::Slot(slot) => unsafe { self.get(slot) },
             SlotOrConst::Const(bits) => bits,
         };
-        run.unwind.begin(Stop::Trap(site.kind, detail.wrapping_add(site.addend)));
+        run.unwind.begin(Stop::Trap(site.kind, site.ty.wrap(detail.wrapping_add(site.addend))));
         self.leave(run)
     }
 

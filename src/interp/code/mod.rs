@@ -6,13 +6,13 @@ mod cursor;
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
-pub(super) use cursor::{Cursor, Flow, HEADER_SLOTS, Handler, LONGEST_STRETCH, Run};
+pub(super) use cursor::{Cursor, FUEL, Flow, HEADER_SLOTS, Handler, LONGEST_STRETCH, Run};
 use rustc_hash::FxHashMap;
 
 use super::heat::Heat;
-use super::{CodeHandle, OsrCode, Profile, Routine, Tiers};
+use super::tiers::OsrCode;
+use super::{CodeHandle, Profile, Routine};
 use crate::ir::{BlockId, FuncId, Origin, Primitive, Space, TrapKind, Type};
 
 /// One word of code. Most are `d = a op b`, where each is a slot of the frame or `b` is an immediate.
@@ -57,12 +57,19 @@ pub(super) struct TrapSite {
     pub kind: TrapKind,
     pub detail: SlotOrConst,
     pub addend: u64,
+    /// The type in which the sum of those two wraps.
+    pub ty: Type,
 }
 
 /// A block at which OSR may start.
 pub(super) struct Loop {
     pub header: BlockId,
     pub heat: Heat<Rc<OsrCode>>,
+    /// The index of the loop around it, and its size with the loops inside it.
+    pub parent: Option<usize>,
+    pub size: usize,
+    /// How often each loop around it, and then the routine, had run at its last checkpoint.
+    pub runs_around: RefCell<Vec<u64>>,
     /// Whether the header does nothing before its branch, so that it may be run twice.
     pub is_only_a_test: bool,
     /// What its first word does when it is not armed.
@@ -86,6 +93,8 @@ pub(super) struct CountedBranch {
 pub(super) struct ThreadedCode {
     pub id: FuncId,
     pub instrs: Box<[Instr]>,
+    /// The size of its IR.
+    pub size: usize,
     pub frame_size: usize,
     pub param_count: usize,
     pub result_count: usize,
@@ -98,8 +107,12 @@ pub(super) struct ThreadedCode {
     /// An index into `loops` for each word that may be armed.
     pub loop_of_word: FxHashMap<usize, usize>,
     pub counted_branches: Vec<CountedBranch>,
-    /// By block: how often compiled code has left the rest of a call to the interpreter there.
-    pub resumed: RefCell<FxHashMap<BlockId, Rc<Heat<Rc<OsrCode>>>>>,
+    /// An index into `loops` for each header.
+    pub loop_of_header: FxHashMap<BlockId, usize>,
+    /// The effort at which code that keeps deoptimising is compiled again.
+    pub recompile_at: Cell<u64>,
+    /// How often compiled code has left the rest of a call to the interpreter.
+    pub resumptions: Cell<u64>,
     /// Present if it has a profile to keep.
     pub profiled: Option<Arc<Routine>>,
     /// In order of `at`.
@@ -114,9 +127,9 @@ impl ThreadedCode {
         self.profiled.as_ref()?.profile.as_ref()
     }
 
-    /// Gives the compiled code, once there is some.
-    pub fn count_call(&self, tiers: &dyn Tiers) -> Option<CodeHandle> {
-        let note = |runs| self.profile().into_iter().for_each(|it| it.calls.store(runs, Relaxed));
-        self.heat.count(note, |runs| tiers.hot_routine(self.id, runs))
+    pub fn add_effort(&self, jumps: u64) {
+        if let Some(profile) = self.profile() {
+            profile.add_effort(jumps);
+        }
     }
 }

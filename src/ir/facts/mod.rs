@@ -15,8 +15,8 @@ use memory::Inside;
 use rustc_hash::FxHashMap;
 
 use super::{
-    BlockId, Cfg, Definitions, Dominators, Exit, Expr, Fits, Function, Guard, Layout, Op, Operand,
-    Place, Range, Reg, Test, Type,
+    BlockId, Cfg, Definitions, Dominators, Exit, Expr, Fits, Function, Layout, Op, Operand, Range,
+    Reg, Test, Type,
 };
 
 /// How many facts about one register are looked at.
@@ -72,11 +72,17 @@ impl<'a> Facts<'a> {
         dominators: &'a Dominators,
     ) -> Self {
         let count = function.reg_types.len();
+        // Only a counted loop needs to know of an instruction before the visit gets there.
+        let definitions = if cfg.has_loops() && function.ops().any(|op| matches!(op, Op::Fits(_))) {
+            Definitions::new(function)
+        } else {
+            Definitions::without_instructions(function)
+        };
         Self {
             layout,
             cfg,
             dominators,
-            definitions: Definitions::new(function),
+            definitions,
             ranges: function.reg_types.iter().map(|&ty| Range::full(ty)).collect(),
             latest_fact: vec![NONE; count],
             incoming: vec![None; count],
@@ -85,6 +91,18 @@ impl<'a> Facts<'a> {
             log: Vec::new(),
             scopes: Vec::new(),
         }
+    }
+
+    /// The facts that bounds checks are removed and confirmed with. Guard pages leave too few checks to
+    /// pay for following loops.
+    pub fn for_bounds(
+        function: &Function,
+        layout: &'a Layout,
+        cfg: &'a Cfg,
+        dominators: &'a Dominators,
+    ) -> Self {
+        let facts = Self::new(function, layout, cfg, dominators);
+        if layout.has_guard_pages { facts } else { facts.through_loops(function) }
     }
 
     /// Also finds the ranges of loop variables, by widening them until they hold and then narrowing.
@@ -175,10 +193,13 @@ impl<'a> Facts<'a> {
         }
     }
 
+    fn current_block(&self) -> BlockId {
+        self.scopes.last().map_or(BlockId::ENTRY, |&(block, _)| block)
+    }
+
     /// Notes the value of a register, which may be a new one.
     pub fn define(&mut self, dst: Reg, ty: Type, expr: Expr) {
-        let block = self.scopes.last().map_or(BlockId::ENTRY, |&(block, _)| block);
-        self.definitions.define(dst, ty, block, Some(expr));
+        self.definitions.define(dst, ty, self.current_block(), Some(expr));
         let range = self.range_of(expr, ty);
         if dst.index() >= self.ranges.len() {
             self.ranges.resize(dst.index() + 1, range);
@@ -189,10 +210,11 @@ impl<'a> Facts<'a> {
 
     /// Notes what holds once `op` has run.
     pub fn learn(&mut self, op: &Op) {
+        if let Some((dst, expr)) = op.expr() {
+            return self.define(dst, self.definitions.type_of(dst.into()), expr);
+        }
+        self.definitions.place_in(op.writes(), self.current_block());
         match *op {
-            _ if let Some((dst, expr)) = op.expr() => {
-                self.define(dst, self.definitions.type_of(dst.into()), expr)
-            }
             Op::Move { dst, src } => self.ranges[dst.index()] = self.range(src),
             Op::Check { test, .. } => self.suppose(test),
             Op::Probe(ref probe) => {
@@ -207,7 +229,7 @@ impl<'a> Facts<'a> {
             _ => {}
         }
         if let Some(access) =
-            op.access().filter(|it| it.guard == Guard::Checked && self.layout.knows(it.space))
+            op.access().filter(|it| it.guard.can_trap() && self.layout.knows(it.space))
         {
             self.note_inside(access.space, access.address, access.offset, access.size.bytes());
         }
@@ -250,7 +272,7 @@ impl<'a> Facts<'a> {
         if let Some(new) = old.intersection(range).filter(|&new| new != old) {
             self.log.push(UndoEntry::Range(reg, old));
             self.ranges[reg.index()] = new;
-            if let Some((root, constant, ty)) = self.as_sum(value)
+            if let Some((root, constant, ty)) = self.definitions.as_sum(reg)
                 && let Some(shifted) = new.shifted(constant.wrapping_neg(), ty)
             {
                 self.narrow(root.into(), shifted);
@@ -258,17 +280,12 @@ impl<'a> Facts<'a> {
         }
     }
 
-    /// Splits a value into `root + constant`, where `root` is not itself such a sum.
-    fn as_sum(&self, value: Operand) -> Option<(Reg, u64, Type)> {
-        let Place { root, ty, offset } = self.definitions.place(value, 0);
-        let is_root = |root: &Reg| self.definitions.place((*root).into(), 0).root == Some(*root);
-        Some((root.filter(|&it| value != it.into()).filter(is_root)?, offset, ty))
-    }
-
+    #[inline]
     pub fn type_of(&self, value: Operand) -> Type {
         self.definitions.type_of(value)
     }
 
+    #[inline]
     pub fn range(&self, value: Operand) -> Range {
         match value {
             Operand::Reg(reg) => {
@@ -276,7 +293,7 @@ impl<'a> Facts<'a> {
                 let through_root = |(root, constant, ty): (Reg, u64, Type)| {
                     self.ranges[root.index()].shifted(constant, ty)?.intersection(own)
                 };
-                self.as_sum(value).and_then(through_root).unwrap_or(own)
+                self.definitions.as_sum(reg).and_then(through_root).unwrap_or(own)
             }
             Operand::Const(Type::F64, _) => Range::full(Type::F64),
             Operand::Const(ty, bits) => Range::only(ty.signed(bits)),

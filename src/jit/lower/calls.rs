@@ -4,11 +4,11 @@ use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{
-    BlockArg, InstBuilder, MemFlagsData, StackSlotData, StackSlotKind, Value, types,
+    BlockArg, FuncRef, InstBuilder, MemFlagsData, StackSlotData, StackSlotKind, Value, types,
 };
 
 use super::ClifLowering;
-use crate::ir::{Call, Operand, Origin, Primitive, Reg, Signature, TrapKind};
+use crate::ir::{Call, FuncId, Operand, Origin, Primitive, Reg, Signature, TrapKind};
 use crate::jit::abi::{
     call_address, clif_type, load_values, routine_signature, store_values, to_bits,
 };
@@ -23,13 +23,14 @@ fn may_allocate(primitive: Primitive) -> bool {
 
 impl ClifLowering<'_> {
     /// The stack overflow check. Only a function that makes calls needs one: the reserve below the
-    /// limit holds any one frame.
+    /// limit holds any one frame. Its cold side also anchors the landing pad.
     pub fn check_stack_depth(&mut self) {
         let limit = self.import(HostAddress::StackLimit);
         let pointer = self.b.ins().get_stack_pointer(types::I64);
         let is_deep = self.b.ins().icmp(IntCC::UnsignedLessThan, pointer, limit);
         let body = self.b.create_block();
         self.divert_if(is_deep, |this| {
+            this.keep_landing_pad(pointer);
             let env = this.env();
             let field = offset_of!(Env, stack_limit) as i32;
             let limit = this.b.ins().load(types::I64, MemFlagsData::trusted(), env, field);
@@ -50,9 +51,13 @@ impl ClifLowering<'_> {
         self.call_symbol(symbol, &args)[0]
     }
 
-    fn call_symbol(&mut self, symbol: cranelift_module::FuncId, args: &[Value]) -> Vec<Value> {
+    fn function_reference(&mut self, symbol: cranelift_module::FuncId) -> FuncRef {
         let import = || self.module.declare_func_in_func(symbol, self.b.func);
-        let callee = *self.imported_functions.entry(symbol).or_insert_with(import);
+        *self.imported_functions.entry(symbol).or_insert_with(import)
+    }
+
+    fn call_symbol(&mut self, symbol: cranelift_module::FuncId, args: &[Value]) -> Vec<Value> {
+        let callee = self.function_reference(symbol);
         let call = self.b.ins().call(callee, args);
         self.b.inst_results(call).to_vec()
     }
@@ -88,18 +93,75 @@ impl ClifLowering<'_> {
     }
 
     pub fn call(&mut self, call: &Call, origin: &Origin) {
+        if call.callee == FuncId::SAMPLE {
+            return self.sample(call, origin);
+        }
         let args: Vec<_> = call.args.iter().map(|&arg| self.exact(arg)).collect();
         let signature = self.function.signature_of(call);
-        let returned = match self.symbols.routines.get(&call.callee) {
-            Some(declared) => {
-                assert_eq!(declared.signature, signature, "a call must match its callee");
-                self.call_symbol(declared.symbol, &args)
-            }
+        let returned = match self.direct_symbol(call, &signature) {
+            Some(symbol) => self.call_symbol(symbol, &args),
+            None if call.callee == FuncId::RESUME => self.call_through_host(call, &args, origin),
             None => self.call_late(call, signature, &args, origin),
         };
         self.leave_if_stopped(returned[0], origin);
         self.read_limits_again();
-        call.results.iter().zip(&returned[1..]).for_each(|(&reg, &value)| self.set(reg, value));
+        for (&reg, &value) in call.results.iter().zip(&returned[1..]) {
+            self.set(reg, value);
+        }
+    }
+
+    /// Counts down by the call's weight, and makes the call only when the count has run out.
+    fn sample(&mut self, call: &Call, origin: &Origin) {
+        let env = self.env();
+        let field = offset_of!(Env, ticks_until_sample) as i32;
+        let before = self.b.ins().load(types::I64, MemFlagsData::trusted(), env, field);
+        let weight = self.get(call.args[0]);
+        let left = self.b.ins().isub(before, weight);
+        self.b.ins().store(MemFlagsData::trusted(), left, env, field);
+        let is_due = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, left, 0);
+        let ask = |this: &mut Self| {
+            let args: Vec<_> = call.args.iter().map(|&arg| this.get(arg)).collect();
+            let returned = this.call_through_host(call, &args, origin);
+            this.leave_if_stopped(returned[0], origin);
+            returned[1]
+        };
+        let result = self.either(is_due, ask, |this| this.get(Operand::i32(0)));
+        self.set(call.results[0], result);
+    }
+
+    /// Goes on in another piece of the same function, in the place of this one's frame.
+    pub fn tail_call(&mut self, call: &Call, origin: &Origin) {
+        let args: Vec<_> = call.args.iter().map(|&arg| self.exact(arg)).collect();
+        let signature = self.function.signature_of(call);
+        if let Some(symbol) = self.direct_symbol(call, &signature) {
+            let callee = self.function_reference(symbol);
+            self.b.ins().return_call(callee, &args);
+            return;
+        }
+        let code = self.load_cell(call.callee, &signature);
+        let has_no_code = self.b.ins().icmp_imm_u(IntCC::Equal, code, 0);
+        self.divert_if(has_no_code, |this| {
+            let returned = this.call_through_host(call, &args, origin);
+            this.b.ins().return_(&returned);
+        });
+        let signature = self.b.import_signature(routine_signature(&signature));
+        self.b.ins().return_call_indirect(signature, code, &args);
+    }
+
+    fn direct_symbol(
+        &self,
+        call: &Call,
+        signature: &Signature,
+    ) -> Option<cranelift_module::FuncId> {
+        let declared = self.symbols.routines.get(&call.callee)?;
+        assert_eq!(declared.signature, *signature, "a call must match its callee");
+        (!declared.is_replaceable).then_some(declared.symbol)
+    }
+
+    fn load_cell(&mut self, callee: FuncId, signature: &Signature) -> Value {
+        let cell = self.symbols.cell(self.module, callee, signature.clone());
+        let cell = self.data_address(cell);
+        self.b.ins().load(types::I64, MemFlagsData::trusted(), cell, 0)
     }
 
     /// The address of room for the values of any call that the function makes.
@@ -107,7 +169,8 @@ impl ClifLowering<'_> {
         let slot = *self.call_slot.get_or_insert_with(|| {
             let most =
                 self.function.calls().map(|call| call.args.len().max(call.results.len())).max();
-            let bytes = 8 * most.unwrap_or(0).max(1) as u32;
+            // An indirect call has its index after the others.
+            let bytes = 8 * (most.unwrap_or(0) + 1) as u32;
             self.b.create_sized_stack_slot(StackSlotData::new(
                 StackSlotKind::ExplicitSlot,
                 bytes,
@@ -117,41 +180,63 @@ impl ClifLowering<'_> {
         self.b.ins().stack_addr(types::I64, slot, 0)
     }
 
+    /// Gives the status and the results.
+    fn call_through_host(&mut self, call: &Call, args: &[Value], origin: &Origin) -> Vec<Value> {
+        let mut values = args.to_vec();
+        let index = if call.callee == FuncId::TABLE { values.pop() } else { None };
+        values.resize(values.len().max(call.results.len()), self.get(Operand::i64(0)));
+        values.extend(index);
+        let array = self.call_array();
+        store_values(&mut self.b, array, &values);
+        let site = self.site(Request::Call(call.callee, values.len()), origin);
+        let status = self.call_host(HostFunction::Call, &[site, array]);
+        let types: Vec<_> = call.results.iter().map(|&reg| self.function.type_of(reg)).collect();
+        [vec![status], load_values(&mut self.b, array, &types)].concat()
+    }
+
     /// Lazy binding: calls through the routine's cell, or through the host while the cell is still
-    /// 0.
+    /// 0. An indirect call uses the cell at its index of the table.
     fn call_late(
         &mut self,
         call: &Call,
-        signature: Signature,
+        mut signature: Signature,
         args: &[Value],
         origin: &Origin,
     ) -> Vec<Value> {
-        let cell = self.symbols.cell(self.module, call.callee, signature.clone());
-        let cell = self.data_address(cell);
-        let code = self.b.ins().load(types::I64, MemFlagsData::trusted(), cell, 0);
-        let join = self.b.create_block();
+        let [through_host, has_code, join] = [(); 3].map(|()| self.b.create_block());
+        let code = if call.callee == FuncId::TABLE {
+            signature.params.pop();
+            let index = to_bits(&mut self.b, args[args.len() - 1]);
+            let in_table = self.b.create_block();
+            let len = self.symbols.table_len as i64;
+            let is_outside = self.b.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, index, len);
+            self.b.ins().brif(is_outside, through_host, &[], in_table, &[]);
+            self.continue_in(in_table);
+            let cells = self.symbols.cell(self.module, FuncId::TABLE, signature.clone());
+            let cells = self.data_address(cells);
+            let offset = self.b.ins().ishl_imm_u(index, 3);
+            let cell = self.b.ins().iadd(cells, offset);
+            self.b.ins().load(types::I64, MemFlagsData::trusted(), cell, 0)
+        } else {
+            self.load_cell(call.callee, &signature)
+        };
+        let has_no_code = self.b.ins().icmp_imm_u(IntCC::Equal, code, 0);
+        self.b.ins().brif(has_no_code, through_host, &[], has_code, &[]);
         let finish = |this: &mut Self, returned: Vec<Value>| {
             this.b.ins().jump(join, &returned.into_iter().map(BlockArg::Value).collect::<Vec<_>>());
         };
+        self.out_of_line(through_host, |this| {
+            let returned = this.call_through_host(call, args, origin);
+            finish(this, returned);
+        });
+        self.continue_in(has_code);
         let native = routine_signature(&signature);
         let results = native
             .returns
             .iter()
             .map(|abi| self.b.append_block_param(join, abi.value_type))
             .collect();
-        let has_no_code = self.b.ins().icmp_imm_u(IntCC::Equal, code, 0);
-        self.divert_if(has_no_code, |this| {
-            let mut values = args.to_vec();
-            values.resize(args.len().max(call.results.len()), this.get(Operand::i64(0)));
-            let array = this.call_array();
-            store_values(&mut this.b, array, &values);
-            let site = this.site(Request::Call(call.callee, values.len()), origin);
-            let status = this.call_host(HostFunction::Call, &[site, array]);
-            let returned =
-                [vec![status], load_values(&mut this.b, array, &signature.results)].concat();
-            finish(this, returned);
-        });
-        let returned = call_address(&mut self.b, native, code, args);
+        let returned = call_address(&mut self.b, native, code, &args[..signature.params.len()]);
         finish(self, returned);
         self.continue_in(join);
         results

@@ -3,13 +3,16 @@
 
 use std::mem::offset_of;
 
-use cairn_runtime::Window;
+use cairn_runtime::{GUARD_BYTES, Window};
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value, types};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, TrapCode, Value, types};
 use cranelift_frontend::Variable;
 
-use super::ClifLowering;
-use crate::ir::{Access, Fault, Fits, Guard, Op, Operand, Origin, Probe, Size, Space, Type};
+use super::{ClifLowering, FaultRole, Location};
+use crate::ir::{
+    Access, Fault, Fits, Guard, Layout, Op, Operand, Origin, Probe, Reg, Size, Space, TrapKind,
+    Type,
+};
 use crate::jit::abi::{clif_type, to_bits};
 use crate::jit::host::{Env, Request};
 use crate::jit::symbols::HostAddress;
@@ -17,6 +20,11 @@ use crate::jit::target::CodeTarget;
 
 /// A base address from which a 32-bit displacement reaches every address below 2 GiB.
 const ANCHOR: i64 = 1 << 28;
+
+/// Loads and stores have different codes so that Cranelift makes no single instruction of the two. Each
+/// fault is then that of one access.
+const LOAD_FAULT: TrapCode = TrapCode::unwrap_user(1);
+const STORE_FAULT: TrapCode = TrapCode::unwrap_user(2);
 
 /// The parts of a window that are in registers. The others are constants, or are read when needed.
 #[derive(Clone, Copy, Default)]
@@ -37,12 +45,14 @@ fn limit_for(bytes: u32) -> usize {
 }
 
 /// The space that an operation uses, and how many bytes it checks if it does.
-fn use_of_memory(op: &Op) -> Option<(Space, Option<u32>)> {
+fn use_of_memory(op: &Op, layout: &Layout) -> Option<(Space, Option<u32>)> {
     match op {
         Op::Probe(probe) => Some((probe.space, Some(probe.bytes))),
         Op::Fits(fits) => Some((fits.space, Some(fits.bytes))),
         _ => {
-            op.access().map(|it| (it.space, (it.guard != Guard::Proved).then_some(it.size.bytes())))
+            let access = op.access()?;
+            let is_checked = access.guard != Guard::Proved || layout.checks_proofs;
+            Some((access.space, is_checked.then_some(access.size.bytes())))
         }
     }
 }
@@ -56,7 +66,8 @@ impl ClifLowering<'_> {
             self.anchor = Some(self.address(ANCHOR as usize));
         }
         let mut is_used = [false; Space::ALL.len()];
-        for (space, checked) in self.function.ops().filter_map(use_of_memory) {
+        for (space, checked) in self.function.ops().filter_map(|op| use_of_memory(op, self.layout))
+        {
             if !std::mem::replace(&mut is_used[space as usize], true) {
                 self.read_position(space);
             }
@@ -120,16 +131,19 @@ impl ClifLowering<'_> {
         self.b.ins().load(types::I64, MemFlagsData::trusted(), window, field as i32)
     }
 
-    pub fn load(&mut self, ty: Type, access: Access, signed: bool, origin: &Origin) -> Value {
-        let (host, offset) = self.locate(access, origin);
-        let flags = MemFlagsData::new().with_notrap();
+    pub fn load(&mut self, dst: Reg, access: Access, signed: bool, origin: &Origin) -> Value {
+        let ty = self.function.type_of(dst);
+        // A word that becomes an address is extended as it is loaded.
+        let kept =
+            if signed && access.size != ty.size() { clif_type(ty) } else { self.kept_type(dst) };
+        let (flags, host, offset) = self.locate(access, LOAD_FAULT, origin);
         let ins = self.b.ins();
-        match (access.size, signed) {
-            (size, _) if size == ty.size() => ins.load(clif_type(ty), flags, host, offset),
-            (Size::B1, false) => ins.uload8(clif_type(ty), flags, host, offset),
-            (Size::B1, true) => ins.sload8(clif_type(ty), flags, host, offset),
-            (Size::B2, false) => ins.uload16(clif_type(ty), flags, host, offset),
-            (Size::B2, true) => ins.sload16(clif_type(ty), flags, host, offset),
+        match (access.size, signed && access.size != ty.size()) {
+            (size, _) if size.bytes() == kept.bytes() => ins.load(kept, flags, host, offset),
+            (Size::B1, false) => ins.uload8(kept, flags, host, offset),
+            (Size::B1, true) => ins.sload8(kept, flags, host, offset),
+            (Size::B2, false) => ins.uload16(kept, flags, host, offset),
+            (Size::B2, true) => ins.sload16(kept, flags, host, offset),
             (_, false) => ins.uload32(flags, host, offset),
             (_, true) => ins.sload32(flags, host, offset),
         }
@@ -137,36 +151,115 @@ impl ClifLowering<'_> {
 
     pub fn store(&mut self, src: Operand, access: Access, origin: &Origin) {
         let narrow = narrow_type(access.size);
-        let value = match src.constant() {
-            _ if access.size == self.function.type_of(src).size() => self.exact(src),
-            Some(bits) => {
+        let is_whole = access.size == self.function.type_of(src).size();
+        let value = match src {
+            Operand::Reg(reg) if is_whole && self.is_single(src) => self.canonical(reg),
+            _ if is_whole => self.exact(src),
+            Operand::Const(_, bits) => {
                 self.b.ins().iconst(narrow, (bits & u64::MAX >> (64 - narrow.bits())) as i64)
             }
-            None => {
+            Operand::Reg(_) => {
                 let whole = self.get(src);
                 self.b.ins().ireduce(narrow, whole)
             }
         };
-        let (host, offset) = self.locate(access, origin);
-        self.b.ins().store(MemFlagsData::new().with_notrap(), value, host, offset);
+        let (flags, host, offset) = self.locate(access, STORE_FAULT, origin);
+        self.b.ins().store(flags, value, host, offset);
     }
 
-    /// Checks an access unless it has been proved, and gives its host address as a value and an offset.
-    fn locate(&mut self, access: Access, origin: &Origin) -> (Value, i32) {
-        let Access { space, size, address, offset, fault, guard } = access;
-        if guard != Guard::Proved {
-            let index = self.index(space, address, offset);
-            let is_outside = self.is_outside(space, index, size.bytes());
-            self.divert_if(is_outside, |this| this.trap(fault, origin));
-            return self.host_address(space, Some(index), 0);
+    /// Checks an access if it needs that, and gives its flags, and its host address as a value and an
+    /// offset. `code` is for one that may fault.
+    fn locate(
+        &mut self,
+        access: Access,
+        code: TrapCode,
+        origin: &Origin,
+    ) -> (MemFlagsData, Value, i32) {
+        let Access { space, fault, guard, .. } = access;
+        let mut flags = MemFlagsData::new().with_notrap();
+        // A bare access between guard pages has no trap of its own either.
+        let is_bare = guard == Guard::Implicit && fault.kind == TrapKind::Unsupported;
+        if self.layout.checks_proofs && (guard == Guard::Proved || is_bare) {
+            self.check_proof(access, origin);
         }
+        let (host, offset) = match guard {
+            Guard::Proved => self.unchecked_address(access),
+            Guard::Implicit if self.landing_pad.is_some() => {
+                let site = self.add_site(Request::Fault { kind: fault.kind, space }, origin);
+                self.enter_location(Location {
+                    fault: FaultRole::Site(site as u32),
+                    ..self.location
+                });
+                flags = flags.with_trap_code(Some(code));
+                self.guarded_address(access)
+            }
+            _ => self.checked_address(access, origin),
+        };
+        (flags, host, offset)
+    }
+
+    /// Checks the very index that the access will use, which for a proved one does not wrap.
+    fn check_proof(
+        &mut self,
+        Access { space, size, address, offset, guard, .. }: Access,
+        origin: &Origin,
+    ) {
+        let index = if guard == Guard::Proved && address.reg().is_some() {
+            let displacement =
+                self.layout.displacement(space, self.function.type_of(address), offset);
+            let address = self.wide(address);
+            self.b.ins().iadd_imm_s(address, displacement)
+        } else {
+            self.index(space, address, offset)
+        };
+        let is_outside = self.is_outside(space, index, size.bytes());
+        self.divert_if(is_outside, |this| this.trap(TrapKind::Unsupported.into(), origin));
+    }
+
+    fn checked_address(&mut self, access: Access, origin: &Origin) -> (Value, i32) {
+        let Access { space, size, address, offset, fault, guard } = access;
+        let index = self.index(space, address, offset);
+        let is_outside = self.is_outside(space, index, size.bytes());
+        self.divert_if(is_outside, |this| {
+            if guard == Guard::Implicit {
+                let address = this.sum(address, offset);
+                this.stop(
+                    Request::Trap { kind: fault.kind, known: None, addend: 0 },
+                    Some(address),
+                    origin,
+                );
+            } else {
+                this.trap(fault, origin);
+            }
+        });
+        self.host_address(space, Some(index), 0)
+    }
+
+    fn unchecked_address(&mut self, Access { space, address, offset, .. }: Access) -> (Value, i32) {
         let ty = self.function.type_of(address);
         if let Some(constant) = address.constant() {
             let address = ty.wrap(constant.wrapping_add_signed(offset.into()));
             return self.host_address(space, None, (address - self.layout[space].start) as i64);
         }
-        let address = self.get(address);
+        let address = self.wide(address);
         self.host_address(space, Some(address), self.layout.displacement(space, ty, offset))
+    }
+
+    /// A small offset need not wrap, since the guard pages reach past both ends of the address space.
+    fn guarded_address(&mut self, Access { space, address, offset, .. }: Access) -> (Value, i32) {
+        let start = self.layout[space].start as i64;
+        if offset.unsigned_abs() <= GUARD_BYTES / 2 {
+            let address = self.wide(address);
+            self.host_address(space, Some(address), i64::from(offset) - start)
+        } else {
+            let sum = self.sum(address, offset);
+            self.host_address(space, Some(sum), -start)
+        }
+    }
+
+    pub fn sum(&mut self, address: Operand, offset: i32) -> Value {
+        let [address, offset] = [address, Operand::i32(offset as u32)].map(|term| self.get(term));
+        self.b.ins().iadd(address, offset)
     }
 
     /// The host address of the byte at index `variable + constant`, as a base and a displacement.
@@ -288,6 +381,7 @@ impl ClifLowering<'_> {
             return fit_failures;
         }
         let is_short_stride = stride.constant().is_some_and(|it| i32::try_from(it as i64).is_ok());
+        let factor = stride.constant();
         let stride = self.get(stride);
         if !is_short_stride {
             let low = self.b.ins().ireduce(types::I32, stride);
@@ -298,7 +392,10 @@ impl ClifLowering<'_> {
         let steps = self.b.ins().iadd_imm_s(count, -1);
         let high = self.b.ins().ushr_imm_u(steps, 32);
         fit_failures.push(self.b.ins().icmp_imm_u(IntCC::NotEqual, high, 0));
-        let distance = self.b.ins().imul(steps, stride);
+        let distance = match factor {
+            Some(factor) => self.multiply(Type::I64, steps, factor),
+            None => self.b.ins().imul(steps, stride),
+        };
         let first = to_bits(&mut self.b, first);
         let last = self.b.ins().iadd(first, distance);
         fit_failures.push(self.is_outside(space, last, bytes));

@@ -1,44 +1,55 @@
 //! Lowers a function in SSA form to Cranelift's IR, one instruction at a time.
 
 mod calls;
+mod exits;
 mod flags;
 mod memory;
 mod nan;
+mod representation;
 mod scalar;
 
-use std::mem::offset_of;
-
 use cranelift_codegen::ir::{
-    self as clif, BlockArg, InstBuilder, JumpTableData, MemFlagsData, SourceLoc, Value, types,
+    self as clif, BlockArg, InstBuilder, JumpTableData, SourceLoc, Value, types,
 };
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_module::{self as module, DataId, Module};
 use flags::Flag;
 use memory::Bounds;
 use nan::Nans;
+use representation::Representation;
 use rustc_hash::FxHashMap;
 
-use super::abi::{self, Abi, clif_type};
-use super::host::{Env, HostCallSite, Request, Sites};
-use super::symbols::{HostAddress, HostFunction, Symbols};
+use super::abi::{self, Abi};
+use super::host::Sites;
+use super::symbols::{HostAddress, Symbols};
 use super::target::{CodeTarget, is_x86};
-use crate::ir::{
-    BlockId, Cfg, Cond, Exit, Fault, Function, Inst, Layout, Op, Operand, Origin, Reg, Space, Test,
-    Type,
-};
-use crate::source::Pos;
-
-/// How many trap sites share one exit block. Register allocation is quadratic in the edges into a
-/// block.
-const STOPS_PER_EXIT: usize = 64;
+use crate::ir::{BlockId, Cfg, Cond, Exit, Function, Inst, Layout, Op, Origin, Reg, Space, Test};
 
 /// What Cranelift's source locations hold. They are the only link from its machine code to the IR.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Locations {
-    /// For a listing.
+    /// Positions in the source, for a listing.
     Positions,
-    /// The bits of each block's frequency, for `placement`.
-    Frequencies,
+    /// Indices into the [`Location`]s that lowering gives.
+    Indices,
+}
+
+/// What is known of a stretch of machine code.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Location {
+    /// An estimate of how often it runs in one call.
+    pub frequency: f32,
+    pub fault: FaultRole,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum FaultRole {
+    None,
+    /// A fault here is that of the access with this site. Cranelift may merge a load into a later
+    /// instruction, but never past another access, so this lasts until the next one.
+    Site(u32),
+    /// This is the landing pad, at which the function goes on after a fault.
+    LandingPad,
 }
 
 /// What a function is lowered into, and for.
@@ -65,13 +76,18 @@ struct ClifLowering<'t> {
     layout: &'t Layout,
     function: &'t Function,
     locations: Locations,
+    location_table: Vec<Location>,
+    location: Location,
     first_param: Option<Value>,
     /// By space: what has been read of its window at the function's entry.
     bounds: [Bounds; Space::ALL.len()],
     /// One stack slot for the arguments and results of all calls through the host. A slot for each
     /// would make frames huge.
     call_slot: Option<clif::StackSlot>,
+    representations: Vec<Representation>,
     nans: Nans,
+    /// By the result of a shift to the left: its operand and its count.
+    left_shifts: FxHashMap<Value, (Value, u32)>,
     /// A host address that is in a register, for accesses at constant addresses to be relative to.
     anchor: Option<Value>,
     flags: FxHashMap<Reg, Flag>,
@@ -88,6 +104,8 @@ struct ClifLowering<'t> {
     /// The blocks through which the function stops. Each takes a site.
     exits: Vec<clif::Block>,
     stops: usize,
+    /// This is present if the function leaves checks to the hardware.
+    landing_pad: Option<clif::Block>,
 }
 
 /// Fills `out` from a function that has been verified.
@@ -98,7 +116,7 @@ pub(super) fn lower(
     function: &Function,
     abi: Abi,
     locations: Locations,
-) {
+) -> Vec<Location> {
     let config = module.target_config();
     out.signature = abi.signature(config, &function.signature());
     let mut b = FunctionBuilder::new(out, scratch);
@@ -113,6 +131,7 @@ pub(super) fn lower(
     }
 
     let cfg = Cfg::new(function);
+    let representations = representation::choose(function);
     let mut lowering = ClifLowering {
         b,
         is_x86: is_x86(module.isa().triple()),
@@ -125,13 +144,17 @@ pub(super) fn lower(
         layout,
         function,
         locations,
+        location_table: Vec::new(),
+        location: Location { frequency: 1.0, fault: FaultRole::None },
         first_param,
         bounds: Default::default(),
         call_slot: None,
-        nans: Nans::new(function),
+        nans: Nans::new(function, &representations),
+        representations,
+        left_shifts: FxHashMap::default(),
         anchor: None,
         flags: FxHashMap::default(),
-        has_loops: cfg.order.iter().any(|&id| cfg.is_loop_header(id)),
+        has_loops: cfg.has_loops(),
         fit_failures: FxHashMap::default(),
         is_cold: false,
         boxed_values,
@@ -139,6 +162,7 @@ pub(super) fn lower(
         blocks,
         exits: Vec::new(),
         stops: 0,
+        landing_pad: None,
     };
     for (&reg, value) in function.params.iter().zip(args) {
         lowering.set(reg, value);
@@ -146,6 +170,7 @@ pub(super) fn lower(
     lowering.body(&cfg);
     lowering.b.seal_all_blocks();
     lowering.b.finalize(config);
+    lowering.location_table
 }
 
 impl ClifLowering<'_> {
@@ -153,13 +178,14 @@ impl ClifLowering<'_> {
         let function = self.function;
         for id in function.block_ids() {
             for &reg in &function[id].params {
-                let ty = clif_type(function.type_of(reg));
+                let ty = self.kept_type(reg);
                 let value = self.b.append_block_param(self.blocks[id.index()], ty);
                 self.set(reg, value);
             }
         }
         self.read_bounds();
-        if function.calls().next().is_some() {
+        self.plan_landing_pad();
+        if function.calls().next().is_some() || self.landing_pad.is_some() {
             self.check_stack_depth();
         }
         for &id in &cfg.order {
@@ -167,21 +193,34 @@ impl ClifLowering<'_> {
                 self.is_cold = function[id].is_cold;
                 self.continue_in(self.blocks[id.index()]);
             }
-            for inst in &function[id].insts {
-                self.set_location(&inst.origin, function[id].frequency);
+            let block = &function[id];
+            let tail_call = block.tail_call().filter(|_| function.id.is_piece());
+            for inst in &block.insts[..block.insts.len() - usize::from(tail_call.is_some())] {
+                self.set_location(&inst.origin, block.frequency);
                 self.inst(inst);
             }
-            self.set_location(&function[id].exit_origin, function[id].frequency);
-            self.exit(id);
+            self.set_location(&block.exit_origin, block.frequency);
+            match tail_call {
+                Some(call) => self.tail_call(call, &block.exit_origin),
+                None => self.exit(id),
+            }
         }
-        std::mem::take(&mut self.exits).into_iter().for_each(|exit| self.emit_exit(exit));
+        self.emit_exits();
     }
 
     fn set_location(&mut self, origin: &Origin, frequency: f32) {
-        self.b.set_srcloc(SourceLoc::new(match self.locations {
-            Locations::Positions => origin.innermost().0,
-            Locations::Frequencies => frequency.to_bits(),
-        }));
+        match self.locations {
+            Locations::Positions => self.b.set_srcloc(SourceLoc::new(origin.innermost().0)),
+            Locations::Indices => self.enter_location(Location { frequency, ..self.location }),
+        }
+    }
+
+    fn enter_location(&mut self, location: Location) {
+        self.location = location;
+        if self.locations == Locations::Indices && self.location_table.last() != Some(&location) {
+            self.b.set_srcloc(SourceLoc::new(self.location_table.len() as u32));
+            self.location_table.push(location);
+        }
     }
 
     fn continue_in(&mut self, block: clif::Block) {
@@ -263,9 +302,7 @@ impl ClifLowering<'_> {
             Op::Select { dst, test, then, otherwise } => {
                 (dst, self.select(dst, test, then, otherwise))
             }
-            Op::Load { dst, access, signed } => {
-                (dst, self.load(self.function.type_of(dst), access, signed, origin))
-            }
+            Op::Load { dst, access, signed } => (dst, self.load(dst, access, signed, origin)),
             Op::Fits(ref fits) => (fits.dst, self.fits(fits)),
             Op::Store { src, access } => return self.store(src, access, origin),
             Op::Probe(ref probe) => return self.probe(probe),
@@ -281,21 +318,6 @@ impl ClifLowering<'_> {
             }
         };
         self.set(dst, value);
-    }
-
-    /// A float may hold a non-canonical NaN. Use [`exact`](Self::exact) where its bits matter.
-    fn get(&mut self, operand: Operand) -> Value {
-        match operand {
-            Operand::Reg(reg) => self.values[reg.index()].expect("its definition dominates"),
-            Operand::Const(Type::F64, bits) => {
-                self.b.ins().f64const(clif::immediates::Ieee64::with_bits(bits))
-            }
-            Operand::Const(ty, bits) => self.b.ins().iconst(clif_type(ty), bits as i64),
-        }
-    }
-
-    fn set(&mut self, reg: Reg, value: Value) {
-        self.values[reg.index()] = Some(value);
     }
 
     fn address(&mut self, address: usize) -> Value {
@@ -323,13 +345,11 @@ impl ClifLowering<'_> {
     /// Fills a cold block. `fill` must end it.
     fn out_of_line(&mut self, block: clif::Block, fill: impl FnOnce(&mut Self)) {
         let was_cold = std::mem::replace(&mut self.is_cold, true);
-        let location = self.b.srcloc();
-        if self.locations == Locations::Frequencies {
-            self.b.set_srcloc(SourceLoc::new(0f32.to_bits()));
-        }
+        let location = self.location;
+        self.enter_location(Location { frequency: 0.0, ..location });
         self.continue_in(block);
         fill(self);
-        self.b.set_srcloc(location);
+        self.enter_location(location);
         self.is_cold = was_cold;
     }
 
@@ -359,54 +379,5 @@ impl ClifLowering<'_> {
         let result = self.b.append_block_param(join, self.b.func.dfg.value_type(value));
         self.continue_in(join);
         result
-    }
-
-    fn site(&mut self, request: Request, origin: &Origin) -> Value {
-        let index = self.sites.push(HostCallSite {
-            function: self.function.id,
-            origin: origin.clone(),
-            request,
-        });
-        self.b.ins().iconst(types::I64, index as i64)
-    }
-
-    fn trap(&mut self, Fault { kind, detail, addend }: Fault, origin: &Origin) {
-        let variable = detail.reg().map(|reg| self.get(reg.into()));
-        self.stop(Request::Trap { kind, known: detail.constant(), addend }, variable, origin);
-    }
-
-    /// Ends the block by going to a shared exit. The detail goes through memory: as an argument, it
-    /// would make the register allocator want every checked index in the same register.
-    fn stop(&mut self, request: Request, detail: Option<Value>, origin: &Origin) {
-        if self.stops.is_multiple_of(STOPS_PER_EXIT) {
-            let exit = self.b.create_block();
-            self.b.append_block_param(exit, types::I64);
-            self.exits.push(exit);
-        }
-        let exit = self.exits[self.stops / STOPS_PER_EXIT];
-        self.stops += 1;
-        if let Some(detail) = detail {
-            let detail = abi::to_bits(&mut self.b, detail);
-            let env = self.env();
-            self.b.ins().store(
-                MemFlagsData::trusted(),
-                detail,
-                env,
-                offset_of!(Env, result) as i32,
-            );
-        }
-        let site = self.site(request, origin);
-        self.b.ins().jump(exit, &[site.into()]);
-    }
-
-    fn emit_exit(&mut self, exit: clif::Block) {
-        self.set_location(&Origin::new(Pos::NONE), 0.0);
-        self.is_cold = true;
-        self.continue_in(exit);
-        let args = self.b.block_params(exit).to_vec();
-        let status = self.call_host(HostFunction::Stop, &args);
-        let results =
-            self.function.results.iter().map(|&ty| self.get(Operand::Const(ty, 0))).collect();
-        self.ret(status, results);
     }
 }

@@ -9,7 +9,8 @@ use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::{InstBuilder, Value};
 
 use super::ClifLowering;
-use crate::ir::{CANONICAL_NAN, Exit, Function, Op, Operand, Reg, Type, UnaryOp};
+use super::representation::Representation;
+use crate::ir::{CANONICAL_NAN, CANONICAL_NAN_32, Exit, Function, Op, Operand, Reg, Type, UnaryOp};
 
 /// By register. Both are empty for a function without floats.
 #[derive(Default)]
@@ -22,8 +23,10 @@ pub(super) struct Nans {
 }
 
 impl Nans {
-    pub fn new(function: &Function) -> Self {
-        if !function.reg_types.contains(&Type::F64) {
+    pub fn new(function: &Function, representations: &[Representation]) -> Self {
+        if !function.reg_types.contains(&Type::F64)
+            && !representations.contains(&Representation::Single)
+        {
             return Self::default();
         }
         let mut copies: Vec<(Reg, Operand)> = Vec::new();
@@ -42,7 +45,8 @@ impl Nans {
                     Op::Select { dst, then, otherwise, .. } => {
                         copies.extend([(dst, then), (dst, otherwise)]);
                     }
-                    Op::Binary { dst, .. } | Op::Unary { op: UnaryOp::Promote, dst, .. } => {
+                    Op::Binary { dst, .. }
+                    | Op::Unary { op: UnaryOp::Promote | UnaryOp::Demote, dst, .. } => {
                         computed.push(dst);
                     }
                     Op::Unary { op: UnaryOp::BitsToFloat, dst, .. } => foreign.push(dst),
@@ -63,18 +67,29 @@ impl Nans {
                 _ => {}
             }
         }
-        let is_float = |reg: &Reg| function.type_of(*reg) == Type::F64;
-        computed.retain(is_float);
-        copies.retain(|(dst, _)| is_float(dst));
-        let is_nan = |src: Operand| src.constant().is_some_and(|it| f64::from_bits(it).is_nan());
-        foreign.extend(copies.iter().filter(|&&(_, src)| is_nan(src)).map(|&(dst, _)| dst));
+        let is_single = |reg: Reg| representations[reg.index()] == Representation::Single;
+        let is_float = |reg: Reg| function.type_of(reg) == Type::F64 || is_single(reg);
+        // Any integer operation can look at the bits of a single.
+        escaping.extend((0..representations.len() as u32).map(Reg).filter(|&reg| is_single(reg)));
+        computed.retain(|&reg| is_float(reg));
+        copies.retain(|&(dst, _)| is_float(dst));
+        for &(dst, src) in &copies {
+            let may_be_any_nan = match src {
+                Operand::Reg(reg) => !is_float(reg),
+                Operand::Const(Type::F64, bits) => f64::from_bits(bits).is_nan(),
+                Operand::Const(_, bits) => f32::from_bits(bits as u32).is_nan(),
+            };
+            if may_be_any_nan {
+                foreign.push(dst);
+            }
+        }
 
         let backwards: Vec<_> =
             copies.iter().filter_map(|&(dst, src)| Some((dst, src.reg()?))).collect();
         let forwards: Vec<_> = backwards.iter().map(|&(dst, src)| (src, dst)).collect();
-        let is_computed = function.trace_back(computed, forwards.clone());
-        let is_foreign = function.trace_back(foreign, forwards);
-        let escapes = function.trace_back(escaping, backwards);
+        let is_computed = function.trace_back(computed, &forwards);
+        let is_foreign = function.trace_back(foreign, &forwards);
+        let escapes = function.trace_back(escaping, &backwards);
         Self {
             may_be_noncanonical: is_computed
                 .iter()
@@ -84,26 +99,36 @@ impl Nans {
             must_be_exact: escapes.iter().zip(&is_foreign).map(|(&a, &b)| a && b).collect(),
         }
     }
+
+    pub fn must_be_exact(&self, reg: Reg) -> bool {
+        self.must_be_exact.get(reg.index()) == Some(&true)
+    }
 }
 
 impl ClifLowering<'_> {
-    /// An operand with exactly the bits that it has in the IR. The NaN test is a branch, since a
-    /// select would lengthen the dependency chain of the arithmetic.
+    /// An operand in its own type, with exactly the bits that it has in the IR.
     pub fn exact(&mut self, operand: Operand) -> Value {
-        let value = self.get(operand);
-        if operand
-            .reg()
-            .is_none_or(|reg| self.nans.may_be_noncanonical.get(reg.index()) != Some(&true))
-        {
-            return value;
+        match operand {
+            Operand::Reg(reg) if self.function.type_of(reg) == Type::F64 => self.canonical(reg),
+            _ => self.get(operand),
         }
-        let is_nan = self.b.ins().fcmp(FloatCC::Unordered, value, value);
-        self.either(is_nan, |this| this.get(Operand::Const(Type::F64, CANONICAL_NAN)), |_| value)
     }
 
-    /// `src`, as exact as `dst` needs it to be.
-    pub fn copied(&mut self, dst: Reg, src: Operand) -> Value {
-        let must_be_exact = self.nans.must_be_exact.get(dst.index()) == Some(&true);
-        if must_be_exact { self.exact(src) } else { self.get(src) }
+    /// A float as it is kept, but with the NaN that it has in the IR. The test is a branch, since a
+    /// select would lengthen the dependency chain of the arithmetic.
+    pub fn canonical(&mut self, reg: Reg) -> Value {
+        let value = self.kept(reg);
+        if self.nans.may_be_noncanonical.get(reg.index()) != Some(&true) {
+            return value;
+        }
+        let nan = |this: &mut Self| {
+            if this.is_single(reg.into()) {
+                this.single(Operand::i32(CANONICAL_NAN_32))
+            } else {
+                this.get(Operand::Const(Type::F64, CANONICAL_NAN))
+            }
+        };
+        let is_nan = self.b.ins().fcmp(FloatCC::Unordered, value, value);
+        self.either(is_nan, nan, |_| value)
     }
 }

@@ -5,9 +5,8 @@ use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value, types};
 
 use super::ClifLowering;
 use super::flags::Flag;
-use crate::ir::{
-    BinaryOp, CANONICAL_NAN_32, Cond, DivideOp, Operand, Origin, Reg, Test, TrapKind, Type, UnaryOp,
-};
+use crate::ir::{BinaryOp, Cond, DivideOp, Operand, Origin, Reg, Test, TrapKind, Type, UnaryOp};
+use crate::jit::abi::clif_type;
 
 impl ClifLowering<'_> {
     pub fn test(&mut self, test: Test) -> Value {
@@ -65,11 +64,20 @@ impl ClifLowering<'_> {
         }
         let ty = self.function.type_of(a);
         let factor = b.constant();
-        let a = self.get(a);
-        if let (BinaryOp::Mul, Some(factor)) = (op, factor) {
-            return self.multiply(ty, a, factor);
+        let a = if op.is_single() { self.single(a) } else { self.get(a) };
+        match (op, factor) {
+            (BinaryOp::Mul, Some(factor)) => return self.multiply(ty, a, factor),
+            (BinaryOp::ShrS, Some(count)) if let Some(extended) = self.sign_extension(a, count) => {
+                return extended;
+            }
+            (BinaryOp::And, Some(mask @ (0xff | 0xffff))) => {
+                let low =
+                    self.b.ins().ireduce(if mask == 0xff { types::I8 } else { types::I16 }, a);
+                return self.b.ins().uextend(clif_type(ty), low);
+            }
+            _ => {}
         }
-        let b = self.get(b);
+        let b = if op.is_single() { self.single(b) } else { self.get(b) };
         let ins = self.b.ins();
         match op {
             BinaryOp::Add => ins.iadd(a, b),
@@ -85,19 +93,35 @@ impl ClifLowering<'_> {
             BinaryOp::ShrS => ins.sshr(a, b),
             BinaryOp::Rotl => ins.rotl(a, b),
             BinaryOp::Rotr => ins.rotr(a, b),
-            BinaryOp::FAdd => ins.fadd(a, b),
-            BinaryOp::FSub => ins.fsub(a, b),
-            BinaryOp::FMul => ins.fmul(a, b),
-            BinaryOp::FDiv => ins.fdiv(a, b),
+            BinaryOp::FAdd | BinaryOp::FAdd32 => ins.fadd(a, b),
+            BinaryOp::FSub | BinaryOp::FSub32 => ins.fsub(a, b),
+            BinaryOp::FMul | BinaryOp::FMul32 => ins.fmul(a, b),
+            BinaryOp::FDiv | BinaryOp::FDiv32 => ins.fdiv(a, b),
         }
     }
 
+    /// `shifted >> count` as one instruction, if `shifted` is a byte or a half that was moved up by `count`.
+    fn sign_extension(&mut self, shifted: Value, count: u64) -> Option<Value> {
+        let ty = self.b.func.dfg.value_type(shifted);
+        let &(value, _) =
+            self.left_shifts.get(&shifted).filter(|&&(_, up)| u64::from(up) == count)?;
+        let narrow = types::Type::int((u64::from(ty.bits()) - count) as u16)
+            .filter(|&narrow| narrow != ty)?;
+        let low = self.b.ins().ireduce(narrow, value);
+        Some(self.b.ins().sextend(ty, low))
+    }
+
     /// Strength reduction: some constant factors become a shift, with at most one add or subtract.
-    fn multiply(&mut self, ty: Type, x: Value, factor: u64) -> Value {
+    pub fn multiply(&mut self, ty: Type, x: Value, factor: u64) -> Value {
         let mut shifted =
             |power: u64| self.b.ins().ishl_imm_u(x, i64::from(power.trailing_zeros()));
         match factor {
-            _ if factor.is_power_of_two() => shifted(factor),
+            1 => x,
+            _ if factor.is_power_of_two() => {
+                let result = shifted(factor);
+                self.left_shifts.insert(result, (x, factor.trailing_zeros()));
+                result
+            }
             _ if ty.signed(factor) == -1 => self.b.ins().ineg(x),
             3 | 5 | 9 => {
                 let most = shifted(factor - 1);
@@ -118,11 +142,13 @@ impl ClifLowering<'_> {
         let x = match op {
             UnaryOp::FloatToBits => self.exact(src),
             UnaryOp::FNeg => self.copied(dst, src),
+            UnaryOp::ZeroExtend => self.wide(src),
+            UnaryOp::Promote => self.single(src),
             _ => self.get(src),
         };
         let plain = MemFlagsData::new();
         match op {
-            UnaryOp::ZeroExtend => self.b.ins().uextend(types::I64, x),
+            UnaryOp::ZeroExtend => x,
             UnaryOp::SignExtend => self.b.ins().sextend(types::I64, x),
             UnaryOp::Truncate => self.b.ins().ireduce(types::I32, x),
             UnaryOp::SwapBytes | UnaryOp::SwapWord => self.b.ins().bswap(x),
@@ -151,17 +177,8 @@ impl ClifLowering<'_> {
                 let minimum = self.get(Operand::i32(1 << 31));
                 self.b.ins().select(fits, whole, minimum)
             }
-            UnaryOp::Promote => {
-                let single = self.b.ins().bitcast(types::F32, plain, x);
-                self.b.ins().fpromote(types::F64, single)
-            }
-            UnaryOp::Demote => {
-                let single = self.b.ins().fdemote(types::F32, x);
-                let bits = self.b.ins().bitcast(types::I32, plain, single);
-                let is_nan = self.b.ins().fcmp(FloatCC::Unordered, x, x);
-                let nan = self.get(Operand::i32(CANONICAL_NAN_32));
-                self.b.ins().select(is_nan, nan, bits)
-            }
+            UnaryOp::Promote => self.b.ins().fpromote(types::F64, x),
+            UnaryOp::Demote => self.b.ins().fdemote(types::F32, x),
         }
     }
 

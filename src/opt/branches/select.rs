@@ -65,7 +65,7 @@ fn convert(function: &mut Function, layout: &Layout, id: BlockId) -> Option<()> 
 fn cost(block: &Block, layout: &Layout) -> Option<usize> {
     let cost = |op: &Op| match *op {
         Op::Unary { .. } | Op::Move { .. } => Some(1),
-        Op::Binary { op, .. } if !op.is_float() => Some(1),
+        Op::Binary { op, .. } if !op.is_float() && !op.is_single() => Some(1),
         Op::Select { .. } => Some(2),
         Op::Divide { b: Operand::Const(_, 1..), .. } => Some(4),
         Op::Load { access, .. } if access.guard == Guard::Probed && access.offset == 0 => layout

@@ -23,6 +23,9 @@ pub(in crate::opt) const LARGEST: usize = 400;
 const LONG_RUNNING: f64 = 400.0;
 /// A call that is made in fewer than this share of its function's runs is not hot.
 const SELDOM: f64 = 0.05;
+/// Nor is one that is made this much less often than the function's hottest block runs. A path that the
+/// profile has never seen has a probability just below this.
+const NEGLIGIBLE: f64 = 0.0025;
 /// How much one function may grow, beyond doubling.
 const GROWTH: usize = 1000;
 /// How deep calls are followed, and how deep inlined code may nest.
@@ -30,8 +33,9 @@ pub(in crate::opt) const MAX_DEPTH: usize = 64;
 
 /// Where the inliner finds the functions that are called.
 pub(in crate::opt) trait Callees {
-    /// `None` if the function is not to be had, or is too much work to look at.
-    fn candidate(&mut self, id: FuncId) -> Option<Arc<InlineCandidate>>;
+    /// `None` if the function is not to be had, or is too much work to look at. That is so if it
+    /// has no hope of shrinking to `limit` instructions.
+    fn candidate(&mut self, id: FuncId, limit: usize) -> Option<Arc<InlineCandidate>>;
 
     /// How often it has been called, if calls are counted.
     fn calls(&self, id: FuncId) -> Option<u64>;
@@ -53,10 +57,10 @@ pub(in crate::opt) struct InlineCandidate {
 pub(in crate::opt) fn run(function: &mut Function, callees: &mut dyn Callees) -> bool {
     let mut room = function.size() + GROWTH;
     let mut chosen = FxHashMap::default();
-    for (site, callee, frequency) in hottest_calls(function) {
-        let Some(body) = callees.candidate(callee) else { continue };
-        let threshold = body.threshold(frequency, callees.calls(callee)).min(room.max(TINY));
-        if body.can_be_inlined && body.size <= threshold {
+    for CallSite { site, callee, frequency, share } in hottest_calls(function) {
+        let threshold = threshold(frequency, share, callees.calls(callee)).min(room.max(TINY));
+        let Some(body) = callees.candidate(callee, threshold) else { continue };
+        if body.can_be_inlined && body.size <= threshold && body.work <= LONG_RUNNING {
             room = room.saturating_sub(body.size);
             chosen.insert(site, body);
         } else if let Some(base_case) = &body.base_case
@@ -90,38 +94,54 @@ impl InlineCandidate {
         let base_case = (is_shallow && !can_be_inlined).then(|| base_case(&function)).flatten();
         Self { size: function.size(), work, can_be_inlined, base_case, calls, function }
     }
+}
 
-    /// The inlining threshold for a call site that runs `frequency` times per call of the caller.
-    fn threshold(&self, frequency: f64, calls: Option<u64>) -> usize {
-        let is_in_loop = frequency > 1.5;
-        match calls {
-            _ if self.work > LONG_RUNNING => 0,
-            _ if frequency == 0.0 => SMALL,
-            Some(0) if frequency < SELDOM => SMALL,
-            Some(100..) if frequency >= SELDOM => LARGEST,
-            Some(1..) | None if is_in_loop => LARGEST,
-            _ => MEDIUM,
-        }
+/// The size of the largest callee to inline at a site, for a callee that has had so many `calls`.
+fn threshold(frequency: f64, share: f64, calls: Option<u64>) -> usize {
+    let is_in_loop = frequency > 1.5;
+    match calls {
+        _ if frequency == 0.0 => SMALL,
+        Some(0) if frequency < SELDOM => SMALL,
+        Some(_) if frequency < SELDOM && share < NEGLIGIBLE => SMALL,
+        Some(_) if share < NEGLIGIBLE => MEDIUM,
+        Some(100..) if frequency >= SELDOM => LARGEST,
+        Some(1..) | None if is_in_loop => LARGEST,
+        _ => MEDIUM,
     }
 }
 
-/// Each call that is not cold, with its callee and its frequency, the hottest first.
-fn hottest_calls(function: &Function) -> Vec<(CallPosition, FuncId, f64)> {
+struct CallSite {
+    site: CallPosition,
+    callee: FuncId,
+    /// How often it runs in one call of its function, and for each run of the hottest block.
+    frequency: f64,
+    share: f64,
+}
+
+/// Each call that is not cold, the hottest first.
+fn hottest_calls(function: &Function) -> Vec<CallSite> {
     if function.calls().next().is_none() {
         return Vec::new();
     }
     let frequencies = FlowGraph::new(function).frequencies(function);
+    let highest = frequencies.iter().copied().fold(1.0, f64::max);
     let mut calls = Vec::new();
     for id in function.block_ids() {
+        let frequency = frequencies[id.index()];
         for (at, inst) in function[id].insts.iter().enumerate() {
             if let Op::Call(call) = &inst.op
                 && !call.cold
             {
-                calls.push(((id, at), call.callee, frequencies[id.index()]));
+                calls.push(CallSite {
+                    site: (id, at),
+                    callee: call.callee,
+                    frequency,
+                    share: frequency / highest,
+                });
             }
         }
     }
-    calls.sort_by(|a, b| b.2.total_cmp(&a.2));
+    calls.sort_by(|a, b| b.frequency.total_cmp(&a.frequency));
     calls
 }
 

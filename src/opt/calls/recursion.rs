@@ -3,10 +3,10 @@
 
 use super::splice::inline_calls;
 use crate::ir::{
-    BinaryOp, Block, BlockId, Builder, Cond, Exit, Function, Inst, Layout, Op, Operand, Test,
+    BinaryOp, Block, BlockId, Builder, Cfg, Cond, Exit, Function, Inst, Layout, Op, Operand, Test,
     TrapKind, Type,
 };
-use crate::opt::{loops, ssa};
+use crate::opt::ssa;
 
 /// A routine is unrolled into itself while it stays below this size.
 const UNROLLED_SIZE: usize = 130;
@@ -26,7 +26,7 @@ fn own_calls(function: &Function) -> usize {
 
 pub(in crate::opt) fn unroll(function: &mut Function, _: &Layout) -> bool {
     // A loop does enough work per call already.
-    let levels = if loops::has_any(function) { 0 } else { MOST_UNROLLINGS };
+    let levels = if Cfg::new(function).has_loops() { 0 } else { MOST_UNROLLINGS };
     let shortcut = base_case(function);
     loop_tail_calls(function);
     let inline = |function: &mut Function, body: &Function| {

@@ -230,6 +230,6 @@ fn read_parameters(worker: &Function) -> Vec<bool> {
             exit => exit.reads(|reg| needed.push(reg)),
         }
     }
-    let is_needed = worker.trace_back(needed, flows);
+    let is_needed = worker.trace_back(needed, &flows);
     worker.params.iter().map(|reg| is_needed[reg.index()]).collect()
 }

@@ -1,7 +1,7 @@
 //! Loop idiom recognition: hands a loop that fills or copies memory to `memset` or `memmove`.
 //!
 //! It looks at the loops that `version` has made, whose accesses are known to fit. The last
-//! iteration is peeled off and runs as before, so the variables end up as the loop would leave
+//! iteration is then run again without its store, so the variables end up as the loop would leave
 //! them.
 
 use cairn_runtime::CopyLoop;
@@ -15,7 +15,7 @@ use crate::ir::{
 use crate::opt::ssa;
 
 /// Below this many iterations, the call costs more than the loop.
-const FEWEST_ITERATIONS: u64 = 48;
+const FEWEST_ITERATIONS: u64 = 24;
 
 /// A unit-stride access: it advances by its own size in each iteration.
 #[derive(Clone, Copy)]
@@ -100,24 +100,31 @@ fn add_shortcut(function: &mut Function, natural: NaturalLoop, idiom: &Idiom) {
     let after =
         last.exit.successors().find(|&side| side != natural.latch).unwrap_or(BlockId::ENTRY);
     last.exit = Exit::jump(after);
+    // The last element that was read is now in the target. This load is usually dead.
+    last.insts.retain(|inst| inst.op.is_removable());
+    for access in last.insts.iter_mut().filter_map(|inst| inst.op.access_mut()) {
+        *access = idiom.target.access;
+    }
     let last = function.push_block(last);
 
     let shortcut = function.push_block(Block::empty());
     let args = Builder::append(function, shortcut, |b| {
         let done = b.binary_imm(BinaryOp::Sub, idiom.count, 1);
-        let to = idiom.target.lowest_address(b, done);
+        let to = idiom.target.lowest_address(b, idiom.count);
         let Access { space, size, .. } = idiom.target.access;
         match idiom.source {
-            BulkSource::Value(value) => b.perform(Primitive::Fill(space, size), &[to, done, value]),
+            BulkSource::Value(value) => {
+                b.perform(Primitive::Fill(space, size), &[to, idiom.count, value])
+            }
             BulkSource::Memory(source) => {
-                let from = source.lowest_address(b, done);
+                let from = source.lowest_address(b, idiom.count);
                 let copy = CopyLoop {
                     to: space,
                     from: source.access.space,
                     size,
                     is_descending: source.is_descending,
                 };
-                b.perform(Primitive::Copy(copy), &[to, from, done]);
+                b.perform(Primitive::Copy(copy), &[to, from, idiom.count]);
             }
         }
         let advance = |&Affine { first, stride }: &Affine| {

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::{NaturalLoop, Nest};
 use crate::ir::{
-    BinaryOp, Builder, Cond, DivideOp, Expr, Function, Operand, Range, Test, Type, UnaryOp,
+    BinaryOp, Builder, Cond, DivideOp, Expr, Function, Operand, Place, Range, Test, Type,
 };
 
 /// How many operators are looked through.
@@ -108,36 +108,66 @@ impl<'a> Inductions<'a> {
             (x, y) if x.is_constant() => (continues.cond.swapped(), y, x.first),
             _ => return None,
         };
-        let Operand::Const(Type::I32, stride) = variable.stride else { return None };
-        let stride = Type::I32.signed(stride);
-        if cond == Cond::Ne && stride.abs() == 1 {
-            let (low, high) =
-                if stride > 0 { (variable.first, bound) } else { (bound, variable.first) };
+        let Operand::Const(ty, stride) = variable.stride else { return None };
+        let stride =
+            i64::from(i32::try_from(ty.signed(stride)).ok().filter(|&stride| stride != 0)?);
+        let ends = |first, bound| if stride > 0 { [first, bound] } else { [bound, first] };
+        let step = Operand::i64(stride.unsigned_abs());
+        if cond == Cond::Ne {
+            let [low, high] = ends(variable.first, bound);
             let distance = b.binary(BinaryOp::Sub, high, low);
-            let distance = b.unary(UnaryOp::ZeroExtend, distance);
-            return Some(b.binary_imm(BinaryOp::Add, distance, 1));
+            let distance = b.resize(distance, Type::I64);
+            let steps = b.divide(DivideOp::DivU, distance, step);
+            let count = b.binary_imm(BinaryOp::Add, steps, 1);
+            // A variable that steps over its bound goes on until it has wrapped.
+            let rest = b.divide(DivideOp::RemU, distance, step);
+            return Some(b.select(b.test_imm(Cond::Eq, rest, 0), count, Operand::i64(0)));
         }
         let is_inclusive = match (cond, stride.signum()) {
             (Cond::Lt | Cond::LtU, 1) | (Cond::Gt | Cond::GtU, -1) => false,
             (Cond::Le | Cond::LeU, 1) | (Cond::Ge | Cond::GeU, -1) => true,
             _ => return None,
         };
-        let (extend, all) = match cond.is_unsigned() {
-            true => (UnaryOp::ZeroExtend, Range::up_to(u32::MAX.into())),
-            false => (UnaryOp::SignExtend, Range::full(Type::I32)),
-        };
-        let [first, bound] = [variable.first, bound].map(|it| b.unary(extend, it));
-        let (low, high) = if stride > 0 { (first, bound) } else { (bound, first) };
-        let distance = b.binary(BinaryOp::Sub, high, low);
         // The test fails for the first time in the last iteration.
         let overshoot = stride.abs() + i64::from(is_inclusive) - 1;
+        let Range { least, most } =
+            if cond.is_unsigned() { Range { least: 0, most: -1 } } else { Range::full(ty) };
+        let at_most = if cond.is_unsigned() { Cond::LeU } else { Cond::Le };
+        let mut conditions = vec![if stride > 0 {
+            b.test_imm(at_most, bound, most - overshoot)
+        } else {
+            b.test_imm(at_most.swapped(), bound, least + overshoot)
+        }];
+        let [low, high] = ends(variable.first, bound).map(|end| {
+            if cond.is_unsigned() { b.resize(end, Type::I64) } else { b.widen_signed(end) }
+        });
+        let distance = b.binary(BinaryOp::Sub, high, low);
+        if ty == Type::I64 {
+            // Only the distance between narrower values cannot overflow.
+            conditions.extend([
+                b.test(at_most, low, high),
+                b.test_imm(Cond::LeU, distance, i64::MAX / 2),
+            ]);
+        }
         let rounded = b.binary_imm(BinaryOp::Add, distance, overshoot + stride.abs());
-        let count = b.divide(DivideOp::DivS, rounded, Operand::i64(stride.unsigned_abs()));
-        let cannot_wrap = match stride > 0 {
-            true => b.test_imm(Cond::Le, bound, all.most - overshoot),
-            false => b.test_imm(Cond::Ge, bound, all.least + overshoot),
-        };
-        Some(b.select(cannot_wrap, count, Operand::i64(0)))
+        let mut count = b.divide(DivideOp::DivS, rounded, step);
+        for condition in conditions {
+            count = b.select(condition, count, Operand::i64(0));
+        }
+        Some(count)
+    }
+
+    /// The trip count, if `continues` compares a variable with a constant and fails within `limit`
+    /// iterations.
+    pub fn constant_count(&self, continues: Test, limit: u64) -> Option<u64> {
+        let Place { root, ty, offset } = self.nest.definitions.place(continues.a, 0);
+        let Affine { first, stride } = self.known(root?.into())?;
+        let [first, stride, bound] =
+            [first.constant()?, stride.constant()?, continues.b.constant()?];
+        (1..=limit).find(|iteration| {
+            let variable = first.wrapping_add(stride.wrapping_mul(iteration - 1));
+            !continues.cond.apply(ty, ty.wrap(variable.wrapping_add(offset)), bound)
+        })
     }
 }
 

@@ -1,6 +1,7 @@
 //! Loop passes, and the canonical form that they share: one preheader and one latch per loop.
 
 pub(super) mod bulk;
+pub(super) mod copies;
 pub(super) mod derive;
 pub(super) mod hoist;
 pub(super) mod index;
@@ -8,12 +9,11 @@ mod induction;
 pub(super) mod promote;
 pub(super) mod rotate;
 pub(super) mod sink;
+pub(super) mod unroll;
 pub(super) mod version;
 
 use super::flow::FlowGraph;
-use crate::ir::{
-    Block, BlockId, Cfg, Cond, Definitions, Exit, Function, LoopId, Operand, Reg, Test,
-};
+use crate::ir::{Block, BlockId, Cond, Definitions, Exit, Function, LoopId, Operand, Reg, Test};
 
 /// A natural loop with a preheader and a single back edge.
 #[derive(Clone, Copy)]
@@ -56,13 +56,6 @@ struct Nest {
     definitions: Definitions,
     /// The reducible loops that are expected to run, outer before inner.
     naturals: Vec<NaturalLoop>,
-}
-
-pub(super) fn has_any(function: &Function) -> bool {
-    function.blocks.len() > 1 && {
-        let cfg = Cfg::new(function);
-        cfg.order.iter().any(|&id| cfg.is_loop_header(id))
-    }
 }
 
 impl Nest {

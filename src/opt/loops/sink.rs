@@ -141,9 +141,8 @@ fn sink(
                 inst.op = Op::Move { dst: reg, src };
             }
         }
-        for after in
-            function[id].exit.successors().filter(|&it| !nest.flow.loops.contains(natural.id, it))
-        {
+        let is_outside = |&block: &BlockId| !nest.flow.loops.contains(natural.id, block);
+        for after in function[id].exit.successors().filter(is_outside).collect::<Vec<_>>() {
             function[after].insts.insert(0, Inst::synthetic(Op::Store { src: reg.into(), access }));
         }
     }

@@ -4,43 +4,51 @@
 //! A probe compares an index, `address - start of space`, with a limit. That index becomes a value
 //! of its own, which the accesses after the probe share.
 
-use super::{address_mut, uses_memory};
+use super::address_mut;
 use crate::ir::{
-    BinaryOp, Builder, Cfg, Dominators, Expr, Facts, Function, Layout, Op, Operand, Space, Type,
+    BinaryOp, Builder, Cfg, Dominators, Expr, Facts, Fits, Function, Guard, Layout, Op, Operand,
+    Space, Type,
 };
 
 pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
-    if !uses_memory(function) {
+    let is_wanted = |op: &Op| match op.access() {
+        Some(access) => access.guard == Guard::Probed && !layout.has_guard_pages,
+        None => matches!(op, Op::Probe(_) | Op::Fits(_)),
+    };
+    if !function.ops().any(is_wanted) {
         return false;
     }
     let cfg = Cfg::new(function);
     let dominators = Dominators::new(&cfg);
-    let mut facts = Facts::new(function, layout, &cfg, &dominators).through_loops(function);
+    let mut facts = Facts::for_bounds(function, layout, &cfg, &dominators);
+    let mut has_changed = !layout.has_guard_pages;
+    let mut insts = Vec::new();
     for &id in &dominators.preorder {
         facts.enter(function, id);
-        let insts = std::mem::take(&mut function[id].insts);
+        insts.append(&mut function[id].insts);
         Builder::append(function, id, |b| {
-            for mut inst in insts {
-                b.pos = inst.origin.innermost();
-                let bytes = inst.op.access().map_or(0, |access| access.size.bytes());
+            for mut inst in insts.drain(..) {
                 match &mut inst.op {
-                    Op::Probe(it) if facts.is_inside(it.space, it.address, it.offset, it.bytes) => {
+                    Op::Probe(probe)
+                        if facts.is_inside(
+                            probe.space,
+                            probe.address,
+                            probe.offset,
+                            probe.bytes,
+                        ) =>
+                    {
                         continue;
                     }
-                    Op::Probe(it) => {
-                        use_index(b, &mut facts, layout, it.space, &mut it.address, &mut it.offset)
+                    // Without guard pages, `confirm` may need to see the test.
+                    Op::Fits(fits) if layout.has_guard_pages && is_certain(fits, &facts) => {
+                        inst.op = Op::Move { dst: fits.dst, src: Operand::i32(1) };
+                        has_changed = true;
                     }
-                    Op::Fits(it) => {
-                        use_index(b, &mut facts, layout, it.space, &mut it.address, &mut it.offset)
-                    }
+                    // Between guard pages, an access is safe in any form, and shares no index.
+                    _ if layout.has_guard_pages => {}
                     op => {
-                        if let Some((space, address, offset)) = address_mut(op) {
-                            let form = facts.proved_forms(space, *address, *offset, bytes).next();
-                            match form {
-                                Some(form) => (*address, *offset) = form,
-                                None => use_index(b, &mut facts, layout, space, address, offset),
-                            }
-                        }
+                        b.pos = inst.origin.innermost();
+                        rewrite_address(b, &mut facts, layout, op);
                     }
                 }
                 facts.learn(&inst.op);
@@ -49,7 +57,26 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
         });
         facts.leave(function, id);
     }
-    true
+    has_changed
+}
+
+fn is_certain(fits: &Fits, facts: &Facts) -> bool {
+    fits.count == Operand::i64(1)
+        && fits.stride == Operand::i64(0)
+        && facts.type_of(fits.address) == Type::I32
+        && facts.is_inside(fits.space, fits.address, fits.offset, fits.bytes)
+}
+
+fn rewrite_address(b: &mut Builder, facts: &mut Facts, layout: &Layout, op: &mut Op) {
+    if let Op::Fits(fits) = op {
+        return use_index(b, facts, layout, fits.space, &mut fits.address, &mut fits.offset);
+    }
+    let size = op.access().map(|access| access.size);
+    let Some((space, address, offset)) = address_mut(op) else { return };
+    match size.and_then(|size| facts.proved_forms(space, *address, *offset, size.bytes()).next()) {
+        Some(form) => (*address, *offset) = form,
+        None => use_index(b, facts, layout, space, address, offset),
+    }
 }
 
 /// Rewrites a 32-bit address as an index into the space, with the space's start as the offset. A

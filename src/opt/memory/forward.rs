@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 use super::{AvailableValue, MemoryLocation, carry};
 use crate::ir::{
     BinaryOp, BlockId, Builder, Definitions, Function, Guard, Layout, Op, Operand, Reg, Type,
+    UnaryOp,
 };
 use crate::opt::flow::FlowGraph;
 use crate::opt::{cleanup, simplify};
@@ -40,6 +41,7 @@ fn forward(function: &mut Function, layout: &Layout) -> bool {
     if !function.ops().any(|op| matches!(op, Op::Load { .. })) {
         return false;
     }
+    let registers = function.reg_types.len();
     let mut forwarder = Forwarder {
         layout,
         flow: FlowGraph::new(function),
@@ -52,7 +54,9 @@ fn forward(function: &mut Function, layout: &Layout) -> bool {
     if function.ops().any(|op| matches!(op, Op::Fits(_))) && forwarder.find_carried(function) {
         forwarder.visit(function);
     }
-    cleanup::remove_dead_code(function, &forwarder.flow.cfg);
+    if !forwarder.has_changed && function.reg_types.len() > registers {
+        cleanup::remove_dead_code(function, &forwarder.flow.cfg);
+    }
     forwarder.has_changed
 }
 
@@ -146,43 +150,134 @@ impl Forwarder<'_> {
         id: BlockId,
         mut known: Vec<AvailableValue>,
     ) -> Vec<AvailableValue> {
+        if function[id]
+            .insts
+            .iter()
+            .all(|inst| inst.op.access().is_none() && !inst.op.clobbers_memory())
+        {
+            return known;
+        }
         let insts = std::mem::take(&mut function[id].insts);
+        function[id].insts.reserve(insts.len());
         Builder::append(function, id, |b| {
             for inst in insts {
-                self.forget(&mut known, &inst.op);
-                if let Some(access) = inst.op.access().filter(|it| it.guard == Guard::Probed) {
-                    let location = MemoryLocation::of(access, &self.definitions);
-                    let value = match inst.op {
-                        Op::Load { dst, signed, .. } => match self.find(&known, location) {
-                            Some(value) if b.type_of(value) == b.type_of(dst) => {
-                                b.pos = inst.origin.innermost();
-                                assign_extended(b, dst, value, location.bytes, signed);
-                                self.has_changed = true;
-                                continue;
-                            }
-                            _ => dst.into(),
-                        },
-                        Op::Store { src, .. } => src,
-                        _ => unreachable!("it has an access"),
-                    };
-                    known.drain(..(known.len() + 1).saturating_sub(MOST_KNOWN));
-                    known.push(AvailableValue { location, value });
+                b.pos = inst.origin.innermost();
+                let access = inst.op.access().filter(|access| access.guard == Guard::Probed);
+                let location = access.map(|access| MemoryLocation::of(access, &self.definitions));
+                if let (Op::Store { .. }, Some(location)) = (&inst.op, location) {
+                    let spared = self.other_half(b, &known, location);
+                    known.extend(spared);
                 }
+                self.forget(&mut known, &inst.op);
+                let available = match (&inst.op, location) {
+                    (&Op::Load { dst, signed, .. }, Some(location)) => {
+                        if let Some(value) = self.contents(b, &known, location, b.type_of(dst)) {
+                            assign_extended(b, dst, value, location.bytes, signed);
+                            self.has_changed = true;
+                            continue;
+                        }
+                        Some(AvailableValue { location, value: dst.into(), is_stored: false })
+                    }
+                    (&Op::Store { src, .. }, Some(location)) => {
+                        Some(AvailableValue { location, value: src, is_stored: true })
+                    }
+                    _ => None,
+                };
+                known.extend(available);
+                known.drain(..known.len().saturating_sub(MOST_KNOWN));
                 b.keep(inst);
             }
         });
         known
     }
+
+    /// The newest value that holds all of `location`, and how many of its bytes come before that.
+    fn around(
+        &self,
+        known: &[AvailableValue],
+        location: MemoryLocation,
+    ) -> Option<(AvailableValue, u32)> {
+        known.iter().rev().find_map(|&available| {
+            let whole = available.location;
+            let start = u32::try_from(location.place.minus(whole.place)?).ok()?;
+            let is_part = start.checked_add(location.bytes)? <= whole.bytes
+                && self.layout[whole.space].region == self.layout[location.space].region;
+            is_part.then_some((available, start))
+        })
+    }
+
+    /// A value of type `ty` whose low bytes are those of `location`.
+    fn contents(
+        &self,
+        b: &mut Builder,
+        known: &[AvailableValue],
+        location: MemoryLocation,
+        ty: Type,
+    ) -> Option<Operand> {
+        if let Some((whole, start)) = self.around(known, location) {
+            return Some(extract(b, whole.value, start, ty));
+        }
+        if location.bytes != 8 {
+            return None;
+        }
+        let [low, high] = halves(location).map(|half| self.around(known, half));
+        let parts = [low?, high?];
+        if !parts.iter().any(|(part, _)| part.is_stored) {
+            return None;
+        }
+        let [low, high] = parts.map(|(part, start)| {
+            let word = extract(b, part.value, start, Type::I32);
+            b.resize(word, Type::I64)
+        });
+        let high = b.binary_imm(BinaryOp::Shl, high, 32);
+        let both = b.binary(BinaryOp::Or, high, low);
+        Some(extract(b, both, 0, ty))
+    }
+
+    /// If a store overwrites one half of a known value of eight bytes, the other half.
+    fn other_half(
+        &self,
+        b: &mut Builder,
+        known: &[AvailableValue],
+        store: MemoryLocation,
+    ) -> Option<AvailableValue> {
+        let (whole, start) = self.around(known, store)?;
+        if (whole.location.bytes, store.bytes) != (8, 4) || start % 4 != 0 {
+            return None;
+        }
+        let location = halves(whole.location)[usize::from(start == 0)];
+        Some(AvailableValue {
+            location,
+            value: extract(b, whole.value, 4 - start, Type::I32),
+            ..whole
+        })
+    }
+}
+
+fn halves(whole: MemoryLocation) -> [MemoryLocation; 2] {
+    [0, 4].map(|start| MemoryLocation { place: whole.place.plus(start), bytes: 4, ..whole })
+}
+
+/// The bytes of `value` from `start` on, as a value of type `ty`.
+fn extract(b: &mut Builder, mut value: Operand, start: u32, ty: Type) -> Operand {
+    if start == 0 && b.type_of(value) == ty {
+        return value;
+    }
+    if b.type_of(value) == Type::F64 {
+        value = b.unary(UnaryOp::FloatToBits, value);
+    }
+    value = b.binary_imm(BinaryOp::ShrU, value, 8 * i64::from(start));
+    if ty == Type::F64 { b.unary(UnaryOp::BitsToFloat, value) } else { b.resize(value, ty) }
 }
 
 /// Sets `dst` to the low `bytes` of `value`, extended as a load would.
 fn assign_extended(b: &mut Builder, dst: Reg, mut value: Operand, bytes: u32, signed: bool) {
     let ty = b.type_of(dst);
     let unused = i64::from(ty.bits() - 8 * bytes);
-    if ty != Type::F64 && signed {
+    if unused > 0 && signed {
         value = b.binary_imm(BinaryOp::Shl, value, unused);
         value = b.binary_imm(BinaryOp::ShrS, value, unused);
-    } else if ty != Type::F64 {
+    } else if unused > 0 {
         value = b.binary_imm(BinaryOp::And, value, (ty.wrap(u64::MAX) >> unused) as i64);
     }
     b.assign(dst, value);

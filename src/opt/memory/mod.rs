@@ -5,6 +5,7 @@ pub(super) mod bytes;
 mod carry;
 pub(super) mod checks;
 pub(super) mod forward;
+pub(super) mod implicit;
 pub(super) mod probes;
 pub(super) mod stores;
 
@@ -27,6 +28,8 @@ struct AvailableValue {
     location: MemoryLocation,
     /// Its low bytes are those of the location.
     value: Operand,
+    /// Whether it comes from a store. A load that spans two recent stores must wait for both to complete.
+    is_stored: bool,
 }
 
 impl MemoryLocation {

@@ -2,6 +2,7 @@
 //! order, so a trap still names the access that would have failed first.
 
 use super::MemoryLocation;
+use super::implicit::can_be_implicit;
 use crate::ir::{Definitions, Function, Inst, Layout, Op, Part, Probe};
 
 /// The most bytes from the first to the last of one probe.
@@ -11,18 +12,30 @@ const MOST_PARTS: usize = 32;
 const MOST_RECALLED: usize = 16;
 
 pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
+    merge_where(function, layout, |probe, definitions| !can_be_implicit(probe, definitions, layout))
+}
+
+/// Drops repeated probes, and merges those that `may_merge`.
+pub(super) fn merge_where(
+    function: &mut Function,
+    layout: &Layout,
+    may_merge: impl Fn(&Probe, &Definitions) -> bool,
+) -> bool {
     if function.ops().filter(|op| matches!(op, Op::Probe(_))).count() < 2 {
         return false;
     }
     let definitions = Definitions::new(function);
     let location = |it: &Probe| MemoryLocation::of_probe(it, &definitions);
     let mut has_changed = false;
+    let mut checked: Vec<MemoryLocation> = Vec::new();
+    let mut insts = Vec::new();
     for block in &mut function.blocks {
-        let mut checked: Vec<MemoryLocation> = Vec::new();
+        checked.clear();
+        insts.append(&mut block.insts);
         // The probe to merge into: the last one, unless something since may trap or has a visible
         // effect.
         let mut open: Option<usize> = None;
-        for inst in std::mem::take(&mut block.insts) {
+        for inst in insts.drain(..) {
             if let Op::Probe(probe) = &inst.op {
                 let wanted = location(probe);
                 let is_repeat = checked
@@ -35,6 +48,8 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
                     continue;
                 }
                 if let Some(Inst { op: Op::Probe(first), .. }) = open.map(|at| &mut block.insts[at])
+                    && may_merge(first, &definitions)
+                    && may_merge(probe, &definitions)
                     && let Some(merged) = merge(first, location(first), probe, wanted, layout)
                 {
                     checked.push(location(&merged));

@@ -1,5 +1,6 @@
 //! Passes that find cheaper arithmetic.
 
+pub(super) mod bits;
 pub(super) mod divide;
 pub(super) mod linear;
 pub(super) mod narrow;

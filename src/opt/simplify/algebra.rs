@@ -40,6 +40,23 @@ impl Simplifier<'_> {
             | (SwapWord, Some(Expr::Unary(SwapWord, inner)))
             | (FloatToBits, Some(Expr::Unary(BitsToFloat, inner)))
             | (BitsToFloat, Some(Expr::Unary(FloatToBits, inner))) => Ok(inner),
+            (Truncate, Some(Expr::Binary(BinaryOp::Or, ..)))
+                if let Some([low, _]) = self.halves(src) =>
+            {
+                Ok(low)
+            }
+            (Truncate, Some(Expr::Binary(BinaryOp::ShrU, whole, Operand::Const(_, 32))))
+                if let Some([_, high]) = self.halves(whole) =>
+            {
+                Ok(high)
+            }
+            // A double has more than twice the digits of a single, so rounding twice does no harm here.
+            (Demote, Some(Expr::Binary(op, a, b)))
+                if let (Some(op), Some(a), Some(b)) =
+                    (op.single(), self.as_single(a), self.as_single(b)) =>
+            {
+                self.binary(op, a, b)
+            }
             (SignExtend, _) if self.facts.range(src).is_non_negative() => {
                 Err(Expr::Unary(ZeroExtend, src))
             }
@@ -58,13 +75,16 @@ impl Simplifier<'_> {
                 let reciprocal = f64::from_bits(bits).recip().to_bits();
                 Err(Expr::Binary(BinaryOp::FMul, a, Operand::Const(ty, reciprocal)))
             }
-            _ if op.is_float() => Err(Expr::Binary(op, a, b)),
+            _ if op.is_float() || op.is_single() => Err(Expr::Binary(op, a, b)),
             (_, Operand::Const(_, constant)) => self.with_constant(op, a, constant),
             (Operand::Const(..), _) if op.commutes() => self.binary(op, b, a),
             (Operand::Reg(x), Operand::Reg(y)) if op.commutes() && x > y => self.binary(op, b, a),
             _ => match (op, self.expr(a)) {
                 (And | Or, _) if a == b => Ok(a),
                 (And | Or, _) if let Some(flag) = self.interval_flag(op, a, b) => Err(flag),
+                (Or, _) if let Some(whole) = self.rejoined(a, b) => Ok(whole),
+                (Add, _) if let Some(negated) = self.as_negation(b) => self.binary(Sub, a, negated),
+                (Add, _) if let Some(negated) = self.as_negation(a) => self.binary(Sub, b, negated),
                 (Sub | Xor, _) if a == b => Ok(Operand::int(ty, 0)),
                 (Sub, Some(Expr::Binary(Add, x, y))) if x == b || y == b => {
                     Ok(if x == b { y } else { x })
@@ -99,6 +119,16 @@ impl Simplifier<'_> {
                 _,
                 Some(Expr::Binary(inner, x, Operand::Const(_, first))),
             ) if inner == op => self.binary(op, x, of(op.apply(ty, first, constant))),
+            (ShrU, count @ 1.., Some(Expr::Binary(Mul, x, Operand::Const(_, factor))))
+                if count < ty.bits().into() && factor == 1 << count =>
+            {
+                self.binary(And, x, of(ty.wrap(u64::MAX) >> count))
+            }
+            (Mul, factor, Some(Expr::Binary(Sub, Operand::Const(_, 0), x)))
+                if !constant.is_power_of_two() =>
+            {
+                self.binary(Mul, x, of(factor.wrapping_neg() as u64))
+            }
             // `(x << n) >> n` sign-extends, which does nothing if `x` already fits the narrower
             // width.
             (ShrS, count @ 1.., Some(Expr::Binary(Mul, x, Operand::Const(_, factor))))
@@ -133,6 +163,58 @@ impl Simplifier<'_> {
                 self.binary(BinaryOp::And, a, Operand::Const(ty, power - 1))
             }
             _ => Err(Expr::Divide(op, a, b)),
+        }
+    }
+
+    fn as_negation(&self, value: Operand) -> Option<Operand> {
+        match self.expr(value)? {
+            Expr::Binary(BinaryOp::Sub, Operand::Const(_, 0), negated) => Some(negated),
+            _ => None,
+        }
+    }
+
+    /// The low and the high word that a 64-bit value is put together from.
+    fn halves(&self, whole: Operand) -> Option<[Operand; 2]> {
+        let Expr::Binary(BinaryOp::Or, a, b) = self.expr(whole)? else { return None };
+        self.as_halves(a, b)
+    }
+
+    fn as_halves(&self, a: Operand, b: Operand) -> Option<[Operand; 2]> {
+        let word = |wide| match self.expr(wide)? {
+            Expr::Unary(UnaryOp::ZeroExtend, word) => Some(word),
+            _ => None,
+        };
+        [(a, b), (b, a)].into_iter().find_map(|(low, high)| match self.expr(high)? {
+            Expr::Binary(BinaryOp::Mul, high, Operand::Const(_, 0x1_0000_0000)) => {
+                Some([word(low)?, word(high)?])
+            }
+            _ => None,
+        })
+    }
+
+    /// The value that `a | b` puts together again from its two words.
+    fn rejoined(&self, a: Operand, b: Operand) -> Option<Operand> {
+        let [
+            Some(Expr::Unary(UnaryOp::Truncate, whole)),
+            Some(Expr::Unary(UnaryOp::Truncate, upper)),
+        ] = self.as_halves(a, b)?.map(|word| self.expr(word))
+        else {
+            return None;
+        };
+        (self.expr(upper)? == Expr::Binary(BinaryOp::ShrU, whole, Operand::i64(32)))
+            .then_some(whole)
+    }
+
+    /// The bits of the single that a double is promoted from, or that a constant one equals.
+    fn as_single(&self, double: Operand) -> Option<Operand> {
+        match (double, self.expr(double)) {
+            (Operand::Const(_, bits), _) => {
+                let single = UnaryOp::Demote.apply(bits);
+                (UnaryOp::Promote.apply(single) == bits)
+                    .then_some(Operand::Const(Type::I32, single))
+            }
+            (_, Some(Expr::Unary(UnaryOp::Promote, single))) => Some(single),
+            _ => None,
         }
     }
 

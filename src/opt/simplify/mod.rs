@@ -8,34 +8,34 @@ mod conditions;
 use rustc_hash::FxHashMap;
 
 use super::cleanup;
+use super::phis::Replacements;
 use crate::ir::{
-    BlockId, Cfg, Dominators, Exit, Expr, Facts, Function, Inst, Layout, Op, Operand, Origin,
-    Range, Reg, Type,
+    BlockId, Dominators, Exit, Expr, Facts, Function, Inst, Layout, Op, Operand, Origin, Range,
+    Reg, Type,
 };
 use crate::source::Pos;
 
 /// Folding a branch merges blocks and removes phis, which can expose more to fold.
-const MOST_ROUNDS: usize = 4;
+const MAX_ROUNDS: usize = 4;
 
 struct Simplifier<'a> {
     facts: Facts<'a>,
     dominators: &'a Dominators,
     types: Vec<Type>,
-    /// By register: the value that stands for it.
-    replacements: Vec<Option<Operand>>,
+    replacements: Replacements,
     /// The GVN table: each expression's latest result, and the block that defines it.
     numbered: FxHashMap<Expr, (Reg, BlockId)>,
     /// The block being rewritten, its new instructions, and the origin of the one being looked at.
     block: BlockId,
     out: Vec<Inst>,
     origin: Origin,
+    has_folded_branch: bool,
 }
 
 pub(super) fn run(function: &mut Function, layout: &Layout) -> bool {
-    cleanup::run(function);
-    for _ in 0..MOST_ROUNDS {
-        visit(function, layout, false);
-        if !cleanup::run(function) {
+    for _ in 0..MAX_ROUNDS {
+        let has_folded_branch = visit(function, layout, false);
+        if !cleanup::run(function) && !has_folded_branch {
             break;
         }
     }
@@ -45,62 +45,90 @@ pub(super) fn run(function: &mut Function, layout: &Layout) -> bool {
 /// One round that also knows the ranges of loop variables. It is a pass of its own because finding
 /// those takes several walks.
 pub(super) fn through_loops(function: &mut Function, layout: &Layout) -> bool {
-    let has_loops = super::loops::has_any(function);
-    if has_loops {
-        visit(function, layout, true);
-        function.remove_unreachable_blocks();
-    }
-    has_loops
+    let has_folded_branch = visit(function, layout, true);
+    cleanup::run(function) || has_folded_branch
 }
 
-fn visit(function: &mut Function, layout: &Layout, follows_loops: bool) {
-    let cfg = Cfg::new(function);
+/// Tells whether it has folded a branch.
+fn visit(function: &mut Function, layout: &Layout, follows_loops: bool) -> bool {
+    let cfg = function.remove_unreachable_blocks();
     let dominators = Dominators::new(&cfg);
+    let mut replacements = Replacements::new(function);
+    if cfg.has_loops() {
+        replacements.add_redundant_phis(function, &cfg);
+    }
     let facts = Facts::new(function, layout, &cfg, &dominators);
     let mut simplifier = Simplifier {
         facts: if follows_loops { facts.through_loops(function) } else { facts },
         dominators: &dominators,
         types: function.reg_types.clone(),
-        replacements: vec![None; function.reg_types.len()],
-        numbered: FxHashMap::with_capacity_and_hasher(function.size(), Default::default()),
+        replacements,
+        numbered: FxHashMap::with_capacity_and_hasher(
+            function.reg_types.len() / 2,
+            Default::default(),
+        ),
         block: BlockId::ENTRY,
         out: Vec::new(),
         origin: Origin::new(Pos::NONE),
+        has_folded_branch: false,
     };
+    let mut is_reached = vec![false; function.blocks.len()];
+    is_reached[0] = true;
+    let mut sources = Vec::new();
+    let mut scratch = Vec::new();
     for &id in &dominators.preorder {
+        // A block comes after its predecessors, except those that lead back to it.
+        let may_be_reached_later =
+            cfg.is_loop_header(id) && is_reached[dominators.parent(id).index()];
+        if !is_reached[id.index()] && !may_be_reached_later {
+            continue;
+        }
+        if !function[id].params.is_empty() && !cfg.is_loop_header(id) {
+            sources.clear();
+            sources.extend(cfg.predecessors(id).iter().filter(|from| is_reached[from.index()]));
+            simplifier.replacements.visit_join(function, id, &sources, &mut scratch);
+        }
+        is_reached[id.index()] = true;
         simplifier.facts.enter(function, id);
         simplifier.block = id;
         let block = &mut function[id];
-        block.insts.drain(..).for_each(|inst| simplifier.inst(inst));
-        simplifier.origin = block.exit_origin.clone();
+        for inst in block.insts.drain(..) {
+            simplifier.inst(inst);
+        }
+        std::mem::swap(&mut simplifier.origin, &mut block.exit_origin);
         simplifier.exit(&mut block.exit);
+        std::mem::swap(&mut simplifier.origin, &mut block.exit_origin);
         block.insts.append(&mut simplifier.out);
+        for next in block.exit.successors() {
+            is_reached[next.index()] = true;
+        }
         simplifier.facts.leave(function, id);
     }
     function.reg_types = simplifier.types;
+    simplifier.has_folded_branch
 }
 
 impl Simplifier<'_> {
     /// The simplest operand with the same value at this point.
+    #[inline]
     fn resolve(&self, operand: Operand) -> Operand {
-        let operand =
-            operand.reg().and_then(|reg| *self.replacements.get(reg.index())?).unwrap_or(operand);
-        let Range { least, most } = self.facts.range(operand);
-        match self.expr(operand) {
-            _ if least == most => Operand::int(self.facts.type_of(operand), least),
-            Some(Expr::Select(test, then, otherwise))
-                if let Some(holds) = self.facts.outcome(test) =>
-            {
-                if holds {
-                    then
-                } else {
-                    otherwise
-                }
-            }
-            _ => operand,
+        let operand = self.replacements.resolve(operand);
+        if operand.reg().is_none() {
+            return operand;
         }
+        let Range { least, most } = self.facts.range(operand);
+        if least == most {
+            return Operand::int(self.facts.type_of(operand), least);
+        }
+        if let Some(Expr::Select(test, then, otherwise)) = self.expr(operand)
+            && let Some(holds) = self.facts.outcome(test)
+        {
+            return if holds { then } else { otherwise };
+        }
+        operand
     }
 
+    #[inline]
     fn expr(&self, operand: Operand) -> Option<Expr> {
         self.facts.definitions.expr(operand)
     }
@@ -109,10 +137,10 @@ impl Simplifier<'_> {
         op.operands_mut(|operand| *operand = self.resolve(*operand));
         self.origin = origin;
         match &mut op {
-            &mut Op::Move { dst, src } => return self.replacements[dst.index()] = Some(src),
+            &mut Op::Move { dst, src } => return self.replacements.set(dst, src),
             op if let Some((dst, expr)) = op.expr() => {
                 let value = self.fold(expr).unwrap_or_else(|expr| self.number(expr, Some(dst)));
-                return self.replacements[dst.index()] = Some(value);
+                return self.replacements.set(dst, value);
             }
             Op::Check { test, .. } => {
                 *test = self.reduce(*test);
@@ -132,7 +160,13 @@ impl Simplifier<'_> {
             _ => {}
         }
         self.facts.learn(&op);
-        self.out.push(Inst { op, origin: self.origin.clone() });
+        self.emit_last(op);
+    }
+
+    /// Emits what stands for the instruction being looked at, after which nothing needs its origin.
+    fn emit_last(&mut self, op: Op) {
+        let origin = std::mem::replace(&mut self.origin, Origin::new(Pos::NONE));
+        self.out.push(Inst { op, origin });
     }
 
     fn exit(&mut self, exit: &mut Exit) {
@@ -141,6 +175,7 @@ impl Simplifier<'_> {
             *test = self.reduce(*test);
             if let Some(holds) = self.facts.outcome(*test) {
                 *exit = Exit::jump(if holds { *then } else { *otherwise });
+                self.has_folded_branch = true;
             }
         }
     }
@@ -163,13 +198,18 @@ impl Simplifier<'_> {
             self.facts.narrow(earlier.into(), range);
             return earlier.into();
         }
+        let is_last = dst.is_some();
         let dst = dst.unwrap_or_else(|| {
             self.types.push(ty);
             Reg(self.types.len() as u32 - 1)
         });
         self.numbered.insert(expr, (dst, self.block));
         self.facts.define(dst, ty, expr);
-        self.out.push(Inst { op: expr.assigned_to(dst), origin: self.origin.clone() });
+        if is_last {
+            self.emit_last(expr.assigned_to(dst));
+        } else {
+            self.out.push(Inst { op: expr.assigned_to(dst), origin: self.origin.clone() });
+        }
         dst.into()
     }
 }

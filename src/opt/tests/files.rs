@@ -1,12 +1,13 @@
 //! Runs each pass on the files in `tests/passes`.
 //!
 //! A file has some functions, then a line `; after PASS`, and then the first of them as that pass and
-//! `simplify` leave it. `Data` is 4096 bytes at 0x10000. `CAIRN_BLESS=1` rewrites the second halves.
+//! `simplify` leave it. `Data` is 4096 bytes at 0x10000, or for `implicit` lies between guard pages.
+//! `CAIRN_BLESS=1` rewrites the second halves.
 
 use std::collections::BTreeSet;
 use std::{env, fs};
 
-use super::flat_memory;
+use super::{flat_memory, guarded_memory};
 use crate::ir::{FuncId, Function, Layout, Listing, parse, verify, verify_ssa};
 use crate::opt::callees::{Candidates, Descent};
 use crate::opt::pipeline::{ALL_STEPS, PASSES, Pipeline};
@@ -21,7 +22,9 @@ fn listing(functions: &[Function], names: &[String]) -> String {
 }
 
 fn apply(pass: &str, functions: &Vec<Function>) -> Vec<Function> {
-    let layout = Layout::of(&flat_memory(&[0; 4096]));
+    let memory =
+        if pass == "implicit" { guarded_memory(&[0; 1024]) } else { flat_memory(&[0; 4096]) };
+    let layout = Layout::of(&memory);
     let mut pipeline = Pipeline::new(&layout, ALL_STEPS, None);
     let mut function = functions[0].clone();
     let is_before_ssa = matches!(pass, "ssa" | "inline");

@@ -37,3 +37,19 @@ fn flat_memory(data: &[u8]) -> Memory<'static> {
     image[below..].copy_from_slice(data);
     Memory::flat(DATA - below as u32, image, CONSTANT_BYTES..below, below + data.len())
 }
+
+/// Guard pages need whole pages, so there the stack and the data share one, after a page of constants.
+const PAGE: usize = 4096;
+const GUARDED_STACK_BYTES: usize = 3072;
+const GUARDED_DATA: u32 = 0x20000 + GUARDED_STACK_BYTES as u32;
+
+fn guarded_memory(data: &[u8]) -> Memory<'static> {
+    let below = PAGE + GUARDED_STACK_BYTES;
+    let start = GUARDED_DATA - below as u32;
+    let mut image = Mapping::guarded(start, below + data.len()).unwrap();
+    image[PAGE - CONSTANT_BYTES..PAGE].copy_from_slice(&data[..CONSTANT_BYTES]);
+    image[below..].copy_from_slice(data);
+    let memory = Memory::flat(start, image, PAGE..below, below + data.len());
+    assert!(memory.has_guard_pages());
+    memory
+}

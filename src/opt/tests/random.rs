@@ -11,14 +11,14 @@ use std::{env, io};
 use cairn_runtime::{Context, Io, Memory, Stop};
 
 use super::generate::{Model, ProgramStyle, RandomProgram, damage};
-use super::{DATA, STACK_BYTES, flat_memory};
+use super::{DATA, STACK_BYTES, flat_memory, guarded_memory};
 use crate::ir::{
     Callbacks, Evaluator, FuncId, Function, Layout, Listing, Size, Space, Stopped, TrapKind,
     Unwind, confirm, verify,
 };
-use crate::jit::{Jit, Leaf, NamedFunction};
-use crate::opt::Optimizer;
+use crate::jit::{Jit, Leaf, NamedFunction, Role};
 use crate::opt::pipeline::{ALL_STEPS, PASSES, PassStage, Pipeline};
+use crate::opt::{self, Optimizer};
 use crate::source::Pos;
 
 /// How many blocks a program may run before it counts as endless.
@@ -55,6 +55,7 @@ impl RandomProgram {
     fn with_memory<T>(&self, body: impl FnOnce(Memory) -> T) -> T {
         match self.model {
             Model::Flat => body(flat_memory(&self.data)),
+            Model::Guarded => body(guarded_memory(&self.data)),
             Model::Heap => {
                 let mut memory = Memory::with_stack(STACK_BYTES).unwrap();
                 memory.map_heap(DATA, &self.data, 512).unwrap();
@@ -88,7 +89,7 @@ impl RandomProgram {
             context.io.borrow_mut().flush().unwrap();
             let memory = &context.memory;
             let words = |space| {
-                let addresses = (memory.window(space).start..).step_by(8).take(300);
+                let addresses = (memory.window(space).start..).step_by(8).take(600);
                 addresses.map_while(move |address| memory.load(space, address, Size::B8))
             };
             words(Space::Data).chain(words(Space::Stack).take(STACK_BYTES / 8)).collect()
@@ -119,21 +120,21 @@ impl RandomProgram {
     fn run_natively(&self, functions: &[Function]) -> Behaviour {
         self.observe(|context, unwind, values| {
             if self.model == Model::Borrowed {
-                return Leaf::new("leaf", functions[0].clone())
+                return Leaf::new("leaf", functions[0].clone(), false)
                     .unwrap()
                     .0
                     .run(context, unwind, values);
             }
-            let (jit, mut compiler) = Jit::new(context, unwind, 0).unwrap();
+            let (jit, mut compiler) = Jit::new(context, unwind, 0, &[]).unwrap();
             let named = |function: &Function| NamedFunction {
                 name: "f".into(),
                 function: function.clone(),
+                role: Role::Entered,
             };
             compiler
                 .compile(
                     functions.iter().map(named).collect(),
                     &Layout::of(&context.memory),
-                    false,
                     &|| false,
                 )
                 .unwrap();
@@ -206,12 +207,17 @@ fn check(seed: u64, style: ProgramStyle, tally: &mut BTreeMap<&str, u64>) {
     assert_same("confirm", &functions, &confirmed, evaluate(&confirmed));
     let native_one_in = match (style, program.model) {
         (ProgramStyle::Sprawling, _) => 10,
-        (_, Model::Borrowed) => 1,
+        (_, Model::Borrowed | Model::Guarded) => 1,
         _ => 4,
     };
     if seed.is_multiple_of(native_one_in) {
         assert_same("the code generator", &[], &confirmed, program.run_natively(&functions));
         count("native");
+    }
+    if seed.is_multiple_of(4 * native_one_in) {
+        let baseline = |function: &Function| opt::baseline(function.clone(), &layout);
+        let baseline: Vec<_> = program.functions.iter().map(baseline).collect();
+        assert_same("baseline", &program.functions, &baseline, program.run_natively(&baseline));
     }
     if style == ProgramStyle::Pointed {
         let mut rng = fastrand::Rng::with_seed(seed);

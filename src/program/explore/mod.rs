@@ -16,12 +16,14 @@ use source::Places;
 
 use super::Program;
 use super::listing::Lister;
-use crate::engine::LARGEST_WHOLE;
 use crate::front::{Invocation, Start};
 use crate::ir::{FuncId, Line, Module, Unwind};
 use crate::options::Stage;
 use crate::options::{Engine, Options};
 use crate::source::{Error, Input, Pos, printable};
+
+/// A routine with more instructions is shown only as IR, since optimising it would make the page slow to write.
+const MAX_OPTIMIZED: usize = 3000;
 
 /// The default timeout, so that a program that never ends still gets a page.
 const USUAL_TIMEOUT: Duration = Duration::from_secs(10);
@@ -151,7 +153,7 @@ fn by_interest(
 fn stages(lister: &mut Lister, id: FuncId, name: &str) -> [Vec<Line>; 3] {
     let remark = |text: String| Line { text: printable(&text), pos: Pos::NONE };
     let plain = lister.functions(id, Stage::Ir);
-    let is_huge = plain[0].size() > LARGEST_WHOLE;
+    let is_huge = plain[0].size() > MAX_OPTIMIZED;
     let optimized = if is_huge { Vec::new() } else { lister.functions(id, Stage::Optimized) };
     [(plain, Stage::Ir), (optimized.clone(), Stage::Optimized), (optimized, Stage::Asm)].map(
         |(functions, stage)| {

@@ -79,7 +79,7 @@ impl Trial<'_> {
         } else if after != self.bytes {
             tally.count("patches bytes");
         }
-        for setting in Setting::all(2) {
+        for setting in settings() {
             let (mut bytes, options) =
                 (self.bytes.clone(), setting.applied_to(&Options::default()));
             match (self.formula.evaluate(&inputs, &mut bytes, at, &options), &expected) {
@@ -123,8 +123,7 @@ impl Trial<'_> {
         let Self { names, bytes, .. } = self;
         let _shown =
             ShownOnFailure(format!("{bytes:02x?} at {address:#x}\n{names:?}\n{records:x?}"));
-        for &engine in Engine::ALL {
-            let setting = Setting::new(engine, 1, true);
+        for setting in settings() {
             let options = setting.applied_to(&Options::default());
             let (relocator, mut bytes) =
                 (self.formula.compile(names, &options).unwrap(), bytes.clone());
@@ -136,13 +135,13 @@ impl Trial<'_> {
                         Some(_) => message.contains(&format!("in record {index}\n")),
                         None => message.contains(&format!("record {index} fails the formula's")),
                     };
-                    assert!(names_record, "{engine} gave {error}\ninstead of {failure:?}");
+                    assert!(names_record, "{setting:?} gave {error}\ninstead of {failure:?}");
                     assert_eq!(error.kind(), ErrorKind::Link);
                     fault.iter().for_each(|fault| assert_describes(&error, fault));
                 }
-                (actual, _) => panic!("{engine} gave {actual:?} instead of {failure:?}"),
+                (actual, _) => panic!("{setting:?} gave {actual:?} instead of {failure:?}"),
             }
-            assert_eq!(bytes, after, "{engine}");
+            assert_eq!(bytes, after, "{setting:?}");
             if !records.is_empty() {
                 assert_engine_did_the_work(setting, &relocator.stats());
             }
@@ -156,6 +155,14 @@ fn assert_describes(error: &Error, fault: &Fault) {
         message.contains(fault.message) && message.contains(&format!(":1:{}\n", fault.column)),
         "expected {fault:?}, not\n{message}"
     );
+}
+
+/// A formula has no calls, and is compiled whole or not at all.
+fn settings() -> [Setting; 5] {
+    let jit = Setting::new(Engine::Jit, 1, true);
+    let tiered = |threshold| Setting::new(Engine::Tiered, threshold, true);
+    let checked = Setting { checks_proofs: true, ..jit };
+    [Setting::new(Engine::Interp, 1, true), jit, checked, tiered(1), tiered(u32::MAX)]
 }
 
 fn assert_engine_did_the_work(setting: Setting, stats: &Stats) {

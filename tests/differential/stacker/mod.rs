@@ -9,7 +9,9 @@ use cairn::Input;
 
 use crate::campaign;
 use crate::engines::Launch;
-use crate::verdict::{self, ENDS_NORMALLY, HOT_BY_DEFAULT, IN_PIECES, LOOP_ENTERED, PRINTS};
+use crate::verdict::{
+    self, ENDS_NORMALLY, HOT_BY_DEFAULT, IN_PIECES, LOOP_ENTERED, OPTIMIZED_AFTER_BASELINE, PRINTS,
+};
 
 const FILE: &str = "random.st";
 
@@ -19,6 +21,7 @@ fn engines_agree_with_the_evaluator() {
         (ENDS_NORMALLY, 50),
         (PRINTS, 70),
         (LOOP_ENTERED, 40),
+        (OPTIMIZED_AFTER_BASELINE, 20),
         (HOT_BY_DEFAULT, 5),
         (IN_PIECES, 0),
         ("StackUnderflow", 0),

@@ -121,3 +121,37 @@ fn wording_of_a_trap() {
         ],
     );
 }
+
+#[test]
+fn a_trap_shows_where_an_access_starts_and_not_where_memory_ends() {
+    let data = "DATA|LABEL far|SINT 100000|BSS|LABEL last|SALLOC 8";
+    let walk = |access: &str, kind| {
+        let body = format!("ADDR last|LOCA -4|LABEL top|{access}|LOCAL -4|INCR 1|TRASH 4|JMP top");
+        let message = program(&body, data).traps(kind, "").to_string();
+        let digits = &message[message.find("the address is 0x").unwrap() + 17..][..8];
+        u32::from_str_radix(digits, 16).unwrap()
+    };
+    let end = walk("LOCV -4|LDBYTE|ADDRA last", BadLoad);
+    assert_eq!(walk("LOCV -4|LDINT|ADDRV last|ADD|ADDRA last", BadLoad), end - 3);
+    assert_eq!(walk("DOUBLE 1|LOCV -4|STDOUBLE", BadStore), end - 7);
+    assert_eq!(walk("LOCV -4|ADDRV far|SUB|INT 100000|ADD|LDSHORT|ADDRA last", BadLoad), end - 1);
+}
+
+#[test]
+fn an_address_wraps_before_it_is_checked() {
+    let data = "DATA|LABEL zero|SINT 0|LABEL first|SINT 42|LABEL second|SINT 0";
+    for (base, offset, shown) in [(-8, 24, "0x10,"), (8, -24, "0xfffffff0")] {
+        let body = format!("ADDRV zero|INT {base}|XOR|INT {offset}|ADD|LDINT");
+        assert_mentions(&program(&body, data).traps(BadLoad, ""), &[shown]);
+    }
+    program("ADDRV zero|INT -4|XOR|ADDR second|ADD|LDINT|CALL printi", data).prints("42");
+}
+
+#[test]
+fn an_update_in_place_traps_at_its_load_or_at_its_store() {
+    let data = "RODATA|LABEL constant|SINT 1|DATA|LABEL null|SINT 0|LABEL pointer|SADDR constant";
+    for (pointer, kind, line) in [("null", BadLoad, 6), ("pointer", BadStore, 10)] {
+        let body = format!("ADDRV {pointer}|DUP32|LDINT|INT 1|ADD|SWAP32|STINT");
+        assert_eq!(chain(&program(&body, data).traps(kind, "")), format!("_main a.pf:{line}:1"));
+    }
+}

@@ -1,48 +1,21 @@
 //! Calls and returns.
 
-use super::{DISPATCH, PostfixLowering};
+use super::PostfixLowering;
+use super::convention::{Convention, MachineRegister, can_take_registers};
 use crate::front::forms::{in_memory, in_registers};
 use crate::front::postfix::code::CODE_START;
-use crate::front::postfix::frames::{FramePlan, Storage};
 use crate::front::postfix::op::Op;
-use crate::ir::{Cond, Fault, FuncId, Operand, TrapKind, Type};
+use crate::ir::{Access, BinaryOp, Cond, Fault, FuncId, Operand, Size, Space, TrapKind, Type};
 use crate::lift::Address;
-
-const MOST_ARGUMENT_BYTES: i64 = 96;
 
 /// What an exact function finds as its return address. Real calls return on the host's stack.
 pub(super) const RETURN_ADDRESS: u32 = CODE_START - 1;
 
-pub(super) fn can_take_registers(frame: &FramePlan) -> bool {
-    frame.storage == Storage::Private
-        && frame.argument_bytes <= MOST_ARGUMENT_BYTES
-        && frame.fixed_drop().is_some()
-        && !frame.may_stray
-}
-
 impl PostfixLowering<'_> {
     /// The body of the entry function: calls `_main`, and exits with its result.
     pub fn start(&mut self) {
-        self.call_on_stack(in_memory(self.program.main), None, None);
+        self.call_on_stack(in_memory(self.program.main), Convention::GENERAL, None, None);
         self.stack.ir.exit(self.machine.r32.into());
-    }
-
-    /// The body of [`DISPATCH`].
-    pub fn dispatch(&mut self) {
-        let address = self.stack.ir.param(Type::I32).into();
-        let cases: Vec<_> = self
-            .code
-            .taken
-            .iter()
-            .map(|&entry| (u64::from(CODE_START) + entry as u64, self.stack.label()))
-            .collect();
-        self.stack.switch(address, &cases);
-        self.stack.ir.trap(Fault::new(TrapKind::BadCall, address));
-        for (&entry, &(_, label)) in self.code.taken.iter().zip(&cases) {
-            self.stack.bind(label);
-            self.call_on_stack(in_memory(entry), None, None);
-            self.hand_back(self.stack.address_of(0));
-        }
     }
 
     pub fn push_return_address(&mut self) {
@@ -67,50 +40,63 @@ impl PostfixLowering<'_> {
     }
 
     pub fn hand_back(&mut self, top: Address) {
-        let top = (!self.takes_registers).then(|| top.value(&mut self.stack.ir));
-        self.stack.ir.ret(
-            top.into_iter().chain(self.machine.passed.iter().map(|&reg| reg.into())).collect(),
-        );
+        let mut results = Vec::new();
+        if !self.convention.takes_registers {
+            results.push(top.value(&mut self.stack.ir));
+        }
+        for register in self.convention.results(&self.machine.used) {
+            results.push(self.value_if(register.is_live(self.convention.live_out), register));
+        }
+        self.stack.ir.ret(results);
     }
 
-    /// Calls `callee` with the machine's registers after `top`, and takes them back from its last
-    /// results. Gives its first result.
+    fn value_if(&self, is_live: bool, register: MachineRegister) -> Operand {
+        if is_live { self.machine.get(register).into() } else { Operand::Const(register.ty(), 0) }
+    }
+
+    /// Calls `callee` with `top`, the machine's registers and then `extra`, and takes the registers back
+    /// from its results. Gives the stack pointer that it returns, or else `top`.
     pub fn invoke(
         &mut self,
         callee: FuncId,
+        convention: Convention,
         top: Operand,
         extra: Vec<Operand>,
-        returns_top: bool,
     ) -> Operand {
         // A function with a fixed frame keeps its caller's frame pointer, and passes its own.
-        let own_pointer = (!self.is_exact()).then_some(self.machine.frame_pointer);
-        let passed = self.machine.passed.clone();
+        let is_exact = self.is_exact();
+        let is_own = |register| register == MachineRegister::FramePointer && !is_exact;
         let mut args = vec![top];
-        for &reg in &passed {
-            args.push(if Some(reg) == own_pointer {
+        for register in convention.params(&self.machine.used) {
+            args.push(if is_own(register) {
                 self.base.value(&mut self.stack.ir)
             } else {
-                reg.into()
+                self.value_if(register.is_live(convention.live_in), register)
             });
         }
         args.extend(extra);
-        let types: Vec<_> = returns_top
-            .then_some(Type::I32)
-            .into_iter()
-            .chain(passed.iter().map(|&reg| self.stack.ir.type_of(reg)))
-            .collect();
+        let returned = convention.results(&self.machine.used);
+        let mut types = if convention.takes_registers { Vec::new() } else { vec![Type::I32] };
+        let first = types.len();
+        types.extend(returned.iter().map(|register| register.ty()));
         let results = self.stack.ir.call(callee, args, &types);
-        for (&reg, &value) in passed.iter().zip(&results[usize::from(returns_top)..]) {
-            if Some(reg) != own_pointer {
-                self.stack.set_variable(reg, value);
+        for (register, &value) in returned.into_iter().zip(&results[first..]) {
+            if !is_own(register) {
+                self.stack.set_variable(self.machine.get(register), value);
             }
         }
-        results[0]
+        if convention.takes_registers { top } else { results[0] }
     }
 
-    fn call_on_stack(&mut self, callee: FuncId, address: Option<Operand>, drops: Option<i32>) {
+    fn call_on_stack(
+        &mut self,
+        callee: FuncId,
+        convention: Convention,
+        index: Option<Operand>,
+        drops: Option<i32>,
+    ) {
         let top = self.stack.flush();
-        let after = self.invoke(callee, top, address.into_iter().collect(), true);
+        let after = self.invoke(callee, convention, top, index.into_iter().collect());
         self.stack
             .reset(drops.map_or(Address::of(after), |bytes| self.stack.address_of(0).plus(bytes)));
     }
@@ -139,18 +125,33 @@ impl PostfixLowering<'_> {
                 let args = callee
                     .slots
                     .range(0..)
-                    .map(|(&offset, &ty)| this.argument((offset - 8) as usize / 4, ty))
+                    .map(|(&offset, slot)| this.argument((offset - 8) as usize / 4, slot.ty))
                     .collect();
                 let top = this.stack.address_of(0).value(&mut this.stack.ir);
-                this.invoke(in_registers(entry), top, args, false);
+                this.invoke(in_registers(entry), Convention::of(callee, true), top, args);
                 this.trash(dropped);
             }
-            drops => this.call_on_stack(in_memory(entry), None, drops),
+            drops => {
+                this.call_on_stack(in_memory(entry), Convention::of(callee, false), None, drops)
+            }
         });
     }
 
     pub fn argument(&mut self, index: usize, ty: Type) -> Operand {
         if ty == Type::F64 { self.stack.peek_double(index) } else { self.stack.peek(index) }
+    }
+
+    /// The place in the call table of the function at `address`. Traps if there is none.
+    fn table_index(&mut self, address: Operand) -> Operand {
+        let ir = &mut self.stack.ir;
+        let fault = Fault::new(TrapKind::BadCall, address);
+        let instruction = ir.binary(BinaryOp::Sub, address, Operand::i32(CODE_START));
+        let instruction = ir.resize(instruction, Type::I64);
+        let at = ir.binary_imm(BinaryOp::Mul, instruction, 4);
+        let access = Access { fault, ..Access::new(Space::Symbols, Size::B4, at, fault.kind) };
+        let number = ir.load(Type::I32, access);
+        ir.check(ir.test_imm(Cond::Ne, number, 0), fault);
+        ir.binary_imm(BinaryOp::Sub, number, 1)
     }
 
     pub fn call_indirect(&mut self, global: Option<u32>, at: usize) {
@@ -176,8 +177,14 @@ impl PostfixLowering<'_> {
             .map(|(bytes, _)| bytes);
         self.stack.ir.cold = !guesses.is_empty();
         let before = self.stack.snapshot();
+        let mut convention = Convention::GENERAL;
+        if !self.is_exact() {
+            convention.live_in = self.frames.indirect_live_in;
+            convention.live_out = self.frames.indirect_live_out;
+        }
+        let index = self.table_index(address);
         self.around_call(self.frames.indirect_argument_bytes, |this| {
-            this.call_on_stack(DISPATCH, Some(address), drops)
+            this.call_on_stack(FuncId::TABLE, convention, Some(index), drops)
         });
         self.stack.ir.cold = false;
         if !guesses.is_empty() && drops == Some(0) {

@@ -105,9 +105,7 @@ impl PostfixLowering<'_> {
                 let value = self.pop(datum);
                 self.set_result(value);
             }
-            Op::GetResult(Datum::Double) => {
-                stack.push_double(self.machine.r64.expect("this instruction reads it").into())
-            }
+            Op::GetResult(Datum::Double) => stack.push_double(self.machine.r64.into()),
             Op::GetResult(_) => stack.push(self.machine.r32),
             Op::Enter(bytes) => self.enter(bytes),
             Op::Leave => self.leave(),
@@ -154,9 +152,7 @@ impl PostfixLowering<'_> {
     /// Sets R32 or R64, by the type of `value`.
     pub fn set_result(&mut self, value: Operand) {
         let is_double = self.stack.ir.type_of(value) == Type::F64;
-        if let Some(register) = if is_double { self.machine.r64 } else { Some(self.machine.r32) } {
-            self.stack.set_variable(register, value);
-        }
+        self.stack.set_variable(if is_double { self.machine.r64 } else { self.machine.r32 }, value);
     }
 
     fn jump_if(&mut self, test: Test, address: u32) {

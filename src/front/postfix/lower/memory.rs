@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use super::PostfixLowering;
-use crate::front::postfix::frames::Storage;
+use crate::front::postfix::frames::{Slot, Storage};
 use crate::front::postfix::op::Datum;
-use crate::ir::{Access, BinaryOp, Cond, Operand, Reg, Space, TrapKind, Type};
+use crate::ir::{Access, BinaryOp, Builder, Cond, Operand, Space, TrapKind, Type};
 use crate::lift::{Address, join_halves, split_double, stack_access};
 
-/// A private frame this small is not checked against the stack's end: nothing is written to it, and
+/// A frame this small, with all its locals in registers, is not checked against the stack's end: nothing is written to it, and
 /// runaway recursion is caught by its depth.
 const UNCHECKED_FRAME: i32 = 256;
 
@@ -28,13 +28,12 @@ impl PostfixLowering<'_> {
         }
         self.local_bytes = bytes;
         let top = self.base.plus(-bytes);
-        let is_shared = self.frame.storage == Storage::Shared;
-        if is_shared || bytes > UNCHECKED_FRAME {
+        if self.frame.has_locals_in_memory || bytes > UNCHECKED_FRAME {
             self.move_stack_pointer(top)
         } else {
             self.stack.reset(top)
         }
-        if self.frames.are_chained {
+        if self.frame.is_chained {
             // Save the caller's frame pointer for code that follows the chain. It also stays in its
             // register, to be returned.
             self.stack.ir.store(
@@ -42,10 +41,10 @@ impl PostfixLowering<'_> {
                 stack_access(self.base, Type::I32, TrapKind::StackOverflow),
             );
         }
-        for (&offset, &ty) in &self.frame.slots {
+        for (&offset, &Slot { ty, .. }) in &self.frame.slots {
             let ir = &mut self.stack.ir;
             let slot = match offset > 0 {
-                true if self.takes_registers => ir.param(ty),
+                true if self.convention.takes_registers => ir.param(ty),
                 false => ir.variable(Operand::Const(ty, 0)),
                 true => {
                     let value = ir.load(
@@ -121,7 +120,7 @@ impl PostfixLowering<'_> {
     /// spilled before the call, and reloaded after it.
     pub fn around_call(&mut self, argument_bytes: i64, call: impl FnOnce(&mut Self)) {
         let missing = argument_bytes - i64::from(self.stack.bytes(self.stack.cached()));
-        let is_exposed = self.frame.storage == Storage::Private && missing > 0;
+        let is_exposed = self.frame.storage == Storage::Slotted && missing > 0;
         let end = if is_exposed {
             (missing - i64::from(self.local_bytes)).min(0) as i32
         } else {
@@ -150,48 +149,62 @@ impl PostfixLowering<'_> {
         }
     }
 
-    /// The registers that hold a local: one, or two words of a double, or none.
-    fn slots_of(&self, offset: i32, datum: Datum) -> Vec<Reg> {
-        let Some(&first) = self.slots.get(&offset) else { return Vec::new() };
-        let is_split = datum == Datum::Double && self.stack.ir.type_of(first) == Type::I32;
-        [first].into_iter().chain(is_split.then(|| self.slots[&(offset + 4)])).collect()
-    }
-
     pub fn load_local(&mut self, offset: i32, datum: Datum) {
-        match self.slots_of(offset, datum)[..] {
-            [slot] => self.push(slot.into()),
-            [low, high] => {
-                let double = join_halves(&mut self.stack.ir, low.into(), high.into());
-                self.push(double);
+        let Some(&slot) = self.slots.get(&(offset & !3)) else {
+            let address = self.local(offset).value(&mut self.stack.ir);
+            return self.load(address, datum);
+        };
+        let ir = &mut self.stack.ir;
+        let bits = 8 * i64::from(datum.size().bytes());
+        let below = 8 * i64::from(offset & 3);
+        let value = match datum {
+            _ if datum.size() == ir.type_of(slot).size() => slot.into(),
+            Datum::Double => join_halves(ir, slot.into(), self.slots[&(offset + 4)].into()),
+            Datum::Signed(_) => {
+                let at_top = ir.binary_imm(BinaryOp::Shl, slot, 32 - bits - below);
+                ir.binary_imm(BinaryOp::ShrS, at_top, 32 - bits)
             }
-            _ => {
-                let address = self.local(offset).value(&mut self.stack.ir);
-                self.load(address, datum);
+            Datum::Unsigned(_) => {
+                let at_bottom = shifted(ir, BinaryOp::ShrU, slot.into(), below);
+                ir.binary_imm(BinaryOp::And, at_bottom, (1 << bits) - 1)
             }
-        }
+        };
+        self.push(value);
     }
 
     pub fn store_local(&mut self, offset: i32, datum: Datum) {
-        let slots = self.slots_of(offset, datum);
-        if slots.is_empty() {
+        let word = offset & !3;
+        let Some(&slot) = self.slots.get(&word) else {
             let address = self.local(offset).value(&mut self.stack.ir);
             return self.store(address, datum);
-        }
-        let value = self.pop(datum);
-        // An argument that came on the stack is the caller's too, and it may look at it afterwards.
-        if offset > 0 && !self.takes_registers {
-            let access = stack_access(
-                self.base.plus(offset),
-                self.stack.ir.type_of(value),
-                TrapKind::StackOverflow,
-            );
-            self.stack.ir.store(value, access);
-        }
-        let parts = if slots.len() == 2 {
-            split_double(&mut self.stack.ir, value).to_vec()
-        } else {
-            vec![value]
         };
-        slots.into_iter().zip(parts).for_each(|(slot, part)| self.stack.set_variable(slot, part));
+        let value = self.pop(datum);
+        let ir = &mut self.stack.ir;
+        // An argument that came on the stack is the caller's too, and it may look at it afterwards.
+        if offset > 0 && !self.convention.takes_registers {
+            let access = stack_access(self.base.plus(offset), Type::I32, TrapKind::StackOverflow);
+            ir.store(value, Access { size: datum.size(), ..access });
+        }
+        if datum.size() == ir.type_of(slot).size() {
+            return self.stack.set_variable(slot, value);
+        }
+        if datum == Datum::Double {
+            let [low, high] = split_double(ir, value);
+            self.stack.set_variable(slot, low);
+            return self.stack.set_variable(self.slots[&(offset + 4)], high);
+        }
+        let below = 8 * i64::from(offset & 3);
+        let mut whole = shifted(ir, BinaryOp::Shl, value, below);
+        if !self.frame.slots[&word].has_one_field {
+            let mask = ((1 << (8 * datum.size().bytes())) - 1) << below;
+            let field = ir.binary_imm(BinaryOp::And, whole, mask);
+            let rest = ir.binary_imm(BinaryOp::And, slot, !mask);
+            whole = ir.binary(BinaryOp::Or, field, rest);
+        }
+        self.stack.set_variable(slot, whole);
     }
+}
+
+fn shifted(ir: &mut Builder, shift: BinaryOp, value: Operand, bits: i64) -> Operand {
+    if bits == 0 { value } else { ir.binary_imm(shift, value, bits) }
 }

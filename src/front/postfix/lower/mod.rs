@@ -1,13 +1,7 @@
 //! From a function's blocks to IR.
-//!
-//! The machine's result registers, R32 and R64, go into every call and come back out of it, and so
-//! does the frame pointer if some function follows saved ones. Once a call is inlined, that is free.
-//! With `top` as the stack pointer at the call, a function's forms are:
-//!
-//! - In registers: `(top, machine..., arguments...) -> (machine...)`.
-//! - In memory: `(top, machine...) -> (top, machine...)`, with the arguments on the stack.
 
 mod calls;
+mod convention;
 mod instructions;
 mod library;
 mod memory;
@@ -18,6 +12,7 @@ use std::collections::BTreeMap;
 use cairn_runtime::Library;
 use rustc_hash::FxHashMap;
 
+use convention::{Convention, MachineRegister, can_take_registers};
 use shared::SHARED;
 
 use super::Program;
@@ -26,9 +21,6 @@ use super::frames::{FramePlan, FramePlans, Storage};
 use crate::front::forms::{ENTRY, ENTRY_NAME, in_memory, in_registers, routine_of};
 use crate::ir::{Builder, Fault, FuncId, Function, Module, Operand, Reg, TrapKind, Type};
 use crate::lift::{Address, Label, Lifter};
-
-/// `(top, machine..., address) -> (top, machine...)`: calls whichever function is at `address`.
-const DISPATCH: FuncId = FuncId(u64::MAX - 2);
 
 /// The arguments and environment of one run, which are constants in its IR.
 #[derive(Clone, Copy)]
@@ -49,11 +41,20 @@ pub(super) struct PostfixModule<'a> {
 /// The machine's registers, but for the stack pointer.
 struct MachineRegisters {
     r32: Reg,
-    /// Absent if the program never reads it.
-    r64: Option<Reg>,
+    r64: Reg,
     frame_pointer: Reg,
-    /// Those that calls pass.
-    passed: Vec<Reg>,
+    /// Those that the program has a use for.
+    used: Vec<MachineRegister>,
+}
+
+impl MachineRegisters {
+    fn get(&self, register: MachineRegister) -> Reg {
+        match register {
+            MachineRegister::R32 => self.r32,
+            MachineRegister::R64 => self.r64,
+            MachineRegister::FramePointer => self.frame_pointer,
+        }
+    }
 }
 
 /// The function being translated.
@@ -67,7 +68,7 @@ struct PostfixLowering<'a> {
     machine: MachineRegisters,
     /// The stack pointer at the call.
     top: Operand,
-    takes_registers: bool,
+    convention: Convention,
     /// The frame pointer, unless the function is exact; and the size of its locals.
     base: Address,
     local_bytes: i32,
@@ -100,38 +101,48 @@ impl<'a> PostfixModule<'a> {
     fn body(&self, id: FuncId) -> PostfixLowering<'_> {
         let program = self.program;
         let frames = self.frames();
-        let takes_registers = id == in_registers(routine_of(id));
-        let types = [
-            Some(Type::I32),
-            program.reads_r64.then_some(Type::F64),
-            frames.are_chained.then_some(Type::I32),
-        ];
-        let results =
-            (!takes_registers).then_some(Type::I32).into_iter().chain(types.into_iter().flatten());
-        let mut ir = Builder::new(id, if id == ENTRY { Vec::new() } else { results.collect() });
+        let frame = frames.of(routine_of(id));
+        let convention = Convention::of(frame, id == in_registers(routine_of(id)));
+        let mut used = vec![MachineRegister::R32];
+        if program.reads_r64 {
+            used.push(MachineRegister::R64);
+        }
+        if frames.are_chained {
+            used.push(MachineRegister::FramePointer);
+        }
+        let mut params = Vec::new();
+        let mut results = Vec::new();
+        if id != ENTRY {
+            params = convention.params(&used);
+            if !convention.takes_registers {
+                results.push(Type::I32);
+            }
+            results.extend(convention.results(&used).into_iter().map(MachineRegister::ty));
+        }
+        let mut ir = Builder::new(id, results);
         let top = ir.param(Type::I32).into();
-        let [r32, r64, frame_pointer] = types.map(|ty| {
-            ty.map(|ty| if id == ENTRY { ir.variable(Operand::Const(ty, 0)) } else { ir.param(ty) })
+        let [r32, r64, frame_pointer] = MachineRegister::ALL.map(|register| {
+            if params.contains(&register) {
+                ir.param(register.ty())
+            } else {
+                ir.variable(Operand::Const(register.ty(), 0))
+            }
         });
-        if let Some(frame_pointer) =
-            frame_pointer.filter(|_| id == ENTRY && program.library == Library::Macro)
-        {
+        if id == ENTRY && program.library == Library::Macro {
             ir.assign(frame_pointer, Operand::i32(program.image.library_variables().zero));
         }
-        let passed = [r32, r64, frame_pointer].into_iter().flatten().collect();
-        let [r32, frame_pointer, leap_target] = [r32, frame_pointer, None]
-            .map(|reg| reg.unwrap_or_else(|| ir.variable(Operand::i32(0))));
+        let leap_target = ir.variable(Operand::i32(0));
         PostfixLowering {
             program,
             code: &program.code,
             frames,
             process: self.process,
-            frame: frames.of(routine_of(id)),
+            frame,
             stack: Lifter::over_memory(ir, Type::I32, top, None)
                 .traced(self.tracing.then_some(Operand::i32(self.process.argv))),
-            machine: MachineRegisters { r32, r64, frame_pointer, passed },
+            machine: MachineRegisters { r32, r64, frame_pointer, used },
             top,
-            takes_registers,
+            convention,
             base: Address::of(top).plus(-8),
             local_bytes: 0,
             slots: BTreeMap::new(),
@@ -147,7 +158,6 @@ impl Module for PostfixModule<'_> {
         let mut body = self.body(id);
         match id {
             ENTRY => body.start(),
-            DISPATCH => body.dispatch(),
             SHARED => body.shared(),
             _ => body.function(routine_of(id)),
         }
@@ -157,10 +167,14 @@ impl Module for PostfixModule<'_> {
     fn name(&self, id: FuncId) -> String {
         match id {
             ENTRY => ENTRY_NAME.into(),
-            DISPATCH => "(indirect call)".into(),
+            FuncId::TABLE => "(table)".into(),
             SHARED => "(shared code)".into(),
             _ => self.program.labels.function_name(routine_of(id)),
         }
+    }
+
+    fn call_table(&self) -> Vec<FuncId> {
+        self.program.code.taken.iter().map(|&entry| in_memory(entry)).collect()
     }
 
     fn routines(&self) -> Vec<FuncId> {
@@ -169,7 +183,7 @@ impl Module for PostfixModule<'_> {
         let own =
             frames.entries.iter().filter(|&&entry| code.pos(entry) != crate::source::Pos::NONE);
         own.map(|&entry| {
-            if calls::can_take_registers(frames.of(entry)) {
+            if can_take_registers(frames.of(entry)) {
                 in_registers(entry)
             } else {
                 in_memory(entry)

@@ -4,6 +4,7 @@
 
 use super::PostfixLowering;
 use super::calls::RETURN_ADDRESS;
+use super::convention::Convention;
 use crate::front::postfix::code::{CODE_START, Scope};
 use crate::front::postfix::frames::Storage;
 use crate::ir::{BinaryOp, Cond, Fault, FuncId, Operand, TrapKind, Type};
@@ -44,7 +45,7 @@ impl PostfixLowering<'_> {
             frame_pointer = self.base.value(&mut self.stack.ir);
         }
         let top = self.stack.flush();
-        let after = self.invoke(SHARED, top, vec![frame_pointer, address], true);
+        let after = self.invoke(SHARED, Convention::GENERAL, top, vec![frame_pointer, address]);
         if let Some((least, most)) = self.frame.drops {
             // Callers count on where this leaves the stack.
             let ir = &mut self.stack.ir;

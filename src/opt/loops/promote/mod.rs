@@ -21,7 +21,7 @@ use plan::{Hazard, PromotionPlan};
 use super::{NaturalLoop, Nest, guard};
 use crate::ir::{
     Access, BinaryOp, Block, BlockId, Builder, Cond, Exit, Fits, Function, Inst, Layout, LoopId,
-    Op, Operand, Reg, Test, Type,
+    Op, Reg, Test, Type,
 };
 use crate::opt::flow::copy_blocks;
 use crate::opt::memory::{MemoryLocation, address_of};
@@ -124,15 +124,7 @@ impl Promotion<'_> {
         for &MemoryLocation { space, place, bytes } in &plan.prechecked {
             let dst = self.function.new_reg(Type::I32);
             let address = Builder::append(self.function, block, |b| address_of(b, place));
-            let fits = Fits {
-                dst,
-                space,
-                address,
-                offset: 0,
-                bytes,
-                stride: Operand::i64(0),
-                count: Operand::i64(1),
-            };
+            let fits = Fits::once(dst, space, address, bytes);
             let test = fits.succeeds();
             self.function[block].insts.push(Inst::synthetic(Op::Fits(Box::new(fits))));
             block = guard(self.function, block, test, fallback.clone());

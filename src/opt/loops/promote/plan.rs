@@ -127,9 +127,10 @@ impl PromotionPlan {
         planner.choose_variables(is_for_elements);
         planner.find_hazards();
         planner.find_assumptions();
-        Some(planner.plan).filter(|plan| {
-            !plan.variables.is_empty() || !is_for_elements && !plan.prechecked.is_empty()
-        })
+        let plan = planner.plan;
+        let saves_checks =
+            !is_for_elements && !layout.has_guard_pages && !plan.prechecked.is_empty();
+        (saves_checks || !plan.variables.is_empty()).then_some(plan)
     }
 
     /// The variable that a load reads.

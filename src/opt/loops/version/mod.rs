@@ -25,6 +25,9 @@ use crate::opt::ssa;
 const LARGEST_COPIED: usize = 300;
 /// Shorter loops do not pay for the tests before them.
 const FEWEST_ITERATIONS: f64 = 3.0;
+/// Where guard pages make the checks, a loop gains only simpler addresses and the idioms of `bulk`.
+const LARGEST_COPIED_IF_GUARDED: usize = 60;
+const FEWEST_ITERATIONS_IF_GUARDED: f64 = 8.0;
 /// Each takes a register.
 const MOST_ARRAYS: usize = 7;
 /// An array must be probed in this share of iterations.
@@ -45,16 +48,25 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
         return false;
     }
     let Some(nest) = Nest::prepare(function) else { return false };
-    let indices = Indices::new(function, layout, &nest);
+    let is_worth_copying = |&&natural: &&NaturalLoop| {
+        let (largest, fewest) = if layout.has_guard_pages {
+            (LARGEST_COPIED_IF_GUARDED, FEWEST_ITERATIONS_IF_GUARDED)
+        } else {
+            (LARGEST_COPIED, FEWEST_ITERATIONS)
+        };
+        nest.flow.loops.is_innermost(natural.id)
+            && nest.iterations(natural) >= fewest
+            && size_of(function, &nest.body(natural)) <= largest
+    };
+    let chosen: Vec<_> = nest.naturals.iter().filter(is_worth_copying).copied().collect();
+    let has_tables = !chosen.is_empty() && !layout.has_guard_pages;
+    let indices =
+        if has_tables { Indices::new(function, layout, &nest) } else { Indices::default() };
     let mut has_changed = false;
-    for &natural in nest.naturals.iter().filter(|it| nest.flow.loops.is_innermost(it.id)) {
+    for natural in chosen {
         let body = nest.body(natural);
-        if nest.iterations(natural) >= FEWEST_ITERATIONS
-            && size_of(function, &body) <= LARGEST_COPIED
-        {
-            has_changed |=
-                LoopVersioner { function, layout, nest: &nest, natural, body }.apply(&indices);
-        }
+        has_changed |=
+            LoopVersioner { function, layout, nest: &nest, natural, body }.apply(&indices);
     }
     if has_changed {
         ssa::repair(function);
@@ -182,11 +194,10 @@ impl LoopVersioner<'_> {
     }
 }
 
-/// The location of a probe or access with a 32-bit address. That skips those which this pass has
-/// already rewritten, as theirs have 64 bits.
+/// The location of a probe or an access, unless this pass has already rewritten it.
 fn location(op: &Op, nest: &Nest) -> Option<MemoryLocation> {
     if op.access().and_then(|it| it.address.reg()).is_some_and(|reg| !nest.definitions.knows(reg)) {
         return None;
     }
-    MemoryLocation::touched_by(op, &nest.definitions).filter(|it| it.place.ty == Type::I32)
+    MemoryLocation::touched_by(op, &nest.definitions)
 }

@@ -3,7 +3,7 @@
 //! `ir::facts::counted` can prove safe.
 
 use super::{LoopVersioner, MOST_ARRAYS, location};
-use crate::ir::{BinaryOp, BlockId, Builder, Cond, Exit, Layout, Op, Operand, Test, Type, UnaryOp};
+use crate::ir::{BinaryOp, BlockId, Builder, Cond, Exit, Layout, Op, Operand, Test, Type};
 use crate::opt::loops::induction::{Affine, Inductions};
 use crate::opt::memory::{MemoryLocation, address_mut};
 
@@ -124,7 +124,7 @@ impl StridedArrays {
 }
 
 fn widen(b: &mut Builder, Affine { first, stride }: Affine) -> (Operand, Operand) {
-    (b.unary(UnaryOp::ZeroExtend, first), b.unary(UnaryOp::SignExtend, stride))
+    (b.resize(first, Type::I64), b.widen_signed(stride))
 }
 
 /// Tests of the operand's first and last values, which imply that `test` holds in all `count`

@@ -14,6 +14,7 @@ use crate::opt::memory::MemoryLocation;
 const LONGEST: i64 = 1 << 22;
 
 /// For each address root `a + b`: the ranges of `a` and `b`, over all the accesses that use it.
+#[derive(Default)]
 pub(super) struct Indices(FxHashMap<Reg, [Range; 2]>);
 
 /// An address as `base + index`, of which only the index changes in the loop.

@@ -2,9 +2,11 @@
 
 use cairn_runtime::STACK_TOP;
 
-use super::super::{DATA, STACK_BYTES};
+use super::super::STACK_BYTES;
 use super::{DATA_BYTES, FunctionGenerator, GLOBALS, Model, TYPES};
-use crate::ir::{Access, BinaryOp, Cond, Fault, Operand, Primitive, Size, Space, TrapKind, Type};
+use crate::ir::{
+    Access, BinaryOp, Cond, Fault, Operand, Primitive, Size, Space, Test, TrapKind, Type,
+};
 
 impl FunctionGenerator<'_> {
     /// An address in the data: among the globals, in the middle, or close to either end.
@@ -89,7 +91,7 @@ impl FunctionGenerator<'_> {
     fn at(&mut self, address: Operand, size: Size, is_store: bool) -> Access {
         let (space, kind) = match self.model {
             _ if is_store => (Space::Data, TrapKind::BadStore),
-            Model::Flat => (Space::Readable, TrapKind::BadLoad),
+            Model::Flat | Model::Guarded => (Space::Readable, TrapKind::BadLoad),
             Model::Borrowed if self.rng.u32(..4) == 0 => (Space::Records, TrapKind::BadLoad),
             _ => (Space::Data, TrapKind::BadLoad),
         };
@@ -114,7 +116,7 @@ impl FunctionGenerator<'_> {
         };
         let address = match self.rng.u32(..10) {
             0 => {
-                let top = if self.model == Model::Flat { DATA } else { STACK_TOP };
+                let top = if self.model.is_flat() { self.model.data() } else { STACK_TOP };
                 let depth = self.bounded(Type::I32, 0);
                 let address = self.b().binary_imm(
                     BinaryOp::Add,
@@ -154,7 +156,7 @@ impl FunctionGenerator<'_> {
     pub(super) fn update(&mut self) {
         let ty = self.pick(&TYPES);
         let access = self.access(ty, true);
-        let is_readable = self.model == Model::Flat && access.space == Space::Data;
+        let is_readable = self.model.is_flat() && access.space == Space::Data;
         let read =
             Access { space: if is_readable { Space::Readable } else { access.space }, ..access };
         let old = self.load_from(ty, read);
@@ -287,6 +289,99 @@ impl FunctionGenerator<'_> {
         }
         self.builder.jump(header);
         self.builder.switch_to(after);
+    }
+
+    /// A loop over an array, with a counter of 64 bits that may start near a place where it wraps.
+    pub(super) fn wide_loop(&mut self) {
+        let stride = self.pick(&[1, 1, -1, 2, -3, 4]);
+        let edge = self.pick(&[0, 0, 0, i64::MIN, i64::MAX, -1]);
+        let first = edge.wrapping_sub(stride * self.rng.i64(0..12));
+        let span = stride * self.rng.i64(-1..30) + self.pick(&[0, 0, 0, 1]);
+        let bound = self.maybe_hidden(Type::I64, first.wrapping_add(span) as u64);
+        let base = self.base();
+        let base = self.b().resize(base, Type::I64);
+        let origin = self.b().binary_imm(BinaryOp::Sub, base, first);
+        let first = self.maybe_hidden(Type::I64, first as u64);
+        let cond = self.pick(&[Cond::Lt, Cond::Le, Cond::LtU, Cond::LeU, Cond::Ne, Cond::Ne]);
+        let counter = self.b().variable(first);
+        let goes_on = Test {
+            cond: if stride > 0 { cond } else { cond.swapped() },
+            a: counter.into(),
+            b: bound,
+        };
+        let [header, inside, after] = [(); 3].map(|()| self.builder.block());
+        self.builder.jump(header);
+        self.builder.switch_to(header);
+        self.b().branch(goes_on, inside, after);
+        self.builder.switch_to(inside);
+        let address = self.b().binary(BinaryOp::Add, origin, counter);
+        let access = self.at(address, Size::B1, true);
+        self.b().store(counter.into(), access);
+        self.b().increment(counter, stride);
+        self.builder.jump(header);
+        self.builder.switch_to(after);
+        self.print(counter.into());
+    }
+
+    /// Stores and loads of several sizes and types, a few bytes apart.
+    pub(super) fn overlapping_accesses(&mut self) {
+        let base = self.base();
+        for _ in 0..self.rng.u32(3..7) {
+            let ty = self.pick(&[Type::I32, Type::I32, Type::I64, Type::F64]);
+            let size = if ty == Type::F64 || !self.one_in(4) {
+                ty.size()
+            } else {
+                self.pick(&Size::ALL[..3])
+            };
+            let distance = self.pick(&[0, 0, 0, 4, 4, 4, 8, 1, 2]);
+            let address = self.b().binary_imm(BinaryOp::Add, base, distance);
+            let is_store = self.one_in(2);
+            let access = self.at(address, size, is_store);
+            if is_store {
+                let bits = self.rng.u64(..);
+                let value = self.maybe_hidden(ty, bits);
+                self.b().store(value, access);
+            } else {
+                let value = self.load_from(ty, access);
+                self.print(value);
+            }
+        }
+    }
+
+    /// A loop that copies a constant number of elements, as `memcpy` does for a structure.
+    pub(super) fn small_copy(&mut self) {
+        let size = self.pick(&[Size::B1, Size::B1, Size::B2, Size::B4]);
+        let count = self.rng.i64(1..40);
+        let from = self.base();
+        let distance =
+            self.rng.i64(-1..=1) * (self.pick(&[0, 1, count - 1, count]) * i64::from(size.bytes()));
+        let to = if self.one_in(2) {
+            self.base()
+        } else {
+            self.b().binary_imm(BinaryOp::Add, from, distance)
+        };
+        let counter = self.b().variable(Operand::i32(0));
+        let last = self.b().variable(Operand::i32(0));
+        let goes_on = self.b().test_imm(Cond::LtU, counter, count);
+        let [header, inside, after] = [(); 3].map(|()| self.builder.block());
+        self.builder.jump(header);
+        self.builder.switch_to(header);
+        self.b().branch(goes_on, inside, after);
+        self.builder.switch_to(inside);
+        let scale = size.bytes() << u32::from(self.one_in(12));
+        let offset = self.b().binary_imm(BinaryOp::Mul, counter, scale.into());
+        let [source, target] = [(from, false), (to, true)].map(|(base, is_store)| {
+            let address = self.b().binary(BinaryOp::Add, base, offset);
+            self.at(address, size, is_store)
+        });
+        let element = self.load_from(Type::I32, source);
+        self.b().store(element, target);
+        self.b().assign(last, element);
+        self.b().increment(counter, 1);
+        self.builder.jump(header);
+        self.builder.switch_to(after);
+        let shown = self.pick(&[counter, counter, last]);
+        self.print(shown.into());
     }
 
     /// A loop that fills or copies, or nearly does.

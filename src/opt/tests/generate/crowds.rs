@@ -1,7 +1,7 @@
 //! Crowds of accesses within a few bytes of each other, and often of the end of a space. They overlap
 //! in part, reach the same bytes by different roots, and are often outside by a single byte.
 
-use super::super::{CONSTANT_BYTES, STACK_BYTES};
+use super::super::{CONSTANT_BYTES, GUARDED_STACK_BYTES, PAGE, STACK_BYTES};
 use super::{DATA_BYTES, FunctionGenerator, Model, RARELY};
 use crate::ir::{
     Access, BinaryOp, Cond, Fault, Operand, Primitive, Reg, Size, Space, Test, TrapKind, Type,
@@ -23,12 +23,16 @@ struct Crowd {
 impl Model {
     /// The address that a program's crowds gather at.
     pub(super) fn meeting_point(self, rng: &mut fastrand::Rng) -> i64 {
-        let [stack, constants] = [STACK_BYTES, CONSTANT_BYTES].map(|it| it as i64);
+        let [stack, constants] = match self {
+            Self::Guarded => [GUARDED_STACK_BYTES, PAGE],
+            _ => [STACK_BYTES, CONSTANT_BYTES],
+        }
+        .map(|bytes| bytes as i64);
         let offset = match rng.u32(..10) {
             0..4 => DATA_BYTES.into(),
             4 => 0,
             5..7 if self == Self::Borrowed => 0,
-            5 if self == Self::Flat => -stack - constants * rng.i64(0..2),
+            5 if self.is_flat() => -stack - constants * rng.i64(0..2),
             _ => 512,
         };
         i64::from(self.data()) + offset
@@ -348,8 +352,8 @@ impl FunctionGenerator<'_> {
         let is_by_stack = self.meeting_point <= self.model.data().into();
         let is_of_stack = is_by_stack && self.one_in(4);
         let space = match self.model {
-            Model::Flat if is_of_stack => Space::Stack,
-            Model::Flat if !is_store => Space::Readable,
+            Model::Flat | Model::Guarded if is_of_stack => Space::Stack,
+            Model::Flat | Model::Guarded if !is_store => Space::Readable,
             _ => Space::Data,
         };
         let kind = if is_store { TrapKind::BadStore } else { TrapKind::BadLoad };

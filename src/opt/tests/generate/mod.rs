@@ -10,7 +10,7 @@ mod values;
 pub use damage::damage;
 use fastrand::Rng;
 
-use super::DATA;
+use super::{DATA, GUARDED_DATA};
 use crate::ir::{
     BinaryOp, BlockId, Builder, Cond, Exit, Fault, FuncId, Function, Operand, Primitive, Reg,
     Signature, TrapKind, Type, UnaryOp,
@@ -28,6 +28,8 @@ const TYPES: [Type; 5] = [Type::I32, Type::I32, Type::I32, Type::I64, Type::F64]
 pub enum Model {
     /// As Postfix has it: one range of addresses, of which the spaces are parts.
     Flat,
+    /// The same between guard pages.
+    Guarded,
     /// As Stacker has it: a stack, and apart from it a heap that grows.
     Heap,
     /// As a relocation kernel has it: nothing is known when it is compiled.
@@ -75,8 +77,11 @@ struct FunctionGenerator<'a> {
 impl RandomProgram {
     pub fn new(seed: u64, style: ProgramStyle) -> Self {
         let mut rng = Rng::with_seed(seed);
-        let model =
-            [Model::Flat, Model::Flat, Model::Heap, Model::Heap, Model::Borrowed][rng.usize(..5)];
+        let mut models = vec![Model::Flat, Model::Flat, Model::Heap, Model::Heap, Model::Borrowed];
+        if cfg!(all(target_arch = "x86_64", target_os = "linux")) {
+            models.push(Model::Guarded);
+        }
+        let model = models[rng.usize(..models.len())];
         let count = match style {
             _ if model == Model::Borrowed => 1,
             ProgramStyle::Sprawling => [1, 1, 1, 1, 2, 3][rng.usize(..6)],
@@ -107,7 +112,15 @@ impl RandomProgram {
 
 impl Model {
     fn data(self) -> u32 {
-        if self == Self::Borrowed { 0 } else { DATA }
+        match self {
+            Self::Borrowed => 0,
+            Self::Guarded => GUARDED_DATA,
+            Self::Flat | Self::Heap => DATA,
+        }
+    }
+
+    fn is_flat(self) -> bool {
+        matches!(self, Self::Flat | Self::Guarded)
     }
 }
 
@@ -244,7 +257,7 @@ impl<'a> FunctionGenerator<'a> {
         }
         self.budget -= 1;
         let can_loop = self.counters.len() < 2 && !self.is_pure;
-        match self.rng.u32(..if self.is_pure { 9 } else { 37 }) {
+        match self.rng.u32(..if self.is_pure { 9 } else { 40 }) {
             0..3 => self.assignment(),
             3..5 => self.choice(),
             5 => self.nested_choice(),
@@ -270,6 +283,9 @@ impl<'a> FunctionGenerator<'a> {
             32 if can_loop => self.dividing_loop(),
             33 | 34 if can_loop => self.recurrence(),
             35 if can_loop => self.scan(),
+            36 if can_loop => self.small_copy(),
+            38 if can_loop => self.wide_loop(),
+            37 => self.overlapping_accesses(),
             23 => self.store_bytes(),
             24..28 => self.update(),
             _ => self.store(),

@@ -9,7 +9,7 @@ use crate::ir::{
 
 impl FunctionGenerator<'_> {
     pub(super) fn puzzle(&mut self) {
-        match self.rng.u32(..19) {
+        match self.rng.u32(..24) {
             0..4 => (0..6).for_each(|_| self.close_call()),
             4..6 => (0..3).for_each(|_| self.two_tests()),
             6 => self.interval(),
@@ -24,6 +24,16 @@ impl FunctionGenerator<'_> {
             15 => self.twins(),
             16 => self.float_loop(),
             17 => self.guarded_probe(),
+            18 | 19 => {
+                for _ in 0..3 {
+                    let ty = self.pick(&[Type::I32, Type::I32, Type::I64]);
+                    let value = if self.one_in(3) { self.single(1) } else { self.narrowed(ty, 1) };
+                    self.print(value);
+                }
+            }
+            20 => self.small_copy(),
+            21 => self.overlapping_accesses(),
+            22 => self.wide_loop(),
             _ => self.chain(),
         }
     }

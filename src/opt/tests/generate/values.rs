@@ -76,11 +76,15 @@ impl FunctionGenerator<'_> {
             9 if ty != Type::F64 => self.bounded(ty, below),
             10 if ty != Type::F64 => self.cancelling(ty, below),
             11 => self.value(ty, 0),
+            13 if ty == Type::I32 && self.one_in(2) => self.single(below),
+            14 if ty != Type::F64 && self.one_in(2) => self.narrowed(ty, below),
             12 if ty != Type::F64 && self.one_in(2) => self.flag_logic(ty),
             _ => {
                 let ops: Vec<_> = BinaryOp::ALL
                     .into_iter()
-                    .filter(|op| op.is_float() == (ty == Type::F64))
+                    .filter(|op| {
+                        op.is_float() == (ty == Type::F64) && (ty == Type::I32 || !op.is_single())
+                    })
                     .collect();
                 let op = if ty != Type::F64 && self.one_in(2) {
                     self.pick(&ops[..3])
@@ -92,6 +96,53 @@ impl FunctionGenerator<'_> {
                 self.b().binary(op, a, b)
             }
         }
+    }
+
+    /// Arithmetic in single precision, by way of doubles.
+    pub(super) fn single(&mut self, depth: u32) -> Operand {
+        let [a, b] = [(); 2].map(|()| {
+            let single = match self.rng.u32(..6) {
+                0 => return self.constant(Type::F64),
+                1 if depth > 0 => self.single(depth - 1),
+                2 => {
+                    let bits = UnaryOp::Demote.apply(constant(self.rng, Type::F64));
+                    self.maybe_hidden(Type::I32, bits)
+                }
+                _ => self.value(Type::I32, depth),
+            };
+            self.b().unary(UnaryOp::Promote, single)
+        });
+        let op = self.pick(&[BinaryOp::FAdd, BinaryOp::FSub, BinaryOp::FMul, BinaryOp::FDiv]);
+        let double = self.b().binary(op, a, b);
+        self.b().unary(UnaryOp::Demote, double)
+    }
+
+    /// A few operations with constants, of which some mask or extend what others have left.
+    pub(super) fn narrowed(&mut self, ty: Type, depth: u32) -> Operand {
+        let mut value = self.value(ty, depth);
+        for _ in 0..self.rng.u32(2..5) {
+            let kept = self.pick(&[8, 8, 16, 7, 9, 1]);
+            let count = i64::from(ty.bits()) - kept;
+            value = match self.rng.u32(..8) {
+                0 | 1 => {
+                    let at_top = self.b().binary_imm(BinaryOp::Shl, value, count);
+                    self.b().binary_imm(BinaryOp::ShrS, at_top, count)
+                }
+                2 | 3 => self.b().binary_imm(BinaryOp::And, value, (1 << kept) - 1),
+                4 | 5 => {
+                    let op = self.pick(&[BinaryOp::Shl, BinaryOp::ShrU, BinaryOp::ShrS]);
+                    let count = self.pick(&[1, kept, count, count + 1]);
+                    self.b().binary_imm(op, value, count)
+                }
+                _ => {
+                    let op = self.pick(&BinaryOp::ALL[..13]);
+                    let other = self.value(ty, 0);
+                    let [a, b] = if self.one_in(2) { [value, other] } else { [other, value] };
+                    self.b().binary(op, a, b)
+                }
+            };
+        }
+        value
     }
 
     /// A value whose range is known and small.
