@@ -38,6 +38,8 @@ CAIRN_SECONDS = 120
 
 # The seeds take these in turn, so that the change of tier comes at different places.
 LOW_THRESHOLDS = [1, 2, 5, 20]
+# One seed in so many has its local arrays and structures in the frame.
+IN_FRAME_EVERY = 5
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,8 @@ def generate(case: Case) -> None:
             case.file("slow").touch()
             return
         native.check_returncode()
-        subprocess.run([ROOT / "benches/c2pf/c2pf", case.file("pf"), CSMITH_HEADERS, source], check=True)
+        placement = ["--in-frame"] if case.seed % IN_FRAME_EVERY == 0 else []
+        subprocess.run([ROOT / "benches/c2pf/c2pf", case.file("pf"), *placement, CSMITH_HEADERS, source], check=True)
         # The expected output appears last and whole, so an interrupted run leaves no half of a case.
         (work / "out").write_bytes(native.stdout)
         (work / "out").rename(case.file("out"))

@@ -192,9 +192,9 @@ impl<'a> Memory<'a> {
         let len = image.len();
         assert!(stack.start <= stack.end && stack.end <= heap && heap <= len);
         assert!(len <= (u32::MAX - start) as usize);
-        // SAFETY: from here on, the image is reached only through the windows.
-        memory.has_guard_pages = unsafe { image.guard_constants(start, stack.start) };
         let base = memory.own(image);
+        // SAFETY: from here on, the image is reached only through the windows.
+        memory.has_guard_pages = unsafe { memory.mappings[0].guard_constants(start, stack.start) };
         memory.heap_end = Some(Cell::new(u64::from(start) + heap as u64));
         for (space, range) in
             [(Space::Readable, 0..len), (Space::Data, stack.start..len), (Space::Stack, stack)]
@@ -268,7 +268,7 @@ impl<'a> Memory<'a> {
     }
 
     /// Copies bytes as `memmove` does, if both sides are inside their spaces.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn copy(&self, to: (Space, u64), from: (Space, u64), bytes: u64) -> Option<()> {
         let target = self.cells(to.0, to.1, bytes)?;
         let source = self

@@ -133,7 +133,8 @@ impl Files {
                     source.name(),
                     object.name()
                 ),
-                "cairn has the course's runtime built in; give every other module as Postfix too",
+                "ELF objects can be linked only with each other. For Postfix, the course's runtime is built in: \
+                 give every other module as Postfix too",
             )),
             (form, object, _) => Ok(form.is_none() && object.is_some()),
         }

@@ -61,7 +61,7 @@ pub struct Args {
     /// Show the stack after each operator
     #[arg(long)]
     explain: bool,
-    /// Show the formula's code. It is evaluated too only if another flag is about that
+    /// Show the formula's code, and evaluate it only with --set, --bytes, --at, --explain, --json, --stats or --engine
     #[arg(long, value_parser = one_of(CODE_STAGES))]
     stage: Option<Stage>,
     /// Print the result as JSON; code and an explanation then go to stderr

@@ -16,7 +16,7 @@ use super::prune::{copy_of, pruned_blocks};
 use super::routines::RoutineSource;
 use super::sampling::can_be_sampled;
 use crate::interp::{Demand, HotSpot, Routine, Tier};
-use crate::ir::{BlockId, FuncId, Function, Layout};
+use crate::ir::{BlockId, Cfg, FuncId, Function, Layout};
 use crate::jit::{CompileError, NamedFunction, Role};
 use crate::opt::{self, Library, Optimizer};
 use crate::source::printable;
@@ -25,6 +25,7 @@ use crate::source::printable;
 /// profile the batch is smaller, since a callee that matters gets a job of its own.
 const BATCH_SIZE: usize = 2000;
 const PROFILED_BATCH_SIZE: usize = 300;
+const TRIVIAL_SIZE: usize = 40;
 /// With a profile, a callee joins a batch only if it has been called this often.
 const WARM: u64 = 64;
 /// Pruned code is compiled again when deoptimising has taken this much effort for each of its
@@ -89,22 +90,17 @@ struct Inputs<'a> {
 
 impl Inputs<'_> {
     fn reason(self, what: &str, before: Option<Version>) -> String {
-        let cause = match before {
+        match before {
             _ if !self.is_profiled => "first call".into(),
             None => format!("hot {what}"),
             Some(_) if self.is_upgrade => "still hot".into(),
             Some(_) => "its hot path has changed".into(),
-        };
-        self.with_tier(cause)
+        }
     }
 
     /// How often the hot path has changed by now. `None` if it has, and was compiled whole then.
     fn changes(self, before: Option<Version>) -> Option<u32> {
         before.map_or(Some(0), |before| Some(before.pruned? + u32::from(!self.is_upgrade)))
-    }
-
-    fn with_tier(self, reason: String) -> String {
-        if self.tier == Tier::Baseline { reason + ", baseline" } else { reason }
     }
 }
 
@@ -172,7 +168,7 @@ impl JobCompiler {
         let id = spot.id;
         let done = match spot.header {
             Some(header) => self.compile_loop(inputs, id, header, runs),
-            None if self.has_code(spot, tier) => self.announce(id, 0),
+            None if self.has_code(spot, tier) && job.companions.is_empty() => self.announce(id, 0),
             None if id.is_piece() => {
                 self.compile_piece(inputs, id).and_then(|()| self.announce(id, 0))
             }
@@ -207,8 +203,16 @@ impl JobCompiler {
     ) -> Result<(), CompileError> {
         let mut batch = Vec::new();
         for &id in [first].iter().chain(others) {
-            let reason = inputs.reason("routine", self.versions.get(&routine(id)).copied());
-            self.add_routine(inputs, &mut batch, id, Role::Entered, reason);
+            if self.has_code(routine(id), inputs.tier) {
+                // It was compiled along with another while its job was waiting.
+                self.announce(id, 0)?;
+            } else {
+                let reason = inputs.reason("routine", self.versions.get(&routine(id)).copied());
+                self.add_routine(inputs, &mut batch, id, Role::Entered, reason);
+            }
+        }
+        if batch.is_empty() {
+            return Ok(());
         }
         self.compile_batch(inputs, batch).map(drop)
     }
@@ -223,7 +227,7 @@ impl JobCompiler {
     ) {
         let Inputs { source, layout, mut tier, .. } = inputs;
         let routine = source.routine(id).expect("a routine with a size has been translated");
-        if tier == Tier::Baseline && !can_be_sampled(&routine) {
+        if tier == Tier::Baseline && (is_trivial(&routine) || !can_be_sampled(&routine)) {
             tier = Tier::Optimized;
         }
         let (functions, role) = match tier {
@@ -404,7 +408,7 @@ impl JobCompiler {
     fn add_callees(&mut self, inputs: Inputs, batch: &mut Vec<Member>) {
         let routines = batch.iter().filter(|member| member.named.role != Role::Boxed);
         let mut seen: FxHashSet<_> = routines.map(|member| member.named.function.id).collect();
-        let reason = inputs.with_tier(format!("reached from {}", batch[0].named.name));
+        let reason = format!("reached from {}", batch[0].named.name);
         // The interpreter may as well call a routine's code once there is some.
         let (mut room, role) = if inputs.is_profiled {
             (PROFILED_BATCH_SIZE, Role::Entered)
@@ -441,7 +445,10 @@ impl JobCompiler {
         self.add_callees(inputs, &mut batch);
         let mut functions = Vec::new();
         let mut descriptions = Vec::new();
-        for Member { named, reason, version, size } in batch {
+        for Member { named, mut reason, version, size } in batch {
+            if version.tier == Tier::Baseline {
+                reason += ", baseline";
+            }
             descriptions.push((
                 named.function.id,
                 named.role,
@@ -465,6 +472,14 @@ impl JobCompiler {
         }
         Ok(entry)
     }
+}
+
+/// Whether optimising a routine takes hardly longer than making baseline code of it.
+fn is_trivial(routine: &Routine) -> bool {
+    let function = &routine.function;
+    routine.size <= TRIVIAL_SIZE
+        && function.calls().next().is_none()
+        && !Cfg::new(function).has_loops()
 }
 
 /// The job's routines, as the optimiser sees them.

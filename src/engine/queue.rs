@@ -126,8 +126,6 @@ impl Worker<'_> {
         if compiler.is_cancelled.load(Relaxed) || !may_upgrade && schedule.has_only_upgrades() {
             return None;
         }
-        // The code of a routine that was compiled with another is on its way to the interpreter.
-        schedule.remove(|demand| compiler.has_code(demand.spot, demand.tier));
         let dropped = schedule.refresh();
         if !dropped.is_empty() {
             for job in dropped {

@@ -7,15 +7,18 @@ use crate::ir::{BlockId, Builder, Cfg, Cond, Exit, FuncId, Function, Operand, Te
 const INSTRUCTIONS_PER_TICK: usize = 25;
 const MAX_TICKS: usize = 8;
 
-/// Each loop gets an exit, which passes on all that is live there. So many values may be passed for each
-/// instruction of the routine. A deep nest could otherwise have quadratically many.
-const MAX_LIVE_PER_INSTRUCTION: usize = 4;
+/// A loop's sample and its exit are about as much code as this many instructions, and one more for each
+/// value that is live there.
+const SAMPLE_SIZE: usize = 20;
 
+/// Whether samples would at most double a routine. In one that is mostly small loops they would cost
+/// more than optimising does, and in a deep nest they would pass on quadratically many values.
 pub(super) fn can_be_sampled(routine: &Routine) -> bool {
     let cfg = Cfg::new(&routine.function);
     let headers = cfg.order.iter().filter(|&&id| cfg.is_loop_header(id));
-    let live: usize = headers.map(|&header| routine.liveness().live_in(header).len()).sum();
-    live <= MAX_LIVE_PER_INSTRUCTION * routine.size
+    let added: usize =
+        headers.map(|&header| SAMPLE_SIZE + routine.liveness().live_in(header).len()).sum();
+    added <= routine.size
 }
 
 /// Adds a sample to the start of a routine.

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::jobs::CompileJob;
-use crate::interp::{Demand, Routine, Tier};
+use crate::interp::{Routine, Tier};
 
 /// Heat halves in this time.
 const HALF_LIFE: Duration = Duration::from_millis(4);
@@ -17,6 +17,9 @@ const HALF_LIFE: Duration = Duration::from_millis(4);
 const PATIENCE: Duration = Duration::from_millis(3);
 /// Baseline code is heard of less often.
 const PATIENCE_WITH_SAMPLES: Duration = Duration::from_millis(100);
+/// Reading a profile takes its cache line away from the interpreter, so a long schedule is refreshed
+/// less often.
+const REFRESH_PERIOD_PER_JOB: Duration = Duration::from_micros(2);
 /// Each job costs about as much as this many more instructions.
 const OVERHEAD: usize = 30;
 /// Small routines are compiled together up to this size, so that they share pages.
@@ -89,7 +92,11 @@ impl Schedule {
     /// Reads the profiles again, and removes the jobs whose code has stopped running.
     pub fn refresh(&mut self) -> Vec<CompileJob> {
         let now = Instant::now();
-        let elapsed = now - std::mem::replace(&mut self.refreshed, now);
+        let elapsed = now - self.refreshed;
+        if elapsed < REFRESH_PERIOD_PER_JOB * self.waiting.len() as u32 {
+            return Vec::new();
+        }
+        self.refreshed = now;
         let decay = 0.5f32.powf(elapsed.div_duration_f32(HALF_LIFE));
         for waiting in &mut self.waiting {
             waiting.refresh(now, decay);
@@ -99,11 +106,6 @@ impl Schedule {
             now - waiting.last_run > if is_upgrade { PATIENCE_WITH_SAMPLES } else { PATIENCE }
         };
         self.waiting.extract_if(.., has_stopped).map(|waiting| waiting.job).collect()
-    }
-
-    /// Removes the jobs for routines that have been compiled along with others.
-    pub fn remove(&mut self, is_done: impl Fn(Demand) -> bool) {
-        self.waiting.retain(|waiting| !is_done(waiting.job.demand));
     }
 
     pub fn take_hottest(&mut self) -> Option<CompileJob> {

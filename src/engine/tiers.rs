@@ -183,10 +183,7 @@ impl Tiers for Tiered<'_, '_> {
 }
 
 impl Callbacks for Tiered<'_, '_> {
-    fn call(&self, mut id: FuncId, values: &mut [u64]) -> Result<(), Stopped> {
-        if id == FuncId::TABLE {
-            id = self.table_entry(values[values.len() - 1] as usize);
-        }
+    fn call(&self, id: FuncId, values: &mut [u64]) -> Result<(), Stopped> {
         match &self.interpreter {
             Some(interpreter) if id == FuncId::SAMPLE => {
                 self.cache.restart_sampling();
@@ -195,6 +192,9 @@ impl Callbacks for Tiered<'_, '_> {
             }
             Some(interpreter) => self
                 .on_tier(false, || interpreter.call(self, self.context, self.unwind, id, values)),
+            None if id == FuncId::TABLE => {
+                self.call(self.table_entry(values[values.len() - 1] as usize), values)
+            }
             None => self.enter(self.compile_now(id)?, values),
         }
     }

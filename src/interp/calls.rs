@@ -11,6 +11,9 @@ use super::code::{Cursor, Flow, Handler, Run, ThreadedCode};
 use super::{CodeHandle, TIER_SWITCH_EFFORT};
 use crate::ir::{FuncId, Stopped};
 
+/// The caller of compiled code is likely to turn hot too, so such a call counts as this many of its runs.
+const CALLS_COMPILED_CODE: u64 = 16;
+
 /// Marks the generic handler, which reads its count from the instruction. The others are
 /// specialised for one count.
 const MANY: usize = usize::MAX;
@@ -110,7 +113,7 @@ unsafe fn call_compiled(
     code: &ThreadedCode,
     compiled: CodeHandle,
 ) -> Result<(), Stopped> {
-    at.code().heat.boost();
+    at.code().heat.boost(CALLS_COMPILED_CODE);
     let args = (1..=code.param_count).map(|word| at.operand(word));
     let values = enter(at, run, compiled, args, code.result_count)?;
     for (word, &value) in (1 + at.instr().a as usize..).zip(&values[..code.result_count]) {

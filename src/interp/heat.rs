@@ -49,10 +49,9 @@ impl<T: Clone> Heat<T> {
         }
     }
 
-    /// Counts extra runs for code that has called compiled code. Switching tiers is expensive, and
-    /// the caller of something hot is likely to turn hot too.
-    pub fn boost(&self) {
-        let extra = self.remaining.get().min(16);
+    /// Counts extra runs for a call that has switched tiers, which is expensive.
+    pub fn boost(&self, runs: u64) {
+        let extra = self.remaining.get().min(runs);
         self.remaining.update(|remaining| remaining - extra);
         self.boosted.update(|boosted| boosted + extra);
     }

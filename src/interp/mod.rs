@@ -37,6 +37,9 @@ use crate::ir::{FuncId, Stopped, TrapKind, Unwind};
 /// Passing from one tier to the other takes about as long as interpreting this many jumps.
 const TIER_SWITCH_EFFORT: u64 = 12;
 
+/// A call from compiled code takes about as long as this many more from the interpreter.
+const CALLED_FROM_COMPILED_CODE: u64 = 3;
+
 /// Guest calls do not recurse on the host's stack: frames lie end to end in one reservation.
 /// Compiled code may call back in, and that run starts above the frames already there.
 pub(crate) struct Interpreter {
@@ -115,7 +118,8 @@ impl Interpreter {
         self.code(tiers, spot.id).sample(spot.header, tiers)
     }
 
-    /// Calls a function with its arguments at the start of `values`, where its results go too.
+    /// Calls a function with its arguments at the start of `values`, where its results go too. The
+    /// function may be [`FuncId::TABLE`] or [`FuncId::RESUME`].
     pub fn call(
         &self,
         tiers: &dyn Tiers,
@@ -125,7 +129,12 @@ impl Interpreter {
         values: &mut [u64],
     ) -> Result<(), Stopped> {
         let is_resumed = id == FuncId::RESUME;
-        let code = self.code(tiers, if is_resumed { FuncId(values[0]) } else { id });
+        let code = match id {
+            FuncId::RESUME => self.code(tiers, FuncId(values[0])),
+            FuncId::TABLE => self.table_entry(tiers, values[values.len() - 1] as usize),
+            _ => self.code(tiers, id),
+        };
+        code.heat.boost(CALLED_FROM_COMPILED_CODE);
         code.add_effort(TIER_SWITCH_EFFORT);
         tiers.poll();
         if !is_resumed && let Some(compiled) = code.count_call(tiers) {

@@ -7,6 +7,8 @@
 
 #![expect(unsafe_op_in_unsafe_fn, reason = "each `unsafe fn` here has the contract of a `Handler`")]
 
+use std::rc::Rc;
+
 use super::OsrExit;
 use super::calls::enter;
 use super::code::{Cursor, Flow, Loop, Run, ThreadedCode};
@@ -104,7 +106,8 @@ fn checkpoint(at: Cursor, run: &Run, own: &Loop) -> Result<Option<BlockId>, Stop
     if let Some(profile) = code.profile() {
         profile.note_resumed(*block);
     }
-    if *is_early {
+    // Baseline code also leaves early when it has been replaced.
+    if *is_early && own.heat.code().is_some_and(|newest| Rc::ptr_eq(&newest, &hot)) {
         // The old code stays in use until there is new code.
         hot.early_exits.update(|count| count + 1);
         code.pulse(own);

@@ -1,5 +1,6 @@
 //! Proves again that each bounds check which the optimiser removed is redundant, so that a bug in a
-//! pass cannot make compiled code unsafe.
+//! pass cannot make compiled code unsafe. An access between guard pages needs no proof, since the hardware
+//! checks it.
 
 use super::{Access, Cfg, Dominators, Facts, Function, Guard, Layout, Operand};
 

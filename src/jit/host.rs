@@ -165,7 +165,7 @@ impl<'a, 'io> Env<'a, 'io> {
         &self.catcher.sites.calls[index]
     }
 
-    #[inline]
+    #[inline(always)]
     fn perform(&self, primitive: Primitive, args: [u64; 3]) -> Result<(), Stopped> {
         match primitive.call(self.context, args) {
             Ok(value) => {
@@ -180,6 +180,7 @@ impl<'a, 'io> Env<'a, 'io> {
     }
 
     /// Runs a callback and gives its status. A panic must not unwind through compiled frames.
+    #[inline(always)]
     fn guard(&self, body: impl FnOnce() -> Result<(), Stopped>) -> u32 {
         let outcome = panic::catch_unwind(AssertUnwindSafe(body));
         outcome
@@ -190,13 +191,24 @@ impl<'a, 'io> Env<'a, 'io> {
 
 /// The address of the [`HostFunction`] that has this name.
 pub(super) fn function_named(name: &str) -> Option<*const u8> {
-    if name == HostFunction::Stop.to_string() {
-        Some(stop as *const u8)
-    } else if name == HostFunction::Call.to_string() {
-        Some(call as *const u8)
-    } else {
+    /// Gives each of these a function of its own, which need not look up its site. Inner loops call them
+    /// for a few nanoseconds of work. A primitive's name must tell all of its parameters.
+    macro_rules! specialised {
+        ($($known:expr),*) => {
+            [$({
+                extern "C" fn perform_known(env: &Env, _site: usize, a: u64, b: u64, c: u64) -> u32 {
+                    env.guard(|| env.perform($known, [a, b, c]))
+                }
+                (HostFunction::Primitive($known), perform_known as *const u8)
+            }),*]
+        };
+    }
+    let primitives = specialised![Primitive::PutByte, Primitive::ScanByte];
+    let others = [(HostFunction::Stop, stop as *const u8), (HostFunction::Call, call as *const u8)];
+    match others.into_iter().chain(primitives).find(|(function, _)| function.to_string() == name) {
+        Some((_, address)) => Some(address),
         // The site tells which primitive is meant.
-        name.starts_with(HostFunction::PREFIX).then_some(primitive as *const u8)
+        None => name.starts_with(HostFunction::PREFIX).then_some(primitive as *const u8),
     }
 }
 

@@ -28,12 +28,20 @@ fn csmith_programs_print_what_gcc_makes_them_print() {
 
 #[test]
 fn the_library_of_c2pf_agrees_with_the_native_one() {
-    let source = "tests/cli/c2pf_library.c";
+    agrees_with_gcc("tests/cli/c2pf_library.c", "-D__NO_CTYPE");
+}
+
+#[test]
+fn pointers_reach_every_part_of_an_array_or_a_structure_in_the_frame() {
+    agrees_with_gcc("tests/cli/frame_pointers.c", "--in-frame");
+}
+
+fn agrees_with_gcc(source: &str, c2pf_flag: &str) {
     let folder = tempfile::tempdir().unwrap();
     let native = format!("{}/native", folder.path().display());
     let postfix = format!("{native}.pf");
     stdout_of("gcc", &[source, "-lm", "-o", &native]);
-    stdout_of("bash", &["benches/c2pf/c2pf", &postfix, "-D__NO_CTYPE", source]);
+    stdout_of("bash", &["benches/c2pf/c2pf", &postfix, c2pf_flag, source]);
 
     let expected = stdout_of(&native, &[]);
     assert!(expected.ends_with("done\n"), "{expected}");

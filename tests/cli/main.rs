@@ -4,6 +4,8 @@ mod bench;
 mod c_programs;
 mod commands;
 mod explore;
+#[cfg(target_arch = "x86_64")]
+mod faults;
 mod host;
 mod listings;
 mod messages;

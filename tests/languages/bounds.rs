@@ -1,6 +1,8 @@
 //! Costs that must stay in proportion to a program, and the depth of calls that is promised.
 
-use cairn::Engine;
+use std::io::BufRead;
+
+use cairn::{Engine, Stage};
 
 use crate::case::Case;
 
@@ -182,4 +184,60 @@ fn a_huge_loop_that_takes_a_new_path_is_soon_compiled_again() {
     let stats = &run.outcome.stats;
     assert!(stats.compiled[1].reason.starts_with("its hot path has changed"), "{stats}");
     assert!(stats.native_entries < 1000, "{stats}");
+}
+
+/// How many lines the optimised IR has.
+fn optimized_lines(case: &Case) -> usize {
+    let mut listing = Vec::new();
+    case.load().unwrap().dump(Stage::Optimized, None, &mut listing).unwrap();
+    listing.lines().count()
+}
+
+#[test]
+fn a_conversion_is_pushed_through_each_join_once() {
+    // Every path through four chains of `else if` leads to the one `D2I`.
+    let program = |arms: usize| {
+        let chain = |chain: usize| {
+            let arm = |arm: usize| {
+                let body = if arm == 0 {
+                    "LOCV -4 INT 6 ADD I2D LOCAL -16 STDOUBLE"
+                } else {
+                    "LOCV -8 CALL printi TRASH 4"
+                };
+                format!(
+                    "LOCV -4 INT {} JNE a{chain}_{arm} {body} JMP end{chain} LABEL a{chain}_{arm}",
+                    1 + 1000 * chain + arm
+                )
+            };
+            format!("{} LABEL end{chain}", lines(arms, arm))
+        };
+        let f = format!(
+            "LABEL f ENTER 16 ADDRV one LOCA -4 INT 0 LOCA -8 DOUBLE 0.5 LOCAL -16 STDOUBLE {} \
+             LOCAL -16 LDDOUBLE D2I STFVAL32 LEAVE RET DATA LABEL one SINT 1",
+            lines(4, chain)
+        );
+        postfix(&f, "CALL f LDFVAL32")
+    };
+    let [small, large] = [25, 100].map(|arms| optimized_lines(&program(arms)));
+    assert!(large < 5 * small, "{small} lines grew to {large}");
+    program(100).prints("7");
+}
+
+#[test]
+fn variables_that_are_always_equal_share_one_phi_however_many_there_are() {
+    let set = |value| lines(100, |index| format!("ADDRV {value} LOCA -{}", 4 + 4 * index));
+    let sum = lines(100, |index| format!("LOCV -{} XOR", 4 + 4 * index));
+    let f = format!(
+        "LABEL f ENTER 400 {} LOCV 8 JZ join INT 0 CALL printi TRASH 4 {} LABEL join INT 5 {sum} \
+         STFVAL32 LEAVE RET DATA LABEL a SINT 1 LABEL b SINT 2",
+        set("a"),
+        set("b")
+    );
+    let case = postfix(&f, "ADDRV a CALL f TRASH 4 LDFVAL32");
+    case.prints("05");
+    let mut listing = Vec::new();
+    case.load().unwrap().dump(Stage::Optimized, Some("f"), &mut listing).unwrap();
+    let joins =
+        listing.lines().map(Result::unwrap).filter(|line| line.trim_start().starts_with('b'));
+    assert_eq!(joins.map(|line| line.matches(", r").count()).max(), Some(0));
 }

@@ -74,7 +74,10 @@ fn a_small_program_is_optimised_at_once() {
 fn a_routine_whose_hot_path_changes_is_compiled_again() {
     let step = format!(": step {} ;", search(0, 2048));
     let stats = tiered(&looping(&step, 300_000, "OVER 3 AND 2 PICK 280000 > IF 1024 + ENDIF step"));
-    assert_eq!(reasons(&stats, "step"), ["hot routine", "its hot path has changed"]);
+    assert_eq!(
+        reasons(&stats, "step"),
+        ["hot routine, baseline", "its hot path has changed, baseline"]
+    );
 }
 
 #[test]

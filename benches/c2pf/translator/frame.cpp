@@ -19,9 +19,11 @@ Frame::Frame(const Function &function) {
     findExpressionTrees(block);
     for (const Instruction &instruction : block) {
       if (isSlotAddress(&instruction)) {
-        addLocal(&instruction, cast<AllocaInst>(instruction).getAllocatedType());
+        Type *type = cast<AllocaInst>(instruction).getAllocatedType();
+        addLocal(&instruction,
+                 type->isAggregateType() ? alignTo(layout.getTypeAllocSize(type), WORD_BYTES) : stackBytes(type));
       } else if (!instruction.use_empty() && !isComputedAtUse(&instruction)) {
-        addLocal(&instruction, instruction.getType());
+        addLocal(&instruction, stackBytes(instruction.getType()));
       }
     }
   }
@@ -29,14 +31,14 @@ Frame::Frame(const Function &function) {
 
 bool Frame::isSlotAddress(const Value *value) {
   if (auto *variable = dyn_cast<AllocaInst>(value)) {
-    return !variable->isArrayAllocation() && !variable->getAllocatedType()->isAggregateType();
+    return !variable->isArrayAllocation() && (holdsAggregates || !variable->getAllocatedType()->isAggregateType());
   }
   auto *argument = dyn_cast<Argument>(value);
   return argument && argument->hasByValAttr();
 }
 
-void Frame::addLocal(const Value *value, const Type *type) {
-  usedBytes += stackBytes(type);
+void Frame::addLocal(const Value *value, int bytes) {
+  usedBytes += bytes;
   slots[value] = -usedBytes;
 }
 

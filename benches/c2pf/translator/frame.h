@@ -11,6 +11,9 @@
 
 class Frame {
 public:
+  // Whether arrays and structures lie in the frame too, as other compilers have them.
+  static inline bool holdsAggregates = false;
+
   // The empty frame, for code that uses only constants.
   Frame() = default;
   explicit Frame(const llvm::Function &function);
@@ -28,7 +31,7 @@ public:
 
 private:
   void findExpressionTrees(const llvm::BasicBlock &block);
-  void addLocal(const llvm::Value *value, const llvm::Type *type);
+  void addLocal(const llvm::Value *value, int bytes);
 
   std::map<const llvm::Value *, int> slots;
   std::set<const llvm::Value *> computedAtUse;

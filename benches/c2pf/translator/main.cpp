@@ -35,8 +35,9 @@ static void writeEntry(Listing &program, const Listing &startUp) {
 }
 
 int main(int argc, char **argv) {
-  if (argc != 2) {
-    errs() << "usage: translate FILE.bc > FILE.pf\n";
+  Frame::holdsAggregates = argc == 3 && StringRef(argv[2]) == "--in-frame";
+  if (argc != 2 && !Frame::holdsAggregates) {
+    errs() << "usage: translate FILE.bc [--in-frame] > FILE.pf\n";
     return 2;
   }
   LLVMContext context;

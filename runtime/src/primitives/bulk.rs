@@ -38,7 +38,7 @@ pub(super) fn fill(
 
 impl CopyLoop {
     /// `to` and `from` are the lowest addresses, whichever way the loop goes.
-    #[inline]
+    #[inline(always)]
     pub(super) fn run(self, memory: &Memory, [to, from, count]: [u64; 3]) -> Option<()> {
         let stride = u64::from(self.size.bytes());
         let bytes = count.checked_mul(stride)?;

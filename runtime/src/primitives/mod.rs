@@ -70,7 +70,7 @@ impl Primitive {
     }
 
     /// Performs the operation. Those without a result give 0.
-    #[inline]
+    #[inline(always)]
     pub fn call(self, context: &Context, args: [u64; 3]) -> Result<u64, Stop> {
         // Inner loops call these for very little work, so they are kept clear of the others' large frame.
         let io = || context.io.borrow_mut();

@@ -136,7 +136,7 @@ impl Program {
         Invocation { args, env, .. }: Invocation,
     ) -> Option<(ProcessArguments, u32)> {
         // A function may preload arguments that it was not given.
-        let mut top = self.image.stack_addresses().end - 2 * frames::FURTHEST_SLOT as u32;
+        let mut top = self.image.stack_addresses().end - 2 * frames::MAX_SLOT_OFFSET as u32;
         let mut push = |bytes: &[u8]| {
             top = top.checked_sub(u32::try_from(bytes.len().next_multiple_of(4)).ok()?)?;
             memory.write(Space::Stack, top.into(), bytes).ok().map(|()| top)

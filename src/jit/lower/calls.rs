@@ -14,6 +14,7 @@ use crate::jit::abi::{
 };
 use crate::jit::host::{Env, Request};
 use crate::jit::symbols::{HostAddress, HostFunction};
+use crate::jit::target::CodeTarget;
 use crate::source::Pos;
 
 /// Whether the heap can grow while it runs.
@@ -67,6 +68,29 @@ impl ClifLowering<'_> {
     }
 
     pub fn primitive(
+        &mut self,
+        primitive: Primitive,
+        dst: Option<Reg>,
+        operands: &[Operand],
+        origin: &Origin,
+    ) {
+        let can_be_in_line = self.is_x86 && matches!(self.target, CodeTarget::Program(_));
+        let (true, Primitive::Copy(copy), None, &[to, from, count]) =
+            (can_be_in_line, primitive, dst, operands)
+        else {
+            return self.call_primitive(primitive, dst, operands, origin);
+        };
+        let [refused, join] = [(); 2].map(|()| self.b.create_block());
+        self.copy_in_line(copy, [to, from, count], refused);
+        self.b.ins().jump(join, &[]);
+        self.out_of_line(refused, |this| {
+            this.call_primitive(primitive, dst, operands, origin);
+            this.b.ins().jump(join, &[]);
+        });
+        self.continue_in(join);
+    }
+
+    fn call_primitive(
         &mut self,
         primitive: Primitive,
         dst: Option<Reg>,

@@ -264,7 +264,7 @@ impl ClifLowering<'_> {
 
     /// The host address of the byte at index `variable + constant`, as a base and a displacement.
     /// `variable` is zero-extended.
-    fn host_address(
+    pub fn host_address(
         &mut self,
         space: Space,
         variable: Option<Value>,
@@ -292,7 +292,7 @@ impl ClifLowering<'_> {
 
     /// The index of `address + offset` in the space. One unsigned comparison then checks both ends:
     /// a 32-bit address below the start wraps to at least `2^32 - start`, and no window is so long.
-    fn index(&mut self, space: Space, address: Operand, offset: i32) -> Value {
+    pub fn index(&mut self, space: Space, address: Operand, offset: i32) -> Value {
         let ty = self.function.type_of(address);
         let start = self.bounds[space as usize].start;
         let shift = if start.is_none() {
@@ -311,7 +311,7 @@ impl ClifLowering<'_> {
     }
 
     /// Whether any of so many bytes from `index` on is outside the space.
-    fn is_outside(&mut self, space: Space, index: Value, bytes: u32) -> Value {
+    pub fn is_outside(&mut self, space: Space, index: Value, bytes: u32) -> Value {
         let at_or_above = IntCC::UnsignedGreaterThanOrEqual;
         let is_narrow = self.b.func.dfg.value_type(index) == types::I32;
         let size = limit_for(bytes);

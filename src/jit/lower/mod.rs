@@ -1,6 +1,7 @@
 //! Lowers a function in SSA form to Cranelift's IR, one instruction at a time.
 
 mod calls;
+mod copy;
 mod exits;
 mod flags;
 mod memory;

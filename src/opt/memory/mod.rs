@@ -74,10 +74,11 @@ impl MemoryLocation {
             .then_some(distance as i32)
     }
 
+    #[inline]
     pub fn is_same(self, other: Self, layout: &Layout) -> bool {
-        layout[self.space].region == layout[other.space].region
-            && self.place.minus(other.place) == Some(0)
-            && self.bytes == other.bytes
+        (self.place.root, self.place.offset, self.bytes)
+            == (other.place.root, other.place.offset, other.bytes)
+            && layout[self.space].region == layout[other.space].region
     }
 
     pub fn may_overlap(self, other: Self, layout: &Layout) -> bool {

@@ -123,7 +123,8 @@ impl Trial<'_> {
         let Self { names, bytes, .. } = self;
         let _shown =
             ShownOnFailure(format!("{bytes:02x?} at {address:#x}\n{names:?}\n{records:x?}"));
-        for setting in settings() {
+        // A `Relocator` is always compiled, unless it is to be interpreted.
+        for setting in settings().into_iter().filter(|setting| setting.hot_threshold == 1) {
             let options = setting.applied_to(&Options::default());
             let (relocator, mut bytes) =
                 (self.formula.compile(names, &options).unwrap(), bytes.clone());

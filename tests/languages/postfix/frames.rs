@@ -96,7 +96,7 @@ fn a_function_that_looks_outside_its_frame_costs_only_its_callers() {
 }
 
 #[test]
-fn an_array_in_the_frame_reaches_the_locals_above_it() {
+fn an_array_in_the_frame_is_filled_through_its_start() {
     let fill = "LABEL fill ENTER 4 INT 0 LOCA -4 LABEL next INT 14 LOCV 8 LOCV -4 INT 4 MUL ADD STINT \
                 LOCV -4 INT 1 ADD DUP32 LOCA -4 INT 3 JLT next LEAVE RET";
     let f = "LABEL f ENTER 12 INT 0 LOCA -4 INT 0 LOCA -8 LOCAL -12 CALL fill TRASH 4 \
@@ -127,5 +127,45 @@ fn a_result_register_passes_through_functions_that_leave_it_alone() {
     finds_42(
         "INT 41 STFVAL32 CALL f LDFVAL32",
         "LABEL f START LDFVAL32 INT 1 ADD STFVAL32 LEAVE RET",
+    );
+}
+
+#[test]
+fn a_pointer_may_go_below_the_local_that_it_was_taken_from() {
+    let f = |body: &str| {
+        format!("LABEL f ENTER 16 INT 42 LOCA -16 INT 1 LOCA -12 {body} STFVAL32 LEAVE RET")
+    };
+    let last = "LABEL last START LOCV 8 INT 4 SUB LDINT STFVAL32 LEAVE RET DATA LABEL p SADDR last LABEL minus SINT -4";
+    for body in [
+        // A callee that cannot be followed, an index of unknown sign, and a pointer in a global.
+        "LOCAL -12 ADDRV p BRANCH TRASH 4 LDFVAL32",
+        "LOCAL -12 ADDRV minus ADD LDINT",
+        "LOCAL -12 ADDRA p ADDRV p INT 4 SUB LDINT",
+    ] {
+        finds_42("CALL f LDFVAL32", &format!("{} {last}", f(body)));
+    }
+    // A pointer to the end of an array is itself passed by reference.
+    let push =
+        "LABEL push START LOCV 8 LDINT INT 4 SUB LOCV 8 STINT INT 42 LOCV 8 LDINT STINT LEAVE RET";
+    let body = "INT 0 LOCA -16 LOCAL -16 INT 4 ADD LOCA -4 LOCAL -4 CALL push TRASH 4 LOCV -16";
+    finds_42("CALL f LDFVAL32", &format!("{} {push}", f(body)));
+}
+
+#[test]
+fn an_address_that_is_passed_down_a_long_chain_still_reaches_its_local() {
+    // There are too many paths to follow them all.
+    let pass = |index: usize| {
+        format!("LABEL g{index} START LOCV 8 CALL g{} TRASH 4 LEAVE RET\n", index + 1)
+    };
+    let take = |index| {
+        format!(
+            "LABEL f{index} ENTER 4 LOCAL -4 CALL g0 TRASH 4 LOCV -4 INT 2 ADD STFVAL32 LEAVE RET\n"
+        )
+    };
+    let functions: String = (0..300).map(pass).chain((0..300).map(take)).collect();
+    let calls: String = (0..300).map(|index| format!("CALL f{index} ")).collect();
+    finds_42(
+        &format!("{calls} LDFVAL32"),
+        &format!("{functions} LABEL g300 START LOCV 8 CALL set LEAVE RET {SET}"),
     );
 }

@@ -1,11 +1,10 @@
 //! Escape analysis: finds the bytes of each frame that pointers may reach.
 //!
 //! An address from `LOCAL` is followed through locals and into callees. If it is only ever used at
-//! constant distances, it reaches just those bytes, as with `scan(&n)`. Nothing tells how large an array
-//! or a structure is, though. So an address that is indexed, or that cannot be followed, is taken to
-//! reach everything above it; and everything below it too, if something is seen to be taken from it.
+//! constant distances, it reaches just those bytes, as with `scan(&n)`. Nothing tells where an array or a
+//! structure starts or ends, though. So an address that is indexed, or that cannot be followed, is taken
+//! to reach its whole frame.
 
-use std::collections::hash_map::Entry;
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
@@ -17,12 +16,13 @@ use super::pointers::{self, Source, Use, Uses};
 use crate::front::postfix::code::LinkedCode;
 use crate::front::postfix::op::Op;
 
-/// An address with more uses than this is taken to reach its whole frame.
+/// An address with more uses than this is not followed to its end.
 const MAX_USES: usize = 4000;
+/// Nor is any, once so many uses have been followed for each instruction of the program.
+const MAX_USES_PER_INSTRUCTION: usize = 8;
 /// Each round deals with one more level of pointers to pointers.
 const MAX_ROUNDS: usize = 4;
-/// This is further than any offset in a frame.
-const FAR: i64 = 1 << 40;
+const WHOLE_FRAME: Range<i64> = i64::MIN..i64::MAX;
 
 /// A word of a function's frame, as its entry and an offset.
 type FrameWord = (usize, i32);
@@ -30,25 +30,15 @@ type FrameWord = (usize, i32);
 /// What one `LOCAL` can lead to.
 struct Reach {
     entry: usize,
-    offset: i64,
-    /// The bytes that may be touched, relative to `offset`. It is empty if none are.
-    distances: Range<i64>,
-    /// Whether it is known to point among the arguments at some time.
-    points_at_arguments: bool,
-    /// The words that it is copied to, with the least that has been added to it by then.
-    holders: FxHashMap<FrameWord, i64>,
+    /// The offsets of the bytes that may be touched.
+    bytes: Range<i64>,
+    /// The words that the address is copied to.
+    holders: Vec<FrameWord>,
 }
 
 impl Reach {
-    fn include(&mut self, more: Range<i64>) {
-        self.distances = self.distances.start.min(more.start)..self.distances.end.max(more.end);
-    }
-
-    fn bytes(&self) -> Range<i64> {
-        let Range { start, end } = self.distances;
-        // An array among the locals ends before the saved frame pointer.
-        let is_local_array = !self.points_at_arguments && end == FAR;
-        self.offset + start..if is_local_array { 0 } else { self.offset + end }
+    fn everything(entry: usize) -> Self {
+        Self { entry, bytes: WHOLE_FRAME, holders: Vec::new() }
     }
 }
 
@@ -87,7 +77,8 @@ pub(super) fn analyse(
     frames: &FramePlans,
     bodies: &Bodies,
 ) -> FxHashMap<usize, Exposed> {
-    let mut follower = Follower { code, frames, bodies, uses: FxHashMap::default() };
+    let budget = MAX_USES + MAX_USES_PER_INSTRUCTION * code.len();
+    let mut follower = Follower { code, frames, bodies, uses: FxHashMap::default(), budget };
     let mut reaches = Vec::new();
     for &entry in
         frames.entries.iter().filter(|&&entry| frames.of(entry).storage == Storage::Slotted)
@@ -96,7 +87,10 @@ pub(super) fn analyse(
         let mut offsets: Vec<_> = bodies.ops(entry).filter_map(taken).collect();
         offsets.sort_unstable();
         offsets.dedup();
-        reaches.extend(offsets.into_iter().map(|offset| follower.follow(entry, offset)));
+        for offset in offsets {
+            reaches
+                .push(follower.follow(entry, offset).unwrap_or_else(|| Reach::everything(entry)));
+        }
     }
     // A word that a pointer reaches may be read through that pointer, and then what it holds escapes.
     for round in 0.. {
@@ -106,14 +100,12 @@ pub(super) fn analyse(
         };
         let mut has_changed = false;
         for reach in &mut reaches {
-            let escaping = reach.holders.iter().filter(|(holder, _)| is_exposed(holder));
-            if let Some(least) = escaping.map(|(_, &addend)| addend).min() {
-                let before = reach.distances.clone();
-                reach.include(least..FAR);
-                has_changed |= reach.distances != before;
+            if reach.holders.iter().any(is_exposed) {
+                *reach = Reach::everything(reach.entry);
+                has_changed = true;
             }
         }
-        if !has_changed || round == MAX_ROUNDS {
+        if !has_changed {
             break;
         }
     }
@@ -123,7 +115,9 @@ pub(super) fn analyse(
 fn by_function(reaches: &[Reach]) -> FxHashMap<usize, Exposed> {
     let functions = reaches.chunk_by(|a, b| a.entry == b.entry);
     functions
-        .map(|own| (own[0].entry, Exposed::new(own.iter().map(Reach::bytes).collect())))
+        .map(|own| {
+            (own[0].entry, Exposed::new(own.iter().map(|reach| reach.bytes.clone()).collect()))
+        })
         .collect()
 }
 
@@ -133,55 +127,45 @@ struct Follower<'a> {
     bodies: &'a Bodies,
     /// By entry, for the functions that an address has been followed into.
     uses: FxHashMap<usize, Uses>,
+    /// How many more uses may be followed.
+    budget: usize,
 }
 
 impl Follower<'_> {
-    fn follow(&mut self, entry: usize, offset: i32) -> Reach {
-        #[expect(clippy::reversed_empty_ranges, reason = "it is the identity for `include`")]
-        let distances = FAR..-FAR;
-        let mut reach = Reach {
-            entry,
-            offset: offset.into(),
-            distances,
-            points_at_arguments: offset >= 8,
-            holders: FxHashMap::default(),
-        };
-        let mut pending = vec![(entry, Source::AddressOf(offset), 0)];
-        let mut budget = MAX_USES;
-        while let Some((function, source, added)) = pending.pop() {
+    /// `None` if the address is indexed or lost.
+    fn follow(&mut self, entry: usize, offset: i32) -> Option<Reach> {
+        let mut bytes: Option<Range<i64>> = None;
+        // By word: the offset in the frame that it points to.
+        let mut holders: FxHashMap<FrameWord, i64> = FxHashMap::default();
+        let mut pending = vec![(entry, Source::AddressOf(offset), i64::from(offset))];
+        let mut own_budget = MAX_USES;
+        while let Some((function, source, start)) = pending.pop() {
             let analyse =
                 || pointers::uses(self.code, self.frames, function, &self.bodies.blocks[&function]);
             let uses = self.uses.entry(function).or_insert_with(analyse);
             let uses = uses.get(&source).map_or(&[][..], Vec::as_slice);
-            let Some(left) = budget.checked_sub(uses.len()) else {
-                reach.include(-FAR..FAR);
-                break;
-            };
-            budget = left;
+            own_budget = own_budget.checked_sub(uses.len())?;
+            self.budget = self.budget.checked_sub(uses.len())?;
             for &(addend, used) in uses {
-                let distance = added + addend;
-                reach.points_at_arguments |= reach.offset + distance >= 8;
+                let target = start + addend;
                 match used {
-                    Use::Access(bytes) => reach.include(distance..distance + i64::from(bytes)),
-                    Use::Escape => reach.include(distance.min(0)..FAR),
-                    Use::Decrease => reach.include(-FAR..FAR),
-                    Use::Copy { entry, offset } => match reach.holders.entry((entry, offset)) {
-                        Entry::Vacant(holder) => {
-                            holder.insert(distance);
-                            pending.push((entry, Source::Word(offset), distance));
-                        }
+                    Use::Access(size) => {
+                        let end = target + i64::from(size);
+                        bytes =
+                            Some(bytes.map_or(target..end, |old| {
+                                old.start.min(target)..old.end.max(end)
+                            }));
+                    }
+                    Use::Escape => return None,
+                    Use::Copy { entry, offset } => match holders.insert((entry, offset), target) {
+                        None => pending.push((entry, Source::Word(offset), target)),
                         // The word holds it at several distances, as when a pointer steps in a loop.
-                        Entry::Occupied(holder) if distance < *holder.get() => {
-                            reach.include(-FAR..FAR)
-                        }
-                        Entry::Occupied(holder) if distance > *holder.get() => {
-                            reach.include(0..FAR)
-                        }
-                        Entry::Occupied(_) => {}
+                        Some(earlier) if earlier != target => return None,
+                        Some(_) => {}
                     },
                 }
             }
         }
-        reach
+        Some(Reach { entry, bytes: bytes.unwrap_or(0..0), holders: holders.into_keys().collect() })
     }
 }

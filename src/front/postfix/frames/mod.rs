@@ -22,7 +22,7 @@ use escapes::Exposed;
 use plan::widen;
 pub(super) use plan::{FramePlan, Results, Slot, Storage};
 use rustc_hash::{FxHashMap, FxHashSet};
-pub(super) use slots::FURTHEST_SLOT;
+pub(super) use slots::MAX_SLOT_OFFSET;
 use survey::{LeapTargets, survey};
 
 use super::code::{LinkedCode, Scope};

@@ -29,8 +29,6 @@ pub(super) enum Use {
     Copy { entry: usize, offset: i32 },
     /// It is indexed, or goes where it cannot be followed.
     Escape,
-    /// Something that is not a constant is taken from it.
-    Decrease,
 }
 
 /// By source: each use, with the constant that was added first.
@@ -40,8 +38,6 @@ pub(super) type Uses = FxHashMap<Source, Vec<(i64, Use)>>;
 enum Value {
     Sum(Source, i64),
     Constant(i32),
-    /// A negation, or a multiple of one.
-    Negative,
     #[default]
     Other,
 }
@@ -163,10 +159,9 @@ impl Walk<'_> {
     }
 
     fn binary(&mut self, op: BinaryOp, a: Value, b: Value) -> Value {
-        use BinaryOp::{Add, Mul, Shl, Sub};
-        use Value::{Constant, Negative, Other, Sum};
+        use BinaryOp::{Add, Sub};
+        use Value::{Constant, Other, Sum};
         let moved = |source, addend: i64| Sum(source, (addend as i32).into());
-        let is_negative = |value| matches!(value, Negative | Constant(..0));
         match (op, a, b) {
             (_, Constant(a), Constant(b)) => {
                 let [a, b] = [a, b].map(|value| u64::from(value as u32));
@@ -179,17 +174,11 @@ impl Walk<'_> {
             (Sub, Sum(source, addend), Constant(less)) => {
                 return moved(source, addend - i64::from(less));
             }
-            (Add, _, Negative) | (Sub | BinaryOp::And, ..) => self.note(a, Use::Decrease),
-            (Add, Negative, _) => self.note(b, Use::Decrease),
             _ => {}
         }
         self.note(a, Use::Escape);
         self.note(b, Use::Escape);
-        match (op, a) {
-            (Sub, Constant(0)) => Negative,
-            (Mul | Shl, _) if is_negative(a) != is_negative(b) => Negative,
-            _ => Other,
-        }
+        Other
     }
 
     fn call(&mut self, callee: usize) {

@@ -12,11 +12,15 @@ use crate::front::postfix::op::Op;
 use crate::ir::Type;
 
 /// Arguments beyond this offset are not preloaded: they may lie outside the stack.
-pub(in crate::front::postfix) const FURTHEST_SLOT: i32 = 1024;
+pub(in crate::front::postfix) const MAX_SLOT_OFFSET: i32 = 1024;
 /// A register that outlives a block may be live in all of them, and analyses take time for each such
 /// pair. This bounds the pairs, but a function may always have a few hundred registers.
 const MAX_LIVE_PAIRS: usize = 8_000_000;
 const MIN_LONG_LIVED: usize = 200;
+/// Far more variables than a processor has registers would be spilled anyway, and allocating them is
+/// slow. So only this many may span the average block, apart from a small allowance.
+const MAX_PRESSURE: usize = 32;
+const FREE_SPANS: usize = 5000;
 
 /// How one aligned word of the frame is used.
 #[derive(Default)]
@@ -24,6 +28,9 @@ struct Word {
     /// The offset and the size of each access that touches it.
     shapes: Vec<(i32, u32)>,
     accesses: usize,
+    /// The first block that touches it, and how many blocks there are from that to the last.
+    first_block: usize,
+    span: usize,
     /// The last block that stored to it, and whether some block has read it without doing so first.
     stored_in: Option<usize>,
     outlives_a_block: bool,
@@ -51,6 +58,10 @@ fn words(blocks: &[Block]) -> FxHashMap<i32, Word> {
                 if !word.shapes.contains(&(offset, bytes)) {
                     word.shapes.push((offset, bytes));
                 }
+                if word.accesses == 0 {
+                    word.first_block = index;
+                }
+                word.span = index + 1 - word.first_block;
                 word.accesses += 1;
                 if matches!(op, Op::StoreLocal(..)) {
                     word.stored_in = Some(index);
@@ -63,16 +74,25 @@ fn words(blocks: &[Block]) -> FxHashMap<i32, Word> {
     words
 }
 
+/// The words that stay in memory because there are too many: those used least for the blocks that they span.
+fn spilled(words: &FxHashMap<i32, Word>, blocks: usize) -> Vec<i32> {
+    let mut long_lived: Vec<_> = words.iter().filter(|(_, word)| word.outlives_a_block).collect();
+    long_lived.sort_unstable_by_key(|&(&start, word)| (1024 * word.span / word.accesses, start));
+    let affordable = (MAX_LIVE_PAIRS / blocks).max(MIN_LONG_LIVED);
+    let mut spans = 0;
+    let fitting = long_lived.iter().take(affordable).take_while(|(_, word)| {
+        spans += word.span;
+        spans <= MAX_PRESSURE * blocks + FREE_SPANS
+    });
+    long_lived[fitting.count()..].iter().map(|&(&start, _)| start).collect()
+}
+
 /// Fills in the slots of `frame`, and notes whether any part of it is left in memory.
 pub(super) fn assign(frame: &mut FramePlan, blocks: &[Block], exposed: &Exposed) {
     let words = words(blocks);
-    let mut long_lived: Vec<_> = words.iter().filter(|(_, word)| word.outlives_a_block).collect();
-    long_lived.sort_unstable_by_key(|&(&start, word)| (std::cmp::Reverse(word.accesses), start));
-    let affordable = (MAX_LIVE_PAIRS / blocks.len()).max(MIN_LONG_LIVED);
-    let mut in_memory: Vec<_> =
-        long_lived.iter().skip(affordable).map(|&(&start, _)| start).collect();
+    let mut in_memory = spilled(&words, blocks.len());
     for (&start, word) in &words {
-        if !word.is_aligned() || start >= FURTHEST_SLOT || exposed.overlaps_word(start) {
+        if !word.is_aligned() || start >= MAX_SLOT_OFFSET || exposed.overlaps_word(start) {
             in_memory.push(start);
         }
     }

@@ -8,8 +8,8 @@ use crate::front::postfix::op::Datum;
 use crate::ir::{Access, BinaryOp, Builder, Cond, Operand, Space, TrapKind, Type};
 use crate::lift::{Address, join_halves, split_double, stack_access};
 
-/// A frame this small, with all its locals in registers, is not checked against the stack's end: nothing is written to it, and
-/// runaway recursion is caught by its depth.
+/// A frame this small, with all its locals in registers, is not checked against the stack's end. Whatever
+/// is written to it has a check of its own, and runaway recursion is caught by its depth.
 const UNCHECKED_FRAME: i32 = 256;
 
 impl PostfixLowering<'_> {

@@ -24,10 +24,10 @@ use crate::opt::ssa;
 
 const LARGEST_COPIED: usize = 300;
 /// Shorter loops do not pay for the tests before them.
-const FEWEST_ITERATIONS: f64 = 3.0;
+const MIN_ITERATIONS: f64 = 3.0;
 /// Where guard pages make the checks, a loop gains only simpler addresses and the idioms of `bulk`.
-const LARGEST_COPIED_IF_GUARDED: usize = 60;
-const FEWEST_ITERATIONS_IF_GUARDED: f64 = 8.0;
+const MAX_COPIED_IF_GUARDED: usize = 60;
+const MIN_ITERATIONS_IF_GUARDED: f64 = 8.0;
 /// Each takes a register.
 const MOST_ARRAYS: usize = 7;
 /// An array must be probed in this share of iterations.
@@ -50,9 +50,9 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
     let Some(nest) = Nest::prepare(function) else { return false };
     let is_worth_copying = |&&natural: &&NaturalLoop| {
         let (largest, fewest) = if layout.has_guard_pages {
-            (LARGEST_COPIED_IF_GUARDED, FEWEST_ITERATIONS_IF_GUARDED)
+            (MAX_COPIED_IF_GUARDED, MIN_ITERATIONS_IF_GUARDED)
         } else {
-            (LARGEST_COPIED, FEWEST_ITERATIONS)
+            (LARGEST_COPIED, MIN_ITERATIONS)
         };
         nest.flow.loops.is_innermost(natural.id)
             && nest.iterations(natural) >= fewest
