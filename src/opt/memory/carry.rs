@@ -1,6 +1,8 @@
 //! Loop-carried store-to-load forwarding, for a versioned loop such as `a[i] = a[i - 1] + x`.
 //! Keeping the value in a register takes a store and a load off the loop's critical path.
 
+use std::rc::Rc;
+
 use super::{AvailableValue, MemoryLocation};
 use crate::ir::{
     Access, BinaryOp, BlockId, Builder, Cfg, Definitions, Expr, Function, Layout, Op, Operand,
@@ -12,7 +14,7 @@ pub(super) fn add_parameters(
     function: &mut Function,
     (layout, cfg, definitions): (&Layout, &Cfg, &Definitions),
     body: &[BlockId],
-    at_ends: &[Vec<AvailableValue>],
+    at_ends: &[Rc<Vec<AvailableValue>>],
 ) -> Vec<AvailableValue> {
     let header = body[0];
     let &[a, b] = cfg.predecessors(header) else { return Vec::new() };

@@ -1,11 +1,14 @@
 //! Store-to-load forwarding and redundant load elimination: replaces a load by the value that was
 //! last stored to, or loaded from, the same location.
 
+use std::rc::Rc;
+
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::{AvailableValue, MemoryLocation, carry};
 use crate::ir::{
-    BinaryOp, BlockId, Builder, Definitions, Function, Guard, Layout, Op, Operand, Reg, Type,
+    BinaryOp, BlockId, Builder, Definitions, Function, Guard, Inst, Layout, Op, Operand, Reg, Type,
     UnaryOp,
 };
 use crate::opt::flow::FlowGraph;
@@ -21,8 +24,8 @@ struct Forwarder<'a> {
     layout: &'a Layout,
     flow: FlowGraph,
     definitions: Definitions,
-    /// By block: what memory holds at its end, the oldest first.
-    at_ends: Vec<Vec<AvailableValue>>,
+    /// By block: what memory holds at its end, the oldest first. Blocks without accesses share one list.
+    at_ends: Vec<Rc<Vec<AvailableValue>>>,
     /// By loop header: what the previous iteration has stored.
     carried: FxHashMap<BlockId, Vec<AvailableValue>>,
     has_changed: bool,
@@ -46,7 +49,7 @@ fn forward(function: &mut Function, layout: &Layout) -> bool {
         layout,
         flow: FlowGraph::new(function),
         definitions: Definitions::new(function),
-        at_ends: vec![Vec::new(); function.blocks.len()],
+        at_ends: std::iter::repeat_n(Rc::default(), function.blocks.len()).collect(),
         carried: FxHashMap::default(),
         has_changed: false,
     };
@@ -64,8 +67,14 @@ impl Forwarder<'_> {
     fn visit(&mut self, function: &mut Function) {
         for id in self.flow.cfg.order.clone() {
             let mut known = self.at_start(function, id);
-            known.extend(self.carried.get(&id).into_iter().flatten());
-            self.at_ends[id.index()] = self.block(function, id, known);
+            if let Some(carried) = self.carried.get(&id) {
+                Rc::make_mut(&mut known).extend(carried);
+            }
+            let uses_memory = |inst: &Inst| inst.op.access().is_some() || inst.op.clobbers_memory();
+            if function[id].insts.iter().any(uses_memory) {
+                self.block(function, id, Rc::make_mut(&mut known));
+            }
+            self.at_ends[id.index()] = known;
         }
     }
 
@@ -84,27 +93,27 @@ impl Forwarder<'_> {
         !self.carried.is_empty()
     }
 
-    fn at_start(&self, function: &mut Function, id: BlockId) -> Vec<AvailableValue> {
+    fn at_start(&self, function: &mut Function, id: BlockId) -> Rc<Vec<AvailableValue>> {
         let FlowGraph { cfg, loops, .. } = &self.flow;
         let mut entries = cfg.predecessors(id).iter().filter(|&&from| !cfg.is_back_edge(from, id));
-        let Some(first) = entries.next() else { return Vec::new() };
+        let Some(first) = entries.next() else { return Rc::default() };
         let mut known = self.at_ends[first.index()].clone();
         if let Some(each) = loops.headed_by(id) {
             if known.is_empty() || entries.next().is_some() || !loops[each].is_reducible {
-                return Vec::new();
+                return Rc::default();
             }
             let body = loops.body(each, cfg);
             let ops = body.iter().flat_map(|&block| &function[block].insts).map(|inst| &inst.op);
             for (count, op) in
                 ops.filter(|op| op.clobbers_memory() || matches!(op, Op::Store { .. })).enumerate()
             {
-                self.forget(&mut known, op);
+                self.forget(Rc::make_mut(&mut known), op);
                 if known.is_empty() || count == MOST_STORES {
-                    return Vec::new();
+                    return Rc::default();
                 }
             }
-        } else if entries.next().is_some() {
-            known.retain_mut(|it| self.join(function, id, it).is_some());
+        } else if entries.any(|from| !Rc::ptr_eq(&known, &self.at_ends[from.index()])) {
+            Rc::make_mut(&mut known).retain_mut(|each| self.join(function, id, each).is_some());
         }
         known
     }
@@ -118,7 +127,10 @@ impl Forwarder<'_> {
             let found = self.find(&self.at_ends[from.index()], known.location)?;
             Some(found).filter(|&it| function.type_of(it) == ty)
         };
-        let values: Vec<_> = predecessors.iter().map(value_after).collect::<Option<_>>()?;
+        let mut values = SmallVec::<[Operand; 4]>::new();
+        for from in predecessors {
+            values.push(value_after(from)?);
+        }
         if values.iter().any(|&value| value != known.value) {
             let param = function.new_reg(ty);
             function[id].params.push(param);
@@ -144,19 +156,7 @@ impl Forwarder<'_> {
         }
     }
 
-    fn block(
-        &mut self,
-        function: &mut Function,
-        id: BlockId,
-        mut known: Vec<AvailableValue>,
-    ) -> Vec<AvailableValue> {
-        if function[id]
-            .insts
-            .iter()
-            .all(|inst| inst.op.access().is_none() && !inst.op.clobbers_memory())
-        {
-            return known;
-        }
+    fn block(&mut self, function: &mut Function, id: BlockId, known: &mut Vec<AvailableValue>) {
         let insts = std::mem::take(&mut function[id].insts);
         function[id].insts.reserve(insts.len());
         Builder::append(function, id, |b| {
@@ -165,13 +165,13 @@ impl Forwarder<'_> {
                 let access = inst.op.access().filter(|access| access.guard == Guard::Probed);
                 let location = access.map(|access| MemoryLocation::of(access, &self.definitions));
                 if let (Op::Store { .. }, Some(location)) = (&inst.op, location) {
-                    let spared = self.other_half(b, &known, location);
+                    let spared = self.other_half(b, known, location);
                     known.extend(spared);
                 }
-                self.forget(&mut known, &inst.op);
+                self.forget(known, &inst.op);
                 let available = match (&inst.op, location) {
                     (&Op::Load { dst, signed, .. }, Some(location)) => {
-                        if let Some(value) = self.contents(b, &known, location, b.type_of(dst)) {
+                        if let Some(value) = self.contents(b, known, location, b.type_of(dst)) {
                             assign_extended(b, dst, value, location.bytes, signed);
                             self.has_changed = true;
                             continue;
@@ -188,7 +188,6 @@ impl Forwarder<'_> {
                 b.keep(inst);
             }
         });
-        known
     }
 
     /// The newest value that holds all of `location`, and how many of its bytes come before that.

@@ -12,7 +12,12 @@ const LEVELS: [&[&[u8]]; 4] =
 
 impl Tokens<'_> {
     pub fn expression(&mut self, depth: usize) -> Result<i32, Diagnostic> {
-        let condition = self.binary(0, depth)?;
+        // Nearly every expression is one number, which need not pass through every level.
+        let first = self.operand(depth)?;
+        if self.peek().first().is_some_and(u8::is_ascii_alphabetic) {
+            return Ok(first);
+        }
+        let condition = self.binary(first, 0, depth)?;
         if !self.eat(b"?")? {
             return Ok(condition);
         }
@@ -31,13 +36,15 @@ impl Tokens<'_> {
         }
     }
 
-    fn binary(&mut self, level: usize, depth: usize) -> Result<i32, Diagnostic> {
-        let Some(operators) = LEVELS.get(level) else { return self.operand(depth) };
-        let mut a = self.binary(level + 1, depth)?;
+    /// Reads the operators of `level` and of tighter ones that follow the operand `first`.
+    fn binary(&mut self, first: i32, level: usize, depth: usize) -> Result<i32, Diagnostic> {
+        let Some(operators) = LEVELS.get(level) else { return Ok(first) };
+        let mut a = self.binary(first, level + 1, depth)?;
         while operators.contains(&self.peek()) {
             let operator = self.peek();
             let at = self.advance()?;
-            let b = self.binary(level + 1, depth)?;
+            let next = self.operand(depth)?;
+            let b = self.binary(next, level + 1, depth)?;
             let result = match operator {
                 b"+" => Some(a.wrapping_add(b)),
                 b"-" => Some(a.wrapping_sub(b)),

@@ -98,10 +98,11 @@ impl<'a> Tokens<'a> {
     fn argument(&mut self, takes: Takes) -> Result<Option<Argument<'a>>, Diagnostic> {
         let text = self.peek();
         let is_name = is_name(text);
-        let on_same_line = !self.reader.text(self.last_end..self.ahead.start).contains(&b'\n');
+        let is_on_same_line =
+            || !self.reader.text(self.last_end..self.ahead.start).contains(&b'\n');
         let argument = match (takes, text) {
             (Takes::OptionalName, _)
-                if is_name && on_same_line && names::mnemonic(text).is_none() =>
+                if is_name && is_on_same_line() && names::mnemonic(text).is_none() =>
             {
                 Some(Argument::Text(text.into()))
             }
