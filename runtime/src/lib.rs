@@ -9,6 +9,7 @@ mod heap;
 mod io;
 mod mapping;
 mod memory;
+mod prefault;
 mod primitives;
 mod trace;
 mod trap;
@@ -18,6 +19,7 @@ pub use heap::Heap;
 pub use io::Io;
 pub use mapping::{GUARD_BYTES, Mapping, Stack, affordable, page_size};
 pub use memory::{Memory, STACK_SLACK, STACK_TOP, Size, Space, Window};
+pub use prefault::Prefaulter;
 pub use primitives::{
     CopyLoop, Elementwise, INTEGER_BUFFER, Library, Primitive, Service, TensorFunction,
 };

@@ -3,7 +3,7 @@
 use std::ops::{Deref, DerefMut, Range};
 use std::{io, ptr, slice};
 
-const HUGE_PAGE: usize = 2 << 20;
+pub(crate) const HUGE_PAGE: usize = 2 << 20;
 
 /// A guarded mapping faults this far beyond both ends of the 32-bit address space too, so a smaller
 /// offset can be added to an address without wrapping.

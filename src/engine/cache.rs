@@ -3,7 +3,7 @@
 use std::cell::{Cell, OnceCell, RefCell};
 use std::thread;
 
-use cairn_runtime::Context;
+use cairn_runtime::{Context, Prefaulter};
 
 use super::backend::{BackendEntry, Runner};
 use super::compiler::JobCompiler;
@@ -78,8 +78,9 @@ impl<'a, 'io> Cache<'a, 'io> {
                 SizeLimits::new(self.options.max_whole),
             ));
             if self.wants_a_thread() {
-                *self.queue.borrow_mut() =
-                    Queue::start(&mut compiler, self.routines.translated.clone()).ok();
+                let translated = self.routines.translated.clone();
+                let prefaulter = Prefaulter::new(&self.context.memory);
+                *self.queue.borrow_mut() = Queue::start(&mut compiler, translated, prefaulter).ok();
             }
             *self.compiler.borrow_mut() = compiler;
             Ok(runner)

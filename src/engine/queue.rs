@@ -3,9 +3,12 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::mpsc::{self, Receiver, Sender, TryRecvError};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, TryRecvError};
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
 use std::{io, panic};
+
+use cairn_runtime::Prefaulter;
 
 use super::compiler::JobCompiler;
 use super::jobs::{CompileJob, CompileReport};
@@ -14,6 +17,9 @@ use super::schedule::Schedule;
 use crate::interp::Tier;
 use crate::jit::STACK_RESERVE;
 use crate::threads::spawn_elsewhere;
+
+/// Jobs come in bursts, and one that follows within this time finds the thread free.
+const FIRST_PAUSE: Duration = Duration::from_micros(500);
 
 /// Dropping it abandons the work that is under way, and ends the thread.
 pub(super) struct Queue {
@@ -28,6 +34,7 @@ impl Queue {
     pub fn start(
         compiler: &mut Option<JobCompiler>,
         translated: Arc<Translated>,
+        prefaulter: Option<Prefaulter>,
     ) -> io::Result<Self> {
         let (jobs, incoming) = mpsc::channel();
         let (outgoing, finished) = mpsc::channel();
@@ -43,7 +50,7 @@ impl Queue {
                     outgoing: &outgoing,
                     schedule,
                 }
-                .work(&mut compiler);
+                .work(&mut compiler, prefaulter);
             }
         })?;
         let compiler = compiler.take().expect("it is handed over once");
@@ -92,10 +99,10 @@ struct Worker<'a> {
 }
 
 impl Worker<'_> {
-    fn work(&self, compiler: &mut JobCompiler) {
+    fn work(&self, compiler: &mut JobCompiler, mut prefaulter: Option<Prefaulter>) {
         while !compiler.is_cancelled.load(Relaxed) {
             if self.schedule.borrow().is_empty() {
-                let Ok(job) = self.incoming.recv() else { return };
+                let Some(job) = self.wait_for_job(prefaulter.as_mut()) else { return };
                 self.add(job);
             }
             let Some(job) = self.next_job(compiler, true) else { continue };
@@ -109,6 +116,18 @@ impl Worker<'_> {
             let is_upgrade = job.demand.tier == Tier::Optimized;
             compiler.run(self.translated, &job, if is_upgrade { Some(&interrupt) } else { None });
             self.report(compiler);
+        }
+    }
+
+    /// Spends the wait on the program's page faults. Gives `None` once the program has ended.
+    fn wait_for_job(&self, prefaulter: Option<&mut Prefaulter>) -> Option<CompileJob> {
+        let Some(prefaulter) = prefaulter else { return self.incoming.recv().ok() };
+        let mut pause = FIRST_PAUSE;
+        loop {
+            match self.incoming.recv_timeout(pause) {
+                Err(RecvTimeoutError::Timeout) => pause = prefaulter.step(),
+                received => return received.ok(),
+            }
         }
     }
 
