@@ -279,6 +279,12 @@ impl Cond {
         [Eq, Ne, Gt, Le, Lt, Ge, GtU, LeU, LtU, GeU][self as usize]
     }
 
+    /// The same comparison, of unsigned integers.
+    pub fn unsigned(self) -> Self {
+        use Cond::*;
+        [Eq, Ne, LtU, GeU, GtU, LeU, LtU, GeU, GtU, LeU][self as usize]
+    }
+
     /// The outcomes for which it holds, as bits: 1 for less, 2 for equal and 4 for greater.
     pub fn outcomes(self) -> u8 {
         [2, 5, 1, 6, 4, 3, 1, 6, 4, 3][self as usize]

@@ -18,6 +18,7 @@ mod emitter;
 mod faults;
 mod host;
 mod listing;
+mod loops;
 mod lower;
 pub(crate) mod perf_map;
 mod placement;
@@ -34,6 +35,8 @@ use cranelift_module::ModuleError;
 pub(crate) use host::NativeEntry;
 use host::{Env, Sites};
 pub(crate) use listing::Format;
+#[cfg(test)]
+pub(crate) use loops::tests::widenings;
 use target::CodeTarget;
 pub(crate) use target::is_supported;
 

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use cranelift_codegen::isa::{self, OwnedTargetIsa};
+use cranelift_codegen::isa::{self, OwnedTargetIsa, TargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use target_lexicon::{Architecture, Endianness, HOST, PointerWidth, Triple};
 
@@ -54,6 +54,14 @@ impl CodeTarget {
 
 pub(super) fn is_x86(triple: &Triple) -> bool {
     triple.architecture == Architecture::X86_64
+}
+
+/// Whether the host has the vector instructions that the lowering uses, which are those of SSE4.2.
+pub(super) fn has_vectors(isa: &dyn TargetIsa) -> bool {
+    static HAS_VECTORS: OnceLock<bool> = OnceLock::new();
+    let is_sse42 =
+        |flag: &settings::Value| flag.name == "has_sse42" && flag.as_bool() == Some(true);
+    *HAS_VECTORS.get_or_init(|| isa.isa_flags().iter().any(is_sse42))
 }
 
 /// Whether code can be generated for this host.

@@ -74,14 +74,17 @@ impl ClifLowering<'_> {
         operands: &[Operand],
         origin: &Origin,
     ) {
-        let can_be_in_line = self.is_x86 && matches!(self.target, CodeTarget::Program(_));
-        let (true, Primitive::Copy(copy), None, &[to, from, count]) =
-            (can_be_in_line, primitive, dst, operands)
-        else {
+        let is_bulk = matches!(primitive, Primitive::Copy(_) | Primitive::Fill(..));
+        let can_be_in_line = self.has_vectors && matches!(self.target, CodeTarget::Program(_));
+        let (true, None, Ok(args)) = (is_bulk && can_be_in_line, dst, operands.try_into()) else {
             return self.call_primitive(primitive, dst, operands, origin);
         };
         let [refused, join] = [(); 2].map(|()| self.b.create_block());
-        self.copy_in_line(copy, [to, from, count], refused);
+        match primitive {
+            Primitive::Copy(copy) => self.copy_in_line(copy, args, refused),
+            Primitive::Fill(space, size) => self.fill_in_line(space, size, args, refused),
+            _ => unreachable!("only copies and fills are made in line"),
+        }
         self.b.ins().jump(join, &[]);
         self.out_of_line(refused, |this| {
             this.call_primitive(primitive, dst, operands, origin);

@@ -199,7 +199,7 @@ impl ClifLowering<'_> {
     }
 
     /// Checks the very index that the access will use, which for a proved one does not wrap.
-    fn check_proof(
+    pub fn check_proof(
         &mut self,
         Access { space, size, address, offset, guard, .. }: Access,
         origin: &Origin,
@@ -235,7 +235,10 @@ impl ClifLowering<'_> {
         self.host_address(space, Some(index), 0)
     }
 
-    fn unchecked_address(&mut self, Access { space, address, offset, .. }: Access) -> (Value, i32) {
+    pub fn unchecked_address(
+        &mut self,
+        Access { space, address, offset, .. }: Access,
+    ) -> (Value, i32) {
         let ty = self.function.type_of(address);
         if let Some(constant) = address.constant() {
             let address = ty.wrap(constant.wrapping_add_signed(offset.into()));
@@ -390,8 +393,8 @@ impl ClifLowering<'_> {
         }
         let count = self.get(count);
         let steps = self.b.ins().iadd_imm_s(count, -1);
-        let high = self.b.ins().ushr_imm_u(steps, 32);
-        fit_failures.push(self.b.ins().icmp_imm_u(IntCC::NotEqual, high, 0));
+        let most = self.b.ins().iconst(types::I64, i64::from(u32::MAX));
+        fit_failures.push(self.b.ins().icmp(IntCC::UnsignedGreaterThan, steps, most));
         let distance = match factor {
             Some(factor) => self.multiply(Type::I64, steps, factor),
             None => self.b.ins().imul(steps, stride),

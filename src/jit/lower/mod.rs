@@ -1,13 +1,17 @@
 //! Lowers a function in SSA form to Cranelift's IR, one instruction at a time.
 
+mod bulk;
 mod calls;
-mod copy;
 mod exits;
 mod flags;
+mod floats;
+mod live_ranges;
+mod loops;
 mod memory;
 mod nan;
 mod representation;
 mod scalar;
+mod vectors;
 
 use cranelift_codegen::ir::{
     self as clif, BlockArg, InstBuilder, JumpTableData, SourceLoc, Value, types,
@@ -15,6 +19,7 @@ use cranelift_codegen::ir::{
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_module::{self as module, DataId, Module};
 use flags::Flag;
+use live_ranges::LoopBorders;
 use memory::Bounds;
 use nan::Nans;
 use representation::Representation;
@@ -22,8 +27,9 @@ use rustc_hash::FxHashMap;
 
 use super::abi::{self, Abi};
 use super::host::Sites;
+use super::loops::{CountedLoop, Shape, Widening, plan_loops};
 use super::symbols::{HostAddress, Symbols};
-use super::target::{CodeTarget, is_x86};
+use super::target::{CodeTarget, has_vectors, is_x86};
 use crate::ir::{BlockId, Cfg, Cond, Exit, Function, Inst, Layout, Op, Origin, Reg, Space, Test};
 
 /// What Cranelift's source locations hold. They are the only link from its machine code to the IR.
@@ -74,6 +80,10 @@ struct ClifLowering<'t> {
     imported_data: FxHashMap<DataId, clif::GlobalValue>,
     target: CodeTarget,
     is_x86: bool,
+    has_vectors: bool,
+    /// By preheader: the loops that are still to be vectorised or unrolled.
+    loop_plans: FxHashMap<BlockId, (CountedLoop, Widening)>,
+    loop_borders: Option<LoopBorders>,
     layout: &'t Layout,
     function: &'t Function,
     locations: Locations,
@@ -89,6 +99,8 @@ struct ClifLowering<'t> {
     nans: Nans,
     /// By the result of a shift to the left: its operand and its count.
     left_shifts: FxHashMap<Value, (Value, u32)>,
+    /// By a double: the `f32` that it was promoted from.
+    promoted: FxHashMap<Reg, Value>,
     /// A host address that is in a register, for accesses at constant addresses to be relative to.
     anchor: Option<Value>,
     flags: FxHashMap<Reg, Flag>,
@@ -136,6 +148,9 @@ pub(super) fn lower(
     let mut lowering = ClifLowering {
         b,
         is_x86: is_x86(module.isa().triple()),
+        has_vectors: has_vectors(module.isa()),
+        loop_plans: FxHashMap::default(),
+        loop_borders: LoopBorders::new(function, &cfg),
         module,
         symbols,
         sites,
@@ -153,6 +168,7 @@ pub(super) fn lower(
         nans: Nans::new(function, &representations),
         representations,
         left_shifts: FxHashMap::default(),
+        promoted: FxHashMap::default(),
         anchor: None,
         flags: FxHashMap::default(),
         has_loops: cfg.has_loops(),
@@ -183,6 +199,22 @@ impl ClifLowering<'_> {
                 let value = self.b.append_block_param(self.blocks[id.index()], ty);
                 self.set(reg, value);
             }
+        }
+        if self.has_loops {
+            self.loop_plans = plan_loops(function, cfg, self.layout, self.has_vectors);
+            // A wide loop counts and reduces in integer registers.
+            self.loop_plans.retain(|_, (counted, widening)| {
+                let is_scalar = |phi| {
+                    matches!(widening, Widening::Unroll(_))
+                        && counted.shapes.of(phi) == Shape::Varying
+                };
+                let is_single =
+                    |reg: Reg| self.representations[reg.index()] == Representation::Single;
+                function[counted.header()]
+                    .params
+                    .iter()
+                    .all(|&phi| is_scalar(phi) || !is_single(phi))
+            });
         }
         self.read_bounds();
         self.plan_landing_pad();
@@ -236,8 +268,12 @@ impl ClifLowering<'_> {
         match block.exit {
             Exit::Jump(target, ref args) => {
                 let passed = self.function[target].params.iter().zip(args);
-                let args: Vec<BlockArg> =
-                    passed.map(|(&param, &arg)| self.copied(param, arg).into()).collect();
+                let args: Vec<_> =
+                    passed.map(|(&param, &arg)| self.passed(id, target, param, arg)).collect();
+                if let Some((counted, widening)) = self.loop_plans.remove(&id) {
+                    return self.wide_loop(&counted, &widening, &args);
+                }
+                let args: Vec<_> = args.into_iter().map(BlockArg::Value).collect();
                 self.b.ins().jump(self.blocks[target.index()], &args);
             }
             Exit::Branch { test, then, otherwise, .. } => {
@@ -341,6 +377,12 @@ impl ClifLowering<'_> {
             CodeTarget::Program(_) => self.import(HostAddress::Env),
             CodeTarget::AnyMemory => self.first_param.expect("such a function is boxed"),
         }
+    }
+
+    fn leave_if(&mut self, condition: Value, to: clif::Block) {
+        let next = self.b.create_block();
+        self.b.ins().brif(condition, to, &[], next, &[]);
+        self.continue_in(next);
     }
 
     /// Fills a cold block. `fill` must end it.

@@ -34,6 +34,8 @@ impl Nans {
         // `foreign` may hold a NaN that must keep its bits. `escaping` have their bits observed.
         let mut foreign = function.params.clone();
         let mut escaping = Vec::new();
+        // What reads these looks at the bits of a single, though not at those of a double.
+        let mut as_integers = Vec::new();
         for block in &function.blocks {
             for inst in &block.insts {
                 match inst.op {
@@ -42,16 +44,21 @@ impl Nans {
                         foreign.push(dst);
                         copies.push((dst, src));
                     }
-                    Op::Select { dst, then, otherwise, .. } => {
+                    Op::Select { dst, test, then, otherwise } => {
                         copies.extend([(dst, then), (dst, otherwise)]);
+                        as_integers.extend([test.a, test.b].into_iter().filter_map(Operand::reg));
                     }
-                    Op::Binary { dst, .. }
-                    | Op::Unary { op: UnaryOp::Promote | UnaryOp::Demote, dst, .. } => {
+                    Op::Binary { op, dst, .. } if op.is_float() || op.is_single() => {
+                        computed.push(dst);
+                    }
+                    Op::Unary { op: UnaryOp::Promote | UnaryOp::Demote, dst, .. } => {
                         computed.push(dst);
                     }
                     Op::Unary { op: UnaryOp::BitsToFloat, dst, .. } => foreign.push(dst),
-                    Op::Unary { op, .. } if op != UnaryOp::FloatToBits => {}
-                    Op::Check { .. } => {}
+                    Op::Unary { op: UnaryOp::FloatToBits, src, .. } => escaping.extend(src.reg()),
+                    Op::Unary { .. } | Op::Binary { .. } | Op::Check { .. } => {
+                        inst.op.reads(|reg| as_integers.push(reg));
+                    }
                     ref op => {
                         op.reads(|reg| escaping.push(reg));
                         foreign.extend(op.writes());
@@ -64,13 +71,15 @@ impl Nans {
                         .extend(function[*target].params.iter().copied().zip(args.iter().copied()));
                 }
                 Exit::Return(_) => block.exit.reads(|reg| escaping.push(reg)),
-                _ => {}
+                _ => block.exit.reads(|reg| as_integers.push(reg)),
             }
         }
         let is_single = |reg: Reg| representations[reg.index()] == Representation::Single;
         let is_float = |reg: Reg| function.type_of(reg) == Type::F64 || is_single(reg);
-        // Any integer operation can look at the bits of a single.
-        escaping.extend((0..representations.len() as u32).map(Reg).filter(|&reg| is_single(reg)));
+        as_integers.extend(
+            copies.iter().filter(|&&(dst, _)| !is_float(dst)).filter_map(|&(_, src)| src.reg()),
+        );
+        escaping.extend(as_integers.into_iter().filter(|&reg| is_single(reg)));
         computed.retain(|&reg| is_float(reg));
         copies.retain(|&(dst, _)| is_float(dst));
         for &(dst, src) in &copies {

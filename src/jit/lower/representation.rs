@@ -27,11 +27,12 @@ pub(super) fn choose(function: &Function) -> Vec<Representation> {
     let mut addresses = Vec::new();
     let mut single_operands = Vec::new();
     let mut single_results = Vec::new();
-    // A phi or a load of a word can give either form at no cost.
+    // A phi, a select or a load of a word can give either form at no cost.
     let mut is_flexible = vec![false; function.reg_types.len()];
     // Cranelift knows that most arithmetic clears the upper half.
     let mut is_arithmetic = vec![false; function.reg_types.len()];
     let mut backwards = Vec::new();
+    let mut selects = Vec::new();
     for block in &function.blocks {
         for inst in &block.insts {
             match inst.op {
@@ -45,6 +46,11 @@ pub(super) fn choose(function: &Function) -> Vec<Representation> {
                     single_results.push(dst);
                 }
                 Op::Binary { dst, .. } => is_arithmetic[dst.index()] = true,
+                Op::Select { dst, then, otherwise, .. } => {
+                    is_flexible[dst.index()] = true;
+                    selects
+                        .extend([then, otherwise].iter().filter_map(|arm| Some((dst, arm.reg()?))));
+                }
                 Op::Unary { op: UnaryOp::Promote, src, .. } => single_operands.extend(src.reg()),
                 Op::Unary { op: UnaryOp::Demote, dst, .. } => single_results.push(dst),
                 _ => {}
@@ -68,6 +74,7 @@ pub(super) fn choose(function: &Function) -> Vec<Representation> {
     let are_addresses = function.trace_back(addresses, &backwards);
     choose_for(are_addresses, Representation::Wide, &|index| !is_arithmetic[index]);
     if !single_operands.is_empty() || !single_results.is_empty() {
+        backwards.extend(selects);
         let forwards: Vec<_> = backwards.iter().map(|&(param, arg)| (arg, param)).collect();
         let are_operands = function.trace_back(single_operands, &backwards);
         choose_for(are_operands, Representation::Single, &|index| is_flexible[index]);

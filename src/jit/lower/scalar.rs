@@ -1,6 +1,6 @@
 //! Arithmetic and comparisons. Each must give what its `apply` in `ir::ops` gives.
 
-use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value, types};
 
 use super::ClifLowering;
@@ -8,42 +8,37 @@ use super::flags::Flag;
 use crate::ir::{BinaryOp, Cond, DivideOp, Operand, Origin, Reg, Test, TrapKind, Type, UnaryOp};
 use crate::jit::abi::clif_type;
 
+pub(super) fn integer_condition(cond: Cond) -> IntCC {
+    match cond {
+        Cond::Eq => IntCC::Equal,
+        Cond::Ne => IntCC::NotEqual,
+        Cond::Lt => IntCC::SignedLessThan,
+        Cond::Ge => IntCC::SignedGreaterThanOrEqual,
+        Cond::Gt => IntCC::SignedGreaterThan,
+        Cond::Le => IntCC::SignedLessThanOrEqual,
+        Cond::LtU => IntCC::UnsignedLessThan,
+        Cond::GeU => IntCC::UnsignedGreaterThanOrEqual,
+        Cond::GtU => IntCC::UnsignedGreaterThan,
+        Cond::LeU => IntCC::UnsignedLessThanOrEqual,
+    }
+}
+
 impl ClifLowering<'_> {
     pub fn test(&mut self, test: Test) -> Value {
-        let is_float = self.function.type_of(test.a) == Type::F64;
-        let [a, b] = self.compared(test);
-        let (integer, float) = match test.cond {
-            Cond::Eq => (IntCC::Equal, Some(FloatCC::Equal)),
-            Cond::Ne => (IntCC::NotEqual, Some(FloatCC::NotEqual)),
-            Cond::Lt => (IntCC::SignedLessThan, Some(FloatCC::UnorderedOrLessThan)),
-            Cond::Ge => (IntCC::SignedGreaterThanOrEqual, Some(FloatCC::GreaterThanOrEqual)),
-            Cond::Gt => (IntCC::SignedGreaterThan, Some(FloatCC::GreaterThan)),
-            Cond::Le => (IntCC::SignedLessThanOrEqual, Some(FloatCC::UnorderedOrLessThanOrEqual)),
-            Cond::LtU => (IntCC::UnsignedLessThan, None),
-            Cond::GeU => (IntCC::UnsignedGreaterThanOrEqual, None),
-            Cond::GtU => (IntCC::UnsignedGreaterThan, None),
-            Cond::LeU => (IntCC::UnsignedLessThanOrEqual, None),
-        };
-        match float.filter(|_| is_float) {
-            // Cranelift has no unordered comparisons on AArch64, so there they are negations.
-            Some(
-                unordered @ (FloatCC::UnorderedOrLessThan | FloatCC::UnorderedOrLessThanOrEqual),
-            ) if !self.is_x86 => {
-                let opposite = self.b.ins().fcmp(
-                    cranelift_codegen::ir::condcodes::CondCode::complement(unordered),
-                    a,
-                    b,
-                );
-                self.b.ins().bxor_imm_u(opposite, 1)
-            }
-            Some(float) => self.b.ins().fcmp(float, a, b),
-            None => self.b.ins().icmp(integer, a, b),
+        if self.function.type_of(test.a) == Type::F64 {
+            return self.float_test(test);
         }
+        let [a, b] = self.compared(test);
+        self.b.ins().icmp(integer_condition(test.cond), a, b)
     }
 
     pub fn select(&mut self, dst: Reg, test: Test, then: Operand, otherwise: Operand) -> Value {
         let ty = self.function.type_of(then);
         match (then, otherwise.constant()) {
+            _ if self.kept_type(dst).is_float() => {
+                let arms = [then, otherwise].map(|arm| self.copied(dst, arm));
+                self.float_select(test, arms)
+            }
             (Operand::Const(Type::I32 | Type::I64, flag), Some(0))
                 if ty.signed(flag).unsigned_abs() == 1 =>
             {
@@ -70,6 +65,7 @@ impl ClifLowering<'_> {
             (BinaryOp::ShrS, Some(count)) if let Some(extended) = self.sign_extension(a, count) => {
                 return extended;
             }
+            (BinaryOp::Xor, Some(mask)) if ty.signed(mask) == -1 => return self.b.ins().bnot(a),
             (BinaryOp::And, Some(mask @ (0xff | 0xffff))) => {
                 let low =
                     self.b.ins().ireduce(if mask == 0xff { types::I8 } else { types::I16 }, a);
@@ -156,28 +152,12 @@ impl ClifLowering<'_> {
             UnaryOp::FloatToBits => self.b.ins().bitcast(types::I64, plain, x),
             UnaryOp::BitsToFloat => self.b.ins().bitcast(types::F64, plain, x),
             UnaryOp::IntToFloat => self.b.ins().fcvt_from_sint(types::F64, x),
-            UnaryOp::FloatToInt => {
-                // Adding 1.5 * 2^52 rounds to an integer, ties to even, and leaves it in the low
-                // bits. The sum's distance from that constant tells whether it fits.
-                let shift = 1.5 * 2f64.powi(52);
-                let constant = self.b.ins().f64const(shift);
-                let sum = self.b.ins().fadd(x, constant);
-                let bits = self.b.ins().bitcast(types::I64, plain, sum);
-                let biased = self.b.ins().iadd_imm_s(bits, (1 << 31) - shift.to_bits() as i64);
-                let fits = self.b.ins().icmp_imm_u(IntCC::UnsignedLessThan, biased, 1 << 32);
-                let low = self.b.ins().ireduce(types::I32, bits);
-                let minimum = self.get(Operand::i32(1 << 31));
-                self.b.ins().select(fits, low, minimum)
+            UnaryOp::FloatToInt => self.round_to_integer(x),
+            UnaryOp::TruncToInt => self.truncate_to_integer(x),
+            UnaryOp::Promote => {
+                self.promoted.insert(dst, x);
+                self.b.ins().fpromote(types::F64, x)
             }
-            UnaryOp::TruncToInt => {
-                let limit = self.b.ins().f64const(2f64.powi(31));
-                let magnitude = self.b.ins().fabs(x);
-                let fits = self.b.ins().fcmp(FloatCC::LessThan, magnitude, limit);
-                let whole = self.b.ins().fcvt_to_sint_sat(types::I32, x);
-                let minimum = self.get(Operand::i32(1 << 31));
-                self.b.ins().select(fits, whole, minimum)
-            }
-            UnaryOp::Promote => self.b.ins().fpromote(types::F64, x),
             UnaryOp::Demote => self.b.ins().fdemote(types::F32, x),
         }
     }
@@ -196,7 +176,18 @@ impl ClifLowering<'_> {
             let is_zero = this.b.ins().icmp_imm_u(IntCC::Equal, y, 0);
             this.divert_if(is_zero, |this| this.trap(TrapKind::DivisionByZero.into(), origin));
         };
-        // Cranelift's `srem` deals with -1 itself.
+        if op == DivideOp::RemS {
+            // Cranelift's `srem` jumps over its own test for -1, so natural numbers take `urem`.
+            let below = self.b.ins().iadd_imm_s(y, -1);
+            let divisor_signs = self.b.ins().bor(below, y);
+            let signs = self.b.ins().bor(divisor_signs, x);
+            let is_signed = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, signs, 0);
+            let signed = |this: &mut Self| {
+                check_zero(this);
+                plain(this)
+            };
+            return self.either(is_signed, signed, |this| this.b.ins().urem(x, y));
+        }
         if op != DivideOp::DivS {
             check_zero(self);
             return plain(self);

@@ -1,6 +1,8 @@
 //! If-conversion: turns a branch over a little arithmetic into selects, which cannot be mispredicted.
 
-use crate::ir::{Block, BlockId, Builder, Exit, Function, Guard, Layout, Op, Operand, Type};
+use crate::ir::{
+    BinaryOp, Block, BlockId, Builder, Exit, Function, Guard, Layout, Op, Operand, Type,
+};
 use crate::opt::cleanup;
 
 /// Limits on the cost of speculating both arms and selecting. A biased branch is predicted well, so
@@ -8,6 +10,8 @@ use crate::opt::cleanup;
 const MOST_SPECULATED: usize = 10;
 const MOST_SPECULATED_IF_BIASED: usize = 2;
 const BIASED: f32 = 0.06;
+/// Floats take several instructions to select, which pays only if each side has at least this share.
+const ERRATIC: f32 = 0.15;
 /// Each round converts one level of nested `if`s, the innermost first.
 const MOST_ROUNDS: usize = 3;
 
@@ -32,13 +36,20 @@ fn convert(function: &mut Function, layout: &Layout, id: BlockId) -> Option<()> 
     };
     let pairs: Vec<_> = then_args.iter().copied().zip(other_args.iter().copied()).collect();
     let choices = || pairs.iter().filter(|(a, b)| a != b);
-    // Cranelift makes a branch of a float select anyway.
-    if join != same || choices().any(|&(a, _)| function.type_of(a) == Type::F64) {
+    let is_float = |op: &Op| matches!(op, Op::Binary { op, .. } if op.is_float() || op.is_single());
+    let mut arms = [then, otherwise].into_iter().flat_map(|arm| &function[arm].insts);
+    let has_floats = choices().any(|&(a, _)| function.type_of(a) == Type::F64)
+        || arms.any(|inst| is_float(&inst.op));
+    let rarer = odds.map(|odds| odds.min(1.0 - odds));
+    // The `i32` that a test of floats chooses may well be a single.
+    let may_have_floats = has_floats || function.type_of(test.a) == Type::F64;
+    let is_predictable = rarer.map_or(has_floats, |odds| may_have_floats && odds < ERRATIC);
+    if join != same || is_predictable {
         return None;
     }
     let speculated =
         cost(&function[then], layout)? + cost(&function[otherwise], layout)? + choices().count();
-    let most = match odds.map(|odds| odds.min(1.0 - odds)) {
+    let most = match rarer {
         Some(0.0) => 0,
         Some(..BIASED) => MOST_SPECULATED_IF_BIASED,
         _ => MOST_SPECULATED,
@@ -65,7 +76,8 @@ fn convert(function: &mut Function, layout: &Layout, id: BlockId) -> Option<()> 
 fn cost(block: &Block, layout: &Layout) -> Option<usize> {
     let cost = |op: &Op| match *op {
         Op::Unary { .. } | Op::Move { .. } => Some(1),
-        Op::Binary { op, .. } if !op.is_float() && !op.is_single() => Some(1),
+        Op::Binary { op: BinaryOp::FDiv | BinaryOp::FDiv32, .. } => None,
+        Op::Binary { op, .. } => Some(if op.is_float() || op.is_single() { 2 } else { 1 }),
         Op::Select { .. } => Some(2),
         Op::Divide { b: Operand::Const(_, 1..), .. } => Some(4),
         Op::Load { access, .. } if access.guard == Guard::Probed && access.offset == 0 => layout

@@ -14,10 +14,8 @@ use crate::ir::{
 };
 use crate::opt::ssa;
 
-/// Below this many iterations, a call of the host costs more than the loop.
-const MIN_ITERATIONS: u64 = 24;
-/// A short copy needs no call: it is made in line, with vector moves.
-const MIN_ELEMENTS_COPIED: u64 = 16;
+/// With so many iterations even bytes fill a vector, so a short run can be made in line, without a call.
+const MIN_ITERATIONS: u64 = 16;
 
 /// A unit-stride access: it advances by its own size in each iteration.
 #[derive(Clone, Copy)]
@@ -140,11 +138,7 @@ fn add_shortcut(function: &mut Function, natural: NaturalLoop, idiom: &Idiom) {
 
     let otherwise =
         function.split_block(natural.preheader, function[natural.preheader].insts.len());
-    let least = match idiom.source {
-        BulkSource::Value(_) => MIN_ITERATIONS,
-        BulkSource::Memory(_) => MIN_ELEMENTS_COPIED,
-    };
-    let test = Test { cond: Cond::GeU, a: idiom.count, b: Operand::i64(least) };
+    let test = Test { cond: Cond::GeU, a: idiom.count, b: Operand::i64(MIN_ITERATIONS) };
     function[natural.preheader].exit = Exit::Branch { test, then: shortcut, otherwise, odds: None };
 }
 

@@ -44,6 +44,13 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
                         inst.op = Op::Move { dst: fits.dst, src: Operand::i32(1) };
                         has_changed = true;
                     }
+                    // One addition then gives the index.
+                    Op::Fits(fits) if layout.has_guard_pages => {
+                        let place = facts.definitions.place(fits.address, fits.offset);
+                        if let (Some(root), Type::I32) = (place.root, place.ty) {
+                            (fits.address, fits.offset) = (root.into(), place.offset as i32);
+                        }
+                    }
                     // Between guard pages, an access is safe in any form, and shares no index.
                     _ if layout.has_guard_pages => {}
                     op => {

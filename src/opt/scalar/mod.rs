@@ -4,3 +4,4 @@ pub(super) mod bits;
 pub(super) mod divide;
 pub(super) mod linear;
 pub(super) mod narrow;
+pub(super) mod truncate;

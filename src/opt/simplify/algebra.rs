@@ -57,6 +57,12 @@ impl Simplifier<'_> {
             {
                 self.binary(op, a, b)
             }
+            // Subtracting from -0 negates every number, 0 included.
+            (Demote, Some(Expr::Unary(FNeg, double)))
+                if let Some(single) = self.as_single(double) =>
+            {
+                self.binary(BinaryOp::FSub32, Operand::i32((-0f32).to_bits()), single)
+            }
             (SignExtend, _) if self.facts.range(src).is_non_negative() => {
                 Err(Expr::Unary(ZeroExtend, src))
             }
@@ -83,6 +89,10 @@ impl Simplifier<'_> {
                 (And | Or, _) if a == b => Ok(a),
                 (And | Or, _) if let Some(flag) = self.interval_flag(op, a, b) => Err(flag),
                 (Or, _) if let Some(whole) = self.rejoined(a, b) => Ok(whole),
+                (Or | Xor | Add, _) if let Some(rotation) = self.rotation(op, a, b) => {
+                    Err(rotation)
+                }
+                (Or, _) if let Some(swap) = self.byte_swap(a, b) => Err(swap),
                 (Add, _) if let Some(negated) = self.as_negation(b) => self.binary(Sub, a, negated),
                 (Add, _) if let Some(negated) = self.as_negation(a) => self.binary(Sub, b, negated),
                 (Sub | Xor, _) if a == b => Ok(Operand::int(ty, 0)),

@@ -4,6 +4,7 @@
 
 mod algebra;
 mod conditions;
+mod permutations;
 
 use rustc_hash::FxHashMap;
 

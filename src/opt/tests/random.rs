@@ -16,7 +16,7 @@ use crate::ir::{
     Callbacks, Evaluator, FuncId, Function, Layout, Listing, Size, Space, Stopped, TrapKind,
     Unwind, confirm, verify,
 };
-use crate::jit::{Jit, Leaf, NamedFunction, Role};
+use crate::jit::{Jit, Leaf, NamedFunction, Role, widenings};
 use crate::opt::pipeline::{ALL_STEPS, PASSES, PassStage, Pipeline};
 use crate::opt::{self, Optimizer};
 use crate::source::Pos;
@@ -134,7 +134,7 @@ impl RandomProgram {
             compiler
                 .compile(
                     functions.iter().map(named).collect(),
-                    &Layout::of(&context.memory),
+                    &Layout::of(&context.memory).checking_proofs(self.args[0].is_multiple_of(2)),
                     &|| false,
                 )
                 .unwrap();
@@ -207,12 +207,17 @@ fn check(seed: u64, style: ProgramStyle, tally: &mut BTreeMap<&str, u64>) {
     assert_same("confirm", &functions, &confirmed, evaluate(&confirmed));
     let native_one_in = match (style, program.model) {
         (ProgramStyle::Sprawling, _) => 10,
-        (_, Model::Borrowed | Model::Guarded) => 1,
+        (ProgramStyle::Kernel, _) | (_, Model::Borrowed | Model::Guarded) => 1,
         _ => 4,
     };
     if seed.is_multiple_of(native_one_in) {
         assert_same("the code generator", &[], &confirmed, program.run_natively(&functions));
         count("native");
+        for function in &confirmed {
+            for widening in widenings(function, &layout) {
+                count(widening);
+            }
+        }
     }
     if seed.is_multiple_of(4 * native_one_in) {
         let baseline = |function: &Function| opt::baseline(function.clone(), &layout);
@@ -238,7 +243,7 @@ fn no_pass_changes_what_random_ir_does() {
     let programs = variable("CAIRN_PROGRAMS").unwrap_or(QUICK_SLICE);
     let mut tally = BTreeMap::new();
     for seed in first..first + programs {
-        for style in [ProgramStyle::Pointed, ProgramStyle::Sprawling] {
+        for style in [ProgramStyle::Pointed, ProgramStyle::Sprawling, ProgramStyle::Kernel] {
             let run = std::panic::AssertUnwindSafe(|| check(seed, style, &mut tally));
             let checked = std::panic::catch_unwind(run);
             assert!(checked.is_ok(), "{style:?}; to repeat: CAIRN_SEED={seed} CAIRN_PROGRAMS=1");
@@ -246,7 +251,8 @@ fn no_pass_changes_what_random_ir_does() {
     }
     println!("{programs} seeds from {first}: {tally:?}");
     if programs >= QUICK_SLICE {
-        for wanted in PASSES.iter().map(|it| it.name).chain(["traps", "returns", "native"]) {
+        let also_wanted = ["traps", "returns", "native", "vectorised", "unrolled"];
+        for wanted in PASSES.iter().map(|it| it.name).chain(also_wanted) {
             let seen = tally.get(wanted).copied().unwrap_or(0);
             assert!(
                 seen * 500 >= programs,

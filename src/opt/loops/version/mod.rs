@@ -25,8 +25,9 @@ use crate::opt::ssa;
 const LARGEST_COPIED: usize = 300;
 /// Shorter loops do not pay for the tests before them.
 const MIN_ITERATIONS: f64 = 3.0;
-/// Where guard pages make the checks, a loop gains only simpler addresses and the idioms of `bulk`.
-const MAX_COPIED_IF_GUARDED: usize = 60;
+/// Where guard pages make the checks, a loop gains only simpler addresses, the idioms of `bulk`, and
+/// vectors or unrolling.
+const MAX_COPIED_IF_GUARDED: usize = 120;
 const MIN_ITERATIONS_IF_GUARDED: f64 = 8.0;
 /// Each takes a register.
 const MOST_ARRAYS: usize = 7;

@@ -88,7 +88,7 @@ impl FunctionGenerator<'_> {
         }
     }
 
-    fn at(&mut self, address: Operand, size: Size, is_store: bool) -> Access {
+    pub(super) fn at(&mut self, address: Operand, size: Size, is_store: bool) -> Access {
         let (space, kind) = match self.model {
             _ if is_store => (Space::Data, TrapKind::BadStore),
             Model::Flat | Model::Guarded => (Space::Readable, TrapKind::BadLoad),

@@ -1,9 +1,11 @@
 //! Random functions, made of the shapes that the passes look for and of near misses.
 
 mod accesses;
+mod arrays;
 mod control;
 mod crowds;
 mod damage;
+mod idioms;
 mod puzzles;
 mod values;
 
@@ -42,6 +44,8 @@ pub enum ProgramStyle {
     Sprawling,
     /// One crowd of accesses, or a few puzzles. So little else happens that a wrong value shows.
     Pointed,
+    /// One loop over arrays, and a few idioms. These are for the code generator as much as for the passes.
+    Kernel,
 }
 
 pub struct RandomProgram {
@@ -86,6 +90,7 @@ impl RandomProgram {
             _ if model == Model::Borrowed => 1,
             ProgramStyle::Sprawling => [1, 1, 1, 1, 2, 3][rng.usize(..6)],
             ProgramStyle::Pointed => rng.usize(1..3),
+            ProgramStyle::Kernel => 1,
         };
         let mut signature = |_| {
             let mut types = |count| (0..count).map(|_| TYPES[rng.usize(..5)]).collect::<Vec<_>>();
@@ -101,8 +106,9 @@ impl RandomProgram {
         let args = signatures[0].params.iter().map(|&ty| values::constant(&mut rng, ty)).collect();
         let word = |_| match rng.u32(..4) {
             0 => model.data() + 4 * rng.u32(..2 * GLOBALS),
+            1 if style == ProgramStyle::Kernel && rng.u32(..4) == 0 => 0x7fff_0000 | rng.u32(..),
             1 => rng.u32(..),
-            2 if style == ProgramStyle::Pointed => rng.u32(..),
+            2 if style != ProgramStyle::Sprawling => rng.u32(..),
             _ => rng.u32(..20),
         };
         let data = (0..DATA_BYTES / 4).map(word).flat_map(u32::to_le_bytes).collect();
@@ -164,8 +170,12 @@ impl<'a> FunctionGenerator<'a> {
         }
         if is_recursive {
             this.recursion();
-        } else if style == ProgramStyle::Pointed {
-            if id > 0 {
+        } else if style != ProgramStyle::Sprawling {
+            if style == ProgramStyle::Kernel {
+                this.idiom();
+                this.idiom();
+                this.array_loop();
+            } else if id > 0 {
                 this.meddle();
             } else {
                 (0..this.rng.u32(..3)).for_each(|_| this.puzzle());
@@ -189,7 +199,11 @@ impl<'a> FunctionGenerator<'a> {
             let is_rare =
                 matches!(block.exit, Exit::Branch { test, .. } if test.b == Operand::i32(RARELY));
             let chosen = this.rng.choice(odds).filter(|_| this.rng.u32(..4) == 0);
-            block.exit.set_odds(|| if is_rare { Some(0.01) } else { chosen });
+            block.exit.set_odds(|| match style {
+                ProgramStyle::Kernel => Some(0.99),
+                _ if is_rare => Some(0.01),
+                _ => chosen,
+            });
         }
         function
     }
