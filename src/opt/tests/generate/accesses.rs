@@ -351,10 +351,10 @@ impl FunctionGenerator<'_> {
     /// A loop that copies a constant number of elements, as `memcpy` does for a structure.
     pub(super) fn small_copy(&mut self) {
         let size = self.pick(&[Size::B1, Size::B1, Size::B2, Size::B4]);
-        let count = self.rng.i64(1..40);
+        let count = self.rng.i64(1..40) % self.pick(&[8, 40]) + 1;
         let from = self.base();
-        let distance =
-            self.rng.i64(-1..=1) * (self.pick(&[0, 1, count - 1, count]) * i64::from(size.bytes()));
+        let distance = self.rng.i64(-1..=1)
+            * (self.pick(&[0, 1, 3, count - 1, count]) * i64::from(size.bytes()));
         let to = if self.one_in(2) {
             self.base()
         } else {

@@ -50,6 +50,9 @@ impl FunctionGenerator<'_> {
         for _ in 0..self.rng.u32(1..3) {
             match self.rng.u32(..10) {
                 0 => {
+                    if self.one_in(3) {
+                        self.increment_element(&kernel, integer);
+                    }
                     let element = self.lane_leaf(&kernel, integer);
                     let mask = self.pick(&[7, 31, 63]);
                     let low_bits = self.b().binary_imm(BinaryOp::And, element, mask);
@@ -72,6 +75,14 @@ impl FunctionGenerator<'_> {
         self.builder.switch_to(after);
         self.print(total.into());
         self.print(counter.into());
+    }
+
+    /// A store that must not be made twice.
+    fn increment_element(&mut self, kernel: &Kernel, ty: Type) {
+        let access = self.array_access(kernel, ty, true);
+        let old = self.b().load(ty, access);
+        let new = self.b().binary_imm(BinaryOp::Add, old, 1);
+        self.b().store(new, access);
     }
 
     /// Three arrays, which are apart, or overlap, or just miss each other.
@@ -140,7 +151,10 @@ impl FunctionGenerator<'_> {
                 self.b().unary(op, src)
             }
             4..6 if ty != Type::F64 => {
-                let op = self.pick(&BinaryOp::ALL[8..13]);
+                let any = self.pick(&BinaryOp::ALL[8..13]);
+                let op = self.pick(&[BinaryOp::ShrS, any]);
+                let other = self.lane_leaf(kernel, ty);
+                let a = if self.one_in(2) { self.b().binary(BinaryOp::Sub, a, other) } else { a };
                 let count = self.pick(&[1, 1, 3, 7, 8, 9, 16]);
                 let count = if self.one_in(5) {
                     kernel.invariants[ty as usize]
@@ -178,7 +192,7 @@ impl FunctionGenerator<'_> {
 
     /// Mostly a test of `a` and `b`, but now and then of two values of another width.
     fn lane_test(&mut self, kernel: &Kernel, mut a: Operand, mut b: Operand) -> Test {
-        if self.one_in(8) {
+        if self.one_in(if kernel.size == Size::B8 { 2 } else { 8 }) {
             let ty = self.pick(&[Type::I32, Type::I64, Type::F64]);
             [a, b] = [(); 2].map(|()| self.lane_leaf(kernel, ty));
         }

@@ -1,16 +1,21 @@
 //! Operations that stack code has to spell out, written rightly or with one small mistake.
 
-use super::FunctionGenerator;
 use super::values::constant;
-use crate::ir::{BinaryOp, Cond, DivideOp, Operand, Test, Type, UnaryOp};
+use super::{FunctionGenerator, Model};
+use crate::ir::{
+    Access, BinaryOp, Cond, DivideOp, Operand, Size, Space, Test, TrapKind, Type, UnaryOp,
+};
+use crate::opt::tests::{GUARDED_DATA, GUARDED_STACK_BYTES};
 
 impl FunctionGenerator<'_> {
     pub(super) fn idiom(&mut self) {
-        let value = match self.rng.u32(..6) {
+        let value = match self.rng.u32(..8) {
             0 => self.rotation(),
             1 => self.byte_swap(),
             2 | 3 => self.truncation(),
             4 => self.float_choice(),
+            5 => self.carry(),
+            6 if self.model == Model::Guarded => self.load_near_constants(),
             _ => self.remainder(),
         };
         self.print(value);
@@ -123,6 +128,25 @@ impl FunctionGenerator<'_> {
         } else {
             chosen
         }
+    }
+
+    /// High bits of a sum, which depend on low bits that are masked.
+    fn carry(&mut self) -> Operand {
+        let [a, b] = [(); 2].map(|()| self.any_bits(Type::I32));
+        let mask = self.pick(&[0xf0, 0xff00, 0x1c]);
+        let masked = self.b().binary_imm(BinaryOp::And, a, mask);
+        let op = self.pick(&[BinaryOp::Add, BinaryOp::Sub, BinaryOp::Mul]);
+        let sum = self.b().binary(op, masked, b);
+        self.b().binary_imm(BinaryOp::And, sum, mask)
+    }
+
+    /// A load that the hardware would allow, from a space that may not.
+    fn load_near_constants(&mut self) -> Operand {
+        let border = GUARDED_DATA - GUARDED_STACK_BYTES as u32;
+        let bits = border - self.rng.u32(..2);
+        let address = self.hidden(Type::I32, bits.into());
+        let space = self.pick(&[Space::Data, Space::Readable]);
+        self.b().load(Type::I32, Access::new(space, Size::B4, address, TrapKind::BadLoad))
     }
 
     fn remainder(&mut self) -> Operand {
