@@ -358,6 +358,11 @@ impl<'a> Memory<'a> {
         // SAFETY: the bytes from `start` to the end of its window are readable, and nothing writes them
         // while the slice lives.
         let rest = unsafe { std::slice::from_raw_parts(start, (end - address) as usize) };
+        // A program that prints a character at a time should not pay for a search and a copy.
+        if let [only @ 1..=u8::MAX, 0, ..] = *rest {
+            text.push(only);
+            return Ok(());
+        }
         let string = CStr::from_bytes_until_nul(rest).map_err(|_| end)?;
         text.extend_from_slice(string.to_bytes());
         Ok(())

@@ -10,7 +10,7 @@ use crate::mapping::HUGE_PAGE;
 use crate::{Memory, Space, page_size};
 
 /// A program gets a chunk ahead for every so many that it has used in a row, which bounds the waste.
-const CHUNKS_PER_CHUNK_AHEAD: usize = 4;
+const USED_PER_CHUNK_AHEAD: usize = 4;
 const MAX_CHUNKS_AHEAD: usize = 8;
 /// Looking takes longer the more is looked at, so only so many chunks are.
 const MAX_CHUNKS: usize = 512;
@@ -18,6 +18,9 @@ const SHORTEST_PAUSE: Duration = Duration::from_micros(500);
 const LONGEST_PAUSE: Duration = Duration::from_millis(100);
 
 /// Watches the data of one guest, in chunks of the size of a huge page.
+///
+/// It must not be stepped once that memory has been freed, unless the process is ending. That would be
+/// sound, but could fault in the pages of another mapping.
 #[derive(Debug)]
 pub struct Prefaulter {
     /// The host address of the first chunk.
@@ -37,7 +40,7 @@ impl Prefaulter {
         let start = base.next_multiple_of(HUGE_PAGE);
         let end = base.checked_add(usize::try_from(memory.largest_size(Space::Data)).ok()?)?;
         let chunks = (end.checked_sub(start)? / HUGE_PAGE).min(MAX_CHUNKS);
-        (chunks > CHUNKS_PER_CHUNK_AHEAD).then(|| Self {
+        (chunks > USED_PER_CHUNK_AHEAD).then(|| Self {
             start,
             is_present: vec![false; chunks],
             wanted: Vec::new(),
@@ -58,7 +61,8 @@ impl Prefaulter {
         if self.wanted.is_empty() { self.pause } else { Duration::ZERO }
     }
 
-    /// Finds the chunks that follow each run whose end the program has moved since the last look.
+    /// Finds each run of present chunks that the program has made longer since the last look, and wants
+    /// the chunks after it.
     fn look(&mut self) {
         let pages_per_chunk = HUGE_PAGE / page_size();
         self.pages.resize(self.is_present.len() * pages_per_chunk, 0);
@@ -69,12 +73,15 @@ impl Prefaulter {
             return;
         }
         // Sparse use of memory is not to be made dense, so a chunk counts only if most of it is there.
-        let is_full = |pages: &[u8]| pages.iter().step_by(64).all(|flags| flags & 1 != 0);
+        let is_full = |pages: &[u8]| {
+            let present: u32 = pages.iter().map(|&flags| u32::from(flags & 1)).sum();
+            2 * present as usize > pages.len()
+        };
         let now: Vec<_> = self.pages.chunks(pages_per_chunk).map(is_full).collect();
         let mut run = 0;
         for (chunk, &is_present) in now.iter().enumerate() {
             if !is_present && run > 0 && !self.is_present[chunk - 1] {
-                let ahead = (run / CHUNKS_PER_CHUNK_AHEAD).min(MAX_CHUNKS_AHEAD);
+                let ahead = (run / USED_PER_CHUNK_AHEAD).min(MAX_CHUNKS_AHEAD);
                 self.wanted.extend((chunk..now.len().min(chunk + ahead)).rev());
             }
             run = if is_present { run + 1 } else { 0 };
@@ -87,9 +94,42 @@ impl Prefaulter {
         #[cfg(target_os = "linux")]
         {
             let start = std::ptr::without_provenance_mut(self.start + chunk * HUGE_PAGE);
-            // SAFETY: the advice changes no contents, so it is harmless even if the guest's memory has
-            // been freed by now. A kernel that does not know it refuses it.
+            // SAFETY: the advice changes no contents. A kernel that does not know it refuses it.
             unsafe { libc::madvise(start, HUGE_PAGE, libc::MADV_POPULATE_WRITE) };
         }
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+    use crate::{Mapping, Size};
+
+    /// Stores a word every `stride` bytes of the first `chunks`, and gives what is then wanted.
+    fn wanted_after(chunks: usize, stride: usize) -> Vec<usize> {
+        let len = 32 * HUGE_PAGE;
+        let mapping = Mapping::new(len).unwrap();
+        // SAFETY: the advice changes no contents.
+        unsafe { libc::madvise(mapping.as_ptr().cast_mut().cast(), len, libc::MADV_NOHUGEPAGE) };
+        let memory = Memory::flat(0, mapping, 0..0, len);
+        let mut prefaulter = Prefaulter::new(&memory).unwrap();
+        let first = prefaulter.start - memory.window(Space::Data).base.addr();
+        for address in (first..first + chunks * HUGE_PAGE).step_by(stride) {
+            memory.store(Space::Data, address as u64, Size::B4, 7).unwrap();
+        }
+        prefaulter.step();
+        let wanted = prefaulter.wanted.clone();
+        while prefaulter.step().is_zero() {}
+        prefaulter.step();
+        assert!(prefaulter.wanted.is_empty(), "its own work must not count as the program's");
+        assert_eq!(memory.load(Space::Data, first as u64, Size::B4), Some(7));
+        wanted
+    }
+
+    #[test]
+    fn only_a_long_and_dense_run_is_continued() {
+        assert_eq!(wanted_after(8, page_size()), [9, 8]);
+        assert_eq!(wanted_after(3, page_size()), []);
+        assert_eq!(wanted_after(8, 4 * page_size()), []);
     }
 }

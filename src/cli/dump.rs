@@ -6,7 +6,7 @@ use std::io::{self, BufWriter, Write};
 use cairn::elf::Command;
 use cairn::{Options, Program, Stage, optimizer_step_names};
 use clap::Parser;
-use clap::builder::PossibleValuesParser;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use crate::failure::{Failure, Status};
 use crate::flags::{CODE_STAGES, Files, one_of};
@@ -41,7 +41,7 @@ struct View {
     #[arg(long, default_value = "ir", value_parser = one_of(STAGES))]
     stage: Stage,
     /// Stop the optimiser after this pass, and show the IR unless --stage asks for code
-    #[arg(long, value_name = "PASS", value_parser = PossibleValuesParser::new(passes()))]
+    #[arg(long, value_name = "PASS", value_parser = pass_parser())]
     after: Option<String>,
     /// Show only this routine
     #[arg(long, value_name = "NAME")]
@@ -60,6 +60,22 @@ struct View {
 /// Each pass is two steps: itself, and the tidying after it.
 fn passes() -> impl Iterator<Item = &'static str> {
     optimizer_step_names().step_by(2)
+}
+
+/// Passes that earlier releases had, each with the pass that now ends at the same point.
+const RETIRED_PASSES: [(&str, &str); 4] = [
+    ("intervals", "unroll"),
+    ("stores", "promote-2"),
+    ("sink", "promote-2"),
+    ("forward-4", "forward-3"),
+];
+
+fn pass_parser() -> impl TypedValueParser<Value = String> {
+    let retired = RETIRED_PASSES.map(|(name, _)| PossibleValue::new(name).hide(true));
+    PossibleValuesParser::new(passes().map(PossibleValue::new).chain(retired)).map(|name| {
+        let retired = RETIRED_PASSES.iter().find(|&&(old, _)| old == name);
+        retired.map_or(name, |&(_, present)| present.into())
+    })
 }
 
 impl View {

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
-use cairn_runtime::{Context, Stop, Window};
+use cairn_runtime::{Context, Library, Service, Stop, Window};
 
 use super::faults::{Catcher, FaultTable};
 use super::symbols::HostFunction;
@@ -189,10 +189,14 @@ impl<'a, 'io> Env<'a, 'io> {
     }
 }
 
+/// These stand for the same service of any library.
+const READ_BYTE: Primitive = Primitive::Postfix(Service::ReadByte, Library::Rts5);
+const PRINT_STRING: Primitive = Primitive::Postfix(Service::PrintString, Library::Rts5);
+
 /// The address of the [`HostFunction`] that has this name.
 pub(super) fn function_named(name: &str) -> Option<*const u8> {
     /// Gives each of these a function of its own, which need not look up its site. Inner loops call them
-    /// for a few nanoseconds of work. A primitive's name must tell all of its parameters.
+    /// for a few nanoseconds of work. All primitives with the name of one must behave alike.
     macro_rules! specialised {
         ($($known:expr),*) => {
             [$({
@@ -203,8 +207,12 @@ pub(super) fn function_named(name: &str) -> Option<*const u8> {
             }),*]
         };
     }
-    let primitives = specialised![Primitive::PutByte, Primitive::ScanByte];
-    let others = [(HostFunction::Stop, stop as *const u8), (HostFunction::Call, call as *const u8)];
+    let primitives = specialised![Primitive::PutByte, Primitive::ScanByte, READ_BYTE];
+    let others = [
+        (HostFunction::Stop, stop as *const u8),
+        (HostFunction::Call, call as *const u8),
+        (HostFunction::Primitive(PRINT_STRING), print_string as *const u8),
+    ];
     match others.into_iter().chain(primitives).find(|(function, _)| function.to_string() == name) {
         Some((_, address)) => Some(address),
         // The site tells which primitive is meant.
@@ -247,6 +255,15 @@ extern "C" fn stop(env: &Env, site: usize) -> u32 {
     })
 }
 
+/// The libraries differ only in what they make of a null pointer.
+extern "C" fn print_string(env: &Env, site: usize, address: u64, b: u64, c: u64) -> u32 {
+    if address == 0 {
+        return primitive(env, site, address, b, c);
+    }
+    env.guard(|| env.perform(PRINT_STRING, [address, b, c]))
+}
+
+#[inline(never)]
 extern "C" fn primitive(env: &Env, site: usize, a: u64, b: u64, c: u64) -> u32 {
     env.guard(|| {
         let Request::Primitive(primitive) = env.site(site).request else {

@@ -36,7 +36,7 @@ pub(crate) use host::NativeEntry;
 use host::{Env, Sites};
 pub(crate) use listing::Format;
 #[cfg(test)]
-pub(crate) use loops::tests::widenings;
+pub(crate) use loops::tests::main_loop_kinds;
 use target::CodeTarget;
 pub(crate) use target::is_supported;
 

@@ -67,6 +67,8 @@ pub(super) fn checks(streams: &[Stream], lanes: u32, layout: &Layout) -> Option<
                 continue;
             }
             let vector_bytes = i64::from(lanes) * later.stride.abs();
+            // A lead in `1..vector_bytes` would give a wrong result. The rest of each range is where a
+            // load would follow a store too closely, which would only be slow.
             let forbidden = match (earlier.is_store, later.is_store) {
                 (false, _) => 1..STORE_FORWARDING_BYTES,
                 (true, false) => -STORE_FORWARDING_BYTES..vector_bytes,
@@ -86,4 +88,14 @@ pub(super) fn checks(streams: &[Stream], lanes: u32, layout: &Layout) -> Option<
         }
     }
     Some(checks)
+}
+
+/// Whether the loop loads and stores the same array at different offsets.
+pub(super) fn shifts_in_place(streams: &[Stream]) -> bool {
+    let accesses = |is_store| {
+        streams.iter().filter(move |stream| stream.is_store == is_store).map(|stream| stream.access)
+    };
+    accesses(true).any(|store| {
+        accesses(false).any(|load| load.address == store.address && load.offset != store.offset)
+    })
 }

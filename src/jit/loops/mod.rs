@@ -1,8 +1,8 @@
 //! Plans to vectorise or unroll the counted loops that the `version` pass has freed of bounds checks.
 //!
-//! Either way, a *wide loop* goes in front of the original one, and runs several iterations in each trip.
+//! Either way, a *main loop* goes in front of the original one, and runs several iterations in each trip.
 //! It touches only bytes that the original would, and stops at least one iteration early. The original
-//! then runs the rest, and so computes whatever is used afterwards.
+//! then runs the remainder, and so computes whatever is used afterwards.
 //!
 //! This folder only plans, and `lower::loops` emits the code. So the IR needs no vector types, and the
 //! accesses are confirmed in the simple form in which that can be done.
@@ -27,6 +27,7 @@ use crate::ir::{BlockId, Cfg, Cond, Exit, Function, Guard, Inst, Layout, Operand
 const MIN_EXPECTED_ITERATIONS: f32 = 4.0;
 /// Nor is one whose body runs less often than this in a call of its function.
 const MIN_FREQUENCY: f32 = 0.5;
+/// A body with more blocks has too many side exits to gain from unrolling.
 const MAX_BLOCKS: usize = 4;
 
 /// A loop without calls, traps or joins, whose number of iterations is known when it starts.
@@ -37,17 +38,17 @@ pub(super) struct CountedLoop {
     pub nexts: Vec<Operand>,
     /// The loop ends after the iteration in which these two are equal.
     pub last_when: [Operand; 2],
-    /// A parameter of the header that steps as the first of those does, by 1 or by -1.
+    /// A parameter of the header that steps as `last_when[0]` does, by 1 or by -1.
     pub counter: Reg,
     pub counts_down: bool,
-    /// These take every load as varying, since a store might change what it reads.
+    /// The shapes of its values. Every load counts as varying, since a store might change what it reads.
     pub shapes: Shapes,
 }
 
-pub(super) enum Widening {
+pub(super) enum MainLoop {
     Vector(VectorPlan),
     /// So many copies of the body.
-    Unroll(u32),
+    Unrolled(u32),
 }
 
 /// The plans for a function whose accesses have been confirmed, by the preheader of each loop.
@@ -56,7 +57,7 @@ pub(super) fn plan_loops(
     cfg: &Cfg,
     layout: &Layout,
     has_vectors: bool,
-) -> FxHashMap<BlockId, (CountedLoop, Widening)> {
+) -> FxHashMap<BlockId, (CountedLoop, MainLoop)> {
     let mut plans = FxHashMap::default();
     for &header in &cfg.order {
         let &[first, second] = cfg.predecessors(header) else { continue };
@@ -68,9 +69,10 @@ pub(super) fn plan_loops(
             && let Some(counted) = CountedLoop::find(function, cfg, header, latch)
         {
             let vector = has_vectors.then(|| VectorPlan::new(function, &counted, layout)).flatten();
-            let unrolled = || unroll::copies(function, &counted, iterations).map(Widening::Unroll);
-            if let Some(widening) = vector.map(Widening::Vector).or_else(unrolled) {
-                plans.insert(preheader, (counted, widening));
+            let unrolled =
+                || unroll::copies(function, &counted, iterations).map(MainLoop::Unrolled);
+            if let Some(main_loop) = vector.map(MainLoop::Vector).or_else(unrolled) {
+                plans.insert(preheader, (counted, main_loop));
             }
         }
     }

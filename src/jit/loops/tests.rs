@@ -1,5 +1,5 @@
 //! Runs the planner on the files in `tests/loops`. A file has a function as its front end might make it, a
-//! line `; plan`, and then each loop that is widened: how, and the shape of each of its instructions.
+//! line `; plan`, and then each loop that gets a main loop: how, and the shape of each of its instructions.
 //! `CAIRN_BLESS=1` rewrites the second halves.
 
 use std::fmt::Write;
@@ -7,18 +7,18 @@ use std::{env, fs};
 
 use cairn_runtime::{Mapping, Memory};
 
-use super::{AliasCheck, Shape, Stream, Widening, plan_loops};
+use super::{AliasCheck, MainLoop, Shape, Stream, plan_loops};
 use crate::ir::{Cfg, Function, Layout, confirm, parse};
 use crate::opt::{ALL_STEPS, optimize_alone};
 
 const MARKER: &str = "; plan\n";
 
-/// What is done to each widened loop of a confirmed function, in a word.
-pub(crate) fn widenings(function: &Function, layout: &Layout) -> Vec<&'static str> {
+/// What is done to each planned loop of a confirmed function, in a word.
+pub(crate) fn main_loop_kinds(function: &Function, layout: &Layout) -> Vec<&'static str> {
     let plans = plan_loops(function, &Cfg::new(function), layout, true);
-    let name = |(_, widening)| match widening {
-        Widening::Vector(_) => "vectorised",
-        Widening::Unroll(_) => "unrolled",
+    let name = |(_, main_loop)| match main_loop {
+        MainLoop::Vector(_) => "vectorised",
+        MainLoop::Unrolled(_) => "unrolled",
     };
     plans.into_values().map(name).collect()
 }
@@ -28,13 +28,13 @@ fn describe(function: &Function, layout: &Layout) -> Result<String, std::fmt::Er
         plan_loops(function, &Cfg::new(function), layout, true).into_iter().collect();
     plans.sort_by_key(|&(preheader, _)| preheader);
     let mut text = String::new();
-    for (_, (counted, widening)) in &plans {
-        let shapes = match widening {
-            Widening::Unroll(copies) => {
+    for (_, (counted, main_loop)) in &plans {
+        let shapes = match main_loop {
+            MainLoop::Unrolled(copies) => {
                 writeln!(text, "{copies} copies")?;
                 &counted.shapes
             }
-            Widening::Vector(plan) => {
+            MainLoop::Vector(plan) => {
                 writeln!(text, "{} lanes", plan.widths.lanes)?;
                 let name =
                     |stream: Stream| format!("{}{:+}", stream.access.address, stream.access.offset);

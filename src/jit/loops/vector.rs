@@ -6,6 +6,11 @@ use super::{CountedLoop, Shape, Shapes, Widths};
 use crate::ir::{Function, Layout, Op};
 
 pub(in crate::jit) const VECTOR_BYTES: u32 = 16;
+/// Each alias check or reduction costs about as much as vectors gain on this many iterations.
+const ITERATIONS_PER_SETUP: u32 = 2;
+/// If a loop that shifts an array in place soon runs again, each load spans two of its recent stores and
+/// must wait for both. In an array of this many vectors, those are complete by then.
+const MIN_VECTORS_IF_SHIFTED: u32 = 8;
 
 pub(in crate::jit) struct VectorPlan {
     /// These hold only if the alias checks pass.
@@ -14,6 +19,8 @@ pub(in crate::jit) struct VectorPlan {
     /// Whether the loop goes through its arrays from high addresses to low ones.
     pub is_descending: bool,
     pub alias_checks: Vec<AliasCheck>,
+    /// A run of the loop with fewer iterations is faster without vectors.
+    pub min_iterations: u32,
 }
 
 impl VectorPlan {
@@ -34,11 +41,16 @@ impl VectorPlan {
         }
         let widths = Widths::choose(function, &ops, &shapes)?;
         let alias_checks = aliases::checks(&streams, widths.lanes, layout)?;
-        Some(Self { shapes, widths, is_descending, alias_checks })
+        let setups = (alias_checks.len() + shapes.reductions.len()) as u32;
+        let mut min_iterations = 1 + widths.lanes + ITERATIONS_PER_SETUP * setups;
+        if aliases::shifts_in_place(&streams) {
+            min_iterations = min_iterations.max(MIN_VECTORS_IF_SHIFTED * widths.lanes);
+        }
+        Some(Self { shapes, widths, is_descending, alias_checks, min_iterations })
     }
 }
 
-/// Whether the loop only fills or copies. The `bulk` pass has then left it none but short runs.
+/// Whether the loop only fills or copies. The `bulk` pass handles the long runs of such a loop.
 pub(super) fn is_bulk_idiom(ops: &[&Op], shapes: &Shapes) -> bool {
     let is_dense = |op: &&Op| {
         op.access().is_some_and(|access| match shapes.of(access.address) {

@@ -27,7 +27,7 @@ use rustc_hash::FxHashMap;
 
 use super::abi::{self, Abi};
 use super::host::Sites;
-use super::loops::{CountedLoop, Shape, Widening, plan_loops};
+use super::loops::{CountedLoop, MainLoop};
 use super::symbols::{HostAddress, Symbols};
 use super::target::{CodeTarget, has_vectors, is_x86};
 use crate::ir::{BlockId, Cfg, Cond, Exit, Function, Inst, Layout, Op, Origin, Reg, Space, Test};
@@ -82,7 +82,7 @@ struct ClifLowering<'t> {
     is_x86: bool,
     has_vectors: bool,
     /// By preheader: the loops that are still to be vectorised or unrolled.
-    loop_plans: FxHashMap<BlockId, (CountedLoop, Widening)>,
+    loop_plans: FxHashMap<BlockId, (CountedLoop, MainLoop)>,
     loop_borders: Option<LoopBorders>,
     layout: &'t Layout,
     function: &'t Function,
@@ -201,20 +201,7 @@ impl ClifLowering<'_> {
             }
         }
         if self.has_loops {
-            self.loop_plans = plan_loops(function, cfg, self.layout, self.has_vectors);
-            // A wide loop counts and reduces in integer registers.
-            self.loop_plans.retain(|_, (counted, widening)| {
-                let is_scalar = |phi| {
-                    matches!(widening, Widening::Unroll(_))
-                        && counted.shapes.of(phi) == Shape::Varying
-                };
-                let is_single =
-                    |reg: Reg| self.representations[reg.index()] == Representation::Single;
-                function[counted.header()]
-                    .params
-                    .iter()
-                    .all(|&phi| is_scalar(phi) || !is_single(phi))
-            });
+            self.plan_loops(cfg);
         }
         self.read_bounds();
         self.plan_landing_pad();
@@ -270,8 +257,8 @@ impl ClifLowering<'_> {
                 let passed = self.function[target].params.iter().zip(args);
                 let args: Vec<_> =
                     passed.map(|(&param, &arg)| self.passed(id, target, param, arg)).collect();
-                if let Some((counted, widening)) = self.loop_plans.remove(&id) {
-                    return self.wide_loop(&counted, &widening, &args);
+                if let Some((counted, main_loop)) = self.loop_plans.remove(&id) {
+                    return self.main_loop(&counted, &main_loop, &args);
                 }
                 let args: Vec<_> = args.into_iter().map(BlockArg::Value).collect();
                 self.b.ins().jump(self.blocks[target.index()], &args);

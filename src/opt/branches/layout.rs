@@ -5,7 +5,8 @@ use crate::ir::{Exit, Function, Layout};
 use crate::opt::flow::FlowGraph;
 
 /// A side this unlikely is cold. Out of line, it costs two taken jumps and the other side none; in
-/// line, each side costs one. So the break-even is at a third.
+/// line, each side costs one. That breaks even at a third, and this leaves a margin for
+/// errors of the profile.
 const UNLIKELY: f32 = 0.3;
 
 pub(in crate::opt) fn run(function: &mut Function, _: &Layout) -> bool {

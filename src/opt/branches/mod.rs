@@ -1,6 +1,5 @@
 //! Passes over conditional branches.
 
-pub(super) mod intervals;
 pub(super) mod layout;
 pub(super) mod select;
 pub(super) mod switch;

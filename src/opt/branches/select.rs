@@ -11,7 +11,7 @@ const MOST_SPECULATED: usize = 10;
 const MOST_SPECULATED_IF_BIASED: usize = 2;
 const BIASED: f32 = 0.06;
 /// Floats take several instructions to select, which pays only if each side has at least this share.
-const ERRATIC: f32 = 0.15;
+const UNPREDICTABLE: f32 = 0.15;
 /// Each round converts one level of nested `if`s, the innermost first.
 const MOST_ROUNDS: usize = 3;
 
@@ -41,9 +41,9 @@ fn convert(function: &mut Function, layout: &Layout, id: BlockId) -> Option<()> 
     let has_floats = choices().any(|&(a, _)| function.type_of(a) == Type::F64)
         || arms.any(|inst| is_float(&inst.op));
     let rarer = odds.map(|odds| odds.min(1.0 - odds));
-    // The `i32` that a test of floats chooses may well be a single.
+    // An `f32` has the type `i32` here, so a test of floats is the only sign that one is being chosen.
     let may_have_floats = has_floats || function.type_of(test.a) == Type::F64;
-    let is_predictable = rarer.map_or(has_floats, |odds| may_have_floats && odds < ERRATIC);
+    let is_predictable = rarer.map_or(has_floats, |odds| may_have_floats && odds < UNPREDICTABLE);
     if join != same || is_predictable {
         return None;
     }

@@ -8,7 +8,6 @@ pub(super) mod index;
 mod induction;
 pub(super) mod promote;
 pub(super) mod rotate;
-pub(super) mod sink;
 pub(super) mod unroll;
 pub(super) mod version;
 

@@ -44,7 +44,7 @@ pub(in crate::opt) fn run(function: &mut Function, layout: &Layout) -> bool {
                         inst.op = Op::Move { dst: fits.dst, src: Operand::i32(1) };
                         has_changed = true;
                     }
-                    // One addition then gives the index.
+                    // Moving a constant from the address to the offset saves an addition in the test.
                     Op::Fits(fits) if layout.has_guard_pages => {
                         let place = facts.definitions.place(fits.address, fits.offset);
                         if let (Some(root), Type::I32) = (place.root, place.ty) {

@@ -7,7 +7,6 @@ pub(super) mod checks;
 pub(super) mod forward;
 pub(super) mod implicit;
 pub(super) mod probes;
-pub(super) mod stores;
 
 use crate::ir::{
     Access, BinaryOp, Builder, Definitions, Extent, Function, Guard, Layout, NEAR, Op, Operand,

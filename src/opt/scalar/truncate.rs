@@ -13,7 +13,8 @@ use crate::ir::{
 
 /// Rounded up, rounded down and exact, with a result that is positive, negative and zero.
 const EXAMPLES: [f64; 9] = [2.75, 2.25, 2.0, -2.25, -2.75, -2.0, -0.25, 0.25, 0.0];
-/// From here up, rounding overflows. Far below zero it does too, but that is like `-2.25`.
+/// From here up, rounding overflows. Below `i32::MIN` it does too, but it gives a result above the input, as
+/// it does for -2.25, and that is already what truncation gives there.
 const TOO_LARGE: f64 = i32::MAX as f64 + 0.5;
 /// How many instructions after the rounding are looked at.
 const WINDOW: usize = 24;

@@ -16,7 +16,7 @@ use crate::ir::{
     Callbacks, Evaluator, FuncId, Function, Layout, Listing, Size, Space, Stopped, TrapKind,
     Unwind, confirm, verify,
 };
-use crate::jit::{Jit, Leaf, NamedFunction, Role, widenings};
+use crate::jit::{Jit, Leaf, NamedFunction, Role, main_loop_kinds};
 use crate::opt::pipeline::{ALL_STEPS, PASSES, PassStage, Pipeline};
 use crate::opt::{self, Optimizer};
 use crate::source::Pos;
@@ -214,8 +214,8 @@ fn check(seed: u64, style: ProgramStyle, tally: &mut BTreeMap<&str, u64>) {
         assert_same("the code generator", &[], &confirmed, program.run_natively(&functions));
         count("native");
         for function in &confirmed {
-            for widening in widenings(function, &layout) {
-                count(widening);
+            for main_loop in main_loop_kinds(function, &layout) {
+                count(main_loop);
             }
         }
     }

@@ -38,7 +38,7 @@ impl<'a, 't> Lanes<'a, 't> {
         for inst in block.insts.iter().filter(|inst| plan.shapes.is_varying(&inst.op)) {
             for operand in lane_operands(&inst.op) {
                 if plan.shapes.of(operand) == Shape::Uniform {
-                    this.raw(operand);
+                    this.as_computed(operand);
                 }
             }
         }
@@ -58,7 +58,7 @@ impl<'a, 't> Lanes<'a, 't> {
     }
 
     /// The lanes of an operand, in any type and with any NaNs.
-    fn raw(&mut self, operand: Operand) -> Value {
+    fn as_computed(&mut self, operand: Operand) -> Value {
         if let Some(&known) = self.vectors.get(&operand) {
             return known;
         }
@@ -91,14 +91,14 @@ impl<'a, 't> Lanes<'a, 't> {
     }
 
     /// The lanes of an operand as integers, with exactly the bits that they have in the IR.
-    pub fn get(&mut self, operand: Operand) -> Value {
+    pub fn exact(&mut self, operand: Operand) -> Value {
         let bytes = self.lane_bytes(operand);
-        let raw = self.raw(operand);
+        let raw = self.as_computed(operand);
         let mut vector = cast(self.b(), raw, integers(bytes));
         if self.noncanonical.remove(&operand) {
             let b = self.b();
-            let floats = cast(b, raw, floats(bytes));
-            let is_nan = b.ins().fcmp(FloatCC::Unordered, floats, floats);
+            let numbers = cast(b, raw, floats(bytes));
+            let is_nan = b.ins().fcmp(FloatCC::Unordered, numbers, numbers);
             let bits = if bytes == 8 { CANONICAL_NAN } else { CANONICAL_NAN_32.into() };
             let nan = constant(b, bytes, |_| bits);
             vector = b.ins().bitselect(is_nan, nan, vector);
@@ -108,9 +108,9 @@ impl<'a, 't> Lanes<'a, 't> {
     }
 
     /// The lanes of an operand as floats, for an operation that treats all NaNs alike.
-    fn floats(&mut self, operand: Operand) -> Value {
+    fn as_floats(&mut self, operand: Operand) -> Value {
         let ty = floats(self.lane_bytes(operand));
-        let raw = self.raw(operand);
+        let raw = self.as_computed(operand);
         cast(self.b(), raw, ty)
     }
 
@@ -170,7 +170,7 @@ impl<'a, 't> Lanes<'a, 't> {
     }
 
     fn store(&mut self, src: Operand, access: Access, origin: &Origin) {
-        let vector = self.get(src);
+        let vector = self.exact(src);
         let lane_bytes = self.lane_bytes(src);
         let (base, offset, bytes) = self.locate(access, origin);
         let b = self.b();
@@ -185,8 +185,8 @@ impl<'a, 't> Lanes<'a, 't> {
     fn unary(&mut self, op: UnaryOp, src: Operand) -> Value {
         use UnaryOp::*;
         let x = match op {
-            FloatToInt | TruncToInt | Promote | Demote => self.floats(src),
-            _ => self.get(src),
+            FloatToInt | TruncToInt | Promote | Demote => self.as_floats(src),
+            _ => self.exact(src),
         };
         let b = self.b();
         match op {
@@ -214,7 +214,7 @@ impl<'a, 't> Lanes<'a, 't> {
     }
 
     fn float_binary(&mut self, op: BinaryOp, a: Operand, b: Operand) -> Value {
-        let [x, y] = [a, b].map(|operand| self.floats(operand));
+        let [x, y] = [a, b].map(|operand| self.as_floats(operand));
         let ins = self.b().ins();
         match op {
             BinaryOp::FAdd | BinaryOp::FAdd32 => ins.fadd(x, y),
@@ -226,7 +226,7 @@ impl<'a, 't> Lanes<'a, 't> {
 
     fn integer_binary(&mut self, op: BinaryOp, a: Operand, b: Operand) -> Value {
         use BinaryOp::*;
-        let x = self.get(a);
+        let x = self.exact(a);
         let lane_bits = 8 * self.lane_bytes(a);
         if let (Mul, Some(factor)) = (op, b.constant())
             && factor.is_power_of_two()
@@ -235,7 +235,7 @@ impl<'a, 't> Lanes<'a, 't> {
             return self.b().ins().ishl_imm_u(x, i64::from(factor.trailing_zeros()));
         }
         let is_shift = matches!(op, Shl | ShrU | ShrS | Rotl | Rotr);
-        let y = if is_shift { self.lowering.get(b) } else { self.get(b) };
+        let y = if is_shift { self.lowering.get(b) } else { self.exact(b) };
         let b = self.b();
         match op {
             Add => b.ins().iadd(x, y),
@@ -261,9 +261,9 @@ impl<'a, 't> Lanes<'a, 't> {
         if self.plan.widths.unsigned_selects.contains(&dst) {
             test.cond = test.cond.unsigned();
         }
-        let mut arms = [then, otherwise].map(|arm| self.get(arm));
+        let mut arms = [then, otherwise].map(|arm| self.exact(arm));
         let mask = if self.lowering.function.type_of(test.a) == Type::F64 {
-            let [x, y] = [test.a, test.b].map(|operand| self.floats(operand));
+            let [x, y] = [test.a, test.b].map(|operand| self.as_floats(operand));
             let (condition, is_negated) = ordered_condition(test.cond);
             if is_negated {
                 arms.reverse();
@@ -272,7 +272,7 @@ impl<'a, 't> Lanes<'a, 't> {
         } else if let Some(extreme) = Fold::of_select(test, then, otherwise) {
             return fold(self.b(), extreme, arms[0], arms[1]);
         } else {
-            let [x, y] = [test.a, test.b].map(|operand| self.get(operand));
+            let [x, y] = [test.a, test.b].map(|operand| self.exact(operand));
             self.b().ins().icmp(integer_condition(test.cond), x, y)
         };
         let [from, to] = [test.a, then].map(|operand| self.lane_bytes(operand));
@@ -291,7 +291,7 @@ impl<'a, 't> Lanes<'a, 't> {
     }
 
     pub fn finish_reduction(&mut self, reduction: Reduction) -> Value {
-        let partials = self.get(reduction.next);
+        let partials = self.exact(reduction.next);
         let mut result = self.lowering.get(reduction.phi.into());
         for lane in 0..self.plan.widths.lanes {
             let partial = self.b().ins().extractlane(partials, lane as u8);

@@ -1,11 +1,11 @@
-//! Emits the wide loop that `jit::loops` has planned, on the edge into the original loop.
+//! Emits the main loop that `jit::loops` has planned, on the edge into the original loop.
 //!
 //! ```text
-//! preheader ─► enough iterations, and no aliases? ─► wide loop ─► original loop
+//! preheader ─► enough iterations, and no aliases? ─► main loop ─► original loop
 //!                            └─────────────── if not ──────────────►┘
 //! ```
 //!
-//! The wide loop borrows the original's registers: it defines them for its own use, and the original
+//! The main loop borrows the original's registers: it defines them for its own use, and the original
 //! defines them again when it is lowered, which is later.
 
 mod lanes;
@@ -16,18 +16,33 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, Value};
 
 use super::ClifLowering;
-use crate::ir::{Operand, Reg};
-use crate::jit::loops::{CountedLoop, Shapes, Widening};
+use crate::ir::{Cfg, Operand, Reg};
+use crate::jit::loops::{CountedLoop, MainLoop, Shape, Shapes, plan_loops};
 
 impl ClifLowering<'_> {
+    pub fn plan_loops(&mut self, cfg: &Cfg) {
+        let mut plans = plan_loops(self.function, cfg, self.layout, self.has_vectors);
+        plans.retain(|_, (counted, main_loop)| !self.counts_in_a_single(counted, main_loop));
+        self.loop_plans = plans;
+    }
+
+    /// Whether a counter or a reduction's total is kept as an `f32`. A main loop needs them as integers.
+    fn counts_in_a_single(&self, counted: &CountedLoop, main_loop: &MainLoop) -> bool {
+        self.function[counted.header()].params.iter().any(|&phi| {
+            let is_only_passed_on = matches!(main_loop, MainLoop::Unrolled(_))
+                && counted.shapes.of(phi) == Shape::Varying;
+            !is_only_passed_on && self.is_single(phi.into())
+        })
+    }
+
     /// Ends the preheader. `args` are the first values of the header's parameters, as they are kept.
-    pub fn wide_loop(&mut self, counted: &CountedLoop, widening: &Widening, args: &[Value]) {
+    pub fn main_loop(&mut self, counted: &CountedLoop, main_loop: &MainLoop, args: &[Value]) {
         let originals = self.phi_values(counted);
         self.set_phis(counted, args);
         let skipped = self.b.create_block();
-        match *widening {
-            Widening::Vector(ref plan) => self.vector_loop(counted, plan, skipped),
-            Widening::Unroll(copies) => self.unrolled_loop(counted, copies, skipped),
+        match *main_loop {
+            MainLoop::Vector(ref plan) => self.vector_loop(counted, plan, skipped),
+            MainLoop::Unrolled(copies) => self.unrolled_loop(counted, copies, skipped),
         }
         self.resume(counted);
         self.continue_in(skipped);
@@ -52,9 +67,9 @@ impl ClifLowering<'_> {
         self.b.ins().jump(self.blocks[counted.header().index()], &args);
     }
 
-    /// Computes the first iteration's uniform and linear values. Gives the number of iterations that follow
-    /// it, or goes to `skipped` if that is less than `fewest`.
-    fn enter(
+    /// Computes the first iteration's uniform and linear values. Gives the number of times that the loop
+    /// will repeat, which is one less than its trip count, or goes to `skipped` if that is below `fewest`.
+    fn count_back_edges(
         &mut self,
         counted: &CountedLoop,
         shapes: &Shapes,
@@ -65,16 +80,16 @@ impl ClifLowering<'_> {
             self.inst(inst);
         }
         let [tested, last] = counted.last_when.map(|operand| self.get(operand));
-        let later_iterations = self.distance(tested, last, counted.counts_down);
+        let back_edges = self.distance(tested, last, counted.counts_down);
         let is_short =
-            self.b.ins().icmp_imm_u(IntCC::UnsignedLessThan, later_iterations, i64::from(fewest));
+            self.b.ins().icmp_imm_u(IntCC::UnsignedLessThan, back_edges, i64::from(fewest));
         self.leave_if(is_short, skipped);
-        later_iterations
+        back_edges
     }
 
     /// The counter's value after as many trips of `width` iterations as leave at least one over.
-    fn final_count(&mut self, counted: &CountedLoop, later_iterations: Value, width: u32) -> Value {
-        let iterations = self.b.ins().band_imm_s(later_iterations, -i64::from(width));
+    fn final_count(&mut self, counted: &CountedLoop, back_edges: Value, width: u32) -> Value {
+        let iterations = self.b.ins().band_imm_s(back_edges, -i64::from(width));
         let counter = self.get(counted.counter.into());
         if counted.counts_down {
             self.b.ins().isub(counter, iterations)

@@ -1,4 +1,4 @@
-//! The wide loop as several copies of the body, with the counters stepped once for all of them.
+//! The main loop as several copies of the body, with the counters stepped once for all of them.
 
 use cranelift_codegen::ir::{Block, Value};
 
@@ -17,8 +17,8 @@ impl ClifLowering<'_> {
     pub(super) fn unrolled_loop(&mut self, counted: &CountedLoop, copies: u32, skipped: Block) {
         let function = self.function;
         let phis = &function[counted.header()].params;
-        let later_iterations = self.enter(counted, &counted.shapes, copies, skipped);
-        let end = self.final_count(counted, later_iterations, copies);
+        let back_edges = self.count_back_edges(counted, &counted.shapes, copies, skipped);
+        let end = self.final_count(counted, back_edges, copies);
         let (header, params) = self.begin_trips(&self.phi_values(counted));
         self.set_phis(counted, &params);
 

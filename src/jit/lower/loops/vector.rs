@@ -1,4 +1,4 @@
-//! The wide loop in vectors, with the alias checks before it and the folding of reductions after it.
+//! The main loop in vectors, with the alias checks before it and the folding of reductions after it.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{Block, InstBuilder, Value, types};
@@ -8,21 +8,16 @@ use super::lanes::Lanes;
 use crate::ir::{Reg, Type};
 use crate::jit::loops::{AliasCheck, CountedLoop, Shape, Stream, VectorPlan};
 
-/// Each alias check or reduction costs about as much as vectors gain on this many iterations.
-const ITERATIONS_PER_SETUP: u32 = 2;
-
 impl ClifLowering<'_> {
     pub(super) fn vector_loop(&mut self, counted: &CountedLoop, plan: &VectorPlan, skipped: Block) {
         let block = &self.function[counted.header()];
         let VectorPlan { shapes, widths, alias_checks, .. } = plan;
-        let setups = (alias_checks.len() + shapes.reductions.len()) as u32;
-        let fewest = widths.lanes + ITERATIONS_PER_SETUP * setups;
-        let later_iterations = self.enter(counted, shapes, fewest, skipped);
+        let back_edges = self.count_back_edges(counted, shapes, plan.min_iterations - 1, skipped);
         for check in alias_checks {
-            let may_alias = self.may_alias(check, later_iterations);
+            let may_alias = self.may_alias(check, back_edges);
             self.leave_if(may_alias, skipped);
         }
-        let end = self.final_count(counted, later_iterations, widths.lanes);
+        let end = self.final_count(counted, back_edges, widths.lanes);
 
         let with_step = |&phi: &Reg| match shapes.of(phi) {
             Shape::Linear(step) => Some((phi, step)),
@@ -57,7 +52,7 @@ impl ClifLowering<'_> {
             nexts.push(lanes.lowering.get(phi.into()));
         }
         for reduction in &shapes.reductions {
-            nexts.push(lanes.get(reduction.next));
+            nexts.push(lanes.exact(reduction.next));
         }
         lanes.lowering.end_trips(counted, end, header, &nexts);
 
@@ -67,7 +62,7 @@ impl ClifLowering<'_> {
         }
     }
 
-    fn may_alias(&mut self, check: &AliasCheck, later_iterations: Value) -> Value {
+    fn may_alias(&mut self, check: &AliasCheck, back_edges: Value) -> Value {
         match *check {
             AliasCheck::Lead { earlier, later, ref forbidden } => {
                 let [from, to] = [earlier, later].map(|stream| self.first_address(stream));
@@ -78,7 +73,7 @@ impl ClifLowering<'_> {
             }
             AliasCheck::Disjoint(streams) => {
                 let [(start, end), (other_start, other_end)] =
-                    streams.map(|stream| self.extent(stream, later_iterations));
+                    streams.map(|stream| self.extent(stream, back_edges));
                 let starts_before = self.b.ins().icmp(IntCC::UnsignedLessThan, start, other_end);
                 let ends_after = self.b.ins().icmp(IntCC::UnsignedLessThan, other_start, end);
                 self.b.ins().band(starts_before, ends_after)
@@ -94,11 +89,11 @@ impl ClifLowering<'_> {
     }
 
     /// The host addresses at which the bytes of a stream start and end.
-    fn extent(&mut self, stream: Stream, later_iterations: Value) -> (Value, Value) {
+    fn extent(&mut self, stream: Stream, back_edges: Value) -> (Value, Value) {
         let first = self.first_address(stream);
         let mut last = first;
         if stream.stride != 0 {
-            let distance = self.multiply(Type::I64, later_iterations, stream.stride as u64);
+            let distance = self.multiply(Type::I64, back_edges, stream.stride as u64);
             last = self.b.ins().iadd(first, distance);
         }
         let (lowest, highest) = if stream.stride < 0 { (last, first) } else { (first, last) };
