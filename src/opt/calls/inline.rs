@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::recursion::{base_case, is_recursive};
 use super::splice::{CallPosition, inline_calls};
-use crate::ir::{FuncId, Function, Op};
+use crate::ir::{Exit, FuncId, Function, Op};
 use crate::opt::flow::FlowGraph;
 
 /// Callees up to this size are hardly bigger than their calls, so they are inlined even at cold
@@ -21,6 +21,8 @@ const MEDIUM: usize = 64;
 pub(in crate::opt) const LARGEST: usize = 400;
 /// A callee that runs more instructions than this per call gains little from inlining.
 const LONG_RUNNING: f64 = 400.0;
+/// A loop with a constant count up to this is short, whatever its profile says.
+const MAX_SHORT_COUNT: u64 = 256;
 /// A call that is made in fewer than this share of its function's runs is not hot.
 const SELDOM: f64 = 0.05;
 /// Nor is one that is made this much less often than the function's hottest block runs. A path that the
@@ -57,23 +59,58 @@ pub(in crate::opt) struct InlineCandidate {
 pub(in crate::opt) fn run(function: &mut Function, callees: &mut dyn Callees) -> bool {
     let mut room = function.size() + GROWTH;
     let mut chosen = FxHashMap::default();
-    for CallSite { site, callee, frequency, share } in hottest_calls(function) {
+    for CallSite { site, callee, frequency, share, may_pass_count } in hottest_calls(function) {
         let threshold = threshold(frequency, share, callees.calls(callee)).min(room.max(TINY));
         let Some(body) = callees.candidate(callee, threshold) else { continue };
-        if body.can_be_inlined && body.size <= threshold && body.work <= LONG_RUNNING {
-            room = room.saturating_sub(body.size);
-            chosen.insert(site, body);
+        let fits = body.can_be_inlined && body.size <= threshold;
+        let form = if fits && body.work <= LONG_RUNNING {
+            Form::Whole
+        } else if fits && may_pass_count && body.size <= MEDIUM {
+            Form::Unprofiled(without_profile(&body.function))
         } else if let Some(base_case) = &body.base_case
             && frequency > SELDOM
             && base_case.size() <= room
         {
-            room -= base_case.size();
-            chosen.insert(site, body);
+            Form::BaseCase
+        } else {
+            continue;
+        };
+        room = room.saturating_sub(form.of(&body).size());
+        chosen.insert(site, (body, form));
+    }
+    inline_calls(function, |_, site| chosen.get(&site).map(|(body, form)| form.of(body)))
+}
+
+/// What is put in the place of a call.
+enum Form {
+    Whole,
+    /// A routine such as `memcpy` has one profile for all its callers. That it runs long for some says
+    /// nothing about a call with a small constant count.
+    Unprofiled(Function),
+    BaseCase,
+}
+
+impl Form {
+    fn of<'a>(&'a self, body: &'a InlineCandidate) -> &'a Function {
+        match self {
+            Self::Whole => &body.function,
+            Self::Unprofiled(function) => function,
+            Self::BaseCase => {
+                body.base_case.as_ref().expect("this form is chosen only if there is one")
+            }
         }
     }
-    inline_calls(function, |_, site| {
-        chosen.get(&site).map(|body| body.base_case.as_ref().unwrap_or(&body.function))
-    })
+}
+
+fn without_profile(function: &Function) -> Function {
+    let mut copy = function.clone();
+    for block in &mut copy.blocks {
+        // Odds of 0 or 1 are not counted, but mark a guard.
+        if let Exit::Branch { odds, .. } = &mut block.exit {
+            odds.take_if(|&mut odds| 0.0 < odds && odds < 1.0);
+        }
+    }
+    copy
 }
 
 impl InlineCandidate {
@@ -116,6 +153,8 @@ struct CallSite {
     /// How often it runs in one call of its function, and for each run of the hottest block.
     frequency: f64,
     share: f64,
+    /// Whether an argument is a constant that could be the trip count of a short loop.
+    may_pass_count: bool,
 }
 
 /// Each call that is not cold, the hottest first.
@@ -137,6 +176,10 @@ fn hottest_calls(function: &Function) -> Vec<CallSite> {
                     callee: call.callee,
                     frequency,
                     share: frequency / highest,
+                    may_pass_count: call
+                        .args
+                        .iter()
+                        .any(|arg| matches!(arg.constant(), Some(2..=MAX_SHORT_COUNT))),
                 });
             }
         }
