@@ -1,11 +1,14 @@
 //! Runs compile jobs: chooses the tier and the functions of a batch, and takes them to machine code.
 
-use std::cell::RefCell;
+mod batch;
+mod interrupt;
+
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use batch::Member;
+use rustc_hash::FxHashMap;
 
 use super::backend::{BackendEntry, CodeGenerator};
 use super::jobs::{CompileJob, CompileReport, CompiledFunction, JobOutcome};
@@ -16,18 +19,11 @@ use super::prune::{copy_of, pruned_blocks};
 use super::routines::RoutineSource;
 use super::sampling::can_be_sampled;
 use crate::interp::{Demand, HotSpot, Routine, Tier};
-use crate::ir::{BlockId, Cfg, FuncId, Function, Layout};
+use crate::ir::{BlockId, FuncId, Function, Layout};
 use crate::jit::{CompileError, NamedFunction, Role};
-use crate::opt::{self, Library, Optimizer};
+use crate::opt::{self, Optimizer};
 use crate::source::printable;
 
-/// Callees join a batch until it has this many instructions. Calls within a batch are direct. With a
-/// profile the batch is smaller, since a callee that matters gets a job of its own.
-const BATCH_SIZE: usize = 2000;
-const PROFILED_BATCH_SIZE: usize = 300;
-const TRIVIAL_SIZE: usize = 40;
-/// With a profile, a callee joins a batch only if it has been called this often.
-const WARM: u64 = 64;
 /// Pruned code is compiled again when deoptimising has taken this much effort for each of its
 /// instructions. That is about a tenth of what compiling costs, and it doubles each time.
 const EFFORT_PER_INSTRUCTION: u64 = 100;
@@ -48,16 +44,6 @@ impl Version {
 
 /// Does other jobs in the middle of a long one.
 pub(super) type Interrupt<'a> = &'a dyn Fn(&mut JobCompiler);
-
-/// A function that is ready for the code generator.
-struct Member {
-    named: NamedFunction,
-    /// Why it is compiled, in words.
-    reason: String,
-    version: Version,
-    /// The size that its budget for deoptimising is in proportion to.
-    size: usize,
-}
 
 pub(super) struct JobCompiler {
     generator: CodeGenerator,
@@ -217,53 +203,6 @@ impl JobCompiler {
         self.compile_batch(inputs, batch).map(drop)
     }
 
-    fn add_routine(
-        &mut self,
-        inputs: Inputs,
-        batch: &mut Vec<Member>,
-        id: FuncId,
-        role: Role,
-        reason: String,
-    ) {
-        let Inputs { source, layout, mut tier, .. } = inputs;
-        let routine = source.routine(id).expect("a routine with a size has been translated");
-        if tier == Tier::Baseline && (is_trivial(&routine) || !can_be_sampled(&routine)) {
-            tier = Tier::Optimized;
-        }
-        let (functions, role) = match tier {
-            Tier::Baseline => {
-                let function = copy_of(&routine, None, tier, source.call_table());
-                (vec![opt::baseline(function, layout)], Role::Replaceable)
-            }
-            Tier::Optimized => (
-                self.optimize(inputs, |optimizer, library| optimizer.routine(library, layout, id)),
-                role,
-            ),
-        };
-        for function in functions {
-            let role = if function.id.is_worker() { Role::Internal } else { role };
-            let named = NamedFunction { name: printable(&source.name(id)), function, role };
-            batch.push(Member {
-                named,
-                reason: reason.clone(),
-                version: Version::whole(tier),
-                size: 0,
-            });
-        }
-    }
-
-    fn optimize<T>(
-        &mut self,
-        inputs: Inputs,
-        work: impl FnOnce(&mut Optimizer, &dyn Library) -> T,
-    ) -> T {
-        let spare = self.optimizer.without_cache();
-        let mut optimizer = std::mem::replace(&mut self.optimizer, spare);
-        let result = work(&mut optimizer, &Interruptible { inputs, compiler: RefCell::new(self) });
-        self.optimizer = optimizer;
-        result
-    }
-
     /// Only what can be compiled in one piece has a baseline version.
     fn tier_for(
         &self,
@@ -402,108 +341,5 @@ impl JobCompiler {
         let reason = if inputs.is_profiled { "hot" } else { "reached" };
         self.compile_fragment(inputs, named, reason.into(), Version::whole(Tier::Optimized))
             .map(drop)
-    }
-
-    /// Adds the callees that are likely to run.
-    fn add_callees(&mut self, inputs: Inputs, batch: &mut Vec<Member>) {
-        let routines = batch.iter().filter(|member| member.named.role != Role::Boxed);
-        let mut seen: FxHashSet<_> = routines.map(|member| member.named.function.id).collect();
-        let reason = format!("reached from {}", batch[0].named.name);
-        // The interpreter may as well call a routine's code once there is some.
-        let (mut room, role) = if inputs.is_profiled {
-            (PROFILED_BATCH_SIZE, Role::Entered)
-        } else {
-            (BATCH_SIZE, Role::Internal)
-        };
-        let mut next = 0;
-        while next < batch.len() && room > 0 && !self.is_cancelled.load(Relaxed) {
-            let calls = batch[next].named.function.calls().filter(|call| !call.cold);
-            for id in calls.map(|call| call.callee).collect::<Vec<_>>() {
-                let is_wanted = room > 0
-                    && !id.is_worker()
-                    && !self.has_code(routine(id), inputs.tier)
-                    && seen.insert(id)
-                    && inputs.source.calls(id).is_none_or(|calls| calls >= WARM);
-                let largest = if inputs.is_profiled { room } else { self.limits.unpruned };
-                if is_wanted
-                    && let Some(size) = inputs.source.size(id)
-                    && size <= largest
-                {
-                    room = room.saturating_sub(size);
-                    self.add_routine(inputs, batch, id, role, reason.clone());
-                }
-            }
-            next += 1;
-        }
-    }
-
-    fn compile_batch(
-        &mut self,
-        inputs: Inputs,
-        mut batch: Vec<Member>,
-    ) -> Result<Option<BackendEntry>, CompileError> {
-        self.add_callees(inputs, &mut batch);
-        let mut functions = Vec::new();
-        let mut descriptions = Vec::new();
-        for Member { named, mut reason, version, size } in batch {
-            if version.tier == Tier::Baseline {
-                reason += ", baseline";
-            }
-            descriptions.push((
-                named.function.id,
-                named.role,
-                named.name.clone(),
-                reason,
-                version,
-                size,
-            ));
-            functions.push(named);
-        }
-        let is_cancelled = || self.is_cancelled.load(Relaxed);
-        let (codes, entry) = self.generator.compile(functions, inputs.layout, &is_cancelled)?;
-        for ((id, role, name, reason, version, size), code) in descriptions.into_iter().zip(codes) {
-            self.compiled.push(CompiledFunction { name, reason, code });
-            if role != Role::Boxed {
-                self.versions.insert(routine(id), version);
-            }
-            if matches!(role, Role::Entered | Role::Replaceable) {
-                self.announce(id, size)?;
-            }
-        }
-        Ok(entry)
-    }
-}
-
-/// Whether optimising a routine takes hardly longer than making baseline code of it.
-fn is_trivial(routine: &Routine) -> bool {
-    let function = &routine.function;
-    routine.size <= TRIVIAL_SIZE
-        && function.calls().next().is_none()
-        && !Cfg::new(function).has_loops()
-}
-
-/// The job's routines, as the optimiser sees them.
-struct Interruptible<'a> {
-    inputs: Inputs<'a>,
-    compiler: RefCell<&'a mut JobCompiler>,
-}
-
-impl Library for Interruptible<'_> {
-    fn function(&self, id: FuncId) -> Function {
-        self.inputs.source.function(id)
-    }
-
-    fn size(&self, id: FuncId) -> Option<usize> {
-        self.inputs.source.size(id)
-    }
-
-    fn calls(&self, id: FuncId) -> Option<u64> {
-        self.inputs.source.calls(id)
-    }
-
-    fn pause(&self) {
-        if let Some(interrupt) = self.inputs.interrupt {
-            interrupt(&mut self.compiler.borrow_mut());
-        }
     }
 }
