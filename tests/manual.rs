@@ -1,7 +1,7 @@
 //! Runs the examples in the README and the manual, and compares what they print.
 //!
 //! In a `console` block, a line that starts with `$ ` is a command, and the lines up to the next
-//! are its stdout and stderr. `...` there stands for any text, such as timings. A command
+//! are its stdout and stderr. `...` there stands for any text, and measurements may differ. A command
 //! with `<<'END'` goes on up to the line `END`.
 
 use std::path::{Path, PathBuf};
@@ -40,6 +40,31 @@ fn matches(pattern: &str, text: &str) -> bool {
     }
 }
 
+fn is_timed(command: &str) -> bool {
+    command.contains("cairn bench") || command.contains("--stats")
+}
+
+/// The words of each line, without those that are a measurement or its unit.
+fn without_figures(text: &str) -> Vec<Vec<&str>> {
+    let is_figure = |word: &str| {
+        word.starts_with(|first: char| first.is_ascii_digit())
+            && word.ends_with(['%', 'x', 'k', 'M', 'G'])
+    };
+    let mut lines = Vec::new();
+    for line in text.lines() {
+        let mut words = Vec::new();
+        for word in line.split_whitespace() {
+            if ["s", "ms", "us", "ns"].contains(&word) {
+                words.pop();
+            } else if !is_figure(word) {
+                words.push(word);
+            }
+        }
+        lines.push(words);
+    }
+    lines
+}
+
 fn pages() -> Vec<PathBuf> {
     let docs =
         fs::read_dir(Path::new(ROOT).join("docs")).unwrap().map(|entry| entry.unwrap().path());
@@ -66,7 +91,9 @@ fn every_example_prints_what_its_page_says() {
             let ran = shell.current_dir(&folder).stdin(Stdio::null()).output().unwrap();
             let printed = String::from_utf8_lossy(&ran.stdout);
             assert!(
-                matches(&expected, &printed),
+                matches(&expected, &printed)
+                    || is_timed(&command)
+                        && without_figures(&expected) == without_figures(&printed),
                 "{}: `{command}` printed\n{printed}",
                 page.display()
             );
@@ -94,4 +121,10 @@ fn every_link_between_pages_leads_somewhere() {
 fn an_ellipsis_matches_anything_and_nothing_else_does() {
     assert!(matches("a ... ms\nb\n", "a 1.5 ms\nb\n"));
     assert!(!matches("a ... ms\nb\n", "a 1.5 ms\nc\n"));
+}
+
+#[test]
+fn only_measurements_may_differ_in_a_timed_example() {
+    assert_eq!(without_figures("jit 1.5 ms 2.0x 7\n"), without_figures("jit  990 us 1.1x 7\n"));
+    assert_ne!(without_figures("jit 1.5 ms 7\n"), without_figures("jit 1.5 ms 8\n"));
 }
