@@ -12,7 +12,7 @@ struct ExitWhenFull;
 #[global_allocator]
 static ALLOCATOR: ExitWhenFull = ExitWhenFull;
 
-/// Has the C library reuse large blocks, and grow its heaps in large steps. In a link, returning memory to
+/// Has the C library reuse large blocks, and grow its heaps in large steps. In a link or a run, returning memory to
 /// the kernel only means faulting it in again, and each call that maps more stalls the other threads.
 pub fn keep_freed_memory() {
     #[cfg(target_env = "gnu")]

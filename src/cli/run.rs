@@ -6,6 +6,7 @@ use std::io::{self, IsTerminal};
 use cairn::elf::Mode;
 use cairn::{Engine, Input, Options, Program, TraceStep};
 
+use crate::allocator;
 use crate::exec::exec;
 use crate::failure::{Failure, Status, tell};
 use crate::flags::{self, Launch};
@@ -28,6 +29,7 @@ pub struct Args {
 }
 
 pub fn execute(Args { engine, stats, trace, launch }: Args) -> Status {
+    allocator::keep_freed_memory();
     let mut options = launch.options(engine);
     options.flush_lines = io::stdout().is_terminal();
     options.ends_process = true;

@@ -60,7 +60,7 @@ pub(super) fn add_parameters(
     let found: Vec<_> = at_ends[latch.index()].iter().filter_map(carried).collect();
 
     let add =
-        |(access, AvailableValue { location, value, is_stored }): (Access, AvailableValue)| {
+        |(access, AvailableValue { location, value, is_stored, .. }): (Access, AvailableValue)| {
             let ty = function.type_of(value);
             let param = function.new_reg(ty);
             let initial = Builder::append(function, preheader, |b| b.load(ty, access));
@@ -68,7 +68,7 @@ pub(super) fn add_parameters(
             for (from, value) in [(preheader, initial), (latch, value)] {
                 function[from].exit.pass(value);
             }
-            AvailableValue { location, value: param.into(), is_stored }
+            AvailableValue::new(location, param.into(), is_stored)
         };
     found.into_iter().map(add).collect()
 }

@@ -17,6 +17,9 @@ use crate::opt::{cleanup, simplify};
 /// How many locations are remembered at once, and how many stores of one loop are looked at.
 const MOST_KNOWN: usize = 32;
 const MOST_STORES: usize = 64;
+/// A value that is kept for longer than this would be spilled, which is no better than loading it again
+/// and takes the register allocator much longer.
+const MAX_JOINS: u8 = 6;
 /// Forwarding a pointer can make the loads through it redundant too.
 const MOST_ROUNDS: usize = 3;
 
@@ -121,6 +124,10 @@ impl Forwarder<'_> {
     /// Succeeds if the location is available in every predecessor, adding a phi if the values
     /// differ.
     fn join(&self, function: &mut Function, id: BlockId, known: &mut AvailableValue) -> Option<()> {
+        known.joins += 1;
+        if known.joins > MAX_JOINS {
+            return None;
+        }
         let predecessors = self.flow.cfg.predecessors(id);
         let ty = function.type_of(known.value);
         let value_after = |from: &BlockId| {
@@ -176,10 +183,10 @@ impl Forwarder<'_> {
                             self.has_changed = true;
                             continue;
                         }
-                        Some(AvailableValue { location, value: dst.into(), is_stored: false })
+                        Some(AvailableValue::new(location, dst.into(), false))
                     }
                     (&Op::Store { src, .. }, Some(location)) => {
-                        Some(AvailableValue { location, value: src, is_stored: true })
+                        Some(AvailableValue::new(location, src, true))
                     }
                     _ => None,
                 };

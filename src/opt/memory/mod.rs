@@ -29,6 +29,14 @@ struct AvailableValue {
     value: Operand,
     /// Whether it comes from a store. A load that spans two recent stores must wait for both to complete.
     is_stored: bool,
+    /// How many joins it has been carried through since it was loaded or stored.
+    joins: u8,
+}
+
+impl AvailableValue {
+    fn new(location: MemoryLocation, value: Operand, is_stored: bool) -> Self {
+        Self { location, value, is_stored, joins: 0 }
+    }
 }
 
 impl MemoryLocation {
