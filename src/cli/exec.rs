@@ -8,6 +8,8 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::{env, ptr};
 
+use crate::signals;
+
 unsafe extern "C" {
     static environ: *const *const c_char;
 }
@@ -47,17 +49,9 @@ fn nameless_file(image: &[u8], folder: &Path) -> io::Result<File> {
 
 fn exec_file(file: &File, args: &[CString]) -> io::Error {
     let argv: Vec<_> = args.iter().map(|arg| arg.as_ptr()).chain([ptr::null()]).collect();
-    // SAFETY: both lists end in null, and no other thread is left to change the environment. The
-    // two signals that Rust and cairn ignore would stay ignored in the new program.
-    unsafe {
-        let signals = [libc::SIGPIPE, libc::SIGXFSZ];
-        let before = signals.map(|signal| libc::signal(signal, libc::SIG_DFL));
-        libc::fexecve(file.as_raw_fd(), argv.as_ptr(), environ);
-        let failure = io::Error::last_os_error();
-        signals
-            .into_iter()
-            .zip(before)
-            .for_each(|(signal, action)| _ = libc::signal(signal, action));
-        failure
-    }
+    signals::as_inherited(|| {
+        // SAFETY: both lists end in null, and no other thread is left to change the environment.
+        unsafe { libc::fexecve(file.as_raw_fd(), argv.as_ptr(), environ) };
+        io::Error::last_os_error()
+    })
 }

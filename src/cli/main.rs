@@ -21,6 +21,7 @@ mod reloc;
 mod replay;
 mod rows;
 mod run;
+mod signals;
 
 use std::process::ExitCode;
 
@@ -63,9 +64,6 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    // A write past `ulimit -f` should fail like one to a full disk, not kill the process.
-    // SAFETY: ignoring a signal installs no handler.
-    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
     let mut args = std::env::args_os().peekable();
     let status = if args.next().is_some_and(|program| link::is_ld(&program)) {
         link::execute(Mode::Ld, args)

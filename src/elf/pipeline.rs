@@ -108,6 +108,7 @@ pub fn write_files(
     output: &Output,
     reports: &[(&Output, String)],
 ) -> Result<(), Error> {
+    let output = &output.replacing_link();
     if reports.iter().any(|(report, _)| report.is_same_file(output)) {
         let problem =
             Diagnostic::new("a report, such as the map, and the output are the same file");

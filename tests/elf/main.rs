@@ -9,6 +9,7 @@ mod libraries;
 mod lint;
 mod machines;
 mod ordinary;
+mod process;
 mod programs;
 mod random;
 mod real;

@@ -1,12 +1,15 @@
 //! Writing a file so that the old one stays whole until the new one is.
 
-use std::fs::{self, File, Permissions};
+mod draft;
+
+use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::fd::{FromRawFd, RawFd};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use crate::source::{Diagnostic, Error, ErrorKind};
+use draft::Draft;
 
 /// A path that is about to be written. New contents go to a file beside it, which takes its place
 /// only when complete. A device, a pipe or an open descriptor such as `/dev/stdout` cannot be
@@ -14,6 +17,8 @@ use crate::source::{Diagnostic, Error, ErrorKind};
 #[derive(Debug)]
 pub struct Output {
     path: PathBuf,
+    /// Whether a symbolic link to a file is replaced itself, and not followed.
+    replaces_link: bool,
 }
 
 impl Output {
@@ -38,8 +43,28 @@ impl Output {
                     .help("choose another output path")
                     .error(ErrorKind::Io(io::ErrorKind::InvalidInput)))
             }
-            None => Ok(Self { path }),
+            None => Ok(Self { path, replaces_link: false }),
         }
+    }
+
+    /// The same path as a linker treats it. `libf.so` is often a link to a released `libf.so.1`, which
+    /// must stay as it is.
+    #[cfg(feature = "elf")]
+    pub(crate) fn replacing_link(&self) -> Self {
+        Self { path: self.path.clone(), replaces_link: true }
+    }
+
+    fn destination(&self) -> io::Result<Destination> {
+        let followed = Destination::of(&self.path);
+        let leads_to_file = matches!(followed, Ok(Destination::File(_)) | Err(_));
+        if self.replaces_link
+            && leads_to_file
+            && self.path.is_symlink()
+            && let Some(name) = self.path.file_name()
+        {
+            return Ok(Destination::File(fs::canonicalize(folder_of(&self.path))?.join(name)));
+        }
+        followed
     }
 
     /// Replaces the file's contents by `bytes`.
@@ -56,7 +81,7 @@ impl Output {
         fill: impl FnOnce(OutputFile) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let failed = |cause: io::Error| self.failed(&cause);
-        let target = match Destination::of(&self.path).map_err(failed)? {
+        let target = match self.destination().map_err(failed)? {
             Destination::File(target) => target,
             Destination::Stream(path) => {
                 let stream = File::options().append(true).open(path).map_err(failed)?;
@@ -66,13 +91,10 @@ impl Output {
                 return fill(OutputFile::Stream(&duplicate(number).map_err(failed)?));
             }
         };
-        let draft = tempfile::Builder::new()
-            .prefix(".cairn-")
-            .permissions(Permissions::from_mode(mode))
-            .tempfile_in(folder_of(&target))
-            .map_err(failed)?;
-        let filled = fill(OutputFile::Draft(draft.as_file()))?;
-        draft.persist(&target).map_err(|refused| failed(refused.error))?;
+        let folder = folder_of(&target);
+        let draft = Draft::new(folder, mode).map_err(failed)?;
+        let filled = fill(OutputFile::Draft(draft.file()))?;
+        draft.persist(folder, &target).map_err(failed)?;
         Ok(filled)
     }
 
@@ -87,7 +109,7 @@ impl Output {
     /// Whether writing both would leave only one.
     #[cfg(feature = "elf")]
     pub(crate) fn is_same_file(&self, other: &Self) -> bool {
-        match [self, other].map(|output| Destination::of(&output.path)) {
+        match [self, other].map(Self::destination) {
             [Ok(Destination::File(ours)), Ok(Destination::File(theirs))] => ours == theirs,
             _ => false,
         }
