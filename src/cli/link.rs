@@ -4,6 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::io;
 use std::path::Path;
 
+use anstream::ColorChoice;
 use cairn::elf::{self, Command, Mode};
 use clap::{Arg, ArgAction};
 
@@ -23,7 +24,12 @@ pub fn is_ld(program: &OsStr) -> bool {
 pub fn execute(mode: Mode, args: impl Iterator<Item = OsString>) -> Status {
     let mut command = Command::new(mode);
     command.free_nothing();
-    command.args(args).map_err(Failure::NotLinked)?;
+    command.args_in_environment(args.collect()).map_err(Failure::NotLinked)?;
+    match command.has_colour() {
+        Some(true) => ColorChoice::Always.write_global(),
+        Some(false) => ColorChoice::Never.write_global(),
+        None => {}
+    }
     if let Some(folder) = std::env::var_os(SAVE_LINKS).filter(|folder| !folder.is_empty()) {
         command.save(folder.as_ref()).map_err(Failure::NotLinked)?;
     }

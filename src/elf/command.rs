@@ -3,10 +3,11 @@
 use std::ffi::OsString;
 use std::io::Write;
 use std::mem::take;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
 use super::args::replay::{self, Argument};
-use super::args::{self, Arguments, InputSpec, Kind, Linker, Mode, Wanted};
+use super::args::{self, Arguments, InputSpec, Kind, Linker, Mode, Settings, Wanted};
 use super::host;
 use super::pipeline::{usual_base, with_plan, with_writer, write_files};
 use super::support::Log;
@@ -47,6 +48,18 @@ impl Command {
         args: impl IntoIterator<Item = impl Into<OsString>>,
     ) -> Result<(), Error> {
         args::parse(&mut self.arguments, args.into_iter().map(Into::into).collect())
+    }
+
+    /// Adds arguments as ld takes them, with defaults from this process's environment.
+    #[doc(hidden)]
+    pub fn args_in_environment(&mut self, args: Vec<OsString>) -> Result<(), Error> {
+        args::parse_in_environment(&mut self.arguments, args)
+    }
+
+    /// Whether messages are to have colour, if a flag says.
+    #[doc(hidden)]
+    pub fn has_colour(&self) -> Option<bool> {
+        self.arguments.has_colour
     }
 
     /// Adds a file that is already open, after the arguments so far.
@@ -125,21 +138,24 @@ impl Command {
         let Arguments { shows_help, shows_version, stops_at_version, ref inputs, .. } =
             self.arguments;
         let name = if self.mode == Mode::Ld { "ld.cairn" } else { "cairn link" };
-        let version = format!("cairn {} (compatible with GNU linkers)", env!("CARGO_PKG_VERSION"));
         if shows_help || stops_at_version || shows_version && inputs.is_empty() {
-            let text = if shows_help { args::help(name) } else { version };
+            let text = if shows_help { args::help(name) } else { args::version(&self.arguments)? };
             return writeln!(stdout, "{text}")
                 .map_err(|cause| Error::io("write to standard output", &cause));
         }
         let log = Log::default();
         if shows_version {
-            log.report(&version);
+            log.report_lines(&args::version(&self.arguments)?);
         }
         let linked = self.link_with(&log, |writer| self.write_files(writer));
         // The status must tell whether there is an output, even if nobody is reading these.
         let _ = log.lines().try_for_each(|line| writeln!(stdout, "{line}"));
-        let _ =
-            log.warnings().try_for_each(|it| writeln!(stderr, "{}", it.render("warning", false)));
+        if !self.arguments.linker.settings.hides_warnings {
+            let has_colour = self.arguments.has_colour == Some(true);
+            for warning in log.warnings() {
+                let _ = writeln!(stderr, "{}", warning.render("warning", has_colour));
+            }
+        }
         let ((), stats) = linked?;
         if self.arguments.shows_stats {
             let _ = writeln!(stderr, "{stats}");
@@ -151,6 +167,21 @@ impl Command {
         self.arguments.output.as_deref().unwrap_or(Path::new("a.out"))
     }
 
+    /// As in GNU ld, a `%` stands for the output's path, and a folder gets a file named after the output.
+    fn map_path(&self, given: &Path) -> PathBuf {
+        let output = self.output();
+        let bytes = given.as_os_str().as_bytes();
+        if let Some(at) = memchr::memchr(b'%', bytes) {
+            let rest = if at + 1 == bytes.len() { b".map" } else { &bytes[at + 1..] };
+            let path = [&bytes[..at], output.as_os_str().as_bytes(), rest].concat();
+            OsString::from_vec(path).into()
+        } else if given.is_dir() {
+            given.join(output.file_name().unwrap_or_default()).with_added_extension("map")
+        } else {
+            given.into()
+        }
+    }
+
     fn write_files(&self, writer: &Writer) -> Result<(), Error> {
         let image = writer.patcher.image;
         let Arguments { map, prints_map, dependency_file, formulas, response_files, .. } =
@@ -159,13 +190,13 @@ impl Command {
         let read: Vec<_> = image.cx.arena.paths().chain(named).collect();
         let mut reports = Vec::new();
         if let Some(path) = map {
-            reports.push((Output::new(path, &read)?, write::map(image)));
+            reports.push((Output::new(self.map_path(path), &read)?, write::map(image)));
         }
         if let Some(path) = dependency_file {
             reports.push((Output::new(path, &read)?, write::make_rule(self.output(), &read)));
         }
         if *prints_map {
-            write::map(image).lines().for_each(|line| image.cx.log.report(line));
+            image.cx.log.report_lines(&write::map(image));
         }
         let reports: Vec<_> = reports.iter_mut().map(|(file, text)| (&*file, take(text))).collect();
         // An `Output` is refused if it is one of the inputs. That takes a system call for each, so threads
@@ -210,6 +241,13 @@ impl Command {
             let problem =
                 Diagnostic::new("there are no input files").help("`--help` lists the flags");
             return Err(problem.error(ErrorKind::Usage));
+        }
+        let Settings { filtees, auxiliary_filtees, kind, .. } = &linker.settings;
+        if *kind != Kind::Shared && !(filtees.is_empty() && auxiliary_filtees.is_empty()) {
+            let problem = Diagnostic::new("only a shared library can be a filter");
+            return Err(problem
+                .help("pass -shared, or leave out -F and -f")
+                .error(ErrorKind::Usage));
         }
         let open = |path: &PathBuf| {
             if path == "-" { Input::read("<stdin>", std::io::stdin()) } else { Input::open(path) }

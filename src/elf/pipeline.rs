@@ -85,7 +85,8 @@ pub fn with_writer<T>(
     let ((compiled, symbols), layout) = cx.workers.join(aside, || lay_out(plan, base));
     let compiled = compiled?;
     let layout = layout?;
-    if cx.settings.warnings_are_fatal && cx.log.warnings().next().is_some() {
+    let are_fatal = cx.settings.warnings_are_fatal && !cx.settings.hides_warnings;
+    if are_fatal && cx.log.warnings().next().is_some() {
         return Err(
             Diagnostic::new("--fatal-warnings makes warnings errors").error(ErrorKind::Link)
         );

@@ -17,6 +17,8 @@ pub(crate) struct Machine {
     pub has_addends: bool,
     /// Its names for `-m`.
     pub emulations: Vec<String>,
+    /// Its names for `--oformat`.
+    pub format_names: Vec<String>,
     /// The folder under `/usr/lib` that has its libraries.
     pub multiarch: Option<String>,
     /// The largest page that a loader may use.
@@ -163,6 +165,7 @@ impl Machine {
             endian: Endian::Little,
             has_addends: true,
             emulations: Vec::new(),
+            format_names: Vec::new(),
             multiarch: None,
             page_size: 4096,
             image_base: None,

@@ -102,6 +102,9 @@ fn output() {
             ("a.o -shared -rpath /x -rpath=/y", "runpath: [/x:/y]"),
             ("a.o -shared -rpath /x --disable-new-dtags", "rpath: [/x]"),
             ("a.o -shared -rpath /x --disable-new-dtags --enable-new-dtags", "runpath: [/x]"),
+            ("a.o -shared -F x.so -f y.so", "Filter library: [x.so]|Auxiliary library: [y.so]"),
+            ("a.o -shared --audit x --audit y -P z", "Audit library: [x:y]|audit library: [z]"),
+            ("a.o f.o -Ttext-segment=500000", "LOAD 0x000000 0x0000000000500000"),
             ("a.o -shared -hash-style=gnu", "!(HASH)|(GNU_HASH)"),
             ("a.o -shared --hash-style sysv", "(HASH)|!(GNU_HASH)"),
             ("a.o f.o --build-id", "0x00000014 NT_GNU_BUILD_ID|NOTE"),
@@ -126,7 +129,7 @@ fn keywords() {
             ("a.o libf.so -z norelro", "!GNU_RELRO"),
             ("a.o f.o -z execstack", "RWE"),
             ("a.o f.o -zexecstack -z noexecstack", "!RWE"),
-            ("a.o -shared -z origin -z nodelete", "ORIGIN|NODELETE"),
+            ("a.o -shared -z origin -z nodelete -z nodefaultlib", "ORIGIN|NODELETE|NODEFLIB"),
             ("a.o f.o -z separate-code", "LOAD 0x001000 0x0000000000401000"),
             ("a.o f.o -z max-page-size=0x200000", "R E 0x200000"),
             ("a.o f.o -z stack-size=0x123000", "0x123000 RW 0x10"),
@@ -191,6 +194,7 @@ fn reports() {
     let warning = shop.run("$ld a.o f.o stack.o 2>&1");
     assert!(warning.starts_with("warning") && warning.contains("stack.o"), "{warning}");
     assert_eq!(shop.run("$ld a.o f.o stack.o -z execstack --fatal-warnings 2>&1"), "");
+    assert_eq!(shop.run("$ld a.o f.o stack.o --fatal-warnings -w 2>&1"), "");
     shop.refuses("link a.o f.o stack.o --fatal-warnings", "stack.o");
 }
 

@@ -39,3 +39,54 @@ fn a_program_inherits_the_signals_that_the_parent_of_cairn_ignores() {
         assert_eq!(shop.outcome(&command).1, Some(status), "{ignored}");
     }
 }
+
+#[test]
+fn the_environment_gives_defaults() {
+    let shop = Workshop::new();
+    shop.assemble("x86_64", "a", "call _Z1fi@PLT");
+    let run_path = |flags: &str| {
+        shop.run(&format!(
+            "LD_RUN_PATH=/a:/b $ld -shared a.o {flags} && readelf -d a.out | grep RUNP"
+        ))
+    };
+    assert!(run_path("").contains("[/a:/b]"));
+    assert!(run_path("-rpath /c").contains("[/c]"));
+    for (command, expected) in [
+        ("LDEMULATION=elf_i386 $ld a.o", "the link is for i386"),
+        ("LDEMULATION=elf_i386 $ld a.o -m elf_x86_64", "undefined symbol `f(int)`"),
+        ("GNUTARGET=binary $ld a.o", "`GNUTARGET=binary` is not supported"),
+        ("COLLECT_NO_DEMANGLE= $ld a.o", "undefined symbol `_Z1fi`"),
+        ("COLLECT_NO_DEMANGLE= $ld a.o --demangle", "undefined symbol `f(int)`"),
+        ("$ld a.o --color-diagnostics=always", "\x1b["),
+        ("$ld a.o -EB", "`-EB` is for another machine"),
+        ("$ld a.o --oformat elf32-i386", "is for another machine"),
+    ] {
+        let (message, status) = shop.outcome(&format!("{command} 2>&1"));
+        assert!(message.contains(expected) && status != Some(0), "{command}: {message}");
+    }
+}
+
+#[test]
+fn build_systems_take_the_version_for_a_recent_ld() {
+    let shop = Workshop::new();
+    for flag in ["-v", "-V", "--version", "--verbose"] {
+        let line = shop.run(&format!("$ld {flag} | head -n 1"));
+        assert!(line.starts_with("GNU ld (cairn") && line.ends_with(") 2.40\n"), "{line}");
+        // libtool drops export lists if it finds one of these.
+        assert!(!line.contains(" 0.") && !line.contains(" 1."), "{line}");
+    }
+    assert!(shop.run("$ld --version").contains(concat!("\ncairn ", env!("CARGO_PKG_VERSION"))));
+    assert!(shop.run("$ld -V").contains("   aarch64linux\n"));
+}
+
+#[test]
+fn a_map_can_be_named_after_the_output() {
+    let shop = Workshop::new();
+    shop.assemble("x86_64", "a", ".globl _start\n_start: ret");
+    let printed =
+        shop.run("mkdir maps; for map in maps % %.txt -; do $ld a.o -o x -Map $map; done");
+    assert!(printed.contains("_start"));
+    for map in ["maps/x.map", "x.map", "x.txt"] {
+        assert_eq!(shop.read(map), printed.as_bytes(), "{map}");
+    }
+}

@@ -3,13 +3,13 @@
 use std::ffi::OsStr;
 use std::num::NonZero;
 
-use object::elf;
-
+use super::keywords::keyword;
 use super::linker::Format;
 use super::settings::{Kind, Settings, Strip, Symbolic, Wanted};
 use super::state::Arguments;
 use super::values::{Parsed, address, assignment, build_id, hex, number, one_of, size, utf8};
 use crate::Engine;
+use crate::options::Endian;
 
 /// One of ld's flags.
 pub struct Flag {
@@ -83,6 +83,8 @@ const INPUTS: &[Flag] = &[
         Value(|a, name| a.linker.settings.undefined.push(name.into()))),
     flag("m", "EMULATION", "The machine, such as elf_x86_64",
         Value(|a, name| a.linker.settings.emulation = Some(name.to_string_lossy().into()))),
+    flag("EL", "", "", Setting(|s| s.byte_order = Some(Endian::Little))),
+    flag("EB", "", "", Setting(|s| s.byte_order = Some(Endian::Big))),
     flag("target2", "KIND", "On ARM, what R_ARM_TARGET2 stands for: `got-rel` [default], `rel` or `abs`",
         Checked(|a, kind| {
             let kind = one_of(kind, &["got-rel", "rel", "abs"].map(|name| (name, name)))?;
@@ -115,6 +117,12 @@ const OUTPUT: &[Flag] = &[
         Value(|a, name| a.linker.settings.soname = Some(name.into()))),
     flag("rpath R", "DIR", "Where the loader looks for libraries",
         Value(|a, path| a.linker.settings.run_paths.push(path.into()))),
+    flag("F filter", "NAME", "The loader takes this library's symbols from that one",
+        Value(|a, name| a.linker.settings.filtees.push(name.into()))),
+    flag("f auxiliary", "NAME", "The same for those that it has, if it exists",
+        Value(|a, name| a.linker.settings.auxiliary_filtees.push(name.into()))),
+    flag("audit", "NAME", "", Value(|a, name| a.linker.settings.auditors.push(name.into()))),
+    flag("P depaudit", "NAME", "", Value(|a, name| a.linker.settings.dependency_auditors.push(name.into()))),
     flag("enable-new-dtags", "", "Record that as DT_RUNPATH [default]", Setting(|s| s.has_old_tags = false)),
     flag("disable-new-dtags", "", "Record it as DT_RPATH", Setting(|s| s.has_old_tags = true)),
     flag("hash-style", "STYLE", "`gnu`, `sysv` or `both` [default]", Checked(hash_style)),
@@ -131,7 +139,8 @@ const OUTPUT: &[Flag] = &[
     flag("s strip-all", "", "Leave out symbols and debug data", Setting(|s| s.strip = Strip::All)),
     flag("S strip-debug", "", "Leave out debug data", Setting(|s| s.strip = s.strip.max(Strip::Debug))),
     flag("x discard-all", "", "Leave out local symbols", Setting(|s| s.discards_locals = true)),
-    flag("image-base Ttext-segment", "ADDRESS", "Where the image starts [default: 0x400000, or 0 if it can move]",
+    flag("Ttext-segment", "HEX", "", Checked(|a, text| hex(utf8(text)?).map(|base| a.image_base = Some(base)))),
+    flag("image-base", "ADDRESS", "Where the image starts [default: 0x400000, or 0 if it can move]",
         Checked(|a, text| number(utf8(text)?).map(|base| a.image_base = Some(base)))),
     flag("section-start", "NAME=HEX", "Put an output section at an address",
         Checked(|a, text| assignment(utf8(text)?, hex).map(|pin| a.linker.section_starts.push(pin)))),
@@ -181,16 +190,32 @@ const SYMBOLS: &[Flag] = &[
 
 #[rustfmt::skip]
 const REPORTS: &[Flag] = &[
-    flag("Map", "FILE", "Write where each section and symbol went", Value(|a, path| a.map = Some(path.into()))),
+    flag("Map", "FILE", "Write where each section and symbol went",
+        Value(|a, path| if path == "-" { a.prints_map = true } else { a.map = Some(path.into()) })),
     flag("M print-map", "", "Print that", Switch(|a| a.prints_map = true)),
     flag("dependency-file", "FILE", "Write a rule for make that names every file read",
         Value(|a, path| a.dependency_file = Some(path.into()))),
-    flag("t trace verbose", "", "Print each file that is used", Setting(|s| s.traces = true)),
+    flag("t trace", "", "Print each file that is used", Setting(|s| s.traces = true)),
     flag("print-gc-sections", "", "Print each section that is dropped", Setting(|s| s.prints_garbage = true)),
+    flag("no-print-gc-sections", "", "", Setting(|s| s.prints_garbage = false)),
+    flag("no-demangle", "", "Show symbols as they are stored", Setting(|s| s.shows_mangled = true)),
+    flag("demangle", "[STYLE]", "", Checked(|a, style| {
+        one_of(style, &["", "auto", "gnu-v3", "rust"].map(|name| (name, false)))
+            .map(|is_mangled| a.linker.settings.shows_mangled = is_mangled)
+    })),
+    flag("color-diagnostics", "[WHEN]", "Colour messages `always`, `never` or on a terminal, `auto`", Checked(|a, when| {
+        let choices = [("always", Some(true)), ("", Some(true)), ("never", Some(false)), ("auto", None)];
+        one_of(when, &choices).map(|choice| a.has_colour = choice)
+    })),
+    flag("no-color-diagnostics", "", "", Switch(|a| a.has_colour = Some(false))),
+    flag("w no-warnings", "", "Show no warnings", Setting(|s| s.hides_warnings = true)),
     flag("fatal-warnings", "", "Make warnings errors", Setting(|s| s.warnings_are_fatal = true)),
     flag("no-fatal-warnings", "", "", Setting(|s| s.warnings_are_fatal = false)),
     flag("stats", "", "Report what was compiled, why, and how long each phase took", Switch(|a| a.shows_stats = true)),
-    flag("v V", "", "Print the version, and go on", Switch(|a| a.shows_version = true)),
+    flag("v", "", "Print the version, and go on", Switch(|a| a.shows_version = true)),
+    flag("V", "", "The same with the machines", Switch(|a| { a.shows_version = true; a.shows_machines = true })),
+    flag("verbose", "", "`-V` and `--trace`",
+        Switch(|a| { a.shows_version = true; a.shows_machines = true; a.linker.settings.traces = true })),
     flag("version", "", "Print the version", Switch(|a| { a.shows_version = true; a.stops_at_version = true })),
     flag("help", "", "Print this help", Switch(|a| a.shows_help = true)),
 ];
@@ -217,12 +242,12 @@ const OTHERS: &[Flag] = &[
     // Archives may always refer to each other.
     flag("start-group end-group ( )", "", "", Ignore),
     flag("plugin plugin-opt O rpath-link compress-debug-sections sort-section", "VALUE", "", Ignore),
-    flag("sort-common color-diagnostics demangle", "[VALUE]", "", Ignore),
-    flag("X discard-locals EL EB relax no-relax undefined-version no-undefined-version", "", "", Ignore),
+    flag("sort-common", "[VALUE]", "", Ignore),
+    flag("X discard-locals relax no-relax undefined-version no-undefined-version", "", "", Ignore),
     flag("fix-cortex-a53-843419 fix-cortex-a53-835769 pic-veneer no-copy-dt-needed-entries", "", "", Ignore),
     flag("fix-cortex-a8 use-blx long-plt no-merge-exidx-entries no-enum-size-warning no-wchar-size-warning", "", "", Ignore),
-    flag("warn-common warn-once no-warn-rwx-segments no-color-diagnostics", "", "", Ignore),
-    flag("g no-demangle no-keep-memory reduce-memory-overheads", "", "", Ignore),
+    flag("warn-common warn-once no-warn-rwx-segments", "", "", Ignore),
+    flag("g Qy no-keep-memory reduce-memory-overheads", "", "", Ignore),
     flag("r relocatable i Ur", "", "", Refuse("partial linking", "put the objects in an archive, or use `ld.bfd -r`")),
 ];
 
@@ -231,7 +256,7 @@ fn count(text: &OsStr) -> Parsed<u32> {
 }
 
 /// Records the flag `start` + `end`, replacing an earlier one with the same `start`.
-fn set_machine_flag(settings: &mut Settings, start: &str, end: &str) {
+pub(super) fn set_machine_flag(settings: &mut Settings, start: &str, end: &str) {
     settings.machine_flags.retain(|flag| !flag.starts_with(start));
     settings.machine_flags.push(format!("{start}{end}"));
 }
@@ -243,7 +268,9 @@ fn pin(arguments: &mut Arguments, section: &str, address: &OsStr) -> Parsed<()> 
 
 fn output_format(arguments: &mut Arguments, name: &OsStr) -> Parsed<()> {
     // GNU ld's names go on to give the class and the machine.
-    let name = if utf8(name)?.starts_with("elf") { "elf".as_ref() } else { name };
+    let is_specific = utf8(name)?.starts_with("elf") && name != "elf";
+    arguments.linker.settings.format_name = is_specific.then(|| name.to_string_lossy().into());
+    let name = if is_specific { "elf".as_ref() } else { name };
     arguments.linker.format =
         one_of(name, &[("elf", Format::Executable), ("binary", Format::Binary)])?;
     Ok(())
@@ -266,38 +293,5 @@ fn unresolved(arguments: &mut Arguments, method: &OsStr) -> Parsed<()> {
     let (in_objects, in_libraries) = one_of(method, &methods)?;
     arguments.linker.settings.allows_undefined = Some(in_objects);
     arguments.linker.settings.allows_library_undefined = Some(in_libraries);
-    Ok(())
-}
-
-/// `-z KEYWORD`
-fn keyword(arguments: &mut Arguments, text: &OsStr) -> Parsed<()> {
-    let settings = &mut arguments.linker.settings;
-    let text = utf8(text)?;
-    match text.split_once('=').unwrap_or((text, "")) {
-        ("relro" | "norelro", "") => settings.omits_relro = text == "norelro",
-        ("defs" | "undefs", "") => settings.allows_undefined = Some(text == "undefs"),
-        ("text" | "notext", "") => settings.allows_text_relocations = text == "notext",
-        ("execstack" | "noexecstack", "") => settings.executable_stack = Some(text == "execstack"),
-        ("muldefs", "") => settings.allows_duplicates = true,
-        ("origin", "") => settings.loader_flags |= elf::DF_1_ORIGIN.0,
-        ("nodelete", "") => settings.loader_flags |= elf::DF_1_NODELETE.0,
-        ("nodlopen", "") => settings.loader_flags |= elf::DF_1_NOOPEN.0,
-        ("initfirst", "") => settings.loader_flags |= elf::DF_1_INITFIRST.0,
-        ("interpose", "") => settings.loader_flags |= elf::DF_1_INTERPOSE.0,
-        ("global", "") => settings.loader_flags |= elf::DF_1_GLOBAL.0,
-        ("stack-size", size) => settings.stack_size = number(size)?,
-        ("max-page-size", size) => {
-            let size = Some(number(size)?).filter(|it| it.is_power_of_two() && *it <= 1 << 30);
-            settings.page_size = Some(size.ok_or("expected a power of two, up to 1 GiB")?);
-        }
-        // Symbols are always bound at start-up, and code always has pages of its own.
-        ("now" | "lazy" | "separate-code" | "noseparate-code", "") => {}
-        (
-            "nostart-stop-gc" | "combreloc" | "pack-relative-relocs" | "nopack-relative-relocs",
-            "",
-        ) => {}
-        ("common-page-size", size) => _ = number(size)?,
-        _ => return Err("cairn has no such keyword; leave it out, or link with ld.bfd".into()),
-    }
     Ok(())
 }

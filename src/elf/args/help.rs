@@ -1,8 +1,11 @@
-//! The text of `--help`.
+//! The text of `--help` and `--version`.
 
 use std::fmt::Write;
 
 use super::flags::{Flag, flags};
+use super::state::Arguments;
+use crate::reloc::Catalog;
+use crate::source::Error;
 
 /// The help for the linker when it is called as `name`.
 pub fn help(name: &str) -> String {
@@ -35,4 +38,23 @@ fn usage(flag: &Flag) -> String {
         Some(optional) => format!("{}[={optional}", names.join(", ")),
         None => format!("{} {}", names.join(", "), flag.value),
     }
+}
+
+/// What `-v`, `-V` and `--version` print.
+///
+/// Build systems parse the first line. libtool takes any ` 0.` or ` 1.` in it for an ancient ld, and
+/// libffi, CMake and Linux want `GNU ld (...) VERSION`. So it ends with the release of GNU ld that cairn
+/// follows, and cairn's own version has a line to itself.
+pub fn version(arguments: &Arguments) -> Result<String, Error> {
+    let mut text = String::from("GNU ld (cairn, compatible with GNU linkers) 2.40");
+    if arguments.stops_at_version {
+        text += concat!("\ncairn ", env!("CARGO_PKG_VERSION"));
+    }
+    if arguments.shows_machines {
+        text += "\n  Supported emulations:";
+        for name in Catalog::new(&[])?.machines().flat_map(|machine| &machine.emulations) {
+            let _ = write!(text, "\n   {name}");
+        }
+    }
+    Ok(text)
 }

@@ -96,6 +96,7 @@ fn is_plausible(letter: u8, value: &[u8]) -> bool {
     match letter {
         b'e' | b'u' | b'm' => !has_two_words && !value.contains(&b'='),
         b'h' => !has_two_words || value.contains(&b'.'),
+        b'f' => value.contains(&b'.'),
         b'O' => value.iter().all(u8::is_ascii_digit),
         _ => true,
     }

@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use crate::Input;
+use crate::options::Endian;
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
@@ -19,6 +20,9 @@ pub struct Settings {
     pub needs_by_path: bool,
     pub sysroot: PathBuf,
     pub emulation: Option<String>,
+    /// What `-EL`, `-EB` and `--oformat` say of the machine. The inputs must agree.
+    pub byte_order: Option<Endian>,
+    pub format_name: Option<String>,
     /// Flags that mean something only to a table, which chooses variants by them.
     pub machine_flags: Vec<String>,
 
@@ -51,6 +55,10 @@ pub struct Settings {
     pub output_name: OsString,
     pub soname: Option<OsString>,
     pub run_paths: Vec<OsString>,
+    pub filtees: Vec<OsString>,
+    pub auxiliary_filtees: Vec<OsString>,
+    pub auditors: Vec<OsString>,
+    pub dependency_auditors: Vec<OsString>,
     /// `DT_RPATH` instead of `DT_RUNPATH`.
     pub has_old_tags: bool,
     pub omits_sysv_hash: bool,
@@ -75,6 +83,8 @@ pub struct Settings {
     // Reports.
     pub traces: bool,
     pub prints_garbage: bool,
+    pub shows_mangled: bool,
+    pub hides_warnings: bool,
     pub warnings_are_fatal: bool,
 }
 

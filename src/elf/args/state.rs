@@ -26,7 +26,10 @@ pub struct Arguments {
     pub shows_version: bool,
     /// `--version` ends the run, where `-v` goes on to link.
     pub stops_at_version: bool,
+    pub shows_machines: bool,
     pub shows_stats: bool,
+    /// `None` leaves it to the terminal.
+    pub has_colour: Option<bool>,
     pub modifiers: Modifiers,
     pub saved_modifiers: Vec<Modifiers>,
 }

@@ -55,7 +55,8 @@ impl Frames {
             section.align_log2 = 0;
             section.entry_size = 0;
             let entries = entries(cx, object, index).map_err(|offset| {
-                Diagnostic::new("malformed object: bad unwind entry").at(object.site(index, offset))
+                Diagnostic::new("malformed object: bad unwind entry")
+                    .at(object.site(cx, index, offset))
             })?;
             frames.push((index, entries));
         }

@@ -21,7 +21,7 @@ pub fn trim<'a>(cx: Context<'a>, object: &mut Object<'a>) -> Result<(), Error> {
         } else if let Some(marker) = cx.machine.features.trim_padding {
             trim_padding(cx, object, index, marker).map_err(|offset| {
                 Diagnostic::new("malformed object: bad alignment padding")
-                    .at(object.site(index, offset))
+                    .at(object.site(cx, index, offset))
             })?;
         }
         // Compilers may align `.init_array` and its like to 16 bytes. The C library would call the

@@ -1,11 +1,13 @@
 //! What the readers and all later phases share.
 
+use std::borrow::Cow;
+
 use object::Endianness;
 use object::write::elf::Encoder;
 
 use super::record::RecordFormat;
 use crate::elf::args::{Format, Linker, Settings};
-use crate::elf::support::{Arena, Clock, Log, Workers};
+use crate::elf::support::{Arena, Clock, Log, Workers, demangled, text};
 use crate::options::{Endian, Width};
 use crate::reloc::Machine;
 
@@ -41,6 +43,11 @@ impl Context<'_> {
 
     pub fn encoder(&self) -> Encoder<Endianness> {
         Encoder::new(self.endian(), self.is_64(), object::elf::Machine(self.machine.number))
+    }
+
+    /// A symbol's name for a message.
+    pub fn readable<'n>(&self, name: &'n [u8]) -> Cow<'n, str> {
+        if self.settings.shows_mangled { text(name) } else { demangled(name) }
     }
 
     pub fn page_size(&self) -> u64 {

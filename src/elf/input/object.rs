@@ -7,10 +7,11 @@ use cranelift_entity::PrimaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use object::elf::{self, SectionFlags, SectionType};
 
+use super::context::Context;
 use super::family::Family;
 use super::symbols::{InputSymbols, Symbol, SymbolPlace};
 use crate::elf::ids::{GroupIndex, SectionIndex, SymbolIndex};
-use crate::elf::support::{demangled, text};
+use crate::elf::support::text;
 
 /// Shown as `main.o`, or `lib.a(member.o)`.
 #[derive(Clone, Copy)]
@@ -178,7 +179,7 @@ impl<'a> Object<'a> {
     }
 
     /// A place in words: ``main.o, .text+0x13, in function `lookup` ``.
-    pub fn site(&self, section: SectionIndex, offset: u64) -> String {
+    pub fn site(&self, cx: Context, section: SectionIndex, offset: u64) -> String {
         let function =
             self.symbols.summaries.keys().map(|index| self.symbol(index)).find(|symbol| {
                 symbol.place == SymbolPlace::Section(section)
@@ -186,7 +187,7 @@ impl<'a> Object<'a> {
                     && offset.wrapping_sub(symbol.value) < symbol.size
             });
         let within =
-            function.map(|it| format!(", in function `{}`", demangled(self.symbols.name(&it))));
+            function.map(|it| format!(", in function `{}`", cx.readable(self.symbols.name(&it))));
         let section = text(self.sections[section].name);
         format!("{}, {section}+{offset:#x}{}", self.name, within.unwrap_or_default())
     }

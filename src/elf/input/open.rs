@@ -15,6 +15,7 @@ use super::unknown_machine::unknown_machine;
 use crate::elf::args::{InputSpec, Linker, Modifiers, Settings, Wanted};
 use crate::elf::ids::FileId;
 use crate::elf::support::{Arena, Workers};
+use crate::options::Endian;
 use crate::reloc::{Catalog, Machine};
 use crate::source::{Diagnostic, Error, ErrorKind, Input};
 
@@ -99,9 +100,26 @@ pub fn open_all<'a>(
         None => catalog.machines().position(is_host).unwrap_or(0),
     };
     let mut machine = catalog.complete(index)?;
+    check_machine(settings, &machine)?;
     let is_given = |flag: &String| settings.machine_flags.contains(flag);
     machine.rules.retain(|rule| rule.condition.flag.as_ref().is_none_or(is_given));
     Ok((files.into(), machine))
+}
+
+/// Refuses flags that describe another machine than that of the inputs.
+fn check_machine(settings: &Settings, machine: &Machine) -> Result<(), Error> {
+    let is_its_format = |name: &String| match &machine.format_names[..] {
+        [] => name.starts_with(&format!("elf{}", machine.width.bits())),
+        names => names.contains(name),
+    };
+    let flag = match (settings.byte_order, &settings.format_name) {
+        (Some(Endian::Little), _) if machine.endian != Endian::Little => "-EL".into(),
+        (Some(Endian::Big), _) if machine.endian != Endian::Big => "-EB".into(),
+        (_, Some(name)) if !is_its_format(name) => format!("--oformat {name}"),
+        _ => return Ok(()),
+    };
+    let message = format!("`{flag}` is for another machine than {}", machine.name);
+    Err(Diagnostic::new(message).help("leave it out, or compile for it").error(ErrorKind::Link))
 }
 
 fn is_host(machine: &Machine) -> bool {

@@ -6,7 +6,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::resolved::{Claim, Definition, GlobalFlags, Resolved};
 use crate::elf::args::Kind;
 use crate::elf::input::{SharedLibrary, SharedSymbol};
-use crate::elf::support::demangled;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// A library's strong, unversioned undefined symbols, which the link's other inputs must define.
@@ -88,8 +87,8 @@ pub fn check_references(link: &Resolved) -> Result<(), Error> {
         unmet.retain(|(_, name)| !defined.contains(name));
     }
     Error::check(ErrorKind::Link, unmet, |(library, name)| {
-        let problem =
-            Diagnostic::new(format!("undefined symbol `{}`", demangled(name))).at(library.name);
+        let problem = Diagnostic::new(format!("undefined symbol `{}`", link.cx.readable(name)))
+            .at(library.name);
         if link.find(name).is_some_and(|id| link.global(id).claim != Claim::None) {
             problem.note("an object defines it, but hides it from other modules")
         } else {

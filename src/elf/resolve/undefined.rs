@@ -7,7 +7,6 @@ use super::linker_symbol::LinkerSymbol;
 use super::names::Versioned;
 use super::resolved::{Assignment, Claim, Definition, Place, ProcessSymbol, Resolved};
 use crate::elf::ids::GlobalId;
-use crate::elf::support::demangled;
 use crate::source::{Diagnostic, Error, ErrorKind, nearest};
 
 fn with_claim_below(link: &Resolved, claim: Claim) -> Vec<GlobalId> {
@@ -127,9 +126,9 @@ fn flattened(link: &Resolved, mut assignment: Assignment) -> Result<Assignment, 
 /// "undefined symbol", with a similar name that is defined if there is one.
 pub fn describe_undefined(link: &Resolved, id: GlobalId) -> Diagnostic {
     let name = link.name(id);
-    let problem = Diagnostic::new(format!("undefined symbol `{}`", demangled(name)));
+    let problem = Diagnostic::new(format!("undefined symbol `{}`", link.cx.readable(name)));
     let defined = link.globals.keys().filter(|&it| link.global(it).claim != Claim::None);
     let defined = defined.filter_map(|it| str::from_utf8(link.name(it)).ok());
     let similar = str::from_utf8(name).ok().and_then(|name| nearest(name, defined));
-    problem.suggesting(similar.map(|similar| demangled(similar.as_bytes())).as_deref())
+    problem.suggesting(similar.map(|similar| link.cx.readable(similar.as_bytes())).as_deref())
 }

@@ -1,7 +1,7 @@
 //! The symbols that the loader sees, with their names, hash tables and versions. Only their values
 //! must wait for addresses.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 
 use cranelift_entity::{EntityRef, PrimaryMap};
 use object::elf::{self, VersionIndex, VersymIndex};
@@ -126,14 +126,22 @@ impl DynamicSymbols {
         let needed: Vec<_> =
             libraries.map(|(it, _)| (it.soname, self.add_string(it.soname))).collect();
         self.named_entries.extend(needed.iter().map(|&(_, name)| (elf::DT_NEEDED, name)));
-        let mut seen = FxHashSet::default();
-        let folders = settings.run_paths.iter().filter(|it| seen.insert(*it)).cloned();
-        let run_path =
-            Some(folders.collect::<Vec<_>>().join(OsStr::new(":"))).filter(|it| !it.is_empty());
+        let mut name = |tag, string: &OsStr| {
+            if !string.is_empty() {
+                let at = self.add_string(string.as_encoded_bytes());
+                self.named_entries.push((tag, at));
+            }
+        };
+        name(elf::DT_SONAME, settings.soname.as_deref().unwrap_or_default());
         let run_path_tag = if settings.has_old_tags { elf::DT_RPATH } else { elf::DT_RUNPATH };
-        for (tag, string) in [(elf::DT_SONAME, &settings.soname), (run_path_tag, &run_path)] {
-            let at = string.as_ref().map(|string| self.add_string(string.as_encoded_bytes()));
-            self.named_entries.extend(at.map(|at| (tag, at)));
+        name(run_path_tag, &joined(&settings.run_paths));
+        name(elf::DT_AUDIT, &joined(&settings.auditors));
+        name(elf::DT_DEPAUDIT, &joined(&settings.dependency_auditors));
+        for filtee in &settings.filtees {
+            name(elf::DT_FILTER, filtee);
+        }
+        for filtee in &settings.auxiliary_filtees {
+            name(elf::DT_AUXILIARY, filtee);
         }
         needed
     }
@@ -233,6 +241,13 @@ impl DynamicSymbols {
         }
         Ok(())
     }
+}
+
+/// A list with colons, without repeats.
+fn joined(items: &[OsString]) -> OsString {
+    let mut seen = FxHashSet::default();
+    let distinct: Vec<_> = items.iter().filter(|&item| seen.insert(item)).cloned().collect();
+    distinct.join(OsStr::new(":"))
 }
 
 fn candidates<'a>(link: &Resolved<'a>, usage: &Usage, tables: &Tables) -> Vec<Candidate<'a>> {

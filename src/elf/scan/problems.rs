@@ -8,7 +8,7 @@ use crate::elf::args::{Format, Kind};
 use crate::elf::ids::{GlobalId, SectionId, SymbolId, SymbolIndex};
 use crate::elf::input::{Record, type_name};
 use crate::elf::resolve::{Definition, Key, Place, Resolved, describe_undefined};
-use crate::elf::support::{demangled, text};
+use crate::elf::support::text;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -60,7 +60,8 @@ pub fn check(
     if link.cx.settings.entry_is_optional
         && let Some(id) = entry.take().and_then(|entry| entry.base)
     {
-        let message = format!("the entry point `{}` is not defined", demangled(link.name(id)));
+        let message =
+            format!("the entry point `{}` is not defined", link.cx.readable(link.name(id)));
         link.cx.log.warn(Diagnostic::new(message).note("the program will start at its first code"));
     }
     let mut seen = FxHashSet::default();
@@ -83,7 +84,8 @@ pub fn check(
 
 fn duplicate(link: &Resolved, id: SymbolId) -> Diagnostic {
     let key = link.key(id);
-    let problem = Diagnostic::new(format!("duplicate symbol `{}`", demangled(link.name_of(key))));
+    let problem =
+        Diagnostic::new(format!("duplicate symbol `{}`", link.cx.readable(link.name_of(key))));
     let problem = problem.at(link.object(id.object).name.to_string());
     match defining_file(link, key) {
         Some(file) => problem.note(format!("it is also defined in {file}")),
@@ -137,14 +139,18 @@ impl Problem {
             }
             _ => self.describe_use(link, &record, &kind),
         };
-        problem.at(link.object(self.section.object).site(self.section.index, record.offset))
+        problem.at(link.object(self.section.object).site(
+            link.cx,
+            self.section.index,
+            record.offset,
+        ))
     }
 
     /// A fault that lies in how the record's symbol is used.
     fn describe_use(self, link: &Resolved, record: &Record, kind: &str) -> Diagnostic {
         let object = link.object(self.section.object);
         let key = link.key(SymbolId { object: self.section.object, index: record.symbol });
-        let name = demangled(link.name_of(key));
+        let name = link.cx.readable(link.name_of(key));
         let output = match link.cx.settings.kind {
             Kind::Shared => "a shared library",
             Kind::Pie => "a position-independent executable",

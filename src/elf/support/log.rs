@@ -14,6 +14,12 @@ impl Log {
         self.lines.push(printable(line));
     }
 
+    pub fn report_lines(&self, text: &str) {
+        for line in text.lines() {
+            self.report(line);
+        }
+    }
+
     pub fn warn(&self, warning: Diagnostic) {
         self.warnings.push(warning);
     }

@@ -6,7 +6,7 @@ use super::symtab::listed_in;
 use crate::elf::ids::SectionId;
 use crate::elf::layout::{Image, Member};
 use crate::elf::resolve::Place;
-use crate::elf::support::{demangled, text};
+use crate::elf::support::text;
 use crate::source::printable;
 
 pub fn map(image: &Image) -> String {
@@ -58,7 +58,7 @@ pub fn map(image: &Image) -> String {
                 inputs.iter().filter_map(|id| symbols.remove(id)).flatten().collect();
             inside.sort_by_key(|&(address, ..)| address);
             for (address, size, name) in inside {
-                line(address, size, 8, &demangled(name));
+                line(address, size, 8, &link.cx.readable(name));
             }
         }
     }

@@ -6,7 +6,6 @@ use crate::elf::input::Record;
 use crate::elf::layout::Image;
 use crate::elf::resolve::Place;
 use crate::elf::scan::RecordId;
-use crate::elf::support::demangled;
 use crate::reloc::{Cause, Rule, Source, Working, describe_fault};
 use crate::source::Diagnostic;
 
@@ -30,7 +29,7 @@ impl FailedRelocation {
                 if layout.thunked_branch(self.section.object, site).is_some() =>
             {
                 let key = link.key(SymbolId { object: self.section.object, index: record.symbol });
-                let name = demangled(link.name_of(key));
+                let name = link.cx.readable(link.name_of(key));
                 Diagnostic::new(format!(
                     "relocation {} cannot reach `{name}`, nor a thunk for it",
                     rule.name
@@ -44,7 +43,11 @@ impl FailedRelocation {
             // The scan found a row for it, in bytes that no record had changed yet.
             _ => Diagnostic::new("malformed object: this relocation overlaps another"),
         };
-        problem.at(link.object(self.section.object).site(self.section.index, record.offset))
+        problem.at(link.object(self.section.object).site(
+            link.cx,
+            self.section.index,
+            record.offset,
+        ))
     }
 
     fn working(&self, patcher: &Patcher, rule: &Rule) -> Option<Working> {
@@ -88,7 +91,7 @@ impl FailedRelocation {
     fn failed_check(&self, patcher: &Patcher, rule: &Rule, record: &Record) -> Diagnostic {
         let link = patcher.image.link;
         let key = link.key(SymbolId { object: self.section.object, index: record.symbol });
-        let name = match demangled(link.name_of(key)) {
+        let name = match link.cx.readable(link.name_of(key)) {
             name if name.is_empty() => "the value".into(),
             name => format!("`{name}`"),
         };
@@ -112,7 +115,7 @@ impl FailedRelocation {
         };
         let target = link.resolution(key);
         if let Place::Section(home) = target.place {
-            let site = link.object(home.object).site(home.index, target.offset);
+            let site = link.object(home.object).site(link.cx, home.index, target.offset);
             problem = problem.note(format!("{name} is at {site}"));
         }
         if !is_in_range {

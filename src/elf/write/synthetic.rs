@@ -8,7 +8,6 @@ use crate::elf::args::BuildId;
 use crate::elf::gc::EH_FRAME;
 use crate::elf::ids::{SectionId, SymbolId};
 use crate::elf::layout::{COMMENT, CodePosition, FRAME_INDEX_HEADER, Image, Island, Synthetic};
-use crate::elf::support::demangled;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// Fills `out`, which is empty. Zeros at the end may be left out.
@@ -84,7 +83,7 @@ pub fn thunks(patcher: &Patcher, island: &Island, out: &mut Vec<u8>) -> Result<(
         let target = image.source(thunk.symbol, thunk.source).wrapping_add_signed(thunk.addend);
         let address = island.address + thunk.offset;
         if !patcher.instantiate(thunk.template, address, target, out)? {
-            let name = demangled(image.link.name_of(image.link.key(thunk.symbol)));
+            let name = image.cx.readable(image.link.name_of(image.link.key(thunk.symbol)));
             let message = format!("the thunk at {address:#x} cannot reach `{name}` at {target:#x}");
             let problem = Diagnostic::new(message).at(image
                 .link

@@ -11,12 +11,13 @@ use crate::source::{Diagnostic, nearest};
 const MOST_NAMES: usize = 64;
 
 /// Each keyword, and what follows it.
-const KEYWORDS: [(&str, &str); 19] = [
+const KEYWORDS: &[(&str, &str)] = &[
     ("number", "E_MACHINE"),
     ("class", "32|64"),
     ("byte-order", "little|big"),
     ("records", "rel|rela"),
     ("emulation", "NAME..."),
+    ("format", "NAME..."),
     ("multiarch", "FOLDER"),
     ("page-size", "BYTES"),
     ("image-base", "ADDRESS"),
@@ -33,7 +34,7 @@ const KEYWORDS: [(&str, &str); 19] = [
     ("feature", "NAME VALUE..."),
 ];
 
-const FEATURES: [(&str, &str); 9] = [
+const FEATURES: &[(&str, &str)] = &[
     ("trim-padding", "TYPE"),
     ("attributes", "SH_TYPE"),
     ("attribute-flag", "VENDOR TAG VALUE FLAG"),
@@ -58,11 +59,11 @@ pub(super) fn read(
     rest: Text,
 ) -> Result<(), Diagnostic> {
     let name = keyword.as_str();
-    let known = KEYWORDS.map(|(known, _)| known);
+    let known: Vec<_> = KEYWORDS.iter().map(|&(known, _)| known).collect();
     if !known.contains(&name) {
         let others = ["machine", "define", "when", "stub", "thunk", "cannot-unwind"];
         let problem = keyword.mistake("expected a keyword, or the number of a type");
-        return Err(match nearest(name, known.into_iter().chain(others)) {
+        return Err(match nearest(name, known.iter().copied().chain(others)) {
             None => problem.help(format!(
                 "a row starts with its number; the keywords are {}",
                 [&others, &known[..]].concat().join(", ")
@@ -83,6 +84,7 @@ pub(super) fn read(
         ("byte-order", ["big"]) => machine.endian = Endian::Big,
         ("records", [kind @ ("rel" | "rela")]) => machine.has_addends = *kind == "rela",
         ("emulation", [_, ..]) => machine.emulations.extend(spelt.iter().map(|&it| it.into())),
+        ("format", [_, ..]) => machine.format_names.extend(spelt.iter().map(|&it| it.into())),
         ("multiarch", &[folder]) => machine.multiarch = Some(folder.into()),
         ("page-size", [_]) => {
             machine.page_size = words[0].number::<u32>()?.into();
@@ -161,8 +163,8 @@ fn feature(features: &mut Features, words: &[Text]) -> Result<(), Diagnostic> {
         }
         ("biased-addends", []) => features.biased_addends = true,
         _ => {
-            let forms =
-                FEATURES.map(|(name, rest)| format!("`{}`", format!("{name} {rest}").trim_end()));
+            let form = |(name, rest): &_| format!("`{}`", format!("{name} {rest}").trim_end());
+            let forms: Vec<_> = FEATURES.iter().map(form).collect();
             let problem = words[0].mistake("expected a feature and its values");
             return Err(problem.help(format!("the features are {}", forms.join(", "))));
         }

@@ -1,0 +1,56 @@
+//! The keywords of `-z`.
+
+use std::ffi::OsStr;
+
+use object::elf;
+
+use super::state::Arguments;
+use super::values::{Parsed, number, utf8};
+
+/// The keywords that only set a bit of `DT_FLAGS_1`.
+const LOADER_FLAGS: [(&str, u64); 10] = [
+    ("global", elf::DF_1_GLOBAL.0),
+    ("globalaudit", elf::DF_1_GLOBAUDIT.0),
+    ("initfirst", elf::DF_1_INITFIRST.0),
+    ("interpose", elf::DF_1_INTERPOSE.0),
+    ("loadfltr", elf::DF_1_LOADFLTR.0),
+    ("nodefaultlib", elf::DF_1_NODEFLIB.0),
+    ("nodelete", elf::DF_1_NODELETE.0),
+    ("nodlopen", elf::DF_1_NOOPEN.0),
+    ("nodump", elf::DF_1_NODUMP.0),
+    ("origin", elf::DF_1_ORIGIN.0),
+];
+
+pub fn keyword(arguments: &mut Arguments, text: &OsStr) -> Parsed<()> {
+    let settings = &mut arguments.linker.settings;
+    let text = utf8(text)?;
+    if let Some((_, bit)) = LOADER_FLAGS.iter().find(|(name, _)| *name == text) {
+        settings.loader_flags |= bit;
+        return Ok(());
+    }
+    match text.split_once('=').unwrap_or((text, "")) {
+        ("relro" | "norelro", "") => settings.omits_relro = text == "norelro",
+        ("defs" | "undefs", "") => settings.allows_undefined = Some(text == "undefs"),
+        ("text" | "notext" | "textoff", "") => settings.allows_text_relocations = text != "text",
+        ("execstack" | "noexecstack", "") => settings.executable_stack = Some(text == "execstack"),
+        ("muldefs", "") => settings.allows_duplicates = true,
+        ("stack-size", size) => settings.stack_size = number(size)?,
+        ("max-page-size", size) => settings.page_size = Some(page_size(size)?),
+        ("now" | "lazy" | "separate-code" | "noseparate-code", "") => {}
+        ("nostart-stop-gc" | "combreloc", "") => {}
+        ("pack-relative-relocs" | "nopack-relative-relocs", "") => {}
+        // This only hints at how to share pages between segments, which never share one.
+        ("common-page-size", size) => _ = page_size(size)?,
+        // No output asks for an executable heap.
+        ("noexecheap", "") => {}
+        _ => return Err("cairn has no such keyword; leave it out, or link with ld.bfd".into()),
+    }
+    Ok(())
+}
+
+fn page_size(text: &str) -> Parsed<u64> {
+    match number(text)? {
+        size if size.is_power_of_two() && size <= 1 << 30 => Ok(size),
+        _ => Err("expected a power of two, up to 1 GiB".into()),
+    }
+}
