@@ -3,6 +3,7 @@
 mod arm;
 mod bench;
 mod binding;
+mod dependencies;
 mod flags;
 mod hosted;
 mod libraries;
@@ -17,6 +18,7 @@ mod refusals;
 mod rewrites;
 mod rows;
 mod slots;
+mod symbols;
 mod tables;
 mod thunks;
 mod workshop;

@@ -1,4 +1,4 @@
-//! The environment variables of ld's manual. Each becomes a flag, so that a saved link keeps it.
+//! The environment variables of ld's manual. Most become flags, so that a saved link keeps them.
 
 use std::env;
 use std::ffi::OsString;
@@ -35,5 +35,6 @@ pub fn parse_in_environment(arguments: &mut Arguments, args: Vec<OsString>) -> R
     {
         parse(arguments, vec!["-rpath".into(), folders])?;
     }
+    arguments.linker.settings.loader_path = variable("LD_LIBRARY_PATH");
     Ok(())
 }

@@ -62,6 +62,8 @@ const INPUTS: &[Flag] = &[
         Value(|a, name| a.add_input(Wanted::Library(name.into())))),
     flag("L library-path", "DIR", "Look for libraries in this folder",
         Value(|a, path| a.linker.settings.library_paths.push(path.into()))),
+    flag("rpath-link", "DIR", "Look here for the libraries that libraries need",
+        Value(|a, path| a.linker.settings.dependency_paths.push(path.into()))),
     flag("sysroot", "DIR", "The root for folders that start with `=`, and for scripts under it",
         Value(|a, path| a.linker.settings.sysroot = path.into())),
     flag("static Bstatic dn non_shared", "", "From here on, use no shared library",
@@ -241,10 +243,12 @@ const ENGINE: &[Flag] = &[
 const OTHERS: &[Flag] = &[
     // Archives may always refer to each other.
     flag("start-group end-group ( )", "", "", Ignore),
-    flag("plugin plugin-opt O rpath-link compress-debug-sections sort-section", "VALUE", "", Ignore),
+    // The output never depends on a library only because another library does.
+    flag("no-copy-dt-needed-entries no-add-needed", "", "", Ignore),
+    flag("plugin plugin-opt O compress-debug-sections sort-section", "VALUE", "", Ignore),
     flag("sort-common", "[VALUE]", "", Ignore),
     flag("X discard-locals relax no-relax undefined-version no-undefined-version", "", "", Ignore),
-    flag("fix-cortex-a53-843419 fix-cortex-a53-835769 pic-veneer no-copy-dt-needed-entries", "", "", Ignore),
+    flag("fix-cortex-a53-843419 fix-cortex-a53-835769 pic-veneer", "", "", Ignore),
     flag("fix-cortex-a8 use-blx long-plt no-merge-exidx-entries no-enum-size-warning no-wchar-size-warning", "", "", Ignore),
     flag("warn-common warn-once no-warn-rwx-segments", "", "", Ignore),
     flag("g Qy no-keep-memory reduce-memory-overheads", "", "", Ignore),

@@ -34,6 +34,9 @@ pub fn keyword(arguments: &mut Arguments, text: &OsStr) -> Parsed<()> {
         ("text" | "notext" | "textoff", "") => settings.allows_text_relocations = text != "text",
         ("execstack" | "noexecstack", "") => settings.executable_stack = Some(text == "execstack"),
         ("muldefs", "") => settings.allows_duplicates = true,
+        ("nocopyreloc", "") => settings.forbids_copies = true,
+        ("dynamic-undefined-weak", "") => settings.settles_weak = false,
+        ("nodynamic-undefined-weak", "") => settings.settles_weak = true,
         ("stack-size", size) => settings.stack_size = number(size)?,
         ("max-page-size", size) => settings.page_size = Some(page_size(size)?),
         ("now" | "lazy" | "separate-code" | "noseparate-code", "") => {}

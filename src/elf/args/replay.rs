@@ -57,6 +57,12 @@ pub fn save(words: &[Argument], output: &Path, parent: &Path) -> Result<(), Erro
                     let parts = [dashed(word.flag), joint.into(), lasting(path)?.into()];
                     args.push(OsString::from_iter(parts))
                 }
+                "rpath-link" => {
+                    let folders = std::env::split_paths(&word.value).map(|folder| lasting(&folder));
+                    for folder in folders.flatten() {
+                        args.extend([dashed(word.flag), folder.into()]);
+                    }
+                }
                 _ => args.extend(word.spelling.iter().cloned()),
             }
         }

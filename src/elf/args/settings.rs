@@ -16,6 +16,10 @@ pub struct Settings {
     pub library_paths: Vec<PathBuf>,
     /// Whether the system's folders are searched after those.
     pub searches_system: bool,
+    /// Where to look for the libraries that libraries need: `-rpath-link`, and `LD_LIBRARY_PATH`. Each is
+    /// a list with colons.
+    pub dependency_paths: Vec<OsString>,
+    pub loader_path: Option<OsString>,
     /// Whether the output asks for each shared library by the path at which the link found it.
     pub needs_by_path: bool,
     pub sysroot: PathBuf,
@@ -44,6 +48,9 @@ pub struct Settings {
     pub version_scripts: Vec<PathBuf>,
     pub excluded_archives: Vec<String>,
     pub symbolic: Symbolic,
+    pub forbids_copies: bool,
+    /// Whether an undefined weak symbol is 0 for good, and not left to the loader.
+    pub settles_weak: bool,
 
     // The output.
     pub kind: Kind,

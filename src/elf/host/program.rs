@@ -7,6 +7,7 @@ use std::{env, fs};
 
 use super::startup::{self, ENTRY};
 use crate::elf::args::{Address, InputSpec, Linker, Modifiers, Wanted};
+use crate::elf::input::configured_folders;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// The psABI fixes this path, and the C library is in the folder of the file that it leads to.
@@ -94,12 +95,7 @@ fn host_folders(system: &Path, libgcc: Option<&Path>) -> Vec<PathBuf> {
     folders.retain(|folder| !folder.as_os_str().is_empty());
     folders.extend(libgcc.map(|path| path.with_file_name("")));
     folders.push(system.into());
-    let configurations = matching("/etc/ld.so.conf.d/*.conf").chain(["/etc/ld.so.conf".into()]);
-    for text in configurations.flat_map(fs::read_to_string) {
-        folders.extend(
-            text.lines().map(str::trim).filter(|line| line.starts_with('/')).map(PathBuf::from),
-        );
-    }
+    folders.extend(configured_folders("".as_ref()));
     folders.extend(["/usr/local/lib", "/usr/lib"].map(PathBuf::from));
     folders
 }

@@ -11,6 +11,7 @@ use rustc_hash::FxHashSet;
 use super::identify::{FileKind, Identity};
 use super::refusal::Refusal;
 use super::script::{self, Statement};
+use super::search::{given_folders, rooted, system_folders};
 use super::unknown_machine::unknown_machine;
 use crate::elf::args::{InputSpec, Linker, Modifiers, Settings, Wanted};
 use crate::elf::ids::FileId;
@@ -57,7 +58,7 @@ pub fn open_all<'a>(
         arena,
         catalog: &catalog,
         identity: settings.emulation.as_ref().map(|name| emulated(&catalog, name)).transpose()?,
-        folders: settings.library_paths.iter().map(|path| rooted(settings, path)).collect(),
+        folders: given_folders(settings),
         files: Vec::new(),
         archives: FxHashSet::default(),
         scripts_read: 0,
@@ -153,17 +154,6 @@ fn meant_for_another_tool(input: &Input) -> Option<Error> {
     let problem =
         Diagnostic::new(format!("this is {what}, and not an ELF object")).at(input.name());
     Some(problem.help(help).error(ErrorKind::Unsupported))
-}
-
-/// Puts the sysroot in place of a leading `=` or `$SYSROOT`.
-fn rooted(settings: &Settings, path: &Path) -> PathBuf {
-    let bytes = path.as_os_str().as_bytes();
-    match bytes.strip_prefix(b"=").or(bytes.strip_prefix(b"$SYSROOT")) {
-        Some(rest) => {
-            OsString::from_iter([settings.sysroot.as_ref(), OsStr::from_bytes(rest)]).into()
-        }
-        None => path.into(),
-    }
 }
 
 struct Opener<'a, 'c> {
@@ -283,17 +273,8 @@ impl<'a> Opener<'a, '_> {
     }
 
     fn system_folders(&self) -> Vec<PathBuf> {
-        if !self.settings.searches_system {
-            return Vec::new();
-        }
-        let machine =
-            self.catalog.machines().find(|it| Some(Identity::of_machine(it)) == self.identity);
-        let multiarch = machine.and_then(|machine| machine.multiarch.as_ref());
-        let roots = ["/usr/local/lib", "/lib", "/usr/lib"];
-        let suffixes =
-            multiarch.map(|it| format!("/{it}")).into_iter().chain(["64".into(), "".into()]);
-        let folders = suffixes.flat_map(|suffix| roots.map(|root| format!("={root}{suffix}")));
-        folders.map(|folder| rooted(self.settings, folder.as_ref())).collect()
+        let is_ours = |machine: &&Machine| Some(Identity::of_machine(machine)) == self.identity;
+        system_folders(self.settings, self.catalog.machines().find(is_ours))
     }
 
     fn follow_script(

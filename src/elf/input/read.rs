@@ -286,9 +286,9 @@ impl<'a> ObjectReader<'a> {
             if is_alone && !section.family.is_usual() && section.name.starts_with(b".gnu.linkonce.")
             {
                 section.next_in_group = index.into();
-                object
-                    .groups
-                    .push(Group { signature: Signature::Name(section.name), section: index });
+                // Newer compilers put the same function in a group that has only its name.
+                let name = section.name.strip_prefix(b".gnu.linkonce.t.").unwrap_or(section.name);
+                object.groups.push(Group { signature: Signature::Name(name), section: index });
             }
         }
         Ok(())

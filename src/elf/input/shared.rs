@@ -6,10 +6,9 @@ use object::{Endianness, SectionIndex, elf};
 
 use super::context::{ADDRESS_SPACE, Context};
 use super::identify::Identity;
-use super::open::File;
 use super::refusal::{Budget, Refusal};
 use crate::elf::ids::SharedSymbolIndex;
-use crate::source::Error;
+use crate::source::{Error, Input};
 
 /// A copy of a variable is aligned as its address in the library is, up to this.
 const LARGEST_ALIGNMENT: u64 = 1 << 20;
@@ -20,6 +19,8 @@ pub struct SharedLibrary<'a> {
     pub soname: &'a [u8],
     /// Its own `DT_NEEDED`s.
     pub dependencies: Vec<&'a [u8]>,
+    /// Where it asks the loader to look for those: a list with colons.
+    pub run_path: &'a [u8],
     /// Its global symbols.
     pub symbols: PrimaryMap<SharedSymbolIndex, SharedSymbol<'a>>,
 }
@@ -51,22 +52,24 @@ impl SharedSymbol<'_> {
 }
 
 impl<'a> SharedLibrary<'a> {
-    pub fn read(cx: Context<'a>, file: &'a File<'a>) -> Result<Self, Error> {
-        let parsed = Identity::check(file.input.bytes(), cx.machine).and_then(|()| {
+    /// `found_as` is what the library is called if it has no `DT_SONAME`.
+    pub fn read(cx: Context<'a>, input: &'a Input, found_as: &'a [u8]) -> Result<Self, Error> {
+        let parsed = Identity::check(input.bytes(), cx.machine).and_then(|()| {
             if cx.is_64() {
-                Self::parse::<elf::FileHeader64<_>>(cx.endian(), file)
+                Self::parse::<elf::FileHeader64<_>>(cx.endian(), input, found_as)
             } else {
-                Self::parse::<elf::FileHeader32<_>>(cx.endian(), file)
+                Self::parse::<elf::FileHeader32<_>>(cx.endian(), input, found_as)
             }
         });
-        parsed.map_err(|refusal| refusal.of(file.input.name()))
+        parsed.map_err(|refusal| refusal.of(input.name()))
     }
 
     fn parse<H: FileHeader<Endian = Endianness>>(
         endian: Endianness,
-        file: &'a File<'a>,
+        input: &'a Input,
+        found_as: &'a [u8],
     ) -> Result<Self, Refusal> {
-        let bytes = file.input.bytes();
+        let bytes = input.bytes();
         let header = H::parse(bytes)?;
         let sections = header.sections(endian, bytes)?;
         let dynamic = sections.dynamic_table(endian, bytes)?;
@@ -76,15 +79,17 @@ impl<'a> SharedLibrary<'a> {
         }
         let mut names = Budget::for_names(bytes);
         let mut library = Self {
-            name: file.input.name(),
-            soname: file.needed_name.as_encoded_bytes(),
+            name: input.name(),
+            soname: found_as,
+            run_path: &[],
             dependencies: Vec::new(),
             symbols: PrimaryMap::new(),
         };
         for entry in dynamic.iter() {
             match entry.tag {
-                elf::DT_SONAME if !file.is_needed_by_path => {
-                    library.soname = names.spend(dynamic.string(entry)?)?
+                elf::DT_SONAME => library.soname = names.spend(dynamic.string(entry)?)?,
+                elf::DT_RUNPATH | elf::DT_RPATH => {
+                    library.run_path = names.spend(dynamic.string(entry)?)?
                 }
                 elf::DT_NEEDED => library.dependencies.push(names.spend(dynamic.string(entry)?)?),
                 elf::DT_FLAGS_1 if entry.val & elf::DF_1_PIE.0 != 0 => {

@@ -127,6 +127,15 @@ impl<'a> Image<'a> {
             candidates.max_by_key(|(_, section)| section.end()).map(|(id, _)| id)
         };
         let section = match linker_symbol {
+            LinkerSymbol::ZerosStart => {
+                let mut zeros = sections.iter().filter(|(_, section)| {
+                    section.takes_memory() && section.is_zeros() && !section.is_relro
+                });
+                match zeros.find(|(_, section)| section.flags.contains(elf::SHF_WRITE)) {
+                    Some((id, _)) => Some(id),
+                    None => return self.locate_linker_symbol(LinkerSymbol::ImageEnd),
+                }
+            }
             LinkerSymbol::ImageStart => None,
             LinkerSymbol::ImageEnd => last(|_| true),
             LinkerSymbol::CodeEnd => last(|it| it.flags.contains(elf::SHF_EXECINSTR)),
@@ -138,7 +147,10 @@ impl<'a> Image<'a> {
         };
         let address = match (section.map(|index| &sections[index]), linker_symbol) {
             (None, _) => self.layout.start(),
-            (Some(section), LinkerSymbol::Start(_) | LinkerSymbol::TlsStart) => section.address,
+            (
+                Some(section),
+                LinkerSymbol::Start(_) | LinkerSymbol::TlsStart | LinkerSymbol::ZerosStart,
+            ) => section.address,
             (Some(section), LinkerSymbol::Offset(_, offset)) => {
                 section.address.wrapping_add_signed(offset.into())
             }

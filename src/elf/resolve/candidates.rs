@@ -151,7 +151,11 @@ fn source_of<'a>(cx: Context<'a>, file: &'a File<'a>) -> Result<UninternedFile<'
     match file.kind {
         FileKind::Archive => archive_source(cx, file),
         FileKind::Shared => {
-            let library = SharedLibrary::read(cx, file)?;
+            let found_as = file.needed_name.as_encoded_bytes();
+            let mut library = SharedLibrary::read(cx, file.input, found_as)?;
+            if file.is_needed_by_path {
+                library.soname = found_as;
+            }
             let names = library.symbols.values().map(|symbol| symbol.name).collect();
             Ok(UninternedFile {
                 source: FileContents::Shared(library, Vec::new()),

@@ -5,10 +5,10 @@ use cranelift_entity::PrimaryMap;
 use object::elf;
 
 use super::names::Versioned;
-use super::resolved::{Definition, GlobalFlags, Key, Resolved};
+use super::resolved::{Definition, GlobalFlags, Key, Place, Resolved};
 use crate::elf::args::{Format, Kind, Symbolic};
 use crate::elf::ids::{GlobalId, ObjectId};
-use crate::elf::input::{PatternSet, PatternStyle, VersionScript};
+use crate::elf::input::{PatternSet, PatternStyle, VersionScript, open_script};
 use crate::elf::support::text;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -20,11 +20,11 @@ const UNKNOWN_VERSION: u16 = u16::MAX;
 pub fn decide(link: &mut Resolved) -> Result<(), Error> {
     let cx = link.cx;
     for path in &cx.settings.version_scripts {
-        link.versions.read(cx.arena.open(path)?)?;
+        link.versions.read(open_script(cx, path)?)?;
     }
     let mut listed = PatternSet::default();
     for path in &cx.settings.dynamic_lists {
-        listed.read_dynamic_list(cx.arena.open(path)?)?;
+        listed.read_dynamic_list(open_script(cx, path)?)?;
     }
     for pattern in &cx.settings.exported_patterns {
         listed.add(pattern.as_bytes(), PatternStyle::default(), ()).map_err(|cause| {
@@ -73,7 +73,9 @@ impl<'a> Exports<'a, '_> {
             Definition::Undefined => {
                 let is_hosted = link.cx.linker.format == Format::Hosted;
                 let has_loader = is_shared || is_hosted || link.interpreter.is_some();
-                let is_open = has_loader && global.visibility == elf::STV_DEFAULT;
+                let is_settled =
+                    settings.settles_weak && !global.flags.contains(GlobalFlags::REQUIRED);
+                let is_open = has_loader && global.visibility == elf::STV_DEFAULT && !is_settled;
                 return (if is_open { GlobalFlags::PREEMPTIBLE } else { GlobalFlags::empty() }, 0);
             }
             Definition::Object(symbol) | Definition::Common { symbol, .. } => {
@@ -92,22 +94,24 @@ impl<'a> Exports<'a, '_> {
             return (GlobalFlags::HIDDEN, version);
         }
         let is_listed = self.listed.find(link.name(id)).is_some();
-        let is_linker_defined = matches!(global.definition, Definition::LinkerSymbol(_));
         let exports_all = settings.exports_all || is_shared;
         if !(exports_all || is_listed || global.flags.contains(GlobalFlags::IN_LIBRARY)) {
             return (GlobalFlags::empty(), version);
+        }
+        let resolution = link.resolution(Key::Global(id));
+        if resolution.place == Place::Absolute && link.is_in_ignored_section(Key::Global(id)) {
+            return (GlobalFlags::HIDDEN, VersionScript::LOCAL);
         }
         let is_bound_here = match settings.symbolic {
             _ if !settings.dynamic_lists.is_empty() => true,
             Symbolic::All => true,
             Symbolic::Functions => {
-                matches!(link.resolution(Key::Global(id)).kind, elf::STT_FUNC | elf::STT_GNU_IFUNC)
+                matches!(resolution.kind, elf::STT_FUNC | elf::STT_GNU_IFUNC)
             }
             Symbolic::None => false,
         };
         let mut flags = GlobalFlags::EXPORTED;
-        let can_be_preempted =
-            is_shared && global.visibility == elf::STV_DEFAULT && !is_linker_defined;
+        let can_be_preempted = is_shared && global.visibility == elf::STV_DEFAULT;
         flags.set(GlobalFlags::PREEMPTIBLE, can_be_preempted && (is_listed || !is_bound_here));
         (flags, version)
     }

@@ -1,12 +1,11 @@
-//! Which shared libraries the output depends on, and whether their own references can be met.
+//! Which shared libraries the output depends on.
 
 use object::elf;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::resolved::{Claim, Definition, GlobalFlags, Resolved};
-use crate::elf::args::Kind;
+use crate::elf::ids::{GlobalId, LibraryId};
 use crate::elf::input::{SharedLibrary, SharedSymbol};
-use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// A library's strong, unversioned undefined symbols, which the link's other inputs must define.
 fn plain_references<'a, 'l>(
@@ -47,52 +46,44 @@ pub fn choose_needed(link: &mut Resolved) {
             is_needed[first] = true;
         }
     }
-    for global in link.globals.values_mut() {
-        if let Definition::Shared { library, .. } = global.definition
-            && !is_needed[first_named[link.libraries[library].soname]]
-            && !global.flags.contains(GlobalFlags::REQUIRED)
+    link.is_needed = is_needed;
+    let sonames: FxHashSet<_> = needed(link).map(|(_, library)| library.soname).collect();
+    let mut orphans = FxHashMap::default();
+    for id in link.globals.keys() {
+        if let Some((library, symbol)) = link.shared_symbol(id)
+            && !sonames.contains(link.libraries[library].soname)
+            && !link.global(id).flags.contains(GlobalFlags::REQUIRED)
         {
-            global.definition = Definition::Undefined;
-            global.claim = Claim::None;
+            if link.name(id) == symbol.name {
+                orphans.insert(symbol.name, id);
+            }
+            link.globals[id].definition = Definition::Undefined;
+            link.globals[id].claim = Claim::None;
         }
     }
-    link.is_needed = is_needed;
+    rebind(link, orphans);
 }
 
-/// Refuses a library's reference that nothing will meet. That is certain only if all of the
-/// library's own dependencies are among the inputs.
-pub fn check_references(link: &Resolved) -> Result<(), Error> {
-    let settings = link.cx.settings;
-    if settings.allows_library_undefined.unwrap_or(settings.kind == Kind::Shared) {
-        return Ok(());
-    }
-    let file_name = |path: &'_ [u8]| path.rsplit(|&byte| byte == b'/').next().map(<[u8]>::to_vec);
-    let known: FxHashSet<_> = link.libraries.values().map(|it| file_name(it.soname)).collect();
-    let needed =
-        link.libraries.values().zip(link.is_needed.values()).filter(|(_, is_needed)| **is_needed);
-    let mut unmet = Vec::new();
-    for (library, _) in needed {
-        if library.dependencies.iter().all(|it| known.contains(&file_name(it))) {
-            let is_unmet = |symbol: &&SharedSymbol| {
-                link.find(symbol.name).map(|id| link.global(id)).is_some_and(|global| {
-                    global.claim == Claim::None || global.flags.contains(GlobalFlags::HIDDEN)
-                })
-            };
-            unmet.extend(plain_references(library).filter(is_unmet).map(|it| (library, it.name)));
+pub fn needed<'a, 'l>(
+    link: &'l Resolved<'a>,
+) -> impl Iterator<Item = (LibraryId, &'l SharedLibrary<'a>)> {
+    link.libraries.iter().filter(|&(id, _)| link.is_needed[id])
+}
+
+/// Binds weak references whose first library was dropped to the next one that defines them.
+fn rebind(link: &mut Resolved, mut orphans: FxHashMap<&[u8], GlobalId>) {
+    for (library, contents) in &link.libraries {
+        if orphans.is_empty() || !link.is_needed[library] {
+            continue;
+        }
+        for (index, symbol) in &contents.symbols {
+            if symbol.is_defined
+                && symbol.is_default
+                && let Some(id) = orphans.remove(symbol.name)
+            {
+                link.globals[id].definition = Definition::Shared { library, index };
+                link.globals[id].claim = Claim::Shared;
+            }
         }
     }
-    if !unmet.is_empty() {
-        let symbols = link.libraries.values().flat_map(|library| library.symbols.values());
-        let defined: FxHashSet<_> = symbols.filter(|it| it.is_defined).map(|it| it.name).collect();
-        unmet.retain(|(_, name)| !defined.contains(name));
-    }
-    Error::check(ErrorKind::Link, unmet, |(library, name)| {
-        let problem = Diagnostic::new(format!("undefined symbol `{}`", link.cx.readable(name)))
-            .at(library.name);
-        if link.find(name).is_some_and(|id| link.global(id).claim != Claim::None) {
-            problem.note("an object defines it, but hides it from other modules")
-        } else {
-            problem.help("link what defines it too, or pass --allow-shlib-undefined")
-        }
-    })
 }

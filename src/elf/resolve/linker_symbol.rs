@@ -10,6 +10,8 @@ pub enum LinkerSymbol<'a> {
     ImageEnd,
     CodeEnd,
     DataEnd,
+    /// Start-up code clears from here to the image's end.
+    ZerosStart,
     TlsStart,
     /// Of the output section with this name.
     Start(&'a [u8]),
@@ -37,7 +39,8 @@ impl<'a> LinkerSymbol<'a> {
         let hidden = match name {
             b"_end" | b"end" => return public(Self::ImageEnd),
             b"_etext" | b"etext" | b"__etext" => return public(Self::CodeEnd),
-            b"_edata" | b"edata" | b"__bss_start" => return public(Self::DataEnd),
+            b"_edata" | b"edata" => return public(Self::DataEnd),
+            b"__bss_start" => return public(Self::ZerosStart),
             b"__ehdr_start" | b"__executable_start" | b"__dso_handle" => Self::ImageStart,
             b"_GLOBAL_OFFSET_TABLE_" => Self::Start(b".got"),
             b"_DYNAMIC" if is_dynamic => Self::Start(b".dynamic"),

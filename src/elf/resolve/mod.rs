@@ -1,6 +1,7 @@
 //! The third phase: decides which objects take part, and what each global name stands for.
 
 mod candidates;
+mod dependencies;
 mod exports;
 mod libraries;
 mod linker_symbol;
@@ -19,6 +20,7 @@ pub use undefined::{ProcessLookup, describe_undefined};
 
 use cranelift_entity::PrimaryMap;
 
+use self::dependencies::Dependencies;
 use super::args::{Format, Kind};
 use super::ids::FileId;
 use super::input::{Context, File, are_for_old_core};
@@ -37,6 +39,7 @@ pub fn resolve<'a>(
     link.is_for_old_core = are_for_old_core(cx, &link.objects);
     undefined::bind_versions(&mut link);
     libraries::choose_needed(&mut link);
+    let dependencies = Dependencies::load(&mut link)?;
     choose_loader(&mut link)?;
     undefined::define_linker_symbols(&mut link);
     if let Some(find) = process {
@@ -44,7 +47,7 @@ pub fn resolve<'a>(
     }
     undefined::check_assignments(&mut link)?;
     exports::decide(&mut link)?;
-    libraries::check_references(&link)?;
+    dependencies.check_references(&link)?;
     Ok(link)
 }
 

@@ -234,6 +234,11 @@ impl<'a> Resolved<'a> {
         Some(self.object(id.object).symbols.get(id.index))
     }
 
+    /// Whether it is defined in a section that never goes to the output, as one with `SHF_EXCLUDE`.
+    pub fn is_in_ignored_section(&self, key: Key) -> bool {
+        self.definition(key).is_some_and(|symbol| symbol.place == SymbolPlace::Ignored)
+    }
+
     /// The library and the symbol there, if that is what defines `id`.
     pub fn shared_symbol(&self, id: GlobalId) -> Option<(LibraryId, &SharedSymbol<'a>)> {
         let Definition::Shared { library, index } = self.global(id).definition else { return None };

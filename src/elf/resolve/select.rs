@@ -188,12 +188,35 @@ impl<'a> Selector<'a, '_> {
             (None, Format::Executable) if cx.settings.kind != Kind::Shared => {
                 usual(self, b"_start")
             }
-            (None, _) => None,
+            (None, Format::Binary) => self.if_defined(b"_start", true)?,
+            (None, Format::Executable) => self.if_defined(b"_start", false)?,
         };
+        if cx.settings.kind != Kind::Shared {
+            // A library that has these of its own expects the program's to preempt them.
+            for name in ["_end", "_edata", "__bss_start"] {
+                let name = self.reader.names.intern(name.as_bytes());
+                self.add_new_names();
+                if self.states[name].is_in_library {
+                    self.global(name);
+                }
+            }
+        }
         for name in cx.settings.init.iter().chain(&cx.settings.fini) {
             self.want_named(name.as_encoded_bytes());
         }
         self.take_wanted().map(|()| entry)
+    }
+
+    /// The entry point of an output that need not have one.
+    fn if_defined(
+        &mut self,
+        name: &'a [u8],
+        searches_archives: bool,
+    ) -> Result<Option<Assignment>, Error> {
+        let id = if searches_archives { self.want_named(name) } else { self.global_named(name) };
+        self.take_wanted()?;
+        let is_defined = self.globals[id].claim > Claim::Shared;
+        Ok(is_defined.then_some(Assignment { base: Some(id), offset: 0 }))
     }
 
     fn assignment(&mut self, address: &'a Address) -> Assignment {
@@ -450,8 +473,22 @@ impl<'a> Selector<'a, '_> {
     fn allocate_commons(&mut self) {
         let mut commons: Vec<_> = self.commons.drain().collect();
         commons.sort_unstable();
-        for (id, (size, align)) in commons {
+        let libraries = self.reader.sources.values().filter_map(|source| match source {
+            FileContents::Shared(library, _) => Some(library),
+            _ => None,
+        });
+        let libraries: PrimaryMap<LibraryId, _> = libraries.collect();
+        for (id, (mut size, mut align)) in commons {
             let global = &mut self.globals[id];
+            // A library that defines it too will use this block, so that must be large enough for both.
+            let NameState { library, library_symbol, .. } = self.states[global.name];
+            if let Some(theirs) =
+                library.expand().map(|library| &libraries[library].symbols[library_symbol])
+                && theirs.is_variable()
+            {
+                size = size.max(theirs.size);
+                align = align.max(1 << theirs.align_log2);
+            }
             if let (Claim::Common, Definition::Object(symbol)) = (global.claim, global.definition)
                 && let Some(Ok(InternedObject { object, .. })) =
                     self.units[symbol.object].read.as_deref_mut()

@@ -122,6 +122,7 @@ impl<'a, 'l> FactFinder<'a, 'l> {
         let mut is_near = false;
         match resolution.place {
             Place::Undefined => facts.set(SymbolFacts::MISSING, !self.may_be_undefined(key)),
+            Place::Absolute if link.is_in_ignored_section(key) => facts |= SymbolFacts::DEAD,
             Place::Absolute => facts.set(SymbolFacts::STAYS, is_pic),
             Place::Imported => {}
             Place::LinkerSymbol(_) => {

@@ -177,8 +177,13 @@ impl Problem {
             }
             (Fault::Undefined | Fault::Discarded, _) => {
                 let problem = Diagnostic::new(format!("undefined symbol `{name}`"));
-                let note = "its section was discarded with a duplicate COMDAT group";
-                if was_discarded { problem.note(note) } else { problem }
+                if was_discarded {
+                    problem.note("its section was discarded with a duplicate COMDAT group")
+                } else if link.resolution(key).place != Place::Undefined {
+                    with_home(problem).note("its section is left out of the output")
+                } else {
+                    problem
+                }
             }
             (Fault::TlsMismatch, _) => with_home(Diagnostic::new(format!(
                 "relocation {kind} and `{name}` disagree on whether it is thread-local"
@@ -197,9 +202,10 @@ impl Problem {
                 )
                 .help(format!("{recompile}, and reach it through the GOT")),
             (Fault::CannotPreempt, Key::Global(id)) => with_home(cannot())
-                .note(match link.shared_symbol(id).is_some_and(|(_, it)| it.is_protected) {
-                    true => "it is protected, so the executable cannot stand in for it",
-                    false => "it has no size, so the executable cannot hold a copy of it",
+                .note(match link.shared_symbol(id) {
+                    Some((_, symbol)) if symbol.is_protected => "it is protected, so the executable cannot stand in for it",
+                    Some((_, symbol)) if symbol.size > 0 => "-z nocopyreloc forbids a copy of it in the executable",
+                    _ => "it has no size, so the executable cannot hold a copy of it",
                 })
                 .help(recompile),
             _ if !link.cx.linker.formulas.is_empty() => with_home(cannot()).help(recompile).note(

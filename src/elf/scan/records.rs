@@ -230,7 +230,9 @@ impl Scanner<'_, '_> {
             Use::Absolute | Use::Relative | Use::Movable if is_preemptible => {
                 self.fix_address(record, variant)
             }
-            Use::Relative if facts.contains(SymbolFacts::STAYS) => Err(Fault::FixedTarget),
+            Use::Relative | Use::Call if facts.contains(SymbolFacts::STAYS) && !is_preemptible => {
+                Err(Fault::FixedTarget)
+            }
             _ => Ok(()),
         }
     }
@@ -271,7 +273,8 @@ impl Scanner<'_, '_> {
         }
         if !section.flags.contains(elf::SHF_WRITE) {
             let is_undefined = self.link.resolution(self.key(record)).place == Place::Undefined;
-            if !settings.kind.is_pic() || is_undefined && settings.kind == Kind::Pie {
+            let is_barred = settings.forbids_copies && settings.allows_text_relocations;
+            if !settings.kind.is_pic() && !is_barred || is_undefined && settings.kind == Kind::Pie {
                 return self.fix_address(record, variant);
             } else if !settings.allows_text_relocations {
                 return Err(Fault::TextRelocation);
@@ -292,7 +295,8 @@ impl Scanner<'_, '_> {
             return Err(Fault::NeedsPic);
         }
         if let Some((_, symbol)) = self.link.shared_symbol(id)
-            && (symbol.is_protected || !symbol.is_function() && symbol.size == 0)
+            && (symbol.is_protected
+                || !symbol.is_function() && (symbol.size == 0 || settings.forbids_copies))
         {
             return Err(Fault::CannotPreempt);
         }

@@ -10,8 +10,10 @@ use crate::reloc::{Action, Dynamic, Facts, Machine, Rule, Source, Traits};
 /// What a row makes of its symbol's address.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Use {
-    /// Nothing; or it only takes the distance to a slot or a stub.
+    /// Nothing; or it only takes the distance to a slot.
     Indirect,
+    /// The distance to the symbol, or to its stub if it has one.
+    Call,
     /// A whole word, which the loader can fill in.
     Pointer,
     Absolute,
@@ -46,6 +48,7 @@ impl<'a> Variant<'a> {
             true if rule.traits.contains(Traits::POINTER) => Use::Pointer,
             true if is_movable => Use::Movable,
             true => Use::Absolute,
+            false if rule.is_relative() && rule.reads(Source::Stub) => Use::Call,
             false if rule.is_relative() || is_movable => Use::Indirect,
             false if rule.sources().any(Source::is_slot) => Use::AbsoluteSlot,
             false => Use::Indirect,
@@ -79,6 +82,7 @@ impl<'a> Variant<'a> {
         let for_usage = match usage {
             Use::Pointer | Use::Absolute => bound_late | SymbolFacts::MOVES,
             Use::Relative => bound_late | SymbolFacts::STAYS,
+            Use::Call => SymbolFacts::STAYS,
             Use::Movable => bound_late,
             Use::AbsoluteSlot if output.contains(Facts::PIC) => SymbolFacts::ALWAYS,
             Use::TpOffset if !output.contains(Facts::EXECUTABLE) => SymbolFacts::ALWAYS,

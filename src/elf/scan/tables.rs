@@ -5,6 +5,8 @@
 //! All ways of taking a function's address must agree. An IFUNC's address is what its resolver
 //! returns, unless some code or pointer needs it at link time. Then it is its stub's, everywhere.
 
+use std::cmp::Reverse;
+
 use cranelift_entity::packed_option::PackedOption;
 use cranelift_entity::{PrimaryMap, entity_impl};
 use object::elf;
@@ -149,8 +151,22 @@ impl<'a> Tables<'a> {
         tables.of_locals.reserve(usage.needy_locals.len());
         let globals =
             is_needy.into_iter().filter(|&(_, is_needy)| is_needy).map(|(id, _)| Key::Global(id));
+        let mut copied = Vec::new();
         for key in globals.chain(usage.needy_locals.iter().copied().map(Key::Local)) {
-            tables.provide(link, key, usage.needs(key), copies_variables)?;
+            let needs = usage.needs(key);
+            tables.provide(link, key, needs)?;
+            if let Key::Global(id) = key
+                && copies_variables
+                && needs.contains(Needs::FIXED_ADDRESS)
+                && tables.canonical_stub(key).is_none()
+            {
+                copied.push((link.resolution(key).size, id));
+            }
+        }
+        // Names that share an address share a copy, so the largest must come first.
+        copied.sort_by_key(|&(size, _)| Reverse(size));
+        for (size, id) in copied {
+            tables.add_copy(link, id, size);
         }
         if usage.reads(Source::LdSlot) {
             tables.ld_slot = tables.add([own_module(link), Slot::constant(Value::Number(0))]);
@@ -165,13 +181,7 @@ impl<'a> Tables<'a> {
         first
     }
 
-    fn provide(
-        &mut self,
-        link: &Resolved<'a>,
-        key: Key,
-        needs: Needs,
-        copies_variables: bool,
-    ) -> Result<(), Error> {
+    fn provide(&mut self, link: &Resolved<'a>, key: Key, needs: Needs) -> Result<(), Error> {
         let kind = link.cx.settings.kind;
         let is_hosted = link.cx.linker.format == Format::Hosted;
         let resolution = link.resolution(key);
@@ -231,13 +241,6 @@ impl<'a> Tables<'a> {
                 None => Slot::constant(Value::Target(key)),
             };
             entries.stub = Some(self.add_stub(link, slot, is_address_taken)?);
-        }
-        if let Key::Global(id) = key
-            && is_fixed
-            && !entries.is_canonical
-            && copies_variables
-        {
-            self.add_copy(link, id, resolution.size);
         }
         let entries = self.entries.push(entries);
         match key {
