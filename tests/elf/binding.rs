@@ -55,6 +55,7 @@ fn what_an_executable_exports() {
         ("-E", "_start back one two"),
         ("--export-dynamic-symbol 'o?e'", "back one"),
         ("--dynamic-list list", "back two"),
+        ("--export-dynamic-symbol-list list", "back two"),
     ] {
         shop.run(&format!("$ld a.o lib.so {flags}"));
         assert_eq!(exports(&shop, "a.out"), expected);

@@ -21,4 +21,5 @@ mod slots;
 mod symbols;
 mod tables;
 mod thunks;
+mod versions;
 mod workshop;

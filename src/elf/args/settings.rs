@@ -44,8 +44,11 @@ pub struct Settings {
     pub entry_is_optional: bool,
     pub exports_all: bool,
     pub exported_patterns: Vec<String>,
+    pub exported_lists: Vec<PathBuf>,
     pub dynamic_lists: Vec<PathBuf>,
     pub version_scripts: Vec<PathBuf>,
+    pub checks_version_script: bool,
+    pub has_default_version: bool,
     pub excluded_archives: Vec<String>,
     pub symbolic: Symbolic,
     pub forbids_copies: bool,
@@ -93,6 +96,13 @@ pub struct Settings {
     pub shows_mangled: bool,
     pub hides_warnings: bool,
     pub warnings_are_fatal: bool,
+}
+
+impl Settings {
+    /// What version definitions call the output.
+    pub fn own_name(&self) -> &[u8] {
+        self.soname.as_ref().unwrap_or(&self.output_name).as_encoded_bytes()
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

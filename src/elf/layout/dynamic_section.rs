@@ -91,6 +91,7 @@ pub fn entries(
             is_shared
                 && cx.settings.symbolic == Symbolic::All
                 && cx.settings.exported_patterns.is_empty()
+                && cx.settings.exported_lists.is_empty()
                 && cx.settings.dynamic_lists.is_empty(),
         ),
         (elf::DF_STATIC_TLS, is_shared && usage.reads(Source::TpSlot)),

@@ -1,15 +1,18 @@
 //! Decides how each global symbol looks from other modules: its version, whether it is exported,
 //! and whether the loader may put another definition in its place.
 
+use std::cell::LazyCell;
+
 use cranelift_entity::PrimaryMap;
 use object::elf;
+use rustc_hash::FxHashSet;
 
 use super::names::Versioned;
-use super::resolved::{Definition, GlobalFlags, Key, Place, Resolved};
+use super::resolved::{Claim, Definition, GlobalFlags, Key, Place, Resolved};
 use crate::elf::args::{Format, Kind, Symbolic};
 use crate::elf::ids::{GlobalId, ObjectId};
 use crate::elf::input::{PatternSet, PatternStyle, VersionScript, open_script};
-use crate::elf::support::text;
+use crate::elf::support::{canonical_cxx, demangled, text};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// In `.gnu.version`, this marks a version that a plain reference does not find.
@@ -22,8 +25,15 @@ pub fn decide(link: &mut Resolved) -> Result<(), Error> {
     for path in &cx.settings.version_scripts {
         link.versions.read(open_script(cx, path)?)?;
     }
+    if cx.settings.checks_version_script {
+        check_promises(link)?;
+    }
+    let default_version = match cx.settings.has_default_version {
+        true => link.versions.index_or_add(cx.settings.own_name()),
+        false => VersionScript::GLOBAL,
+    };
     let mut listed = PatternSet::default();
-    for path in &cx.settings.dynamic_lists {
+    for path in cx.settings.dynamic_lists.iter().chain(&cx.settings.exported_lists) {
         listed.read_dynamic_list(open_script(cx, path)?)?;
     }
     for pattern in &cx.settings.exported_patterns {
@@ -48,9 +58,33 @@ pub fn decide(link: &mut Resolved) -> Result<(), Error> {
     Error::check(ErrorKind::Link, unknown, |(id, _)| exports.describe_unknown_version(id))?;
     for (global, &(flags, version)) in link.globals.values_mut().zip(decisions.values()) {
         global.flags |= flags;
-        global.version = version;
+        global.version = if version == VersionScript::GLOBAL { default_version } else { version };
     }
     Ok(())
+}
+
+/// Refuses a version script that exports a name which the output does not define.
+fn check_promises(link: &Resolved) -> Result<(), Error> {
+    let defined = || {
+        let ids = link.globals.keys().filter(|&id| link.global(id).claim > Claim::Shared);
+        ids.map(|id| Versioned::split(link.name(id)).map_or(link.name(id), |name| name.base))
+    };
+    let plain: LazyCell<FxHashSet<_>, _> = LazyCell::new(|| defined().collect());
+    let cxx: LazyCell<FxHashSet<_>, _> =
+        LazyCell::new(|| defined().map(|name| canonical_cxx(&demangled(name))).collect());
+    let broken = link.versions.promised.iter().filter(|(name, style)| {
+        if style.is_cxx {
+            !cxx.contains(&canonical_cxx(&text(name)))
+        } else {
+            let is_defined =
+                link.find(name).is_some_and(|id| link.global(id).claim > Claim::Shared);
+            !is_defined && !plain.contains(&name[..])
+        }
+    });
+    Error::check(ErrorKind::Link, broken, |(name, _)| {
+        Diagnostic::new(format!("a version script exports `{}`, which is not defined", text(name)))
+            .help("take it out of the script, or pass --undefined-version")
+    })
 }
 
 struct Exports<'a, 'l> {
@@ -125,12 +159,11 @@ impl<'a> Exports<'a, '_> {
 
     fn version(&self, id: GlobalId) -> u16 {
         let Self { link, .. } = self;
-        let Some(Versioned { version, is_default, .. }) = self.own_version(id) else {
+        let Some(Versioned { base, version, is_default }) = self.own_version(id) else {
             let name = link.name(id);
             let index = link.versions.patterns.find(name).unwrap_or(VersionScript::GLOBAL);
             // `.symver f, f@V` leaves a plain `f` too, which must not become the default of V.
-            let script_version =
-                (index as usize).checked_sub(2).map(|it| &link.versions.versions[it]);
+            let script_version = link.versions.version(index);
             let twin = script_version.and_then(|it| link.find(&[name, b"@", &it.name].concat()));
             let is_shadowed = twin.is_some_and(|twin| self.own_version(twin).is_some());
             return if is_shadowed { VersionScript::LOCAL } else { index };
@@ -140,7 +173,11 @@ impl<'a> Exports<'a, '_> {
         } else {
             link.versions.index(version)
         };
+        let is_hidden = |index| link.versions.version(index).is_some_and(|own| own.hides(base));
         match (index, is_default) {
+            (Some(index), _) if is_hidden(index) && !link.cx.settings.exports_all => {
+                VersionScript::LOCAL
+            }
             (Some(index), true) => index,
             (Some(index), false) => index | NOT_DEFAULT,
             (None, _) if link.cx.settings.kind == Kind::Shared => UNKNOWN_VERSION,

@@ -152,7 +152,7 @@ impl DynamicSymbols {
         if versions.is_empty() {
             return;
         }
-        let own_name = settings.soname.as_ref().unwrap_or(&settings.output_name).as_encoded_bytes();
+        let own_name = settings.own_name();
         let all = std::iter::once((own_name, &[][..]))
             .chain(versions.iter().map(|it| (&it.name[..], &it.parents[..])));
         self.verdef_count = versions.len() as u32 + 1;
