@@ -10,6 +10,7 @@ use super::args::replay::{self, Argument};
 use super::args::{self, Arguments, InputSpec, Kind, Linker, Mode, Settings, Wanted};
 use super::host;
 use super::pipeline::{usual_base, with_plan, with_writer, write_files};
+use super::resolve::cross_references;
 use super::support::Log;
 use super::write::{self, Writer};
 use crate::source::Diagnostic;
@@ -189,8 +190,13 @@ impl Command {
         let named = formulas.iter().chain(response_files).map(PathBuf::as_path);
         let read: Vec<_> = image.cx.arena.paths().chain(named).collect();
         let mut reports = Vec::new();
+        let mut cross_references = match self.arguments.prints_cross_references {
+            true => cross_references(image.link),
+            false => String::new(),
+        };
         if let Some(path) = map {
-            reports.push((Output::new(self.map_path(path), &read)?, write::map(image)));
+            let text = write::map(image) + &take(&mut cross_references);
+            reports.push((Output::new(self.map_path(path), &read)?, text));
         }
         if let Some(path) = dependency_file {
             reports.push((Output::new(path, &read)?, write::make_rule(self.output(), &read)));
@@ -198,6 +204,7 @@ impl Command {
         if *prints_map {
             image.cx.log.report_lines(&write::map(image));
         }
+        image.cx.log.report_lines(&cross_references);
         let reports: Vec<_> = reports.iter_mut().map(|(file, text)| (&*file, take(text))).collect();
         // An `Output` is refused if it is one of the inputs. That takes a system call for each, so threads
         // share them.

@@ -22,4 +22,5 @@ mod symbols;
 mod tables;
 mod thunks;
 mod versions;
+mod warnings;
 mod workshop;

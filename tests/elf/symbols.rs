@@ -51,3 +51,16 @@ fn a_linkonce_section_and_a_group_of_one_name_are_one_function() {
         assert_eq!(shop.section("a.out", ".text"), [0xc3]);
     }
 }
+
+#[test]
+fn a_linked_program_can_lend_its_symbols() {
+    let shop = Workshop::new();
+    shop.assemble("x86_64", "rom", ".globl hook\nhook: ret");
+    shop.assemble("x86_64", "a", ".weak hook\n.data\n.quad hook");
+    shop.run("$ld rom.o -e hook -Ttext=0x7000000 -o rom");
+    for flag in ["-R rom", "--just-symbols=rom"] {
+        assert!(!shop.run(&format!("$ld -e0 a.o {flag} && readelf -S a.out")).contains(".text"));
+        assert_eq!(shop.section("a.out", ".data"), 0x700_0000u64.to_le_bytes());
+    }
+    assert!(shop.run("$ld -shared a.o -R . && readelf -d a.out").contains("runpath: [.]"));
+}

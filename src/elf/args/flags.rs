@@ -2,6 +2,7 @@
 
 use std::ffi::OsStr;
 use std::num::NonZero;
+use std::path::Path;
 
 use super::keywords::keyword;
 use super::linker::Format;
@@ -83,6 +84,12 @@ const INPUTS: &[Flag] = &[
     })),
     flag("u undefined", "SYMBOL", "Take this symbol from an archive, and keep it",
         Value(|a, name| a.linker.settings.undefined.push(name.into()))),
+    flag("require-defined", "SYMBOL", "The same, and fail if nothing defines it", Value(|a, name| {
+        a.linker.settings.undefined.push(name.into());
+        a.linker.settings.required.push(name.into());
+    })),
+    flag("just-symbols", "FILE", "Take a linked program's symbols as absolute ones, and none of its contents",
+        Value(|a, path| a.add_symbols_of(path))),
     flag("m", "EMULATION", "The machine, such as elf_x86_64",
         Value(|a, name| a.linker.settings.emulation = Some(name.to_string_lossy().into()))),
     flag("EL", "", "", Setting(|s| s.byte_order = Some(Endian::Little))),
@@ -117,7 +124,11 @@ const OUTPUT: &[Flag] = &[
     flag("no-dynamic-linker", "", "The output relocates itself", Setting(|s| s.omits_interpreter = true)),
     flag("soname h", "NAME", "The name by which programs will ask for this library",
         Value(|a, name| a.linker.settings.soname = Some(name.into()))),
-    flag("rpath R", "DIR", "Where the loader looks for libraries",
+    flag("R", "PATH", "", Value(|a, path| match Path::new(path).is_file() {
+        true => a.add_symbols_of(path),
+        false => a.linker.settings.run_paths.push(path.into()),
+    })),
+    flag("rpath", "DIR", "Where the loader looks for libraries",
         Value(|a, path| a.linker.settings.run_paths.push(path.into()))),
     flag("F filter", "NAME", "The loader takes this library's symbols from that one",
         Value(|a, name| a.linker.settings.filtees.push(name.into()))),
@@ -192,7 +203,9 @@ const SYMBOLS: &[Flag] = &[
     flag("no-allow-shlib-undefined", "", "", Setting(|s| s.allows_library_undefined = Some(false))),
     flag("unresolved-symbols", "METHOD", "Such as `ignore-all` or `report-all`", Checked(unresolved)),
     flag("noinhibit-exec", "", "Make an output even if symbols are undefined or defined twice",
-        Setting(|s| { s.allows_any_undefined = true; s.allows_duplicates = true })),
+        Setting(|s| s.tolerates_errors = true)),
+    flag("warn-unresolved-symbols", "", "Only warn of undefined symbols", Setting(|s| s.warns_of_undefined = true)),
+    flag("error-unresolved-symbols", "", "", Setting(|s| s.warns_of_undefined = false)),
     flag("allow-multiple-definition", "", "Take the first of several definitions",
         Setting(|s| s.allows_duplicates = true)),
 ];
@@ -205,6 +218,14 @@ const REPORTS: &[Flag] = &[
     flag("dependency-file", "FILE", "Write a rule for make that names every file read",
         Value(|a, path| a.dependency_file = Some(path.into()))),
     flag("t trace", "", "Print each file that is used", Setting(|s| s.traces = true)),
+    flag("y trace-symbol", "SYMBOL", "Print each file that defines this symbol or refers to it",
+        Value(|a, name| a.linker.settings.traced_symbols.push(name.into()))),
+    flag("cref", "", "The same for all symbols, in the map if there is one", Switch(|a| a.prints_cross_references = true)),
+    flag("warn-common", "", "Warn when a common symbol meets another definition", Setting(|s| s.warns_of_commons = true)),
+    flag("warn-once", "", "Report an undefined symbol once, and not for each object", Setting(|s| s.reports_once = true)),
+    flag("warn-textrel warn-shared-textrel", "", "Warn if the loader must patch code", Setting(|s| s.warns_of_text_relocations = true)),
+    flag("warn-execstack", "", "Warn of an executable stack even with `-z execstack`", Setting(|s| s.warns_of_stack = Some(true))),
+    flag("no-warn-execstack", "", "", Setting(|s| s.warns_of_stack = Some(false))),
     flag("print-gc-sections", "", "Print each section that is dropped", Setting(|s| s.prints_garbage = true)),
     flag("no-print-gc-sections", "", "", Setting(|s| s.prints_garbage = false)),
     flag("no-demangle", "", "Show symbols as they are stored", Setting(|s| s.shows_mangled = true)),
@@ -257,7 +278,7 @@ const OTHERS: &[Flag] = &[
     flag("X discard-locals relax no-relax", "", "", Ignore),
     flag("fix-cortex-a53-843419 fix-cortex-a53-835769 pic-veneer", "", "", Ignore),
     flag("fix-cortex-a8 use-blx long-plt no-merge-exidx-entries no-enum-size-warning no-wchar-size-warning", "", "", Ignore),
-    flag("warn-common warn-once no-warn-rwx-segments", "", "", Ignore),
+    flag("no-warn-rwx-segments no-warn-search-mismatch", "", "", Ignore),
     flag("g Qy no-keep-memory reduce-memory-overheads", "", "", Ignore),
     flag("r relocatable i Ur", "", "", Refuse("partial linking", "put the objects in an archive, or use `ld.bfd -r`")),
 ];

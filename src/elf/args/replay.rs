@@ -49,7 +49,12 @@ pub fn save(words: &[Argument], output: &Path, parent: &Path) -> Result<(), Erro
                 "" if holds_objects(path) => args.push(copy()?.into()),
                 "" => args.push(lasting(path)?.into()),
                 "T" if path.is_file() => args.extend(["-T".into(), lasting(path)?.into()]),
-                "dynamic-list" | "export-dynamic-symbol-list" | "version-script" | "formulas"
+                "R"
+                | "just-symbols"
+                | "dynamic-list"
+                | "export-dynamic-symbol-list"
+                | "version-script"
+                | "formulas"
                     if path.is_file() =>
                 {
                     args.extend([dashed(word.flag), copy()?.into()])

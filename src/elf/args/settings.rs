@@ -34,8 +34,11 @@ pub struct Settings {
     pub undefined: Vec<OsString>,
     pub wrapped: Vec<OsString>,
     pub allows_duplicates: bool,
-    /// `--noinhibit-exec`: allows even hidden symbols to be undefined.
-    pub allows_any_undefined: bool,
+    /// These must end up defined.
+    pub required: Vec<OsString>,
+    /// `--noinhibit-exec`: undefined symbols, even hidden ones, and duplicates are only warnings.
+    pub tolerates_errors: bool,
+    pub warns_of_undefined: bool,
     /// Whether objects, and shared libraries, may leave symbols undefined. Unless these are set,
     /// both may when the output is a shared library.
     pub allows_undefined: Option<bool>,
@@ -92,6 +95,11 @@ pub struct Settings {
 
     // Reports.
     pub traces: bool,
+    pub traced_symbols: Vec<OsString>,
+    pub reports_once: bool,
+    pub warns_of_commons: bool,
+    pub warns_of_text_relocations: bool,
+    pub warns_of_stack: Option<bool>,
     pub prints_garbage: bool,
     pub shows_mangled: bool,
     pub hides_warnings: bool,
@@ -99,6 +107,16 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// Whether the stack is executable if an object asks. Whoever passes `--no-warn-execstack` expects that.
+    pub fn allows_objects_stack(&self) -> bool {
+        self.objects_choose_stack || self.warns_of_stack == Some(false)
+    }
+
+    /// Whether the loader is expected to find what objects leave undefined.
+    pub fn expects_undefined(&self) -> bool {
+        self.allows_undefined.unwrap_or(self.kind == Kind::Shared)
+    }
+
     /// What version definitions call the output.
     pub fn own_name(&self) -> &[u8] {
         self.soname.as_ref().unwrap_or(&self.output_name).as_encoded_bytes()
@@ -183,6 +201,8 @@ pub struct Modifiers {
     pub is_static: Option<bool>,
     pub as_needed: bool,
     pub whole_archive: bool,
+    /// `--just-symbols`
+    pub gives_only_symbols: bool,
 }
 
 impl Modifiers {

@@ -16,6 +16,7 @@ pub struct Arguments {
     pub output: Option<PathBuf>,
     pub map: Option<PathBuf>,
     pub prints_map: bool,
+    pub prints_cross_references: bool,
     pub dependency_file: Option<PathBuf>,
     pub formulas: Vec<PathBuf>,
     pub response_files: Vec<PathBuf>,
@@ -38,6 +39,11 @@ impl Arguments {
     pub fn add_path(&mut self, path: &OsStr) {
         self.words.push(Argument::input(path));
         self.add_input(Wanted::Path(path.into()));
+    }
+
+    pub fn add_symbols_of(&mut self, path: &OsStr) {
+        let modifiers = Modifiers { gives_only_symbols: true, ..self.modifiers };
+        self.inputs.push(InputSpec { wanted: Wanted::Path(path.into()), modifiers });
     }
 
     pub fn add_input(&mut self, wanted: Wanted) {

@@ -33,7 +33,7 @@ pub fn as_program(linker: &mut Linker, inputs: Vec<InputSpec>) -> Result<Vec<Inp
     let compiler = newest(matching("/usr/lib*/gcc/x86_64-*/*/libgcc.a"));
     let shared = |path, as_needed| InputSpec {
         wanted: Wanted::Path(path),
-        modifiers: Modifiers { is_static: Some(false), as_needed, whole_archive: false },
+        modifiers: Modifiers { is_static: Some(false), as_needed, ..Modifiers::default() },
     };
 
     let settings = &mut linker.settings;

@@ -41,8 +41,28 @@ pub struct Object<'a> {
     pub wants_executable_stack: bool,
     /// Whether any of its sections has `SHF_LINK_ORDER`.
     pub has_link_order: bool,
+    pub warnings: Vec<LinkWarning<'a>>,
     /// What has been taken out of its sections, in order of section.
     pub cuts: Vec<(SectionIndex, Cuts)>,
+}
+
+/// A `.gnu.warning` section, with which a library warns those who use it.
+#[derive(Clone, Copy)]
+pub struct LinkWarning<'a> {
+    /// The symbol whose use it warns of. If this is empty, it warns of the object itself.
+    pub symbol: &'a [u8],
+    pub text: &'a [u8],
+}
+
+impl LinkWarning<'_> {
+    /// The symbol that a section of this name warns of, if it is such a section.
+    #[inline]
+    pub(super) fn subject(section: &[u8]) -> Option<&[u8]> {
+        match section.strip_prefix(b".gnu.warning")? {
+            [] => Some(&[]),
+            rest => rest.strip_prefix(b"."),
+        }
+    }
 }
 
 /// Sections of which a link keeps one copy: a COMDAT group, or a `.gnu.linkonce` section.

@@ -181,6 +181,12 @@ impl<'a> Opener<'a, '_> {
     ) -> Result<(), Error> {
         let kind = FileKind::of(input.bytes());
         match kind {
+            _ if modifiers.gives_only_symbols && kind != FileKind::Object => {
+                let instead = "name a program that was linked at a fixed address";
+                return Err(
+                    Refusal::unsupported("--just-symbols for this file", instead).of(input.name())
+                );
+            }
             FileKind::Text | FileKind::Unknown
                 if let Some(error) = meant_for_another_tool(input) =>
             {

@@ -10,10 +10,10 @@ use object::{Endianness, elf};
 use super::compression::decompress;
 use super::context::{ADDRESS_SPACE, Context};
 use super::identify::Identity;
-use super::object::{FileName, Group, Object, Section, Signature};
+use super::object::{FileName, Group, LinkWarning, Object, Section, Signature};
 use super::refusal::{Budget, Refusal};
 use super::symbols::{InputSymbols, RawSymbols, SymbolPlace, SymbolSummary};
-use crate::elf::args::{Format, Strip};
+use crate::elf::args::{Format, Kind, Strip};
 use crate::elf::ids::{SectionIndex, SymbolIndex};
 use crate::elf::support::text;
 use crate::source::Error;
@@ -27,15 +27,17 @@ pub fn read_object<'a>(
     bytes: &'a [u8],
     global: &mut dyn FnMut(&'a [u8], SymbolPlace),
 ) -> Result<Object<'a>, Error> {
-    let reader = ObjectReader { cx, endian: cx.endian(), bytes, names: Budget::for_names(bytes) };
-    let parsed = Identity::check(bytes, cx.machine).and_then(|()| {
-        if cx.is_64() {
-            reader.object::<elf::FileHeader64<_>>(name, RawSymbols::Elf64, global)
-        } else {
-            reader.object::<elf::FileHeader32<_>>(name, RawSymbols::Elf32, global)
-        }
-    });
-    parsed.map_err(|refusal| refusal.of(name))
+    ObjectReader::new(cx, bytes, false).read(name, global)
+}
+
+/// For `--just-symbols`: an object with no sections, which has a linked program's symbols as absolute ones.
+pub fn read_symbols<'a>(
+    cx: Context<'a>,
+    name: FileName<'a>,
+    bytes: &'a [u8],
+    global: &mut dyn FnMut(&'a [u8], SymbolPlace),
+) -> Result<Object<'a>, Error> {
+    ObjectReader::new(cx, bytes, true).read(name, global)
 }
 
 /// How many global symbols an object has, or 0 if it is malformed.
@@ -59,9 +61,29 @@ struct ObjectReader<'a> {
     endian: Endianness,
     bytes: &'a [u8],
     names: Budget,
+    wants_only_symbols: bool,
 }
 
 impl<'a> ObjectReader<'a> {
+    fn new(cx: Context<'a>, bytes: &'a [u8], wants_only_symbols: bool) -> Self {
+        Self { cx, endian: cx.endian(), bytes, names: Budget::for_names(bytes), wants_only_symbols }
+    }
+
+    fn read(
+        self,
+        name: FileName<'a>,
+        global: &mut dyn FnMut(&'a [u8], SymbolPlace),
+    ) -> Result<Object<'a>, Error> {
+        let parsed = Identity::check(self.bytes, self.cx.machine).and_then(|()| {
+            if self.cx.is_64() {
+                self.object::<elf::FileHeader64<_>>(name, RawSymbols::Elf64, global)
+            } else {
+                self.object::<elf::FileHeader32<_>>(name, RawSymbols::Elf32, global)
+            }
+        });
+        parsed.map_err(|refusal| refusal.of(name))
+    }
+
     fn object<H: FileHeader<Endian = Endianness>>(
         mut self,
         name: FileName<'a>,
@@ -72,6 +94,7 @@ impl<'a> ObjectReader<'a> {
         let header = H::parse(bytes)?;
         match header.e_type(endian) {
             elf::ET_REL => {}
+            elf::ET_EXEC if self.wants_only_symbols => {}
             elf::ET_DYN | elf::ET_EXEC => {
                 return Err(Refusal::already_linked());
             }
@@ -94,12 +117,14 @@ impl<'a> ObjectReader<'a> {
                 section_of: Vec::with_capacity(headers.len()),
                 large_common: self.cx.machine.features.large_data.map(|(_, index)| index),
                 summaries: PrimaryMap::new(),
+                are_absolute: self.wants_only_symbols,
                 has_versions: false,
                 first_global: SymbolIndex(1),
             },
             groups: PrimaryMap::new(),
             wants_executable_stack: false,
             has_link_order: false,
+            warnings: Vec::new(),
             cuts: Vec::new(),
         };
         let mut data_budget = Budget::for_sections(bytes);
@@ -121,11 +146,20 @@ impl<'a> ObjectReader<'a> {
                 elf::SHT_SYMTAB_SHNDX => {
                     object.symbols.extended = header.data_as_array(endian, bytes)?
                 }
+                _ if self.wants_only_symbols => {}
                 _ => {
                     let name = self.names.spend(headers.section_name(endian, header)?)?;
                     if name == b".note.GNU-stack" {
                         let flags = header.sh_flags(endian);
                         object.wants_executable_stack = flags.contains(elf::SHF_EXECINSTR);
+                    } else if let Some(symbol) = LinkWarning::subject(name) {
+                        object
+                            .warnings
+                            .push(LinkWarning { symbol, text: header.data(endian, bytes)? });
+                        // A shared library passes its symbols' warnings on to its own users.
+                        if self.cx.settings.kind == Kind::Shared && !symbol.is_empty() {
+                            index = Some(object.sections.push(self.section(name, header)?));
+                        }
                     } else if self.is_wanted(name, kind, header.sh_flags(endian)) {
                         index = Some(object.sections.push(self.section(name, header)?));
                     }
@@ -133,8 +167,13 @@ impl<'a> ObjectReader<'a> {
             }
             object.symbols.section_of.push(index.into());
         }
+        if self.wants_only_symbols {
+            object.symbols.section_of.clear();
+        }
         self.check_symbols(&mut object, global)?;
-        self.connect(&mut object, &headers)?;
+        if !self.wants_only_symbols {
+            self.connect(&mut object, &headers)?;
+        }
         Ok(object)
     }
 
@@ -151,11 +190,10 @@ impl<'a> ObjectReader<'a> {
             return true;
         }
         let is_debug = name.starts_with(b".debug") || name.starts_with(b".stab");
-        let is_for_linker = name.starts_with(b".gnu.warning") || name == b".gnu_debuglink";
         let has_contents = matches!(kind, elf::SHT_PROGBITS | elf::SHT_NOTE) || name == b".stabstr";
         self.cx.linker.format == Format::Executable
             && has_contents
-            && !is_for_linker
+            && name != b".gnu_debuglink"
             && !(is_debug && self.cx.settings.strip != Strip::Nothing)
     }
 
@@ -230,7 +268,8 @@ impl<'a> ObjectReader<'a> {
                 if let SymbolPlace::Section(home) = symbol.place { Some(home) } else { None };
             let is_listed = !matches!(symbol.place, SymbolPlace::Undefined | SymbolPlace::Ignored)
                 && symbol.info.st_type() != elf::STT_SECTION
-                && !(is_local && (name.is_empty() || name.starts_with(b".L")));
+                && !(is_local
+                    && (name.is_empty() || name.starts_with(b".L") || self.wants_only_symbols));
             let name_length = if is_listed { name.len() as u32 } else { SymbolSummary::UNLISTED };
             symbols.summaries.push(SymbolSummary { home: home.into(), name_length });
             if !is_local {

@@ -6,6 +6,7 @@ use object::{Endianness, SectionIndex, elf};
 
 use super::context::{ADDRESS_SPACE, Context};
 use super::identify::Identity;
+use super::object::LinkWarning;
 use super::refusal::{Budget, Refusal};
 use crate::elf::ids::SharedSymbolIndex;
 use crate::source::{Error, Input};
@@ -21,6 +22,7 @@ pub struct SharedLibrary<'a> {
     pub dependencies: Vec<&'a [u8]>,
     /// Where it asks the loader to look for those: a list with colons.
     pub run_path: &'a [u8],
+    pub warnings: Vec<LinkWarning<'a>>,
     /// Its global symbols.
     pub symbols: PrimaryMap<SharedSymbolIndex, SharedSymbol<'a>>,
 }
@@ -83,6 +85,7 @@ impl<'a> SharedLibrary<'a> {
             soname: found_as,
             run_path: &[],
             dependencies: Vec::new(),
+            warnings: Vec::new(),
             symbols: PrimaryMap::new(),
         };
         for entry in dynamic.iter() {
@@ -96,6 +99,13 @@ impl<'a> SharedLibrary<'a> {
                     return Err(Refusal::already_linked());
                 }
                 _ => {}
+            }
+        }
+
+        for section in sections.iter() {
+            let name = names.spend(sections.section_name(endian, section).unwrap_or_default())?;
+            if let Some(symbol) = LinkWarning::subject(name) {
+                library.warnings.push(LinkWarning { symbol, text: section.data(endian, bytes)? });
             }
         }
 

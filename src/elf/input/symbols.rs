@@ -69,6 +69,8 @@ pub struct InputSymbols<'a> {
     /// For each section header, the section that was made of it, if any.
     pub(super) section_of: Vec<PackedOption<SectionIndex>>,
     pub(super) large_common: Option<SymbolSection>,
+    /// Whether the symbols are a linked program's, whose values are addresses.
+    pub(super) are_absolute: bool,
     pub summaries: PrimaryMap<SymbolIndex, SymbolSummary>,
     /// Whether a name may have a version after it.
     pub has_versions: bool,
@@ -112,6 +114,7 @@ impl<'a> InputSymbols<'a> {
     fn decode(&self, entry: &impl Sym<Endian = Endianness>, index: SymbolIndex) -> Symbol {
         let in_section = |header: u32| match self.section_of.get(header as usize) {
             Some(section) => section.expand().map_or(SymbolPlace::Ignored, SymbolPlace::Section),
+            None if self.are_absolute => SymbolPlace::Absolute,
             None => SymbolPlace::Invalid,
         };
         let place = match entry.st_shndx(self.endian) {

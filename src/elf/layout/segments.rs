@@ -230,7 +230,7 @@ fn stack(link: &Resolved) -> Segment {
     let settings = link.cx.settings;
     let is_asked_for = || link.objects.values().any(|object| object.wants_executable_stack);
     let is_executable =
-        settings.executable_stack.unwrap_or(settings.objects_choose_stack && is_asked_for());
+        settings.executable_stack.unwrap_or(settings.allows_objects_stack() && is_asked_for());
     let permissions = elf::PF_R | elf::PF_W | if is_executable { elf::PF_X } else { elf::PF_R };
     Segment {
         kind: elf::PT_GNU_STACK,
@@ -243,7 +243,10 @@ fn stack(link: &Resolved) -> Segment {
 
 pub fn warn_of_executable_stack(link: &Resolved) {
     let settings = link.cx.settings;
-    if settings.executable_stack.is_none() && !settings.objects_choose_stack {
+    if settings.warns_of_stack == Some(true) && settings.executable_stack == Some(true) {
+        link.cx.log.warn(Diagnostic::new("-z execstack makes the stack executable"));
+    }
+    if settings.executable_stack.is_none() && !settings.allows_objects_stack() {
         for object in link.objects.values().filter(|object| object.wants_executable_stack) {
             let warning =
                 Diagnostic::new("this object asks for an executable stack, and gets none");

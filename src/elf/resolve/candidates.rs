@@ -13,7 +13,7 @@ use super::names::{Names, Versioned};
 use crate::elf::ids::{FileId, GlobalId, NameId, UnitId};
 use crate::elf::input::{
     Archive, Context, File, FileKind, FileName, Index, Object, SharedLibrary, Signature,
-    SymbolPlace, count_globals, read_object,
+    SymbolPlace, count_globals, read_object, read_symbols,
 };
 use crate::source::Error;
 
@@ -230,7 +230,9 @@ impl<'a> CandidateReader<'a> {
         let mut unknown_names = Vec::with_capacity(USUAL_GLOBALS);
         // For each of those, its place among `names` and whether it is undefined.
         let mut unknown_places = Vec::with_capacity(USUAL_GLOBALS);
-        let object = read_object(self.cx, name, bytes, &mut |name, place| {
+        let read =
+            if self.files[file].modifiers.gives_only_symbols { read_symbols } else { read_object };
+        let object = read(self.cx, name, bytes, &mut |name, place| {
             let is_undefined = place == SymbolPlace::Undefined;
             // An index lists a member's definitions in order, so these need no lookup.
             let is_next = |&(listed, _): &_| !is_undefined && self.names.get(listed) == name;

@@ -100,6 +100,11 @@ impl Dependencies {
             };
             !versions[symbol.name].iter().any(fits)
         });
+        if link.cx.settings.warns_of_undefined || link.cx.settings.tolerates_errors {
+            for (user, symbol) in references.drain(..) {
+                link.cx.log.warn(describe_unmet(link, user, symbol));
+            }
+        }
         Error::check(ErrorKind::Link, references, |(user, symbol)| {
             describe_unmet(link, user, symbol)
         })

@@ -7,12 +7,14 @@ mod libraries;
 mod linker_symbol;
 mod mention;
 mod names;
+mod reports;
 mod resolved;
 mod select;
 mod undefined;
 
 pub use linker_symbol::LinkerSymbol;
 pub use names::Versioned;
+pub use reports::cross_references;
 pub use resolved::{
     Claim, Definition, GlobalFlags, Key, Place, ProcessSymbol, Resolution, Resolved,
 };
@@ -35,6 +37,8 @@ pub fn resolve<'a>(
     let (reader, units) = candidates::read(cx, files)?;
     cx.clock.end("read");
     let mut link = select::select(reader, units)?;
+    reports::trace_symbols(&link);
+    reports::warn_of_commons(&link);
     check_abi(&link)?;
     link.is_for_old_core = are_for_old_core(cx, &link.objects);
     undefined::bind_versions(&mut link);
@@ -46,6 +50,7 @@ pub fn resolve<'a>(
         undefined::bind_to_process(&mut link, find);
     }
     undefined::check_assignments(&mut link)?;
+    undefined::check_required(&link)?;
     exports::decide(&mut link)?;
     dependencies.check_references(&link)?;
     Ok(link)

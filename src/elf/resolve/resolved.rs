@@ -213,6 +213,24 @@ impl<'a> Resolved<'a> {
         }
     }
 
+    /// Each global symbol of an object, with the global that it stands for.
+    pub fn globals_of(&self, object: ObjectId) -> impl Iterator<Item = (SymbolId, GlobalId)> {
+        let symbols =
+            self.object(object).symbols.globals().map(move |index| SymbolId { object, index });
+        symbols.zip(self.mentions[object].iter().copied())
+    }
+
+    /// The name of the object or the library that defines a global.
+    pub fn defining_file(&self, id: GlobalId) -> Option<String> {
+        match self.global(id).definition {
+            Definition::Object(symbol) | Definition::Common { symbol, .. } => {
+                Some(self.object(symbol.object).name.to_string())
+            }
+            Definition::Shared { library, .. } => Some(self.libraries[library].name.into()),
+            _ => None,
+        }
+    }
+
     pub fn name_of(&self, key: Key) -> &'a [u8] {
         match key {
             Key::Global(id) => self.name(id),

@@ -113,6 +113,16 @@ pub fn check_assignments(link: &mut Resolved) -> Result<(), Error> {
     })
 }
 
+/// Applies `--require-defined`.
+pub fn check_required(link: &Resolved) -> Result<(), Error> {
+    let required =
+        link.cx.settings.required.iter().filter_map(|name| link.find(name.as_encoded_bytes()));
+    let missing = required.filter(|&id| link.global(id).claim == Claim::None);
+    Error::check(ErrorKind::Link, missing, |id| {
+        describe_undefined(link, id).at("the command line").note("--require-defined names it")
+    })
+}
+
 fn flattened(link: &Resolved, mut assignment: Assignment) -> Result<Assignment, Error> {
     for _ in 0..=link.assignments.len() {
         let base = assignment.base.map(|base| link.global(base).definition);

@@ -169,7 +169,7 @@ impl<'a, 'l> FactFinder<'a, 'l> {
         // `.gnu.version_r` must name its library.
         let can_wait = global.visibility == elf::STV_DEFAULT && !self.link.name(id).contains(&b'@');
         !global.flags.contains(GlobalFlags::REQUIRED)
-            || settings.allows_any_undefined
-            || can_wait && settings.allows_undefined.unwrap_or(settings.kind == Kind::Shared)
+            || settings.tolerates_errors
+            || can_wait && (settings.expects_undefined() || settings.warns_of_undefined)
     }
 }

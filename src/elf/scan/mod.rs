@@ -9,6 +9,7 @@ mod records;
 mod rules;
 mod tables;
 mod usage;
+mod warnings;
 
 pub use dynamic_symbols::{DynamicOrigin, DynamicSymbols};
 pub use facts::{Needs, SymbolFacts, facts_of_output};
@@ -37,6 +38,7 @@ pub struct Plan<'a> {
 
 pub fn plan(Live { link, fdes, loaded_size }: Live) -> Result<Plan, Error> {
     let usage = Usage::scan(&link, loaded_size)?;
+    warnings::warn(&link, &usage);
     let tables = Tables::new(&link, &usage, true)?;
     let dynamic = match link.is_dynamic {
         true => DynamicSymbols::new(&link, &usage, &tables)?,

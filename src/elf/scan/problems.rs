@@ -7,7 +7,7 @@ use super::rules::Rules;
 use crate::elf::args::{Format, Kind};
 use crate::elf::ids::{GlobalId, SectionId, SymbolId, SymbolIndex};
 use crate::elf::input::{Record, type_name};
-use crate::elf::resolve::{Definition, Key, Place, Resolved, describe_undefined};
+use crate::elf::resolve::{Key, Place, Resolved, describe_undefined};
 use crate::elf::support::text;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -66,7 +66,20 @@ pub fn check(
     }
     let mut seen = FxHashSet::default();
     let problems = problems.filter(|it| seen.insert((it.section.object, it.subject, it.fault)));
-    let items = (link.duplicates.iter().copied().map(Item::Duplicate))
+    let mut seen_undefined = FxHashSet::default();
+    let problems = problems.filter(|problem| match (problem.fault, problem.subject) {
+        (Fault::Undefined, Subject::Symbol(index)) if link.cx.settings.reports_once => {
+            seen_undefined.insert(link.key(SymbolId { object: problem.section.object, index }))
+        }
+        _ => true,
+    });
+    let mut duplicates = &link.duplicates[..];
+    if link.cx.settings.tolerates_errors {
+        for &id in std::mem::take(&mut duplicates) {
+            link.cx.log.warn(duplicate(link, id));
+        }
+    }
+    let items = (duplicates.iter().copied().map(Item::Duplicate))
         .chain(problems.map(Item::Record))
         .chain(entry.and_then(|entry| entry.base).map(Item::Entry));
     Error::check(ErrorKind::Link, items, |item| match item {
@@ -95,13 +108,7 @@ fn duplicate(link: &Resolved, id: SymbolId) -> Diagnostic {
 
 fn defining_file(link: &Resolved, key: Key) -> Option<String> {
     let Key::Global(id) = key else { return None };
-    match link.global(id).definition {
-        Definition::Object(symbol) | Definition::Common { symbol, .. } => {
-            Some(link.object(symbol.object).name.to_string())
-        }
-        Definition::Shared { library, .. } => Some(link.libraries[library].name.into()),
-        _ => None,
-    }
+    link.defining_file(id)
 }
 
 impl Problem {
