@@ -36,6 +36,7 @@ fn check(shop: &Workshop, cases: &[(&str, &str)]) {
 fn inputs() {
     let shop = workshop();
     shop.run("mkdir -p root/lib && cp libf.a root/lib/libr.a && ar rcsT thin.a f.o");
+    shop.run("ar rcsT nested.a libf.a");
     shop.write(
         "root/lib/libs.so",
         "/* As libc.so. */ OUTPUT_FORMAT(elf64-x86-64) GROUP(/lib/libr.a)",
@@ -61,6 +62,8 @@ fn inputs() {
             ("a.o --sysroot=root -L=/lib -lr", " f"),
             ("a.o --sysroot root -Lroot/lib -ls", " f"),
             ("a.o thin.a -m elf_x86_64", " f"),
+            ("a.o nested.a", " f|!spare"),
+            ("a.o --whole-archive nested.a", " f| spare"),
             ("names", "[libf.so]|!libspare"),
         ],
     );

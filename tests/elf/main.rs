@@ -17,6 +17,7 @@ mod real;
 mod refusals;
 mod rewrites;
 mod rows;
+mod sections;
 mod slots;
 mod symbols;
 mod tables;

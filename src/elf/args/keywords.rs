@@ -40,7 +40,10 @@ pub fn keyword(arguments: &mut Arguments, text: &OsStr) -> Parsed<()> {
         ("stack-size", size) => settings.stack_size = number(size)?,
         ("max-page-size", size) => settings.page_size = Some(page_size(size)?),
         ("now" | "lazy" | "separate-code" | "noseparate-code", "") => {}
-        ("nostart-stop-gc" | "combreloc", "") => {}
+        ("start-stop-gc" | "nostart-stop-gc", "") => {
+            settings.collects_listed = text == "start-stop-gc"
+        }
+        ("combreloc", "") => {}
         ("pack-relative-relocs" | "nopack-relative-relocs", "") => {}
         // This only hints at how to share pages between segments, which never share one.
         ("common-page-size", size) => _ = page_size(size)?,

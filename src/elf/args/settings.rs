@@ -83,6 +83,8 @@ pub struct Settings {
     pub build_id: Option<BuildId>,
     pub has_frame_index: bool,
     pub collects_garbage: bool,
+    /// `-z start-stop-gc`: a use of `__start_NAME` does not keep the sections called `NAME`.
+    pub collects_listed: bool,
     pub strip: Strip,
     pub discards_locals: bool,
     pub omits_relro: bool,

@@ -7,9 +7,10 @@
 
 use std::ops::Range;
 
+use super::cie;
 use super::trim::apply_cuts;
 use crate::elf::ids::{SectionIndex, SymbolIndex};
-use crate::elf::input::{Context, Cuts, Object, Record};
+use crate::elf::input::{Context, Cuts, Object, Record, Section};
 use crate::source::{Diagnostic, Error};
 
 pub const EH_FRAME: &[u8] = b".eh_frame";
@@ -30,7 +31,9 @@ struct FrameEntry {
     records: Range<usize>,
     /// The index of its CIE, which for a CIE is its own.
     cie: usize,
-    /// The section of an FDE's function.
+    /// For a CIE: the size of an address in its FDEs, if that is known.
+    address_size: Option<u64>,
+    /// The section of an FDE's function, unless that has no code.
     function: Option<SectionIndex>,
 }
 
@@ -148,14 +151,31 @@ fn entries(cx: Context, object: &Object, index: SectionIndex) -> Result<Vec<Fram
         let first = records.peek().copied().filter(|record| record.offset < end);
         let count = std::iter::from_fn(|| records.next_if(|record| record.offset < end)).count();
         if length > 0 {
+            let own_records = next_record..next_record + count;
+            let mut address_size = None;
             let (cie, function) = match word(start + CIE_POINTER).ok_or(start)? {
-                0 => (entries.len(), None),
+                0 => {
+                    let body = &section.data[(start + FUNCTION_ADDRESS) as usize..end as usize];
+                    address_size = cie::address_size(body, cx.machine.word());
+                    (entries.len(), None)
+                }
                 distance => {
                     let at = (start + CIE_POINTER).wrapping_sub(distance);
                     let cie =
                         entries.binary_search_by_key(&at, |it| it.bytes.start).or(Err(start))?;
                     let address = first.filter(|record| record.offset == start + FUNCTION_ADDRESS);
-                    (cie, address.and_then(|record| section_of(object, record)))
+                    let is_empty = entries[cie].address_size.is_some_and(|size| {
+                        let length = start + FUNCTION_ADDRESS + size;
+                        is_zero(cx, object, section, length..length + size, own_records.clone())
+                    });
+                    (
+                        cie,
+                        if is_empty {
+                            None
+                        } else {
+                            address.and_then(|record| section_of(object, record))
+                        },
+                    )
                 }
             };
             if entries.get(cie).is_some_and(|entry| entry.cie != cie) {
@@ -163,8 +183,9 @@ fn entries(cx: Context, object: &Object, index: SectionIndex) -> Result<Vec<Fram
             }
             entries.push(FrameEntry {
                 bytes: start..end,
-                records: next_record..next_record + count,
+                records: own_records,
                 cie,
+                address_size,
                 function,
             });
         }
@@ -174,6 +195,27 @@ fn entries(cx: Context, object: &Object, index: SectionIndex) -> Result<Vec<Fram
     Ok(entries)
 }
 
-fn section_of(object: &Object, record: Record) -> Option<SectionIndex> {
+/// Whether an FDE's length is 0. Such an FDE has the address of the next function, and would hide that
+/// one's from the unwinder's search. Where code may be shortened, the length is a pair of relocations.
+fn is_zero(
+    cx: Context,
+    object: &Object,
+    section: &Section,
+    field: Range<u64>,
+    records: Range<usize>,
+) -> bool {
+    if cx.load(section.data, field.start, field.end - field.start) != Some(0) {
+        return false;
+    }
+    let records = records.map(|index| cx.records().at(section.records, index));
+    let mut labels = records.filter(|record| record.offset == field.start).map(|record| {
+        let symbol =
+            object.symbols.contains(record.symbol).then(|| object.symbols.get(record.symbol))?;
+        Some(symbol.value.wrapping_add_signed(record.addend))
+    });
+    labels.next() == labels.next()
+}
+
+pub(super) fn section_of(object: &Object, record: Record) -> Option<SectionIndex> {
     object.symbols.summaries.get(record.symbol)?.home.expand()
 }

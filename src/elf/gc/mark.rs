@@ -46,6 +46,9 @@ struct MarkPhase<'a, 'l> {
 pub fn mark(link: &Resolved, frames: &[Frames]) -> Marks {
     let workers = link.cx.workers;
     let names = link.linker_symbols.values().filter_map(|linker_symbol| linker_symbol.section());
+    // glibc's own lists were not marked as retained before 2.34.
+    let names =
+        names.filter(|name| !link.cx.settings.collects_listed || name.starts_with(b"__libc_"));
     let mut start_stop: FxHashMap<_, (Vec<_>, AtomicBool)> =
         names.map(|name| (name, <_>::default())).collect();
     let all_roots = workers.map(link.objects.values().zip(frames), |(object, frames)| {
@@ -82,6 +85,12 @@ fn root_symbols(link: &Resolved) -> impl Iterator<Item = GlobalId> {
         .chain(named)
         .chain(assigned)
         .chain(link.init_and_fini().into_iter().flatten())
+}
+
+/// Whether a section's references keep their targets alive. Those of debug data do not. Those of a note
+/// do even if it is not loaded, as a tracer's probes need.
+fn is_traced(section: &Section) -> bool {
+    section.is_loaded() || section.kind == elf::SHT_NOTE
 }
 
 /// Sections that are used without any reference to them.
@@ -124,7 +133,7 @@ impl ObjectRoots {
             // alive.
             let is_special = !section.family.is_usual();
             let is_passive = is_special && section.name == EH_FRAME
-                || !section.is_loaded() && section.link.is_none();
+                || !is_traced(section) && section.link.is_none();
             let is_root = !is_passive && section.is_kept() && is_root(section);
             found.marks.push(AtomicBool::new(is_passive || is_root));
             if is_root {
@@ -152,7 +161,7 @@ impl MarkPhase<'_, '_> {
             let Some(id) = here.pop() else { break };
             let object = self.link.object(id.object);
             let section = self.link.section(id);
-            if !section.is_kept() || !section.is_loaded() {
+            if !section.is_kept() || !is_traced(section) {
                 continue;
             }
             let mut reach_symbol = |index: SymbolIndex, here: &mut Vec<_>| {
@@ -181,7 +190,7 @@ impl MarkPhase<'_, '_> {
                     Dependent::Section(index) => self.visit(SectionId { index, ..id }, here),
                 }
             }
-            if let Some(index) = next_loaded_in_group(object, id.index) {
+            if let Some(index) = next_traced_in_group(object, id.index) {
                 self.visit(SectionId { index, ..id }, here);
             }
         }
@@ -217,9 +226,9 @@ impl MarkPhase<'_, '_> {
 }
 
 /// A group is kept or dropped as a whole.
-fn next_loaded_in_group(object: &Object, index: SectionIndex) -> Option<SectionIndex> {
+fn next_traced_in_group(object: &Object, index: SectionIndex) -> Option<SectionIndex> {
     let next = |&member: &SectionIndex| {
         object.sections[member].next_in_group.expand().filter(|&next| next != index)
     };
-    std::iter::successors(next(&index), next).find(|&member| object.sections[member].is_loaded())
+    std::iter::successors(next(&index), next).find(|&member| is_traced(&object.sections[member]))
 }

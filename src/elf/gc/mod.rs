@@ -1,13 +1,16 @@
 //! The fourth phase: takes out what the output does not need. That is the sections which nothing
 //! uses, under `--gc-sections`; the unwind entries of code that is gone; and excess padding.
 
+mod cie;
 mod frames;
 mod mark;
+mod sframe;
 mod trim;
 mod worklist;
 
 use frames::Frames;
 pub use frames::{EH_FRAME, Fde};
+pub use sframe::{HEADER_SIZE as SFRAME_HEADER_SIZE, SFrame};
 
 use cranelift_entity::PrimaryMap;
 
@@ -23,6 +26,7 @@ pub struct Live<'a> {
     pub link: Resolved<'a>,
     /// The live FDEs of each object.
     pub fdes: PrimaryMap<ObjectId, Vec<Fde>>,
+    pub sframe: Option<SFrame<'a>>,
     /// The most memory that the objects' sections can take.
     pub loaded_size: u64,
 }
@@ -61,7 +65,8 @@ pub fn collect(mut link: Resolved) -> Result<Live, Error> {
             report_garbage(cx, object);
         }
     }
-    Ok(Live { link, fdes: fdes.into(), loaded_size })
+    let sframe = SFrame::merge(&link)?;
+    Ok(Live { link, fdes: fdes.into(), sframe, loaded_size })
 }
 
 fn sweep(object: &mut Object, is_marked: Option<impl Iterator<Item = bool>>) {

@@ -4,6 +4,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+use object::archive::THIN_MAGIC;
 use object::read::archive::{ArchiveFile, ArchiveMember, ArchiveOffset};
 
 use super::context::Context;
@@ -13,11 +14,13 @@ use super::open::File;
 use super::read::{count_globals, read_object};
 use super::refusal::{Budget, Refusal};
 use super::symbols::SymbolPlace;
-use crate::source::{Diagnostic, Error, ErrorKind};
+use super::thin::ThinArchive;
+use crate::source::{Diagnostic, Error};
 
 pub struct Archive<'a> {
     file: &'a File<'a>,
     parsed: ArchiveFile<'a>,
+    thin: Option<ThinArchive<'a>>,
     /// In the order of the file.
     members: Vec<LazyMember<'a>>,
     /// Empty for a whole archive.
@@ -40,12 +43,15 @@ enum LazyMember<'a> {
 impl<'a> Archive<'a> {
     pub fn read(cx: Context<'a>, file: &'a File<'a>) -> Result<Self, Error> {
         let malformed = |cause| malformed(file, cause);
-        let parsed = ArchiveFile::parse(file.input.bytes()).map_err(malformed)?;
-        if parsed.is_thin() && !cx.settings.may_open_files {
+        let bytes = file.input.bytes();
+        let thin = bytes.starts_with(&THIN_MAGIC).then(|| ThinArchive::new(cx, bytes));
+        let parsed = ArchiveFile::parse(thin.as_ref().map_or(bytes, |thin| thin.bytes))
+            .map_err(malformed)?;
+        if thin.is_some() && !cx.settings.may_open_files {
             let instead = "give its members, or link through `elf::Command`";
             return Err(Refusal::unsupported("a thin archive", instead).of(file.input.name()));
         }
-        let mut archive = Self { file, parsed, members: Vec::new(), index: Index::default() };
+        let mut archive = Self { file, parsed, thin, members: Vec::new(), index: Index::default() };
         match parsed.symbols().map_err(malformed)? {
             Some(index) if !file.modifiers.whole_archive => {
                 let mut names = Budget::for_names(file.input.bytes());
@@ -113,16 +119,11 @@ impl<'a> Archive<'a> {
             }
         };
         let name = FileName { path: self.file.input.name(), member: Some(member.name()) };
-        if !member.is_thin() {
+        let Some(thin) = &self.thin else {
             return Ok((name, member.data(self.file.input.bytes()).map_err(malformed)?));
-        }
+        };
         let folder = self.file.path.parent().unwrap_or(Path::new(""));
-        let path = folder.join(OsStr::from_bytes(member.name()));
-        if !path.is_file() {
-            let message = format!("cannot find `{}`, a member of a thin archive", path.display());
-            return Err(Diagnostic::new(message).at(name.path).error(ErrorKind::Link));
-        }
-        Ok((name, cx.arena.open(&path)?.bytes()))
+        thin.open(cx, member, name, &folder.join(OsStr::from_bytes(member.name())))
     }
 }
 

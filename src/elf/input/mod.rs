@@ -19,6 +19,7 @@ mod script;
 mod search;
 mod shared;
 mod symbols;
+mod thin;
 mod unknown_machine;
 mod version_script;
 

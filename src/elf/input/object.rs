@@ -41,6 +41,8 @@ pub struct Object<'a> {
     pub wants_executable_stack: bool,
     /// Whether any of its sections has `SHF_LINK_ORDER`.
     pub has_link_order: bool,
+    /// Its `.sframe` sections. They are not kept, since the linker makes one table of them all.
+    pub sframes: Vec<SectionIndex>,
     pub warnings: Vec<LinkWarning<'a>>,
     /// What has been taken out of its sections, in order of section.
     pub cuts: Vec<(SectionIndex, Cuts)>,
@@ -105,8 +107,10 @@ pub struct Section<'a> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Liveness {
     Live,
-    /// Another object has the same COMDAT group.
+    /// Another object has the same COMDAT group, or the linker makes a section of its own from this one.
     Discarded,
+    /// It is discarded, but references to it lead to the same place in the copy that is kept.
+    Replaced,
     /// `--gc-sections` found it unreachable.
     Collected,
 }

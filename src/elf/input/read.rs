@@ -10,7 +10,7 @@ use object::{Endianness, elf};
 use super::compression::decompress;
 use super::context::{ADDRESS_SPACE, Context};
 use super::identify::Identity;
-use super::object::{FileName, Group, LinkWarning, Object, Section, Signature};
+use super::object::{FileName, Group, LinkWarning, Liveness, Object, Section, Signature};
 use super::refusal::{Budget, Refusal};
 use super::symbols::{InputSymbols, RawSymbols, SymbolPlace, SymbolSummary};
 use crate::elf::args::{Format, Kind, Strip};
@@ -19,6 +19,8 @@ use crate::elf::support::text;
 use crate::source::Error;
 
 const LARGEST_ALIGNMENT: u64 = 1 << 32;
+const SHT_LLVM_ADDRSIG: u32 = 0x6fff_4c03;
+const SHT_LLVM_DEPENDENT_LIBRARIES: u32 = 0x6fff_4c04;
 
 /// Calls `global` with each global symbol's name, in order, while the name is still in the cache.
 pub fn read_object<'a>(
@@ -124,6 +126,7 @@ impl<'a> ObjectReader<'a> {
             groups: PrimaryMap::new(),
             wants_executable_stack: false,
             has_link_order: false,
+            sframes: Vec::new(),
             warnings: Vec::new(),
             cuts: Vec::new(),
         };
@@ -190,10 +193,14 @@ impl<'a> ObjectReader<'a> {
             return true;
         }
         let is_debug = name.starts_with(b".debug") || name.starts_with(b".stab");
-        let has_contents = matches!(kind, elf::SHT_PROGBITS | elf::SHT_NOTE) || name == b".stabstr";
+        // The rest, even of a type that is not known, are joined as the gABI says. These describe the
+        // object itself, and several of them end to end would mean nothing.
+        let is_about_object = kind == elf::SHT_STRTAB && name != b".stabstr"
+            || matches!(kind.0, SHT_LLVM_ADDRSIG | SHT_LLVM_DEPENDENT_LIBRARIES)
+            || kind != elf::SHT_PROGBITS && kind != elf::SHT_NOTE && name.ends_with(b".attributes")
+            || name == b".gnu_debuglink";
         self.cx.linker.format == Format::Executable
-            && has_contents
-            && name != b".gnu_debuglink"
+            && !is_about_object
             && !(is_debug && self.cx.settings.strip != Strip::Nothing)
     }
 
@@ -207,6 +214,10 @@ impl<'a> ObjectReader<'a> {
             return Err(Refusal::unsupported("GNU's old compression", "compile with -gz=zlib"));
         }
         let flags = header.sh_flags(endian);
+        if flags.contains(elf::SHF_OS_NONCONFORMING) {
+            let what = format!("`{}`, which needs a linker's special knowledge,", text(name));
+            return Err(Refusal::unsupported(what, "remove it with objcopy -R"));
+        }
         let mut data = header.data(endian, bytes)?;
         let mut size = header.sh_size(endian).into();
         let mut align = header.sh_addralign(endian).into();
@@ -321,8 +332,13 @@ impl<'a> ObjectReader<'a> {
             }
         }
         for (index, section) in &mut object.sections {
-            let is_alone = section.next_in_group.is_none();
-            if is_alone && !section.family.is_usual() && section.name.starts_with(b".gnu.linkonce.")
+            if section.family.is_usual() {
+                continue;
+            }
+            if section.name == b".sframe" && section.is_loaded() && section.size > 0 {
+                section.liveness = Liveness::Discarded;
+                object.sframes.push(index);
+            } else if section.next_in_group.is_none() && section.name.starts_with(b".gnu.linkonce.")
             {
                 section.next_in_group = index.into();
                 // Newer compilers put the same function in a group that has only its name.

@@ -201,6 +201,10 @@ impl<'a> Layout<'a> {
                     InputAddress { split, ..pools[pool] };
             }
         }
+        for (discarded, kept) in &plan.link.replacements {
+            self.input_addresses[discarded.object][discarded.index] =
+                self.input_addresses[kept.object][kept.index];
+        }
     }
 
     pub fn index_of(&self, name: &[u8]) -> Option<OutputSectionId> {

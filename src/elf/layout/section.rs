@@ -26,6 +26,7 @@ pub enum Synthetic {
     FrameIndex,
     /// The zero word that ends `.eh_frame`.
     FrameTerminator,
+    SFrame,
     Dynamic,
     Got,
     /// Room for copied variables, by area.

@@ -131,7 +131,9 @@ pub fn arrange(
             section.offset = within.filter(|&offset| offset <= end).unwrap_or(end);
         } else {
             section.offset = end.checked_next_multiple_of(section.align.min(page)).unwrap_or(end);
-            end = section.offset.saturating_add(section.size);
+            if !section.is_zeros() {
+                end = section.offset.saturating_add(section.size);
+            }
         }
     }
     Ok((segments, end))
@@ -199,6 +201,7 @@ pub fn program_headers(
     all.extend(adjacent.filter_map(|notes| Segment::covering(elf::PT_NOTE, notes)));
     all.extend(tls(sections).filter(|it| it.size > 0));
     all.extend(named(elf::PT_GNU_EH_FRAME, b".eh_frame_hdr"));
+    all.extend(named(elf::PT_GNU_SFRAME, b".sframe"));
     all.extend(cx.machine.segments.iter().filter_map(|(kind, name)| named(*kind, name.as_bytes())));
     all.push(stack(link));
     all.extend(relro);

@@ -118,6 +118,9 @@ pub fn sections(plan: &Plan, dynamic_entries: usize) -> Vec<(Synthetic, Section<
     if has_frames {
         add(Synthetic::FrameTerminator, ".eh_frame", elf::SHT_PROGBITS, read, 4, 4);
     }
+    if let Some(table) = &plan.sframe {
+        add(Synthetic::SFrame, ".sframe", table.kind, read, table.size(), word);
+    }
     if is_elf {
         let strings = elf::SHF_MERGE | elf::SHF_STRINGS;
         add(Synthetic::Comment, ".comment", elf::SHT_PROGBITS, strings, COMMENT.len() as u64, 1);

@@ -7,7 +7,7 @@ use object::elf::{self, SymbolVisibility};
 
 use super::resolved::Claim;
 use crate::elf::ids::{GroupIndex, SectionIndex};
-use crate::elf::input::{Group, Liveness, Object, Section, Symbol, SymbolPlace};
+use crate::elf::input::{Group, Object, Section, Symbol, SymbolPlace};
 
 /// For each COMDAT group of an object: whether an earlier object has it too.
 pub type Repeats = PrimaryMap<GroupIndex, bool>;
@@ -61,9 +61,7 @@ fn claim_of(symbol: &Symbol) -> Claim {
     }
 }
 
-/// The sections that go with a group. A `.debug_macro` stays, since the object's other debug sections
-/// point into it.
-fn members(
+pub(super) fn members(
     sections: &PrimaryMap<SectionIndex, Section>,
     group: &Group,
 ) -> impl Iterator<Item = SectionIndex> {
@@ -72,15 +70,4 @@ fn members(
         sections[member].next_in_group.expand().filter(|&next| next != first)
     };
     std::iter::successors(Some(first), next)
-        .filter(|&member| sections[member].name != b".debug_macro")
-}
-
-pub fn discard_groups(object: &mut Object, repeats: &Repeats) {
-    let groups = std::mem::take(&mut object.groups);
-    let repeated = groups.iter().filter(|&(index, _)| repeats[index]);
-    let discarded: Vec<_> =
-        repeated.flat_map(|(_, group)| members(&object.sections, group)).collect();
-    for member in discarded {
-        object.sections[member].liveness = Liveness::Discarded;
-    }
 }

@@ -3,6 +3,7 @@
 mod candidates;
 mod dependencies;
 mod exports;
+mod groups;
 mod libraries;
 mod linker_symbol;
 mod mention;

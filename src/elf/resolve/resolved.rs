@@ -178,6 +178,8 @@ pub struct Resolved<'a> {
     pub versions: VersionScript,
     /// Strong definitions that lost to another.
     pub duplicates: Vec<SymbolId>,
+    /// Discarded sections, each with the kept copy to which references to it lead.
+    pub replacements: Vec<(SectionId, SectionId)>,
     /// Whether the output has a dynamic section.
     pub is_dynamic: bool,
     pub is_for_old_core: bool,

@@ -16,7 +16,8 @@ use rustc_hash::FxHashMap;
 use super::candidates::{
     CandidateReader, FileContents, InternedObject, LazySymbols, Unit, Units, units_of,
 };
-use super::mention::{Mention, discard_groups};
+use super::groups::discard_repeats;
+use super::mention::Mention;
 use super::names::Versioned;
 use super::resolved::{Assignment, Claim, Definition, Global, GlobalFlags, Resolved};
 use crate::elf::args::{Address, Format, Kind};
@@ -104,8 +105,7 @@ pub fn select<'a>(reader: CandidateReader<'a>, units: Units<'a>) -> Result<Resol
             mentions.push(globals);
         }
     }
-    let with_repeats = objects.values_mut().zip(all_repeats);
-    reader.cx.workers.map(with_repeats, |(object, repeats)| discard_groups(object, &repeats));
+    let replacements = discard_repeats(reader.cx, &mut objects, all_repeats);
     let mut libraries = PrimaryMap::new();
     let mut is_needed = PrimaryMap::new();
     for (file, source) in reader.sources {
@@ -135,6 +135,7 @@ pub fn select<'a>(reader: CandidateReader<'a>, units: Units<'a>) -> Result<Resol
         entry,
         versions: Default::default(),
         duplicates,
+        replacements,
         is_dynamic: false,
         is_for_old_core: false,
         interpreter: None,

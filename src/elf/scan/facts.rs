@@ -6,6 +6,7 @@ use object::elf;
 
 use crate::elf::args::Kind;
 use crate::elf::ids::{GlobalId, ObjectId, SymbolId, SymbolIndex};
+use crate::elf::input::Liveness;
 use crate::elf::resolve::{GlobalFlags, Key, Place, Resolved};
 use crate::reloc::Facts;
 
@@ -141,7 +142,10 @@ impl<'a, 'l> FactFinder<'a, 'l> {
                     && resolution.offset <= section.size
                     && (self.is_compact || is_pic && is_code);
                 facts.set(SymbolFacts::MOVES, is_pic && section.is_loaded());
-                facts.set(SymbolFacts::DEAD, !section.is_kept());
+                facts.set(
+                    SymbolFacts::DEAD,
+                    !matches!(section.liveness, Liveness::Live | Liveness::Replaced),
+                );
                 facts.set(SymbolFacts::MERGED, is_merged && section.is_kept());
                 let is_ifunc = resolution.kind == elf::STT_GNU_IFUNC;
                 facts.set(SymbolFacts::IFUNC, is_ifunc && !is_preemptible);

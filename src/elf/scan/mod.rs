@@ -20,7 +20,7 @@ pub use usage::Usage;
 
 use cranelift_entity::PrimaryMap;
 
-use super::gc::{Fde, Live};
+use super::gc::{Fde, Live, SFrame};
 use super::resolve::Resolved;
 use crate::elf::ids::ObjectId;
 use crate::reloc::Dynamic;
@@ -30,13 +30,14 @@ use crate::source::Error;
 pub struct Plan<'a> {
     pub link: Resolved<'a>,
     pub fdes: PrimaryMap<ObjectId, Vec<Fde>>,
+    pub sframe: Option<SFrame<'a>>,
     pub usage: Usage<'a>,
     pub tables: Tables<'a>,
     /// Empty unless the output is dynamic.
     pub dynamic: DynamicSymbols,
 }
 
-pub fn plan(Live { link, fdes, loaded_size }: Live) -> Result<Plan, Error> {
+pub fn plan(Live { link, fdes, sframe, loaded_size }: Live) -> Result<Plan, Error> {
     let usage = Usage::scan(&link, loaded_size)?;
     warnings::warn(&link, &usage);
     let tables = Tables::new(&link, &usage, true)?;
@@ -44,7 +45,7 @@ pub fn plan(Live { link, fdes, loaded_size }: Live) -> Result<Plan, Error> {
         true => DynamicSymbols::new(&link, &usage, &tables)?,
         false => DynamicSymbols::default(),
     };
-    Ok(Plan { link, fdes, usage, tables, dynamic })
+    Ok(Plan { link, fdes, sframe, usage, tables, dynamic })
 }
 
 /// How many records the loader has to apply.

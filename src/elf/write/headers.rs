@@ -5,6 +5,7 @@ use object::write::elf::{FileHeader, FileHeaderLayout, ProgramHeader, SectionHea
 
 use super::symtab::{Offsets, OutputSymtab};
 use crate::elf::args::Kind;
+use crate::elf::ids::SectionId;
 use crate::elf::input::flags_from_attributes;
 use crate::elf::layout::{Image, Member, OutputSection, Synthetic};
 use crate::source::{Diagnostic, Error, ErrorKind};
@@ -127,6 +128,12 @@ fn section_header(image: &Image, section: &OutputSection) -> SectionHeader {
         let is_code =
             |it: &&OutputSection| it.takes_memory() && it.flags.contains(elf::SHF_EXECINSTR);
         sh_link = image.layout.sections.values().find(is_code).map_or(0, |code| code.header);
+        sh_flags |= elf::SHF_LINK_ORDER;
+    } else if let Some(&(Member::Input(id), _)) = section.members.first()
+        && let Some(index) = image.link.section(id).link.expand()
+        && let Some((described, _)) = image.layout.locate(SectionId { index, ..id }, 0)
+    {
+        sh_link = image.layout.sections[described].header;
         sh_flags |= elf::SHF_LINK_ORDER;
     }
     if own == Some(Synthetic::StubRecords) {

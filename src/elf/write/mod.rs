@@ -10,6 +10,7 @@ mod make_rule;
 mod map;
 mod patcher;
 mod report;
+mod sframe;
 mod sink;
 mod symbol;
 mod symtab;

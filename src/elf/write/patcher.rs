@@ -28,6 +28,17 @@ fn link_and_facts(link: usize, facts: u8) -> [u8; 8] {
     ((8 * link as u64) | facts).to_le_bytes()
 }
 
+/// What a reference from this section to a discarded one becomes.
+fn tombstone(section: &[u8]) -> i64 {
+    match section {
+        // A pair of zeros would end the list early.
+        b".debug_ranges" | b".debug_loc" => 1,
+        // 0 is the offset of a real unit.
+        b".debug_names" => u32::MAX.into(),
+        _ => 0,
+    }
+}
+
 impl<'a> Patcher<'a> {
     pub fn new(image: &'a Image<'a>, compiled: &'a LinkKernel) -> Self {
         let parameters = PARAMETERS.map(|source| image.constant(source).unwrap_or_default());
@@ -145,9 +156,7 @@ impl<'a> Patcher<'a> {
             return scratch;
         }
 
-        // The tombstone for references to discarded code is 0, except in these two sections, where
-        // a pair of zeros would end the list early.
-        let tombstone = i64::from(matches!(section.name, b".debug_ranges" | b".debug_loc"));
+        let tombstone = tombstone(section.name);
         let in_field = |record: &Record, facts| {
             let variant = plan.usage.rules.choose(record, facts, section.data)?;
             known_addend(cx, &plan.usage.rules.variants[variant], record, section.data)

@@ -2,8 +2,8 @@
 
 use object::elf;
 
-use super::loader;
 use super::patcher::Patcher;
+use super::{loader, sframe};
 use crate::elf::args::BuildId;
 use crate::elf::gc::EH_FRAME;
 use crate::elf::ids::{SectionId, SymbolId};
@@ -36,6 +36,10 @@ pub fn contents(patcher: &Patcher, which: Synthetic, out: &mut Vec<u8>) -> Resul
         }
         Synthetic::Stubs => stubs(patcher, out)?,
         Synthetic::FrameIndex => frame_index(image, out)?,
+        Synthetic::SFrame => {
+            let table = image.plan.sframe.as_ref().expect("the section is made only for a table");
+            sframe::write(image, table, out)?
+        }
         Synthetic::FrameTerminator | Synthetic::Copies(_) => {}
     }
     Ok(())
