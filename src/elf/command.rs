@@ -7,7 +7,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
 use super::args::replay::{self, Argument};
-use super::args::{self, Arguments, InputSpec, Kind, Linker, Mode, Settings, Wanted};
+use super::args::{self, Arguments, InputSpec, Kind, Linker, Mode, Settings, Strip, Wanted};
 use super::host;
 use super::pipeline::{usual_base, with_plan, with_writer, write_files};
 use super::resolve::cross_references;
@@ -204,6 +204,10 @@ impl Command {
         if *prints_map {
             image.cx.log.report_lines(&write::map(image));
         }
+        if self.arguments.prints_memory_usage {
+            // Only a script can declare regions, so the table has no rows.
+            image.cx.log.report("Memory region         Used Size  Region Size  %age Used");
+        }
         image.cx.log.report_lines(&cross_references);
         let reports: Vec<_> = reports.iter_mut().map(|(file, text)| (&*file, take(text))).collect();
         // An `Output` is refused if it is one of the inputs. That takes a system call for each, so threads
@@ -266,6 +270,9 @@ impl Command {
             input.modifiers.is_static.get_or_insert(starts_static);
         }
         settings.is_static = modifiers.is_static.unwrap_or(starts_static);
+        if settings.retained_symbols.is_some() {
+            settings.strip = Strip::Nothing;
+        }
         settings.output_name = self.output().file_name().unwrap_or_default().into();
         Ok((linker, inputs))
     }

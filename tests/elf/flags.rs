@@ -90,6 +90,7 @@ fn cairn_link_is_static_unless_asked() {
 fn output() {
     let shop = workshop();
     shop.compile("debug -g", "void up(void) {} void down(void) {}");
+    shop.run("echo '.Ltemporary: local: ret' | as -L -o labels.o && echo local > keep");
     check(
         &shop,
         &[
@@ -117,6 +118,11 @@ fn output() {
             ("a.o f.o debug.o --eh-frame-hdr", "GNU_EH_FRAME"),
             ("a.o f.o debug.o -S", "!.debug_info|.symtab"),
             ("a.o f.o debug.o -s", "!.debug_info|!.symtab"),
+            ("a.o f.o labels.o", "!.Ltemporary| local| _start"),
+            ("a.o f.o labels.o --discard-none", ".Ltemporary"),
+            ("a.o f.o labels.o --discard-none -x", "!.Ltemporary|! local| _start"),
+            ("a.o f.o labels.o -s --retain-symbols-file keep", " local|! _start"),
+            ("a.o f.o '--package-metadata={\"a\":1}'", "Packaging Metadata: {\"a\":1}"),
             ("-shared debug.o", "!(INIT)|!(FINI)"),
             ("-shared debug.o -init up -fini=down -Ttext=0x5000", "(INIT) 0x5000|(FINI) 0x5007"),
         ],

@@ -6,6 +6,7 @@ mod binding;
 mod dependencies;
 mod flags;
 mod hosted;
+mod layout;
 mod libraries;
 mod lint;
 mod machines;

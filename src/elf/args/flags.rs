@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::keywords::keyword;
 use super::linker::Format;
-use super::settings::{Kind, Settings, Strip, Symbolic, Wanted};
+use super::settings::{Discard, Kind, Orphans, SectionOrder, Settings, Strip, Symbolic, Wanted};
 use super::state::Arguments;
 use super::values::{Parsed, address, assignment, build_id, hex, number, one_of, size, utf8};
 use crate::Engine;
@@ -151,7 +151,26 @@ const OUTPUT: &[Flag] = &[
     flag("no-gc-sections", "", "", Setting(|s| s.collects_garbage = false)),
     flag("s strip-all", "", "Leave out symbols and debug data", Setting(|s| s.strip = Strip::All)),
     flag("S strip-debug", "", "Leave out debug data", Setting(|s| s.strip = s.strip.max(Strip::Debug))),
-    flag("x discard-all", "", "Leave out local symbols", Setting(|s| s.discards_locals = true)),
+    flag("x discard-all", "", "Leave out local symbols", Setting(|s| s.discard = Discard::All)),
+    flag("X discard-locals", "", "", Setting(|s| s.discard = Discard::Temporary)),
+    flag("discard-none", "", "Keep even the assembler's temporary symbols", Setting(|s| s.discard = Discard::None)),
+    flag("retain-symbols-file", "FILE", "Keep only the symbols in this list, one to a line",
+        Value(|a, path| a.linker.settings.retained_symbols = Some(path.into()))),
+    flag("package-metadata", "[JSON]", "Add a note that says what package the output belongs to",
+        Value(|a, text| a.linker.settings.package_metadata = (!text.is_empty()).then(|| text.into()))),
+    flag("sort-section", "KEY", "Order input sections by `name` or `alignment`", Checked(|a, key| {
+        let orders = [("name", SectionOrder::Name), ("alignment", SectionOrder::Alignment)];
+        one_of(key, &orders).map(|order| a.linker.settings.section_order = Some(order))
+    })),
+    flag("sort-common", "[ORDER]", "Order common symbols by `descending` or `ascending` alignment", Checked(|a, order| {
+        let orders = [("descending", false), ("", false), ("ascending", true)];
+        one_of(order, &orders).map(|ascend| a.linker.settings.commons_ascend = Some(ascend))
+    })),
+    flag("orphan-handling", "MODE", "`place`, `discard`, `warn` of or make an `error` of unusual sections", Checked(|a, mode| {
+        let modes = [("place", Orphans::Place), ("discard", Orphans::Discard), ("warn", Orphans::Warn), ("error", Orphans::Error)];
+        one_of(mode, &modes).map(|mode| a.linker.settings.orphans = mode)
+    })),
+    flag("unique", "[GLOB]", "Do not join these sections, or unusual ones, with others", Checked(unique)),
     flag("Ttext-segment", "HEX", "", Checked(|a, text| hex(utf8(text)?).map(|base| a.image_base = Some(base)))),
     flag("image-base", "ADDRESS", "Where the image starts [default: 0x400000, or 0 if it can move]",
         Checked(|a, text| number(utf8(text)?).map(|base| a.image_base = Some(base)))),
@@ -160,7 +179,11 @@ const OUTPUT: &[Flag] = &[
     flag("Ttext", "HEX", "The same for .text", Checked(|a, text| pin(a, ".text", text))),
     flag("Tdata", "HEX", "The same for .data", Checked(|a, text| pin(a, ".data", text))),
     flag("Tbss", "HEX", "The same for .bss", Checked(|a, text| pin(a, ".bss", text))),
-    flag("n nmagic", "", "The machine has no pages: put sections end to end", Setting(|s| s.page_size = Some(1))),
+    flag("n nmagic", "", "The machine has no pages: put sections end to end",
+        Switch(|a| { a.linker.settings.page_size = Some(1); a.modifiers.is_static = Some(true) })),
+    flag("N omagic", "", "Make one segment, which is writable and executable",
+        Switch(|a| { a.linker.settings.is_all_writable = true; a.modifiers.is_static = Some(true) })),
+    flag("no-omagic", "", "", Setting(|s| s.is_all_writable = false)),
     flag("z", "KEYWORD", "Such as `now`, `defs`, `execstack` or `max-page-size=BYTES`", Checked(keyword)),
     flag("max-image", "SIZE", "The size of the largest output [default: 4G]",
         Checked(|a, text| size(utf8(text)?, 1 << 17).map(|size| a.linker.max_image = size as u64))),
@@ -215,6 +238,7 @@ const REPORTS: &[Flag] = &[
     flag("Map", "FILE", "Write where each section and symbol went",
         Value(|a, path| if path == "-" { a.prints_map = true } else { a.map = Some(path.into()) })),
     flag("M print-map", "", "Print that", Switch(|a| a.prints_map = true)),
+    flag("print-memory-usage", "", "Print how full each memory region is", Switch(|a| a.prints_memory_usage = true)),
     flag("dependency-file", "FILE", "Write a rule for make that names every file read",
         Value(|a, path| a.dependency_file = Some(path.into()))),
     flag("t trace", "", "Print each file that is used", Setting(|s| s.traces = true)),
@@ -271,11 +295,12 @@ const ENGINE: &[Flag] = &[
 const OTHERS: &[Flag] = &[
     // Archives may always refer to each other.
     flag("start-group end-group ( )", "", "", Ignore),
+    // Overlaps are always refused, and groups and common symbols are always allocated.
+    flag("check-sections force-group-allocation d dc dp", "", "", Ignore),
     // The output never depends on a library only because another library does.
     flag("no-copy-dt-needed-entries no-add-needed", "", "", Ignore),
-    flag("plugin plugin-opt O compress-debug-sections sort-section", "VALUE", "", Ignore),
-    flag("sort-common", "[VALUE]", "", Ignore),
-    flag("X discard-locals relax no-relax", "", "", Ignore),
+    flag("plugin plugin-opt O compress-debug-sections", "VALUE", "", Ignore),
+    flag("relax no-relax", "", "", Ignore),
     flag("fix-cortex-a53-843419 fix-cortex-a53-835769 pic-veneer", "", "", Ignore),
     flag("fix-cortex-a8 use-blx long-plt no-merge-exidx-entries no-enum-size-warning no-wchar-size-warning", "", "", Ignore),
     flag("no-warn-rwx-segments no-warn-search-mismatch", "", "", Ignore),
@@ -295,6 +320,17 @@ pub(super) fn set_machine_flag(settings: &mut Settings, start: &str, end: &str) 
 
 fn pin(arguments: &mut Arguments, section: &str, address: &OsStr) -> Parsed<()> {
     arguments.linker.section_starts.push((section.into(), hex(utf8(address)?)?));
+    Ok(())
+}
+
+fn unique(arguments: &mut Arguments, pattern: &OsStr) -> Parsed<()> {
+    let settings = &mut arguments.linker.settings;
+    match utf8(pattern)? {
+        "" => settings.are_orphans_unique = true,
+        pattern => {
+            settings.unique_sections.push(glob::Pattern::new(pattern).map_err(|cause| cause.msg)?)
+        }
+    }
     Ok(())
 }
 

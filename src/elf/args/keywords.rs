@@ -39,7 +39,12 @@ pub fn keyword(arguments: &mut Arguments, text: &OsStr) -> Parsed<()> {
         ("nodynamic-undefined-weak", "") => settings.settles_weak = true,
         ("stack-size", size) => settings.stack_size = number(size)?,
         ("max-page-size", size) => settings.page_size = Some(page_size(size)?),
-        ("now" | "lazy" | "separate-code" | "noseparate-code", "") => {}
+        ("noseparate-code", "") => settings.mixes_code_and_constants = true,
+        // Every segment starts on a page of its own, so these two ask for the same.
+        ("separate-code" | "separate-loadable-segments", "") => {
+            settings.mixes_code_and_constants = false
+        }
+        ("now" | "lazy", "") => {}
         ("start-stop-gc" | "nostart-stop-gc", "") => {
             settings.collects_listed = text == "start-stop-gc"
         }

@@ -17,6 +17,9 @@ pub use flags::{Flag, flags};
 pub use help::{help, version};
 pub use linker::{Address, Format, Linker};
 pub use parse::{Mode, parse};
-pub use settings::{BuildId, InputSpec, Kind, Modifiers, Settings, Strip, Symbolic, Wanted};
+pub use settings::{
+    BuildId, Discard, InputSpec, Kind, Modifiers, Orphans, SectionOrder, Settings, Strip, Symbolic,
+    Wanted,
+};
 pub use state::Arguments;
 pub use values::{number, size};

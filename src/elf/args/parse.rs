@@ -76,7 +76,7 @@ fn recognise(arg: &OsStr) -> Option<(&'static Flag, Option<&OsStr>)> {
         None => (body, None),
     };
     // `-output` writes the file `utput`, as it does in GNU ld.
-    let may_be_long = after_two_dashes.is_some() || name != b"output";
+    let may_be_long = after_two_dashes.is_some() || !matches!(name, b"output" | b"omagic");
     if let Some(flag) = named(name).filter(|_| may_be_long) {
         // The `=` of `-L=/lib` stands for the sysroot.
         if name != b"L" || value.is_none() {

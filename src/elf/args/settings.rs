@@ -85,8 +85,21 @@ pub struct Settings {
     pub collects_garbage: bool,
     /// `-z start-stop-gc`: a use of `__start_NAME` does not keep the sections called `NAME`.
     pub collects_listed: bool,
+    pub orphans: Orphans,
+    /// `--unique`: these input sections each make an output section.
+    pub are_orphans_unique: bool,
+    pub unique_sections: Vec<glob::Pattern>,
+    pub section_order: Option<SectionOrder>,
+    /// `--sort-common`: whether the smallest alignment comes first.
+    pub commons_ascend: Option<bool>,
+    /// `-N`: there is one segment, which allows everything.
+    pub is_all_writable: bool,
+    pub mixes_code_and_constants: bool,
+    pub package_metadata: Option<OsString>,
     pub strip: Strip,
-    pub discards_locals: bool,
+    pub discard: Discard,
+    /// A file that lists the only symbols to keep.
+    pub retained_symbols: Option<PathBuf>,
     pub omits_relro: bool,
     pub allows_text_relocations: bool,
     pub executable_stack: Option<bool>,
@@ -155,6 +168,31 @@ pub enum Strip {
     Nothing,
     Debug,
     All,
+}
+
+/// Which local symbols the output leaves out.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Discard {
+    None,
+    /// The assembler's own labels, which start with `.L`.
+    #[default]
+    Temporary,
+    All,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Orphans {
+    #[default]
+    Place,
+    Discard,
+    Warn,
+    Error,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SectionOrder {
+    Name,
+    Alignment,
 }
 
 #[derive(Clone, Debug)]

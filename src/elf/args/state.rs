@@ -17,6 +17,7 @@ pub struct Arguments {
     pub map: Option<PathBuf>,
     pub prints_map: bool,
     pub prints_cross_references: bool,
+    pub prints_memory_usage: bool,
     pub dependency_file: Option<PathBuf>,
     pub formulas: Vec<PathBuf>,
     pub response_files: Vec<PathBuf>,

@@ -4,6 +4,7 @@
 mod cie;
 mod frames;
 mod mark;
+mod orphans;
 mod sframe;
 mod trim;
 mod worklist;
@@ -33,6 +34,9 @@ pub struct Live<'a> {
 
 pub fn collect(mut link: Resolved) -> Result<Live, Error> {
     let cx = link.cx;
+    for object in link.objects.values_mut() {
+        orphans::discard(cx, object);
+    }
     // Without marking, each object is done in one visit.
     let mut frames: Vec<_> = link.objects.values().map(|_| None).collect();
     let mut marks = None;
@@ -65,6 +69,7 @@ pub fn collect(mut link: Resolved) -> Result<Live, Error> {
             report_garbage(cx, object);
         }
     }
+    orphans::report(&link)?;
     let sframe = SFrame::merge(&link)?;
     Ok(Live { link, fdes: fdes.into(), sframe, loaded_size })
 }

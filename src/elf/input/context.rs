@@ -68,6 +68,13 @@ impl Context<'_> {
         Some(value << spare >> spare)
     }
 
+    /// Appends the low `size` bytes of `value`, in the machine's byte order.
+    pub fn append(&self, out: &mut Vec<u8>, value: u64, size: usize) {
+        let at = out.len();
+        out.resize(at + size, 0);
+        self.store(&mut out[at..], value);
+    }
+
     /// Fills `field` with the low bytes of `value`, in the machine's byte order.
     pub fn store(&self, field: &mut [u8], value: u64) {
         match self.machine.endian {

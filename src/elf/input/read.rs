@@ -13,7 +13,7 @@ use super::identify::Identity;
 use super::object::{FileName, Group, LinkWarning, Liveness, Object, Section, Signature};
 use super::refusal::{Budget, Refusal};
 use super::symbols::{InputSymbols, RawSymbols, SymbolPlace, SymbolSummary};
-use crate::elf::args::{Format, Kind, Strip};
+use crate::elf::args::{Discard, Format, Kind, Strip};
 use crate::elf::ids::{SectionIndex, SymbolIndex};
 use crate::elf::support::text;
 use crate::source::Error;
@@ -247,6 +247,7 @@ impl<'a> ObjectReader<'a> {
         Object { symbols, sections, .. }: &mut Object<'a>,
         global: &mut dyn FnMut(&'a [u8], SymbolPlace),
     ) -> Result<(), Refusal> {
+        let discards_temporary = self.cx.settings.discard != Discard::None;
         symbols.has_versions = memchr::memchr(b'@', symbols.strings).is_some();
         symbols.summaries.reserve_exact(symbols.count() as usize);
         symbols
@@ -280,7 +281,9 @@ impl<'a> ObjectReader<'a> {
             let is_listed = !matches!(symbol.place, SymbolPlace::Undefined | SymbolPlace::Ignored)
                 && symbol.info.st_type() != elf::STT_SECTION
                 && !(is_local
-                    && (name.is_empty() || name.starts_with(b".L") || self.wants_only_symbols));
+                    && (name.is_empty()
+                        || name.starts_with(b".L") && discards_temporary
+                        || self.wants_only_symbols));
             let name_length = if is_listed { name.len() as u32 } else { SymbolSummary::UNLISTED };
             symbols.summaries.push(SymbolSummary { home: home.into(), name_length });
             if !is_local {

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::gather::too_large;
-use super::section::OutputSection;
+use super::section::{OutputSection, least_permissions};
 use crate::elf::input::Context;
 use crate::elf::support::text;
 use crate::source::{Diagnostic, Error, ErrorKind};
@@ -42,13 +42,16 @@ pub fn assign(
     let mut next = base.saturating_add(header_size);
     // The sections since the last pinned one start here.
     let mut run_start = base;
-    let mut protection = (header_size > 0).then_some((object::elf::PF_R, false));
+    let mut protection = (header_size > 0).then_some((least_permissions(cx), false));
     for section in sections.iter_mut().filter(|section| section.is_loaded()) {
         let on_new_page = section.align.max(page);
         let is_first = section.takes_memory()
             && protection.replace(section.protection()) != Some(section.protection());
         let start = match pin(cx, section) {
             Some(_) if section.is_tls() && section.is_zeros() => return Err(cannot_pin(section)),
+            Some(start) if section.is_tls() && !start.is_multiple_of(tls_align.unwrap_or(1)) => {
+                return Err(misaligned(section, start));
+            }
             Some(start) => {
                 let at = taken.partition_point(|extent| extent.start < run_start);
                 taken.insert(at, run_start..next);
@@ -70,7 +73,7 @@ pub fn assign(
             next = section.end();
         }
     }
-    Ok(place_headers(sections, base, header_size, page))
+    Ok(place_headers(cx, sections, base, header_size))
 }
 
 /// The address that the command line gives a section.
@@ -85,6 +88,12 @@ fn cannot_pin(section: &OutputSection) -> Error {
         text(section.name)
     ))
     .error(ErrorKind::Usage)
+}
+
+fn misaligned(section: &OutputSection, start: u64) -> Error {
+    let message =
+        format!("`{}` is thread-local, and {start:#x} is not aligned for it", text(section.name));
+    Diagnostic::new(message).error(ErrorKind::Usage)
 }
 
 /// The first address from `start` on at which `size` bytes are clear of the `taken` extents. They
@@ -104,14 +113,16 @@ fn clear_of(taken: &[Range<u64>], start: u64, size: u64, page: u64, align: u64) 
 
 /// A C library finds its program's TLS image and unwind tables through the headers, so they must
 /// be mapped. They stay below all else if there is room, which older kernels rely on.
-fn place_headers(sections: &[OutputSection], base: u64, size: u64, page: u64) -> u64 {
+fn place_headers(cx: Context, sections: &[OutputSection], base: u64, size: u64) -> u64 {
+    let page = cx.page_size();
     let in_memory = || sections.iter().filter(|it| it.takes_memory());
     let is_free = |start: u64| {
         let end = start.saturating_add(size);
         let pages_end = end.checked_next_multiple_of(page).unwrap_or(u64::MAX);
         let is_apart = |it: &OutputSection| {
             it.end() <= start
-                || it.address >= if it.permissions() == object::elf::PF_R { end } else { pages_end }
+                || it.address
+                    >= if it.permissions() == least_permissions(cx) { end } else { pages_end }
         };
         in_memory().all(is_apart)
     };

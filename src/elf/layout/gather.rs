@@ -1,4 +1,4 @@
-//! Gathers input sections into output sections, and puts both in order.
+//! Gathers input sections into output sections.
 
 use cranelift_entity::PrimaryMap;
 use object::elf::{self, SectionFlags};
@@ -6,14 +6,13 @@ use rustc_hash::FxHashMap;
 
 use super::dynamic_section::{self, DynamicValue};
 use super::merge::{Pool, merge};
-use super::section::{Member, OutputSection, RELRO_PADDING, Synthetic};
+use super::section::{Member, OutputSection, Synthetic, least_permissions};
 use super::segments::SMALLEST_PAGE;
 use super::split::Split;
-use super::synthetic;
-use crate::elf::args::Format;
+use super::{order, synthetic};
+use crate::elf::args::{Format, Kind};
 use crate::elf::ids::{OutputSectionId, PoolId, SectionId};
-use crate::elf::input::{Context, Family, Section, extends};
-use crate::elf::resolve::Resolved;
+use crate::elf::input::{Context, Family, Section, extends, is_orphan};
 use crate::elf::scan::Plan;
 use crate::elf::support::text;
 use crate::reloc::Machine;
@@ -29,20 +28,6 @@ const LINK_ONCE: [(&str, &str); 5] = [
     ("d.rel.ro.", ".data.rel.ro"),
     ("d.", ".data"),
     ("b.", ".bss"),
-];
-
-/// The sections that only the loader writes, besides thread-local ones.
-const RELRO: [&str; 10] = [
-    ".preinit_array",
-    ".init_array",
-    ".fini_array",
-    ".ctors",
-    ".dtors",
-    ".jcr",
-    ".data.rel.ro",
-    ".dynamic",
-    ".got",
-    RELRO_PADDING,
 ];
 
 /// Output sections with their members, in the order that they get addresses.
@@ -120,11 +105,18 @@ pub fn gather<'a>(plan: &Plan<'a>) -> Result<Gathered<'a>, Error> {
             .iter()
             .any(|(it, _)| !matches!(it, Member::Input(id) if link.section(*id).size == 0))
     };
+    if link.cx.settings.kind == Kind::Shared && has_section(b".preinit_array") {
+        let problem = Diagnostic::new("a shared library cannot have a `.preinit_array`");
+        return Err(problem
+            .note("the loader would not run it")
+            .help("use `.init_array`")
+            .error(ErrorKind::Link));
+    }
     let dynamic_entries =
         if link.is_dynamic { dynamic_section::entries(plan, has_section) } else { Vec::new() };
     let own = synthetic::sections(plan, dynamic_entries.len());
     for (which, section) in &own {
-        let index = gatherer.join(section, synthetic::entry_size(plan, *which));
+        let index = gatherer.join(section, synthetic::entry_size(plan, *which), false);
         let members = &mut gatherer.sections[index].members;
         // Tables must start their sections, and copies stay within reach of the code.
         let at = if *which == Synthetic::FrameTerminator { members.len() } else { 0 };
@@ -140,9 +132,10 @@ pub fn gather<'a>(plan: &Plan<'a>) -> Result<Gathered<'a>, Error> {
     };
     let has_relro = link.cx.linker.format == Format::Executable
         && !link.cx.settings.omits_relro
+        && !link.cx.settings.is_all_writable
         && link.cx.page_size() > 1;
     for section in &mut sections {
-        let is_listed = RELRO.iter().any(|name| name.as_bytes() == section.name);
+        let is_listed = order::is_relro_by_name(section);
         section.is_relro =
             has_relro && section.flags.contains(elf::SHF_WRITE) && (is_listed || section.is_tls());
     }
@@ -151,40 +144,47 @@ pub fn gather<'a>(plan: &Plan<'a>) -> Result<Gathered<'a>, Error> {
     if protects_any && link.cx.page_size() > SMALLEST_PAGE {
         sections.push(OutputSection::relro_padding());
     }
-    sections.sort_by_key(|section| rank(link.cx, section));
-    sections.iter_mut().for_each(|section| sort_by_priority(link, section));
-    if link.objects.values().any(|object| object.has_link_order) {
-        sort_by_link_order(link, &mut sections);
+    order::sort(link, &mut sections);
+    for section in &mut sections {
+        if link.cx.settings.is_all_writable || !section.flags.contains(elf::SHF_WRITE) {
+            section.extra_permissions = least_permissions(link.cx);
+        }
     }
     let synthetic_extents = own.iter().map(|(which, it)| (*which, (it.size, it.align()))).collect();
     Ok(Gathered { sections: sections.into(), pools, dynamic_entries, synthetic_extents })
 }
 
 impl<'a> Gatherer<'a> {
+    /// Whether `--unique` gives this section an output section to itself.
+    fn is_unique(&self, input: &Section) -> bool {
+        let settings = self.cx.settings;
+        settings.are_orphans_unique && is_orphan(self.cx.machine, input)
+            || settings.unique_sections.iter().any(|pattern| pattern.matches(&text(input.name)))
+    }
+
     /// Makes the output section for `input` fit to hold it, and gives its index.
-    fn join(&mut self, input: &Section<'a>, entry_size: u64) -> usize {
+    fn join(&mut self, input: &Section<'a>, entry_size: u64, is_unique: bool) -> usize {
         let large = self.cx.machine.features.large_data.map_or(SectionFlags(0), |it| it.0);
         let of_any = elf::SHF_ALLOC | elf::SHF_WRITE | elf::SHF_EXECINSTR | elf::SHF_TLS | large;
         let of_all = elf::SHF_MERGE | elf::SHF_STRINGS;
         let name = output_name(self.cx.machine, input);
         let recent = &mut self.recent[input.family.index()];
         let is_same = self.sections.get(*recent).is_some_and(|it| std::ptr::eq(it.name, name));
-        let index = if is_same {
-            *recent
-        } else {
-            *self.by_name.entry(name).or_insert_with(|| {
-                let flags = input.flags & of_all;
-                self.sections.push(OutputSection {
-                    name,
-                    kind: input.kind,
-                    flags,
-                    entry_size,
-                    ..Default::default()
-                });
-                self.sections.len() - 1
-            })
+        let mut add = |name| {
+            let flags = input.flags & of_all;
+            self.sections.push(OutputSection {
+                name,
+                kind: input.kind,
+                flags,
+                entry_size,
+                ..Default::default()
+            });
+            self.sections.len() - 1
         };
-        *recent = index;
+        if !is_same && !is_unique {
+            *recent = *self.by_name.entry(name).or_insert_with(|| add(name));
+        }
+        let index = if is_unique { add(input.name) } else { *recent };
         let output = &mut self.sections[index];
         if output.kind != input.kind {
             output.kind = elf::SHT_PROGBITS;
@@ -207,13 +207,14 @@ impl<'a> Gatherer<'a> {
         input: &Section<'a>,
         is_merged: bool,
     ) -> Result<(), Diagnostic> {
-        let index = self.join(input, input.entry_size.into());
+        let index = self.join(input, input.entry_size.into(), self.is_unique(input));
         let output = &mut self.sections[index];
-        if output.flags.contains(elf::SHF_WRITE | elf::SHF_EXECINSTR) {
+        if output.flags.contains(elf::SHF_WRITE | elf::SHF_EXECINSTR)
+            && !self.cx.settings.is_all_writable
+        {
             let message = format!("`{}` would be both writable and executable", text(output.name));
-            return Err(
-                Diagnostic::new(message).help("put the code and the data in different sections")
-            );
+            return Err(Diagnostic::new(message)
+                .help("put the code and the data in different sections, or pass -N"));
         }
         if !is_merged {
             output.members.push((Member::Input(id), 0));
@@ -228,81 +229,5 @@ impl<'a> Gatherer<'a> {
         });
         self.pools[pool].splits.push(Split::new(id));
         Ok(())
-    }
-}
-
-/// Output sections are sorted by this, and otherwise stay in order of first appearance.
-fn rank(cx: Context, section: &OutputSection) -> (bool, bool, u8, u64) {
-    let is_large =
-        cx.machine.features.large_data.is_some_and(|(flag, _)| section.flags.contains(flag));
-    let is_for_loader = matches!(
-        section.kind,
-        elf::SHT_HASH
-            | elf::SHT_GNU_HASH
-            | elf::SHT_DYNSYM
-            | elf::SHT_STRTAB
-            | elf::SHT_REL
-            | elf::SHT_RELA
-            | elf::SHT_GNU_VERSYM
-            | elf::SHT_GNU_VERDEF
-            | elf::SHT_GNU_VERNEED
-    );
-    let unless_named = |name: &[u8]| u64::from(section.name != name);
-    // A flat binary starts with its code. Otherwise, what the loader reads follows the headers.
-    let may_lead = cx.linker.format == Format::Executable && section.permissions() == elf::PF_R;
-    let (class, within) = match () {
-        () if !section.is_loaded() => (0, 0),
-        () if may_lead && section.name == b".interp" => (0, 0),
-        () if may_lead && section.kind == elf::SHT_NOTE => (1, section.align),
-        () if may_lead && is_for_loader => (2, 0),
-        () if section.flags.contains(elf::SHF_EXECINSTR) => (3, unless_named(b".text")),
-        () if section.is_tls() => (5, section.is_zeros().into()),
-        () if !section.flags.contains(elf::SHF_WRITE) => (4, section.is_zeros().into()),
-        () if RELRO.iter().any(|name| name.as_bytes() == section.name) => {
-            (6, section.is_zeros().into())
-        }
-        () if !section.is_zeros() => (7, unless_named(b".data")),
-        () => (8, unless_named(b".bss")),
-    };
-    (!section.is_loaded(), is_large, class, within)
-}
-
-/// `.init_array.200` runs before `.init_array.300`, and both before a plain `.init_array`.
-fn sort_by_priority(link: &Resolved, section: &mut OutputSection) {
-    if matches!(section.name, b".init_array" | b".fini_array") {
-        section.members.sort_by_cached_key(|&(member, _)| {
-            let Member::Input(id) = member else { return u32::MAX };
-            text(link.section(id).name)
-                .rsplit('.')
-                .next()
-                .and_then(|it| it.parse().ok())
-                .unwrap_or(u32::MAX)
-        });
-    }
-}
-
-/// Puts sections with `SHF_LINK_ORDER` in the order of those that they describe.
-fn sort_by_link_order(link: &Resolved, sections: &mut [OutputSection]) {
-    let described = |member: Member| match member {
-        Member::Input(id) => link.section(id).link.map(|index| SectionId { index, ..id }),
-        _ => None,
-    };
-    let members = |sections: &[OutputSection]| {
-        sections.iter().flat_map(|it| &it.members).map(|it| it.0).collect::<Vec<_>>()
-    };
-    let mut positions: FxHashMap<_, _> =
-        members(sections).into_iter().filter_map(described).map(|id| (id, 0)).collect();
-    if positions.is_empty() {
-        return;
-    }
-    for (position, member) in members(sections).into_iter().enumerate() {
-        if let Member::Input(id) = member {
-            positions.entry(id).and_modify(|it| *it = position);
-        }
-    }
-    for section in sections {
-        section
-            .members
-            .sort_by_cached_key(|&(member, _)| described(member).map(|id| positions[&id]));
     }
 }

@@ -163,8 +163,11 @@ impl<'a> Image<'a> {
         let Some(entry) = self.link.entry else { return 0 };
         match (self.link.resolution_of(entry).place, entry.base) {
             (Place::Undefined | Place::Imported, _) => {
-                let mut code =
-                    self.layout.sections.values().filter(|it| it.permissions().contains(elf::PF_X));
+                let mut code = self
+                    .layout
+                    .sections
+                    .values()
+                    .filter(|it| it.flags.contains(elf::SHF_EXECINSTR));
                 code.find(|it| it.takes_memory()).map_or(0, |it| it.address)
             }
             (_, base) => {

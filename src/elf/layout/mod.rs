@@ -9,6 +9,7 @@ mod gather;
 mod image;
 mod islands;
 mod merge;
+mod order;
 mod placed;
 mod section;
 mod segments;

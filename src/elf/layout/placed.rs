@@ -81,6 +81,11 @@ impl<'a> Layout<'a> {
         layout.place(plan, base)?;
         if is_elf {
             segments::warn_of_executable_stack(link);
+            segments::warn_of_unprotected(
+                link,
+                layout.sections.as_values_slice(),
+                &layout.segments,
+            );
         }
         Ok(layout)
     }
@@ -121,12 +126,14 @@ impl<'a> Layout<'a> {
             let pin = addresses::pin(link.cx, section).unwrap_or(0);
             for (member, offset) in &mut section.members {
                 let (size, align) = self.extent(link, *member);
-                // A thunk may hold a literal, so align its address even if the section starts
-                // misaligned.
-                let skew = if matches!(member, Member::Island(_)) { pin % align } else { 0 };
+                // A member's address is aligned even if the section is pinned at one that is not.
+                let skew = pin % align;
                 *offset = (section.size + skew).next_multiple_of(align) - skew;
                 section.size = offset.saturating_add(size).min(ADDRESS_SPACE + 1);
                 section.align = section.align.max(align);
+            }
+            if !pin.is_multiple_of(section.align) && !section.is_tls() {
+                section.align = 1 << pin.trailing_zeros();
             }
             if section.size > ADDRESS_SPACE { Err(too_large(section)) } else { Ok(()) }
         });

@@ -3,6 +3,7 @@
 use object::elf::{self, ProgramFlags, SectionFlags, SectionType};
 
 use crate::elf::ids::{IslandId, OutputSectionId, PoolId, SectionId};
+use crate::elf::input::Context;
 
 /// Pads RELRO to a page boundary. `strip` recomputes segments from sections, so a section must
 /// cover the padding.
@@ -13,6 +14,8 @@ pub const RELRO_PADDING: &str = ".relro_padding";
 pub enum Synthetic {
     Interpreter,
     BuildId,
+    /// One of the link's other notes.
+    Note(usize),
     SysvHash,
     GnuHash,
     DynamicSymbols,
@@ -70,6 +73,8 @@ pub struct OutputSection<'a> {
     pub header: u32,
     /// Whether it is made read-only once it has been relocated.
     pub is_relro: bool,
+    /// What its segment allows beyond the section's own flags.
+    pub extra_permissions: ProgramFlags,
 }
 
 impl OutputSection<'_> {
@@ -117,15 +122,27 @@ impl OutputSection<'_> {
     }
 
     pub fn permissions(&self) -> ProgramFlags {
-        match (self.flags.contains(elf::SHF_EXECINSTR), self.flags.contains(elf::SHF_WRITE)) {
-            (true, _) => elf::PF_R | elf::PF_X,
-            (_, true) => elf::PF_R | elf::PF_W,
-            _ => elf::PF_R,
-        }
+        self.extra_permissions
+            | match (self.flags.contains(elf::SHF_EXECINSTR), self.flags.contains(elf::SHF_WRITE)) {
+                (true, _) => elf::PF_R | elf::PF_X,
+                (_, true) => elf::PF_R | elf::PF_W,
+                _ => elf::PF_R,
+            }
     }
 
     /// Sections that differ in this cannot share a page.
     pub fn protection(&self) -> (ProgramFlags, bool) {
         (self.permissions(), self.is_relro)
+    }
+}
+
+/// The permissions of the headers and of constants.
+pub fn least_permissions(cx: Context) -> ProgramFlags {
+    if cx.settings.is_all_writable {
+        elf::PF_R | elf::PF_W | elf::PF_X
+    } else if cx.settings.mixes_code_and_constants {
+        elf::PF_R | elf::PF_X
+    } else {
+        elf::PF_R
     }
 }

@@ -2,7 +2,7 @@
 
 use object::elf::{self, ProgramFlags, ProgramType};
 
-use super::section::OutputSection;
+use super::section::{OutputSection, least_permissions};
 use crate::elf::args::{Format, Kind};
 use crate::elf::input::Context;
 use crate::elf::resolve::Resolved;
@@ -75,13 +75,19 @@ pub fn arrange(
     let headers_end = headers.address + headers.size;
     let runs = loaded.chunk_by_mut(|a, b| {
         let gap_limit = if a.is_zeros() && !b.is_zeros() { SMALLEST_PAGE.min(page) } else { page };
+        // There is only one PT_GNU_RELRO, so its segment must span a gap that alignment has left.
+        let gap_limit = if b.is_relro { gap_limit.max(b.align) } else { gap_limit };
         a.protection() == b.protection() && b.address - a.end() < gap_limit.max(1)
     });
 
     let mut segments = Vec::new();
     let mut end = headers.size;
-    let load =
-        Segment { kind: elf::PT_LOAD, permissions: elf::PF_R, align: page, ..Segment::default() };
+    let load = Segment {
+        kind: elf::PT_LOAD,
+        permissions: least_permissions(cx),
+        align: page,
+        ..Segment::default()
+    };
     if headers.are_mapped {
         segments.push(Segment { address: headers.address, size: end, stored: end, ..load });
     }
@@ -100,7 +106,7 @@ pub fn arrange(
         let follows_headers = end == headers.size && address.wrapping_sub(headers_end) < page;
         if follows_headers
             && headers.are_mapped
-            && segment.permissions == elf::PF_R
+            && segment.permissions == load.permissions
             && let [only] = segments[..]
         {
             segment = Segment { align, ..only };
@@ -178,7 +184,9 @@ pub fn program_headers(
     let named =
         |kind, name: &[u8]| Segment::covering(kind, &[present().find(|it| it.name == name)?]);
     let mut all = Vec::new();
-    if link.is_dynamic && cx.settings.kind != Kind::Shared {
+    let interpreter = named(elf::PT_INTERP, b".interp");
+    // A library with an interpreter can be run too, and the loader then finds its address through this.
+    if link.is_dynamic && (cx.settings.kind != Kind::Shared || interpreter.is_some()) {
         let offset = cx.encoder().file_header_size();
         let size = headers.size - offset;
         let address = headers.address + offset;
@@ -193,7 +201,7 @@ pub fn program_headers(
             align,
         });
     }
-    all.extend(named(elf::PT_INTERP, b".interp"));
+    all.extend(interpreter);
     all.extend(&*loads);
     all.extend(named(elf::PT_DYNAMIC, b".dynamic"));
     let notes: Vec<_> = present().filter(|it| it.kind == elf::SHT_NOTE).collect();
@@ -241,6 +249,24 @@ fn stack(link: &Resolved) -> Segment {
         size: settings.stack_size,
         align: 16,
         ..Segment::default()
+    }
+}
+
+/// Pins can leave some of what the loader should protect outside the one range that it can.
+pub fn warn_of_unprotected(link: &Resolved, sections: &[OutputSection], segments: &[Segment]) {
+    let relro = segments.iter().find(|segment| segment.kind == elf::PT_GNU_RELRO);
+    let is_protected = |section: &OutputSection| {
+        relro.is_some_and(|relro| relro.address <= section.address && section.end() <= relro.end())
+    };
+    let mut wanted = sections.iter().filter(|section| section.is_relro && section.takes_memory());
+    if link.is_dynamic
+        && let Some(section) = wanted.find(|section| !is_protected(section))
+    {
+        let warning =
+            Diagnostic::new(format!("`{}` stays writable after start-up", text(section.name)));
+        let warning =
+            warning.note("the protected sections must lie together, on pages of their own");
+        link.cx.log.warn(warning.help("pin sections elsewhere, or pass -z norelro"));
     }
 }
 

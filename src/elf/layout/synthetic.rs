@@ -38,6 +38,16 @@ pub fn sections(plan: &Plan, dynamic_entries: usize) -> Vec<(Synthetic, Section<
         let size = BUILD_ID_HEADER + id.size().next_multiple_of(4) as u64;
         add(Synthetic::BuildId, ".note.gnu.build-id", elf::SHT_NOTE, read, size, 4);
     }
+    for (index, note) in link.notes.iter().enumerate().filter(|_| is_elf) {
+        add(
+            Synthetic::Note(index),
+            note.section,
+            elf::SHT_NOTE,
+            read,
+            note.bytes.len() as u64,
+            note.align,
+        );
+    }
     if link.is_dynamic {
         let symbols = (dynamic.symbols.len() as u64 + 1) * encoder.sym_size();
         let size = |bytes: &[u8]| bytes.len() as u64;

@@ -26,7 +26,7 @@ use cranelift_entity::PrimaryMap;
 use self::dependencies::Dependencies;
 use super::args::{Format, Kind};
 use super::ids::FileId;
-use super::input::{Context, File, are_for_old_core};
+use super::input::{Context, File, Note, are_for_old_core};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// With `process`, what stays undefined is bound to this process's symbols.
@@ -54,6 +54,13 @@ pub fn resolve<'a>(
     undefined::check_required(&link)?;
     exports::decide(&mut link)?;
     dependencies.check_references(&link)?;
+    if let Some(path) = &cx.settings.retained_symbols {
+        let names = cx.arena.open(path)?.bytes().split(u8::is_ascii_whitespace);
+        link.retained = Some(names.collect());
+    }
+    if let Some(metadata) = &cx.settings.package_metadata {
+        link.notes.push(Note::package(cx, metadata.as_encoded_bytes()));
+    }
     Ok(link)
 }
 

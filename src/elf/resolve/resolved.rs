@@ -4,6 +4,7 @@ use bitflags::bitflags;
 use cranelift_entity::PrimaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use object::elf::{self, SymbolType, SymbolVisibility};
+use rustc_hash::FxHashSet;
 
 use super::linker_symbol::LinkerSymbol;
 use super::names::NameIndex;
@@ -12,7 +13,7 @@ use crate::elf::ids::{
     SectionId, SectionIndex, SharedSymbolIndex, SymbolId, UnitId,
 };
 use crate::elf::input::{
-    Context, Object, Section, SharedLibrary, SharedSymbol, Symbol, SymbolPlace, VersionScript,
+    Context, Note, Object, Section, SharedLibrary, SharedSymbol, Symbol, SymbolPlace, VersionScript,
 };
 
 /// A symbol's identity in the link. All objects that mention a global get the same key.
@@ -176,6 +177,9 @@ pub struct Resolved<'a> {
     pub process_symbols: PrimaryMap<ProcessSymbolId, ProcessSymbol>,
     pub entry: Option<Assignment>,
     pub versions: VersionScript,
+    /// The only symbols that `.symtab` is to list, if a file names them.
+    pub retained: Option<FxHashSet<&'a [u8]>>,
+    pub notes: Vec<Note>,
     /// Strong definitions that lost to another.
     pub duplicates: Vec<SymbolId>,
     /// Discarded sections, each with the kept copy to which references to it lead.

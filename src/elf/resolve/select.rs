@@ -134,6 +134,8 @@ pub fn select<'a>(reader: CandidateReader<'a>, units: Units<'a>) -> Result<Resol
         process_symbols: PrimaryMap::new(),
         entry,
         versions: Default::default(),
+        retained: None,
+        notes: Vec::new(),
         duplicates,
         replacements,
         is_dynamic: false,

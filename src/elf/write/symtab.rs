@@ -8,7 +8,7 @@ use object::write::elf::Sym;
 
 use super::sink::Sink;
 use super::symbol;
-use crate::elf::args::{Format, Strip};
+use crate::elf::args::{Discard, Format, Strip};
 use crate::elf::ids::{ObjectId, SymbolId};
 use crate::elf::input::SymbolSummary;
 use crate::elf::layout::Image;
@@ -66,6 +66,11 @@ pub struct Listed {
 }
 
 impl Listed {
+    #[inline]
+    fn is_retained(&self, link: &Resolved) -> bool {
+        link.retained.as_ref().is_none_or(|names| names.contains(self.name(link)))
+    }
+
     pub fn name<'a>(&self, link: &Resolved<'a>) -> &'a [u8] {
         match self.definition {
             Some(id) => link.object(id.object).symbols.listed_name(id.index),
@@ -86,7 +91,7 @@ pub fn listed_in(link: &Resolved, object: ObjectId, mut visit: impl FnMut(Listed
         let id = SymbolId { object, index };
         let key = link.key(id);
         let (is_listed, is_local) = match key {
-            Key::Local(_) => (!link.cx.settings.discards_locals, true),
+            Key::Local(_) => (link.cx.settings.discard != Discard::All, true),
             Key::Global(global) => {
                 let global = link.global(global);
                 let is_definition = match global.definition {
@@ -99,8 +104,9 @@ pub fn listed_in(link: &Resolved, object: ObjectId, mut visit: impl FnMut(Listed
                 (is_definition, global.flags.contains(GlobalFlags::HIDDEN))
             }
         };
-        if is_listed {
-            visit(Listed { key, definition: Some(id), name_length, is_local });
+        let listed = Listed { key, definition: Some(id), name_length, is_local };
+        if is_listed && listed.is_retained(link) {
+            visit(listed);
         }
     }
 }
@@ -117,18 +123,19 @@ impl SymbolGroup {
             let is_imported = global.claim <= Claim::Shared
                 && global.flags.contains(GlobalFlags::PREEMPTIBLE)
                 && plan.usage.global_needs(id).contains(Needs::AT_RUN_TIME);
-            if is_imported
-                || matches!(
-                    global.definition,
-                    Definition::Assigned(_) | Definition::LinkerSymbol(_)
-                )
-            {
-                visit(Listed {
-                    key: Key::Global(id),
-                    definition: None,
-                    name_length: plan.link.name(id).len() as u32,
-                    is_local: global.flags.contains(GlobalFlags::HIDDEN),
-                });
+            let is_own =
+                matches!(global.definition, Definition::Assigned(_) | Definition::LinkerSymbol(_));
+            if !is_imported && !is_own {
+                continue;
+            }
+            let listed = Listed {
+                key: Key::Global(id),
+                definition: None,
+                name_length: plan.link.name(id).len() as u32,
+                is_local: global.flags.contains(GlobalFlags::HIDDEN),
+            };
+            if is_imported || listed.is_retained(&plan.link) {
+                visit(listed);
             }
         }
     }

@@ -24,6 +24,7 @@ pub fn contents(patcher: &Patcher, which: Synthetic, out: &mut Vec<u8>) -> Resul
         Synthetic::Verdef => out.extend(&dynamic.verdef),
         Synthetic::Verneed => out.extend(&dynamic.verneed),
         Synthetic::BuildId => build_id_note(image, out),
+        Synthetic::Note(index) => out.extend(&image.link.notes[index].bytes),
         Synthetic::DynamicSymbols => loader::symbols(image, out),
         Synthetic::DynamicRecords => loader::records(image, out)?,
         Synthetic::StubRecords => loader::stub_records(image, out)?,
@@ -31,7 +32,7 @@ pub fn contents(patcher: &Patcher, which: Synthetic, out: &mut Vec<u8>) -> Resul
         Synthetic::Got => {
             let word = image.cx.machine.word() as usize;
             for slot in image.plan.tables.slots.values() {
-                push(image, out, image.value(slot.value), word);
+                image.cx.append(out, image.value(slot.value), word);
             }
         }
         Synthetic::Stubs => stubs(patcher, out)?,
@@ -45,18 +46,12 @@ pub fn contents(patcher: &Patcher, which: Synthetic, out: &mut Vec<u8>) -> Resul
     Ok(())
 }
 
-fn push(image: &Image, out: &mut Vec<u8>, value: u64, size: usize) {
-    let at = out.len();
-    out.resize(at + size, 0);
-    image.cx.store(&mut out[at..], value);
-}
-
 /// A hash is left out here, since it is of all the rest of the output.
 fn build_id_note(image: &Image, out: &mut Vec<u8>) {
     const OWNER: &[u8] = b"GNU\0";
     let Some(id) = &image.cx.settings.build_id else { return };
     for word in [OWNER.len() as u64, id.size() as u64, elf::NT_GNU_BUILD_ID.0.into()] {
-        push(image, out, word, 4);
+        image.cx.append(out, word, 4);
     }
     out.extend(OWNER);
     if let BuildId::Given(bytes) = id {
@@ -139,12 +134,12 @@ fn frame_index(image: &Image, out: &mut Vec<u8>) -> Result<(), Error> {
                 .help("pass --no-eh-frame-hdr")
                 .error(ErrorKind::Link));
         }
-        push(image, out, distance, 4);
+        image.cx.append(out, distance, 4);
         Ok(())
     };
     out.extend(ENCODINGS);
     push_distance(out, start + 4, image.layout.named(EH_FRAME).map_or(0, |it| it.address))?;
-    push(image, out, table.len() as u64, 4);
+    image.cx.append(out, table.len() as u64, 4);
     debug_assert_eq!(out.len() as u64, FRAME_INDEX_HEADER);
     table.as_flattened().iter().try_for_each(|&address| push_distance(out, start, address))
 }
