@@ -61,6 +61,8 @@ pub(crate) struct Condition {
     pub patterns: Vec<Pattern>,
     /// A flag of the linker that must have been given, such as `--target2=rel`.
     pub flag: Option<String>,
+    /// For the linker's own code: indirect branches must land on a special instruction.
+    pub needs_landing_pads: bool,
     /// As a variant has it in its table.
     pub text: String,
 }

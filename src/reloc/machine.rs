@@ -3,6 +3,7 @@
 use object::elf;
 
 use super::condition::Condition;
+use super::merging::{AttributeRule, PropertyBits, PropertyKeyword, PropertyRule};
 use super::rule::Rule;
 use crate::options::{Endian, Width};
 
@@ -17,6 +18,8 @@ pub(crate) struct Machine {
     pub has_addends: bool,
     /// Its names for `-m`.
     pub emulations: Vec<String>,
+    /// Flags that hold unless others are given, each with the emulation that implies it.
+    pub implied_flags: Vec<(String, String)>,
     /// Its names for `--oformat`.
     pub format_names: Vec<String>,
     /// The folder under `/usr/lib` that has its libraries.
@@ -29,6 +32,9 @@ pub(crate) struct Machine {
     pub no_ops: Vec<Vec<u8>>,
     /// The bits of `e_flags` in which all objects must agree.
     pub abi_flags: u32,
+    pub properties: Vec<PropertyRule>,
+    pub property_keywords: Vec<PropertyKeyword>,
+    pub attribute_rules: Vec<AttributeRule>,
     pub tls_variant: Option<TlsVariant>,
     /// How far into a module's TLS block its offsets start counting.
     pub dtp_offset: u64,
@@ -136,12 +142,15 @@ pub(crate) struct Attribute {
 pub(crate) struct Features {
     /// The relocation type that marks the most padding that an alignment could need.
     pub trim_padding: Option<u32>,
-    /// The type of a section that describes the instruction set, of which one is kept.
+    /// The type of a section that describes the instruction set, of which the output has one.
     pub attributes: Option<elf::SectionType>,
     /// Bits that are set in `e_flags` if some object has this attribute.
     pub attribute_flag: Option<(Attribute, u32)>,
     /// The cores that lack some instruction which the linker would otherwise write.
     pub old_core: Option<Attribute>,
+    /// With these bits of a program property, an indirect branch must land on a special instruction.
+    /// The dynamic tag, if there is one, tells the loader that the stubs have it.
+    pub landing_pads: Option<(PropertyBits, Option<u32>)>,
     /// The name of input sections that go in the GOT, after the linker's own slots.
     pub joins_got: Option<String>,
     /// A flat binary is for a chip without pages, so its sections lie end to end.
@@ -165,12 +174,16 @@ impl Machine {
             endian: Endian::Little,
             has_addends: true,
             emulations: Vec::new(),
+            implied_flags: Vec::new(),
             format_names: Vec::new(),
             multiarch: None,
             page_size: 4096,
             image_base: None,
             no_ops: Vec::new(),
             abi_flags: 0,
+            properties: Vec::new(),
+            property_keywords: Vec::new(),
+            attribute_rules: Vec::new(),
             tls_variant: None,
             dtp_offset: 0,
             interpreter: None,

@@ -12,6 +12,8 @@ mod kernel;
 #[cfg(feature = "elf")]
 mod machine;
 #[cfg(feature = "elf")]
+mod merging;
+#[cfg(feature = "elf")]
 mod rule;
 #[cfg(feature = "elf")]
 mod table;
@@ -28,6 +30,7 @@ pub(crate) use {
     formula::describe_fault,
     kernel::Guard,
     machine::{Attribute, Dynamic, Machine, Position, Template, Thunk, TlsVariant},
+    merging::{AttributeMerge, AttributeRule, PropertyBits, PropertyMerge, PropertyRule},
     rule::{Action, Rule, Source, Traits},
     table::Catalog,
     working::{Working, value as value_of_rule},

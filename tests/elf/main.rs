@@ -1,5 +1,6 @@
 //! The ELF linker, tried on what real compilers emit and held against lld.
 
+mod abi;
 mod arm;
 mod bench;
 mod binding;

@@ -94,7 +94,7 @@ const INPUTS: &[Flag] = &[
         Value(|a, name| a.linker.settings.emulation = Some(name.to_string_lossy().into()))),
     flag("EL", "", "", Setting(|s| s.byte_order = Some(Endian::Little))),
     flag("EB", "", "", Setting(|s| s.byte_order = Some(Endian::Big))),
-    flag("target2", "KIND", "On ARM, what R_ARM_TARGET2 stands for: `got-rel` [default], `rel` or `abs`",
+    flag("target2", "KIND", "On ARM, what R_ARM_TARGET2 stands for: `got-rel`, `rel` or `abs`",
         Checked(|a, kind| {
             let kind = one_of(kind, &["got-rel", "rel", "abs"].map(|name| (name, name)))?;
             set_machine_flag(&mut a.linker.settings, "--target2=", kind);
@@ -102,6 +102,12 @@ const INPUTS: &[Flag] = &[
         })),
     flag("target1-rel", "", "On ARM, R_ARM_TARGET1 is relative", Setting(|s| set_machine_flag(s, "--target1-", "rel"))),
     flag("target1-abs", "", "", Setting(|s| set_machine_flag(s, "--target1-", "abs"))),
+    flag("use-blx", "", "", Setting(|s| set_machine_flag(s, "--use-blx", ""))),
+    flag("pic-veneer", "", "", Setting(|s| set_machine_flag(s, "--pic-veneer", ""))),
+    flag("no-enum-size-warning", "", "", Setting(|s| set_machine_flag(s, "--no-enum-size-warning", ""))),
+    flag("no-wchar-size-warning", "", "", Setting(|s| set_machine_flag(s, "--no-wchar-size-warning", ""))),
+    flag("no-merge-exidx-entries", "", "", Setting(|s| s.keeps_unwind_entries = true)),
+    flag("no-warn-mismatch", "", "Link objects even if their ABIs disagree", Setting(|s| s.allows_mismatch = true)),
     flag("T script", "FILE", "Read a script that names inputs",
         Value(|a, path| a.add_input(Wanted::Script(path.into())))),
     flag("nostdlib", "", "", Setting(|s| s.searches_system = false)),
@@ -301,8 +307,8 @@ const OTHERS: &[Flag] = &[
     flag("no-copy-dt-needed-entries no-add-needed", "", "", Ignore),
     flag("plugin plugin-opt O compress-debug-sections", "VALUE", "", Ignore),
     flag("relax no-relax", "", "", Ignore),
-    flag("fix-cortex-a53-843419 fix-cortex-a53-835769 pic-veneer", "", "", Ignore),
-    flag("fix-cortex-a8 use-blx long-plt no-merge-exidx-entries no-enum-size-warning no-wchar-size-warning", "", "", Ignore),
+    flag("fix-cortex-a53-843419 fix-cortex-a53-835769", "", "", Ignore),
+    flag("fix-cortex-a8 long-plt", "", "", Ignore),
     flag("no-warn-rwx-segments no-warn-search-mismatch", "", "", Ignore),
     flag("g Qy no-keep-memory reduce-memory-overheads", "", "", Ignore),
     flag("r relocatable i Ur", "", "", Refuse("partial linking", "put the objects in an archive, or use `ld.bfd -r`")),
@@ -313,7 +319,7 @@ fn count(text: &OsStr) -> Parsed<u32> {
 }
 
 /// Records the flag `start` + `end`, replacing an earlier one with the same `start`.
-pub(super) fn set_machine_flag(settings: &mut Settings, start: &str, end: &str) {
+fn set_machine_flag(settings: &mut Settings, start: &str, end: &str) {
     settings.machine_flags.retain(|flag| !flag.starts_with(start));
     settings.machine_flags.push(format!("{start}{end}"));
 }

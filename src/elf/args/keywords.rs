@@ -4,8 +4,9 @@ use std::ffi::OsStr;
 
 use object::elf;
 
+use super::settings::Severity;
 use super::state::Arguments;
-use super::values::{Parsed, number, utf8};
+use super::values::{Parsed, number, one_of, utf8};
 
 /// The keywords that only set a bit of `DT_FLAGS_1`.
 const LOADER_FLAGS: [(&str, u64); 10] = [
@@ -37,6 +38,22 @@ pub fn keyword(arguments: &mut Arguments, text: &OsStr) -> Parsed<()> {
         ("nocopyreloc", "") => settings.forbids_copies = true,
         ("dynamic-undefined-weak", "") => settings.settles_weak = false,
         ("nodynamic-undefined-weak", "") => settings.settles_weak = true,
+        ("ibtplt", "") => settings.forces_landing_pads = true,
+        ("ibt" | "shstk" | "force-ibt" | "force-bti", "")
+        | ("x86-64-baseline" | "x86-64-v2" | "x86-64-v3" | "x86-64-v4", "") => {
+            settings.property_keywords.push((text.into(), Severity::Warning))
+        }
+        (name @ ("cet-report" | "bti-report"), level) => {
+            let levels = [
+                ("none", None),
+                ("warning", Some(Severity::Warning)),
+                ("error", Some(Severity::Error)),
+            ];
+            settings.property_keywords.retain(|(earlier, _)| earlier != name);
+            if let Some(severity) = one_of(level.as_ref(), &levels)? {
+                settings.property_keywords.push((name.into(), severity));
+            }
+        }
         ("stack-size", size) => settings.stack_size = number(size)?,
         ("max-page-size", size) => settings.page_size = Some(page_size(size)?),
         ("noseparate-code", "") => settings.mixes_code_and_constants = true,

@@ -29,6 +29,12 @@ pub struct Settings {
     pub format_name: Option<String>,
     /// Flags that mean something only to a table, which chooses variants by them.
     pub machine_flags: Vec<String>,
+    /// Keywords of `-z` that a table gives a meaning, each with what a finding of it is.
+    pub property_keywords: Vec<(String, Severity)>,
+    /// `-z ibtplt`: stubs have landing pads even if the output does not claim to.
+    pub forces_landing_pads: bool,
+    pub allows_mismatch: bool,
+    pub keeps_unwind_entries: bool,
 
     // Symbols.
     pub undefined: Vec<OsString>,
@@ -168,6 +174,12 @@ pub enum Strip {
     Nothing,
     Debug,
     All,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Severity {
+    Warning,
+    Error,
 }
 
 /// Which local symbols the output leaves out.

@@ -15,7 +15,6 @@ pub use sframe::{HEADER_SIZE as SFRAME_HEADER_SIZE, SFrame};
 
 use cranelift_entity::PrimaryMap;
 
-use super::args::Format;
 use super::input::{Context, Liveness, Object};
 use super::resolve::Resolved;
 use super::support::text;
@@ -63,7 +62,6 @@ pub fn collect(mut link: Resolved) -> Result<Live, Error> {
             link.move_globals(index);
         }
     }
-    keep_first_attributes(cx, &mut link.objects);
     if cx.settings.prints_garbage && marks.is_some() {
         for object in link.objects.values() {
             report_garbage(cx, object);
@@ -89,19 +87,6 @@ fn sweep(object: &mut Object, is_marked: Option<impl Iterator<Item = bool>>) {
         {
             object.sections[index].liveness = Liveness::Discarded;
         }
-    }
-}
-
-/// Keeps one build attributes section, such as `.ARM.attributes`, and none in a flat image.
-/// Disassemblers need one, and cannot read several that are joined.
-fn keep_first_attributes(cx: Context, objects: &mut PrimaryMap<ObjectId, Object>) {
-    if let Some(kind) = cx.machine.features.attributes {
-        let sections = objects.values_mut().flat_map(|object| object.sections.values_mut());
-        let kept = usize::from(cx.linker.format == Format::Executable);
-        sections
-            .filter(|it| it.kind == kind)
-            .skip(kept)
-            .for_each(|it| it.liveness = Liveness::Discarded);
     }
 }
 

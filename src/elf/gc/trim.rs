@@ -46,7 +46,7 @@ fn drop_redundant_unwind_entries(cx: Context, object: &mut Object, index: Sectio
         .chunks(cannot_unwind.len())
         .all(|entry| entry.get(half..) == Some(&cannot_unwind[half..]));
     let has_no_code = section.link.expand().is_some_and(|code| object.sections[code].size == 0);
-    if is_redundant || has_no_code {
+    if is_redundant && !cx.settings.keeps_unwind_entries || has_no_code {
         let section = &mut object.sections[index];
         *section = Section { data: &[], records: &[], size: 0, ..*section };
     }

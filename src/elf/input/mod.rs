@@ -25,7 +25,9 @@ mod unknown_machine;
 mod version_script;
 
 pub use archive::{Archive, Index};
-pub use attributes::{are_for_old_core, flags_from_attributes};
+pub use attributes::{
+    AttributeValue, Attributes, are_for_old_core, flags_from_attributes, read_attributes,
+};
 pub use context::{ADDRESS_SPACE, Context};
 pub use family::{Family, extends, is_orphan};
 pub use identify::{FileKind, Identity};

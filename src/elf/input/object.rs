@@ -1,5 +1,6 @@
 //! An object file as the linker sees it: one shape for ELF32 and ELF64, borrowing from the input.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::Range;
 
@@ -41,6 +42,8 @@ pub struct Object<'a> {
     pub wants_executable_stack: bool,
     /// Whether any of its sections has `SHF_LINK_ORDER`.
     pub has_link_order: bool,
+    /// Its program properties, by type.
+    pub properties: BTreeMap<u32, u64>,
     /// Its `.sframe` sections. They are not kept, since the linker makes one table of them all.
     pub sframes: Vec<SectionIndex>,
     pub warnings: Vec<LinkWarning<'a>>,

@@ -102,9 +102,25 @@ pub fn open_all<'a>(
     };
     let mut machine = catalog.complete(index)?;
     check_machine(settings, &machine)?;
-    let is_given = |flag: &String| settings.machine_flags.contains(flag);
-    machine.rules.retain(|rule| rule.condition.flag.as_ref().is_none_or(is_given));
+    apply_machine_flags(settings, &mut machine);
     Ok((files.into(), machine))
+}
+
+/// Takes out the variants, stubs and thunks that are for a flag which is not in force.
+fn apply_machine_flags(settings: &Settings, machine: &mut Machine) {
+    let mut flags = settings.machine_flags.clone();
+    for (emulation, flag) in &machine.implied_flags {
+        let name = flag.split_inclusive('=').next().unwrap_or_default();
+        if settings.emulation.as_ref() == Some(emulation)
+            && !flags.iter().any(|given| given.starts_with(name))
+        {
+            flags.push(flag.clone());
+        }
+    }
+    let holds = |flag: &Option<String>| flag.as_ref().is_none_or(|flag| flags.contains(flag));
+    machine.rules.retain(|rule| holds(&rule.condition.flag));
+    machine.stubs.retain(|stub| holds(&stub.condition.flag));
+    machine.thunks.retain(|thunk| holds(&thunk.template.condition.flag));
 }
 
 /// Refuses flags that describe another machine than that of the inputs.

@@ -3,6 +3,8 @@
 //! Afterwards every section index and every name is valid, and sections and names are in proportion
 //! to the file. Relocation records are not looked at.
 
+use std::collections::BTreeMap;
+
 use cranelift_entity::PrimaryMap;
 use object::read::elf::{CompressionHeader, FileHeader, SectionHeader, SectionTable};
 use object::{Endianness, elf};
@@ -126,6 +128,7 @@ impl<'a> ObjectReader<'a> {
             groups: PrimaryMap::new(),
             wants_executable_stack: false,
             has_link_order: false,
+            properties: BTreeMap::new(),
             sframes: Vec::new(),
             warnings: Vec::new(),
             cuts: Vec::new(),
@@ -155,6 +158,8 @@ impl<'a> ObjectReader<'a> {
                     if name == b".note.GNU-stack" {
                         let flags = header.sh_flags(endian);
                         object.wants_executable_stack = flags.contains(elf::SHF_EXECINSTR);
+                    } else if name == b".note.gnu.property" {
+                        self.properties(header, &mut object.properties)?;
                     } else if let Some(symbol) = LinkWarning::subject(name) {
                         object
                             .warnings
@@ -180,9 +185,30 @@ impl<'a> ObjectReader<'a> {
         Ok(object)
     }
 
+    fn properties(
+        &self,
+        header: &impl SectionHeader<Endian = Endianness>,
+        found: &mut BTreeMap<u32, u64>,
+    ) -> Result<(), Refusal> {
+        let Some(mut notes) = header.notes(self.endian, self.bytes)? else { return Ok(()) };
+        while let Some(note) = notes.next()? {
+            let Some(mut properties) = note.gnu_properties(self.endian) else { continue };
+            while let Some(property) = properties.next()? {
+                let data = property.pr_data();
+                let value = match data.len() {
+                    0 => 0,
+                    4 => property.data_u32(self.endian)?.into(),
+                    8 => self.cx.load(data, 0, 8).unwrap_or(0) as u64,
+                    _ => continue,
+                };
+                *found.entry(property.pr_type().0).or_default() |= value;
+            }
+        }
+        Ok(())
+    }
+
     fn is_wanted(&self, name: &[u8], kind: elf::SectionType, flags: elf::SectionFlags) -> bool {
-        // A property note speaks for one object, and might be false of the whole program.
-        if flags.contains(elf::SHF_EXCLUDE) || name == b".note.gnu.property" {
+        if flags.contains(elf::SHF_EXCLUDE) {
             return false;
         }
         if flags.contains(elf::SHF_ALLOC) {

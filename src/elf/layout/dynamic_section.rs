@@ -80,6 +80,13 @@ pub fn entries(
         ]);
     }
 
+    if let Some((_, Some(tag))) = cx.machine.features.landing_pads
+        && link.has_landing_pads
+        && !plan.tables.stubs.is_empty()
+    {
+        entries.push((DynamicTag(tag.into()), Number(0)));
+    }
+
     let is_shared = cx.settings.kind == Kind::Shared;
     let has_text_relocations = usage.objects.values().any(|it| it.findings.has_text_relocations);
     let mut flags = elf::DF_BIND_NOW;

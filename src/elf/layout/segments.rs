@@ -208,6 +208,7 @@ pub fn program_headers(
     let adjacent = notes.chunk_by(|a, b| a.align == b.align && a.end() == b.address);
     all.extend(adjacent.filter_map(|notes| Segment::covering(elf::PT_NOTE, notes)));
     all.extend(tls(sections).filter(|it| it.size > 0));
+    all.extend(named(elf::PT_GNU_PROPERTY, b".note.gnu.property"));
     all.extend(named(elf::PT_GNU_EH_FRAME, b".eh_frame_hdr"));
     all.extend(named(elf::PT_GNU_SFRAME, b".sframe"));
     all.extend(cx.machine.segments.iter().filter_map(|(kind, name)| named(*kind, name.as_bytes())));

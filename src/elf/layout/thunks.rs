@@ -11,7 +11,7 @@ use super::placed::Layout;
 use crate::elf::ids::{IslandId, ObjectId, SectionId, SymbolId, SymbolIndex};
 use crate::elf::input::{Record, Section};
 use crate::elf::resolve::Key;
-use crate::elf::scan::{Needs, Plan, RecordId, SymbolFacts, facts_of_output, lacks};
+use crate::elf::scan::{Needs, Plan, RecordId, SymbolFacts, lacks, suits};
 use crate::reloc::{Action, Facts, Rule, Source, Thunk, value_of_rule};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -82,9 +82,7 @@ fn route_through_thunk<'a>(
     let link = &plan.link;
     let machine = link.cx.machine;
     let name = rule.thunk.as_deref().unwrap_or_default();
-    let fits = |thunk: &&Thunk| {
-        thunk.name == name && thunk.template.condition.holds(facts_of_output(link), &[], 0, 0)
-    };
+    let fits = |thunk: &&Thunk| thunk.name == name && suits(link, &thunk.template, Facts::empty());
     let thunk = machine.thunks.iter().find(fits);
     let thunk = thunk.ok_or_else(|| lacks(link, &format!("a `thunk {name}` for this output")))?;
     let beyond_symbol = addend.wrapping_add(thunk.bias);

@@ -1,5 +1,6 @@
 //! The third phase: decides which objects take part, and what each global name stands for.
 
+mod abi;
 mod candidates;
 mod dependencies;
 mod exports;
@@ -26,7 +27,7 @@ use cranelift_entity::PrimaryMap;
 use self::dependencies::Dependencies;
 use super::args::{Format, Kind};
 use super::ids::FileId;
-use super::input::{Context, File, Note, are_for_old_core};
+use super::input::{Context, File, Note};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// With `process`, what stays undefined is bound to this process's symbols.
@@ -40,8 +41,7 @@ pub fn resolve<'a>(
     let mut link = select::select(reader, units)?;
     reports::trace_symbols(&link);
     reports::warn_of_commons(&link);
-    check_abi(&link)?;
-    link.is_for_old_core = are_for_old_core(cx, &link.objects);
+    abi::combine(&mut link)?;
     undefined::bind_versions(&mut link);
     libraries::choose_needed(&mut link);
     let dependencies = Dependencies::load(&mut link)?;
@@ -62,17 +62,6 @@ pub fn resolve<'a>(
         link.notes.push(Note::package(cx, metadata.as_encoded_bytes()));
     }
     Ok(link)
-}
-
-fn check_abi(link: &Resolved) -> Result<(), Error> {
-    let Some((first, rest)) = link.objects.as_values_slice().split_first() else { return Ok(()) };
-    let others = rest.iter().filter(|it| (it.flags ^ first.flags) & link.cx.machine.abi_flags != 0);
-    Error::check(ErrorKind::Link, others.take(1), |other| {
-        Diagnostic::new(format!(
-            "`{}` and `{}` were compiled with different -mabi",
-            other.name, first.name
-        ))
-    })
 }
 
 fn choose_loader(link: &mut Resolved) -> Result<(), Error> {

@@ -187,6 +187,8 @@ pub struct Resolved<'a> {
     /// Whether the output has a dynamic section.
     pub is_dynamic: bool,
     pub is_for_old_core: bool,
+    /// Whether the linker's own code must allow for indirect branches that need a landing pad.
+    pub has_landing_pads: bool,
     pub interpreter: Option<&'a [u8]>,
 }
 

@@ -140,6 +140,7 @@ pub fn select<'a>(reader: CandidateReader<'a>, units: Units<'a>) -> Result<Resol
         replacements,
         is_dynamic: false,
         is_for_old_core: false,
+        has_landing_pads: false,
         interpreter: None,
     };
     link.locate_definitions();

@@ -8,7 +8,7 @@ use crate::elf::args::Kind;
 use crate::elf::ids::{GlobalId, ObjectId, SymbolId, SymbolIndex};
 use crate::elf::input::Liveness;
 use crate::elf::resolve::{GlobalFlags, Key, Place, Resolved};
-use crate::reloc::Facts;
+use crate::reloc::{Facts, Template};
 
 /// The span of a 32-bit displacement, less room for the linker's own sections.
 const REACH: u64 = (1 << 31) - (1 << 28);
@@ -74,6 +74,13 @@ pub fn facts_of_output(link: &Resolved) -> Facts {
     facts.set(Facts::OLD_CORE, link.is_for_old_core);
     facts.set(Facts::PIC, link.cx.settings.kind.is_pic());
     facts
+}
+
+/// Whether a stub or a thunk is for this output, given these facts of its own.
+pub fn suits(link: &Resolved, template: &Template, own: Facts) -> bool {
+    let condition = &template.condition;
+    condition.holds(facts_of_output(link) | own, &[], 0, 0)
+        && (link.has_landing_pads || !condition.needs_landing_pads)
 }
 
 pub struct FactFinder<'a, 'l> {

@@ -12,7 +12,7 @@ mod usage;
 mod warnings;
 
 pub use dynamic_symbols::{DynamicOrigin, DynamicSymbols};
-pub use facts::{Needs, SymbolFacts, facts_of_output};
+pub use facts::{Needs, SymbolFacts, facts_of_output, suits};
 pub use records::{RecordId, known_addend};
 pub use rules::Use;
 pub use tables::{CopiedVariable, Slot, SymbolEntries, Tables, Value, lacks};

@@ -12,7 +12,7 @@ use cranelift_entity::{PrimaryMap, entity_impl};
 use object::elf;
 use rustc_hash::FxHashMap;
 
-use super::facts::{Needs, facts_of_output};
+use super::facts::{Needs, suits};
 use super::usage::Usage;
 use crate::elf::args::{Format, Kind};
 use crate::elf::ids::{GlobalId, LibraryId, SlotId, SymbolId};
@@ -257,9 +257,8 @@ impl<'a> Tables<'a> {
         is_address_taken: bool,
     ) -> Result<u64, Error> {
         let machine = link.cx.machine;
-        let mut facts = facts_of_output(link);
-        facts.set(Facts::ADDRESS_TAKEN, is_address_taken);
-        let template = machine.stubs.iter().find(|stub| stub.condition.holds(facts, &[], 0, 0));
+        let facts = if is_address_taken { Facts::ADDRESS_TAKEN } else { Facts::empty() };
+        let template = machine.stubs.iter().find(|stub| suits(link, stub, facts));
         let template = template.ok_or_else(|| lacks(link, "`stub`"))?;
         let offset = self.stubs_size;
         let slot = self.add([slot]);

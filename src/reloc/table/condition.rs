@@ -18,7 +18,8 @@ const FACTS: [(&str, Facts); 8] = [
     ("old-core", Facts::OLD_CORE),
 ];
 
-const FLAGS: [&str; 3] = ["--target1-rel", "--target2=rel", "--target2=abs"];
+const FLAGS: [&str; 5] =
+    ["--target1-rel", "--target2=rel", "--target2=abs", "--use-blx", "--pic-veneer"];
 
 pub(super) fn no_addends(machine: &Machine, place: Text) -> Diagnostic {
     place.mistake(format!("{} records have no addend", machine.name))
@@ -38,6 +39,8 @@ pub(super) fn read(machine: &Machine, column: Text) -> Result<Condition, Diagnos
                 return Err(problem.help(format!("it can test one of {}", FLAGS.join(", "))));
             }
             condition.flag = Some(item.as_str().into());
+        } else if item.as_str() == "landing-pads" {
+            condition.needs_landing_pads = true;
         } else if let Some((at, code)) = item.split_once(b':') {
             condition.patterns.push(pattern(machine, at, code)?);
         } else if let Some((_, addend)) =

@@ -2,6 +2,7 @@
 
 use object::elf;
 
+use super::merging;
 use super::text::Text;
 use crate::options::{Endian, Width};
 use crate::reloc::machine::{Attribute, Dynamic, Features, Machine, Position, TlsVariant};
@@ -17,12 +18,16 @@ const KEYWORDS: &[(&str, &str)] = &[
     ("byte-order", "little|big"),
     ("records", "rel|rela"),
     ("emulation", "NAME..."),
+    ("implies", "EMULATION FLAG"),
     ("format", "NAME..."),
     ("multiarch", "FOLDER"),
     ("page-size", "BYTES"),
     ("image-base", "ADDRESS"),
     ("no-op", "CODE..."),
     ("abi-flags", "MASK"),
+    ("property", "FIRST_TYPE LAST_TYPE and|or|or-and [MASK]"),
+    ("property-keyword", "KEYWORD TYPE BITS set|report|force"),
+    ("attribute", "VENDOR TAG,... RULE OPTION..."),
     ("tls", "below|above CONTROL_BLOCK_BYTES"),
     ("dtp-offset", "BYTES"),
     ("interpreter", "PATH"),
@@ -39,6 +44,7 @@ const FEATURES: &[(&str, &str)] = &[
     ("attributes", "SH_TYPE"),
     ("attribute-flag", "VENDOR TAG VALUE FLAG"),
     ("old-core", "VENDOR TAG VALUE..."),
+    ("landing-pads", "TYPE BITS [D_TAG]"),
     ("joins-got", "SECTION"),
     ("packed-flat-images", ""),
     ("large-data", "FLAG SHNDX"),
@@ -100,6 +106,16 @@ pub(super) fn read(
             machine.no_ops = codes.collect::<Result<_, _>>()?;
         }
         ("abi-flags", [_]) => machine.abi_flags = words[0].number()?,
+        ("implies", &[emulation, flag]) => {
+            machine.implied_flags.push((emulation.into(), flag.into()))
+        }
+        ("property", [_, _, _] | [_, _, _, _]) => {
+            machine.properties.push(merging::property(&words)?)
+        }
+        ("property-keyword", [_, _, _, _]) => {
+            machine.property_keywords.push(merging::property_keyword(&words)?)
+        }
+        ("attribute", [_, _, _, ..]) => machine.attribute_rules.push(merging::attribute(&words)?),
         ("tls", ["below"]) => machine.tls_variant = Some(TlsVariant::Below),
         ("tls", ["above", _]) => {
             machine.tls_variant = Some(TlsVariant::Above(words[1].number::<u32>()?.into()))
@@ -132,6 +148,13 @@ pub(super) fn read(
         let message = format!("a machine has at most {MOST_NAMES} families, symbols and segments");
         return Err(keyword.mistake(message).help("leave out those that no object uses"));
     }
+    if machine.properties.len() + machine.property_keywords.len() + machine.attribute_rules.len()
+        > MOST_NAMES
+    {
+        let message =
+            format!("a machine has at most {MOST_NAMES} lines on properties and attributes");
+        return Err(keyword.mistake(message).help("one line can be for several types or tags"));
+    }
     if has_rows && format_of(machine) != format_before {
         let message = format!("`{name}` cannot change, since {} already has rows", machine.name);
         return Err(keyword
@@ -150,6 +173,10 @@ fn feature(features: &mut Features, words: &[Text]) -> Result<(), Diagnostic> {
         }
         ("old-core", [vendor, tag, values @ ..]) => {
             features.old_core = Some(attribute(*vendor, *tag, values)?)
+        }
+        ("landing-pads", bits @ ([_, _] | [_, _, _])) => {
+            let tag = bits.get(2).map(|tag| tag.number()).transpose()?;
+            features.landing_pads = Some((merging::property_bits(bits)?, tag))
         }
         ("joins-got", [section]) => features.joins_got = Some(section.as_str().into()),
         ("packed-flat-images", []) => features.packed_flat_images = true,

@@ -4,6 +4,7 @@ mod condition;
 mod declaration;
 mod expand;
 mod field;
+mod merging;
 mod operators;
 mod reader;
 mod row;

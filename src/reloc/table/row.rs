@@ -69,6 +69,10 @@ pub(super) fn add_variant(
     }
     let written_condition = line.word();
     let condition = condition::read(machine, written_condition)?;
+    if condition.needs_landing_pads {
+        let problem = written_condition.mistake("a variant cannot test this");
+        return Err(problem.help("only stubs and thunks can").into());
+    }
     let position = rules.len() - 1;
     let row = &rules[position];
     let words: Vec<_> = line.words().map(Text::as_str).take(2).collect();
