@@ -43,6 +43,9 @@ pub(crate) struct Machine {
     pub dynamic_types: [Option<u32>; Dynamic::ALL.len()],
     /// PLT entries: code that jumps through a GOT slot. The first whose condition holds is used.
     pub stubs: Vec<Template>,
+    /// For lazy binding. Of each kind, the first whose condition holds is used.
+    pub lazy_headers: Vec<LazyHeader>,
+    pub lazy_entries: Vec<LazyEntry>,
     /// Of those with one name, the first whose condition holds is used.
     pub thunks: Vec<Thunk>,
     /// An entry of the unwind index for code that has none.
@@ -116,6 +119,24 @@ pub(crate) struct Template {
     pub relocations: Vec<(u64, u32, i64)>,
 }
 
+/// The code that calls the loader to bind a function. It starts `.plt`, and its target is `.got.plt`.
+#[derive(Debug)]
+pub(crate) struct LazyHeader {
+    /// How many words at the start of `.got.plt` are the loader's.
+    pub reserved_slots: u8,
+    pub template: Template,
+}
+
+/// The code to which a function's slot first leads, on machines where the loader cannot tell the function
+/// from a register. Its target is the [`LazyHeader`].
+#[derive(Debug)]
+pub(crate) struct LazyEntry {
+    /// The 32 bits at this offset get the index of the function's record, times `scale`.
+    pub index_at: usize,
+    pub scale: u8,
+    pub template: Template,
+}
+
 /// Code through which a branch goes when it cannot reach its target, or cannot switch to the target's
 /// instruction set.
 #[derive(Debug)]
@@ -151,6 +172,9 @@ pub(crate) struct Features {
     /// With these bits of a program property, an indirect branch must land on a special instruction.
     /// The dynamic tag, if there is one, tells the loader that the stubs have it.
     pub landing_pads: Option<(PropertyBits, Option<u32>)>,
+    /// This bit of `st_other` marks a function that takes arguments in more registers than lazy binding
+    /// saves. The dynamic tag tells the loader to look for such functions.
+    pub variant_calls: Option<(u8, u32)>,
     /// The name of input sections that go in the GOT, after the linker's own slots.
     pub joins_got: Option<String>,
     /// A flat binary is for a chip without pages, so its sections lie end to end.
@@ -189,6 +213,8 @@ impl Machine {
             interpreter: None,
             dynamic_types: Default::default(),
             stubs: Vec::new(),
+            lazy_headers: Vec::new(),
+            lazy_entries: Vec::new(),
             thunks: Vec::new(),
             cannot_unwind: None,
             families: Vec::new(),

@@ -29,7 +29,9 @@ pub(crate) use {
     condition::Facts,
     formula::describe_fault,
     kernel::Guard,
-    machine::{Attribute, Dynamic, Machine, Position, Template, Thunk, TlsVariant},
+    machine::{
+        Attribute, Dynamic, LazyEntry, LazyHeader, Machine, Position, Template, Thunk, TlsVariant,
+    },
     merging::{AttributeMerge, AttributeRule, PropertyBits, PropertyMerge, PropertyRule},
     rule::{Action, Rule, Source, Traits},
     table::Catalog,

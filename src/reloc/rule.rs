@@ -122,6 +122,8 @@ bitflags! {
         const CONSUMES = 1 << 3;
         /// It stores an address in a whole word, as the machine's `pointer` type does.
         const POINTER = 1 << 4;
+        /// The loader knows this type too, so a record for a preemptible symbol can be left to it.
+        const LOADER = 1 << 5;
     }
 }
 

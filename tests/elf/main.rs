@@ -10,6 +10,7 @@ mod hosted;
 mod layout;
 mod libraries;
 mod lint;
+mod loader;
 mod machines;
 mod ordinary;
 mod process;

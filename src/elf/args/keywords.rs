@@ -61,7 +61,7 @@ pub fn keyword(arguments: &mut Arguments, text: &OsStr) -> Parsed<()> {
         ("separate-code" | "separate-loadable-segments", "") => {
             settings.mixes_code_and_constants = false
         }
-        ("now" | "lazy", "") => {}
+        ("now" | "lazy", "") => settings.binds_lazily = text == "lazy",
         ("start-stop-gc" | "nostart-stop-gc", "") => {
             settings.collects_listed = text == "start-stop-gc"
         }

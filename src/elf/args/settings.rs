@@ -106,6 +106,7 @@ pub struct Settings {
     pub discard: Discard,
     /// A file that lists the only symbols to keep.
     pub retained_symbols: Option<PathBuf>,
+    pub binds_lazily: bool,
     pub omits_relro: bool,
     pub allows_text_relocations: bool,
     pub executable_stack: Option<bool>,

@@ -120,6 +120,8 @@ fn apply_machine_flags(settings: &Settings, machine: &mut Machine) {
     let holds = |flag: &Option<String>| flag.as_ref().is_none_or(|flag| flags.contains(flag));
     machine.rules.retain(|rule| holds(&rule.condition.flag));
     machine.stubs.retain(|stub| holds(&stub.condition.flag));
+    machine.lazy_headers.retain(|header| holds(&header.template.condition.flag));
+    machine.lazy_entries.retain(|entry| holds(&entry.template.condition.flag));
     machine.thunks.retain(|thunk| holds(&thunk.template.condition.flag));
 }
 

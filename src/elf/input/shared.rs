@@ -33,6 +33,7 @@ pub struct SharedSymbol<'a> {
     pub value: u64,
     pub size: u64,
     pub info: elf::SymbolInfo,
+    pub other: elf::SymbolOther,
     pub align_log2: u8,
     pub is_defined: bool,
     /// Whether a reference without a version finds it.
@@ -136,6 +137,7 @@ impl<'a> SharedLibrary<'a> {
                 value,
                 size: ADDRESS_SPACE.min(raw.st_size(endian).into()),
                 info: raw.st_info(),
+                other: raw.st_other(),
                 align_log2: (value | section_align.max(1) | LARGEST_ALIGNMENT).trailing_zeros()
                     as u8,
                 is_defined,

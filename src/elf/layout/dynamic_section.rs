@@ -5,6 +5,7 @@ use object::elf::{self, DynamicTag};
 use super::section::Synthetic;
 use crate::elf::args::{Kind, Symbolic};
 use crate::elf::ids::GlobalId;
+use crate::elf::resolve::Key;
 use crate::elf::scan::Plan;
 use crate::reloc::Source;
 
@@ -76,7 +77,14 @@ pub fn entries(
             (elf::DT_JMPREL, at(Synthetic::StubRecords)),
             (elf::DT_PLTRELSZ, Number(counts.for_stubs * stride)),
             (elf::DT_PLTREL, Number(table.0 as u64)),
-            (elf::DT_PLTGOT, at(Synthetic::Got)),
+            (
+                elf::DT_PLTGOT,
+                at(if plan.tables.lazy_in_use().is_some() {
+                    Synthetic::LazySlots
+                } else {
+                    Synthetic::Got
+                }),
+            ),
         ]);
     }
 
@@ -87,10 +95,19 @@ pub fn entries(
         entries.push((DynamicTag(tag.into()), Number(0)));
     }
 
+    let has_stub = |&id: &GlobalId| plan.tables.entries_of(Key::Global(id)).stub.is_some();
+    if let Some((_, tag)) = cx.machine.features.variant_calls
+        && link.variant_calls.iter().any(has_stub)
+    {
+        entries.push((DynamicTag(tag.into()), Number(0)));
+    }
+
     let is_shared = cx.settings.kind == Kind::Shared;
     let has_text_relocations = usage.objects.values().any(|it| it.findings.has_text_relocations);
-    let mut flags = elf::DF_BIND_NOW;
+    let binds_now = plan.tables.lazy.is_none();
+    let mut flags = elf::DynamicFlags(0);
     for (flag, is_set) in [
+        (elf::DF_BIND_NOW, binds_now),
         (elf::DF_TEXTREL, has_text_relocations),
         (elf::DF_ORIGIN, cx.settings.loader_flags & elf::DF_1_ORIGIN.0 != 0),
         (
@@ -106,12 +123,13 @@ pub fn entries(
         flags.0 |= if is_set { flag.0 } else { 0 };
     }
     let pie = if cx.settings.kind == Kind::Pie { elf::DF_1_PIE.0 } else { 0 };
+    let now = if binds_now { elf::DF_1_NOW.0 } else { 0 };
     let numbers = [
         (elf::DT_VERDEFNUM, dynamic.verdef_count.into()),
         (elf::DT_VERNEEDNUM, dynamic.verneed_count.into()),
         (relative_count, counts.relative),
         (elf::DT_FLAGS, flags.0),
-        (elf::DT_FLAGS_1, cx.settings.loader_flags | elf::DF_1_NOW.0 | pie),
+        (elf::DT_FLAGS_1, cx.settings.loader_flags | now | pie),
     ];
     entries.extend(
         numbers.into_iter().filter(|it| it.1 > 0).map(|(tag, number)| (tag, Number(number))),

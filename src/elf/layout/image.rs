@@ -8,7 +8,9 @@ use super::section::{OutputSection, Synthetic};
 use crate::elf::ids::{GlobalId, ObjectId, OutputSectionId, SlotId, SymbolId};
 use crate::elf::input::{Context, Record};
 use crate::elf::resolve::{Key, LinkerSymbol, Place, Resolution, Resolved};
-use crate::elf::scan::{CopiedVariable, Needs, Plan, SymbolEntries, SymbolFacts, Value, lacks};
+use crate::elf::scan::{
+    CopiedVariable, Needs, Plan, StubSlot, SymbolEntries, SymbolFacts, Value, lacks,
+};
 use crate::reloc::{Source, TlsVariant};
 use crate::source::Error;
 
@@ -182,6 +184,18 @@ impl<'a> Image<'a> {
 
     pub fn slot_address(&self, slot: SlotId) -> u64 {
         self.got + u64::from(slot.0) * self.cx.machine.word()
+    }
+
+    pub fn stub_slot_address(&self, slot: StubSlot) -> u64 {
+        match slot {
+            StubSlot::InGot(slot) => self.slot_address(slot),
+            StubSlot::Lazy(function) => {
+                let lazy =
+                    self.plan.tables.lazy.as_ref().expect("only lazy binding makes such slots");
+                self.layout.synthetic(Synthetic::LazySlots)
+                    + lazy.slot(function) * self.cx.machine.word()
+            }
+        }
     }
 
     /// An undefined thread-local symbol is put at the start of the block, so that its offset is in

@@ -109,7 +109,8 @@ fn rank(cx: Context, section: &OutputSection) -> (bool, bool, u8, u64) {
         () if section.is_tls() => (5, section.is_zeros().into()),
         () if !section.flags.contains(elf::SHF_WRITE) => (4, section.is_zeros().into()),
         () if is_relro_by_name(section) => (6, section.is_zeros().into()),
-        () if !section.is_zeros() => (7, unless_named(b".data")),
+        () if section.name == b".got.plt" => (7, 0),
+        () if !section.is_zeros() => (7, 1 + unless_named(b".data")),
         () => (8, unless_named(b".bss")),
     };
     (!section.is_loaded(), is_large, class, within)

@@ -32,6 +32,8 @@ pub enum Synthetic {
     SFrame,
     Dynamic,
     Got,
+    /// `.got.plt`
+    LazySlots,
     /// Room for copied variables, by area.
     Copies(usize),
     Comment,

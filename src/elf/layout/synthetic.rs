@@ -107,6 +107,10 @@ pub fn sections(plan: &Plan, dynamic_entries: usize) -> Vec<(Synthetic, Section<
         16,
     );
     add(Synthetic::Got, ".got", elf::SHT_PROGBITS, write, tables.slots.len() as u64 * word, word);
+    if let Some(lazy) = tables.lazy_in_use() {
+        let size = lazy.slot(lazy.functions.len()) * word;
+        add(Synthetic::LazySlots, ".got.plt", elf::SHT_PROGBITS, write, size, word);
+    }
     let [variables, constants] = tables.copy_areas;
     add(Synthetic::Copies(0), ".bss", elf::SHT_NOBITS, write, variables.size, variables.align);
     add(

@@ -53,6 +53,7 @@ pub fn resolve<'a>(
     undefined::check_assignments(&mut link)?;
     undefined::check_required(&link)?;
     exports::decide(&mut link)?;
+    abi::find_variant_calls(&mut link);
     dependencies.check_references(&link)?;
     if let Some(path) = &cx.settings.retained_symbols {
         let names = cx.arena.open(path)?.bytes().split(u8::is_ascii_whitespace);

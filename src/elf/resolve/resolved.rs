@@ -189,6 +189,8 @@ pub struct Resolved<'a> {
     pub is_for_old_core: bool,
     /// Whether the linker's own code must allow for indirect branches that need a landing pad.
     pub has_landing_pads: bool,
+    /// The preemptible functions that have the mark of the table's `variant-calls`.
+    pub variant_calls: FxHashSet<GlobalId>,
     pub interpreter: Option<&'a [u8]>,
 }
 

@@ -141,6 +141,7 @@ pub fn select<'a>(reader: CandidateReader<'a>, units: Units<'a>) -> Result<Resol
         is_dynamic: false,
         is_for_old_core: false,
         has_landing_pads: false,
+        variant_calls: Default::default(),
         interpreter: None,
     };
     link.locate_definitions();

@@ -3,6 +3,7 @@
 
 mod dynamic_symbols;
 mod facts;
+mod lazy;
 mod pairs;
 mod problems;
 mod records;
@@ -15,7 +16,7 @@ pub use dynamic_symbols::{DynamicOrigin, DynamicSymbols};
 pub use facts::{Needs, SymbolFacts, facts_of_output, suits};
 pub use records::{RecordId, known_addend};
 pub use rules::Use;
-pub use tables::{CopiedVariable, Slot, SymbolEntries, Tables, Value, lacks};
+pub use tables::{CopiedVariable, Slot, StubSlot, SymbolEntries, Tables, Value, lacks};
 pub use usage::Usage;
 
 use cranelift_entity::PrimaryMap;
@@ -69,6 +70,9 @@ impl Plan<'_> {
                 Some(_) => counts.other += 1,
                 None => {}
             }
+        }
+        if let Some(lazy) = &self.tables.lazy {
+            counts.for_stubs += lazy.functions.len() as u64;
         }
         for object in self.usage.objects.values() {
             counts.relative += object.findings.relative.len() as u64;

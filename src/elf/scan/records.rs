@@ -14,7 +14,7 @@ use super::rules::{Rules, Use, Variant};
 use crate::elf::args::{Format, Kind};
 use crate::elf::ids::{ObjectId, SectionId, SectionIndex, SymbolId, SymbolIndex};
 use crate::elf::input::{Context, Record, RecordFormat, Section};
-use crate::elf::resolve::{Key, Place, Resolved};
+use crate::elf::resolve::{Claim, GlobalFlags, Key, Place, Resolved};
 use crate::reloc::{Action, Source, Traits};
 
 /// How far beyond a rewritten instruction the record that it consumes may lie.
@@ -32,7 +32,7 @@ pub struct RecordId {
 pub struct Findings {
     /// Pointers to which the loader adds the image's address.
     pub relative: Vec<RecordId>,
-    /// Pointers for which the loader looks up the symbol.
+    /// Pointers, and other fields, for which the loader looks up the symbol.
     pub symbolic: Vec<RecordId>,
     /// Sections with a record whose addend must change, since its target is merged or dead.
     pub adjusted: Vec<SectionIndex>,
@@ -209,6 +209,14 @@ impl Scanner<'_, '_> {
             Use::Pointer if is_preemptible || facts.contains(SymbolFacts::MOVES) => {
                 self.pointer(site, section, record, variant, is_preemptible)
             }
+            Use::Size if is_preemptible => self.size(site, section, record),
+            Use::Relative
+                if is_preemptible
+                    && kind == Kind::Shared
+                    && self.rules.for_loader(record.kind).is_some() =>
+            {
+                self.leave_to_loader(site, section, true)
+            }
             Use::AbsoluteSlot if kind.is_pic() => Err(Fault::NeedsPic),
             Use::TpOffset if kind == Kind::Shared => Err(Fault::NeedsPic),
             Use::TpOffset | Use::DtpOffset if is_preemptible && place() == Place::Imported => {
@@ -276,14 +284,49 @@ impl Scanner<'_, '_> {
             let is_barred = settings.forbids_copies && settings.allows_text_relocations;
             if !settings.kind.is_pic() && !is_barred || is_undefined && settings.kind == Kind::Pie {
                 return self.fix_address(record, variant);
-            } else if !settings.allows_text_relocations {
+            }
+        }
+        self.leave_to_loader(site, section, is_preemptible)
+    }
+
+    fn leave_to_loader(
+        &mut self,
+        site: RecordId,
+        section: &Section,
+        is_preemptible: bool,
+    ) -> Result<(), Fault> {
+        if !section.flags.contains(elf::SHF_WRITE) {
+            if !self.link.cx.settings.allows_text_relocations {
                 return Err(Fault::TextRelocation);
             }
             self.findings.has_text_relocations = true;
         }
-        if is_preemptible { &mut self.findings.symbolic } else { &mut self.findings.relative }
-            .push(site);
+        if is_preemptible {
+            self.findings.symbolic.push(site);
+        } else {
+            self.findings.relative.push(site);
+        }
         Ok(())
+    }
+
+    /// Handles the size of a preemptible symbol. Only the loader knows which definition that is. Where it
+    /// cannot help, the size of a definition that the link has seen will do.
+    fn size(&mut self, site: RecordId, section: &Section, record: &Record) -> Result<(), Fault> {
+        let Key::Global(id) = self.key(record) else { return Ok(()) };
+        let global = self.link.global(id);
+        let is_unknown = global.claim == Claim::None;
+        // glibc would crash on the size of a weak symbol that it does not find.
+        let may_be_missing = is_unknown && !global.flags.contains(GlobalFlags::REQUIRED);
+        if may_be_missing || !self.link.is_dynamic {
+            return Ok(());
+        }
+        match self.rules.for_loader(record.kind) {
+            Some(_) if is_unknown || section.flags.contains(elf::SHF_WRITE) => {
+                self.leave_to_loader(site, section, true)
+            }
+            None if is_unknown => Err(Fault::NeedsPic),
+            _ => Ok(()),
+        }
     }
 
     /// Handles a direct reference to a preemptible symbol. Only an executable can allow that, by a

@@ -22,6 +22,8 @@ pub enum Use {
     /// are.
     Movable,
     AbsoluteSlot,
+    /// It takes the symbol's size and not its address.
+    Size,
     TpOffset,
     DtpOffset,
 }
@@ -48,6 +50,7 @@ impl<'a> Variant<'a> {
             true if rule.traits.contains(Traits::POINTER) => Use::Pointer,
             true if is_movable => Use::Movable,
             true => Use::Absolute,
+            false if rule.reads(Source::Size) => Use::Size,
             false if rule.is_relative() && rule.reads(Source::Stub) => Use::Call,
             false if rule.is_relative() || is_movable => Use::Indirect,
             false if rule.sources().any(Source::is_slot) => Use::AbsoluteSlot,
@@ -86,7 +89,7 @@ impl<'a> Variant<'a> {
             Use::Movable => bound_late,
             Use::AbsoluteSlot if output.contains(Facts::PIC) => SymbolFacts::ALWAYS,
             Use::TpOffset if !output.contains(Facts::EXECUTABLE) => SymbolFacts::ALWAYS,
-            Use::TpOffset | Use::DtpOffset => SymbolFacts::PREEMPTIBLE,
+            Use::TpOffset | Use::DtpOffset | Use::Size => SymbolFacts::PREEMPTIBLE,
             Use::Indirect | Use::AbsoluteSlot => SymbolFacts::empty(),
         };
         Self {
@@ -129,6 +132,12 @@ impl<'a> Rules<'a> {
             .get(kind as usize)
             .filter(|&&index| index != u32::MAX)
             .map(|&index| index as usize)
+    }
+
+    /// The row of a type that the loader knows too.
+    pub fn for_loader(&self, kind: u32) -> Option<&'a Rule> {
+        Some(self.variants[self.first(kind)?].rule)
+            .filter(|rule| rule.traits.contains(Traits::LOADER))
     }
 
     /// The index of the variant for a record in a section with these bytes. The kernel makes the

@@ -1,6 +1,6 @@
 //! Allocates GOT slots, stubs (PLT entries) and copy relocations, with their dynamic relocations.
 //!
-//! There is no lazy binding, so a stub only jumps through its slot, and the whole GOT is RELRO.
+//! A stub only jumps through its slot. The whole of `.got` is RELRO; see `lazy` for the other slots.
 //!
 //! All ways of taking a function's address must agree. An IFUNC's address is what its resolver
 //! returns, unless some code or pointer needs it at link time. Then it is its stub's, everywhere.
@@ -13,6 +13,7 @@ use object::elf;
 use rustc_hash::FxHashMap;
 
 use super::facts::{Needs, suits};
+use super::lazy::LazyBinding;
 use super::usage::Usage;
 use crate::elf::args::{Format, Kind};
 use crate::elf::ids::{GlobalId, LibraryId, SlotId, SymbolId};
@@ -83,7 +84,14 @@ pub struct SymbolEntries {
 pub struct PlacedStub<'a> {
     pub template: &'a Template,
     pub offset: u64,
-    pub slot: SlotId,
+    pub slot: StubSlot,
+}
+
+#[derive(Clone, Copy)]
+pub enum StubSlot {
+    InGot(SlotId),
+    /// That of the function with this index among those that are bound lazily.
+    Lazy(usize),
 }
 
 /// The target of a copy relocation: space in an executable for a shared library's variable.
@@ -119,6 +127,7 @@ pub struct Tables<'a> {
     pub ld_slot: SlotId,
     pub stubs: Vec<PlacedStub<'a>>,
     pub stubs_size: u64,
+    pub lazy: Option<LazyBinding<'a>>,
     pub copies: Vec<CopiedVariable>,
     pub copy_areas: [Area; 2],
     /// Indices into `copies`. One variable may have several names, as `environ` has.
@@ -149,10 +158,14 @@ impl<'a> Tables<'a> {
         tables.slots.reserve(count);
         tables.entries.reserve(count);
         tables.of_locals.reserve(usage.needy_locals.len());
-        let globals =
-            is_needy.into_iter().filter(|&(_, is_needy)| is_needy).map(|(id, _)| Key::Global(id));
+        let mut globals: Vec<_> =
+            is_needy.keys().filter(|&id| is_needy[id]).map(Key::Global).collect();
+        tables.lazy = LazyBinding::new(link);
+        if tables.lazy.is_some() {
+            globals.sort_by_key(|&key| !link.is_preemptible(key));
+        }
         let mut copied = Vec::new();
-        for key in globals.chain(usage.needy_locals.iter().copied().map(Key::Local)) {
+        for key in globals.into_iter().chain(usage.needy_locals.iter().copied().map(Key::Local)) {
             let needs = usage.needs(key);
             tables.provide(link, key, needs)?;
             if let Key::Global(id) = key
@@ -162,6 +175,9 @@ impl<'a> Tables<'a> {
             {
                 copied.push((link.resolution(key).size, id));
             }
+        }
+        if let Some(lazy) = &mut tables.lazy {
+            tables.stubs_size = lazy.place_entries(tables.stubs_size);
         }
         // Names that share an address share a copy, so the largest must come first.
         copied.sort_by_key(|&(size, _)| Reverse(size));
@@ -260,8 +276,15 @@ impl<'a> Tables<'a> {
         let facts = if is_address_taken { Facts::ADDRESS_TAKEN } else { Facts::empty() };
         let template = machine.stubs.iter().find(|stub| suits(link, stub, facts));
         let template = template.ok_or_else(|| lacks(link, "`stub`"))?;
+        let slot = match (&mut self.lazy, slot.relocation) {
+            (Some(lazy), Some((Dynamic::JumpSlot, Some(function)))) => {
+                self.stubs_size = self.stubs_size.max(lazy.header_size());
+                lazy.functions.push(function);
+                StubSlot::Lazy(lazy.functions.len() - 1)
+            }
+            _ => StubSlot::InGot(self.add([slot])),
+        };
         let offset = self.stubs_size;
-        let slot = self.add([slot]);
         self.stubs_size += (template.code.len() as u64).next_multiple_of(STUB_ALIGNMENT);
         self.stubs.push(PlacedStub { template, offset, slot });
         Ok(offset)
@@ -281,6 +304,11 @@ impl<'a> Tables<'a> {
         *room = Area { size: offset.saturating_add(size), align: room.align.max(align) };
         self.copy_at.insert(origin, self.copies.len());
         self.copies.push(CopiedVariable { symbol, size, area, offset });
+    }
+
+    /// The lazy binding, unless no function uses it.
+    pub fn lazy_in_use(&self) -> Option<&LazyBinding<'a>> {
+        self.lazy.as_ref().filter(|lazy| !lazy.functions.is_empty())
     }
 
     pub fn copy_of(&self, link: &Resolved, symbol: GlobalId) -> Option<&CopiedVariable> {

@@ -37,6 +37,7 @@ fn types_for_linker(plan: &Plan) -> Vec<u32> {
     let is_named =
         |thunk: &&Thunk| plan.usage.branches().any(|it| it.thunk.as_ref() == Some(&thunk.name));
     let templates = (plan.tables.stubs.iter().map(|stub| stub.template))
+        .chain(plan.tables.lazy_in_use().into_iter().flat_map(|lazy| lazy.templates()))
         .chain(machine.thunks.iter().filter(is_named).map(|thunk| &thunk.template))
         .chain(&machine.cannot_unwind);
     let mut types: Vec<_> = (templates.flat_map(|it| &it.relocations).map(|&(_, kind, _)| kind))

@@ -114,6 +114,9 @@ fn section_header(image: &Image, section: &OutputSection) -> SectionHeader {
         Some(Synthetic::Dynamic) => (strings, 0),
         Some(Synthetic::Verdef) => (strings, image.plan.dynamic.verdef_count),
         Some(Synthetic::Verneed) => (strings, image.plan.dynamic.verneed_count),
+        Some(Synthetic::StubRecords) if index(Synthetic::LazySlots) > 0 => {
+            (symbols, index(Synthetic::LazySlots))
+        }
         Some(Synthetic::StubRecords) => (symbols, index(Synthetic::Got)),
         Some(
             Synthetic::SysvHash

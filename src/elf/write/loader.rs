@@ -7,7 +7,7 @@ use super::symbol;
 use crate::elf::ids::{GlobalId, ObjectId, SectionId, SymbolId};
 use crate::elf::layout::{DynamicValue, Image};
 use crate::elf::resolve::Key;
-use crate::elf::scan::{DynamicOrigin, RecordId, Slot, lacks};
+use crate::elf::scan::{DynamicOrigin, RecordId, Slot, StubSlot, lacks};
 use crate::reloc::Dynamic;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -24,18 +24,22 @@ impl Records<'_> {
         symbol: Option<GlobalId>,
         addend: u64,
     ) -> Result<(), Error> {
-        let Image { cx, link, plan, .. } = *self.image;
+        let Image { cx, link, .. } = *self.image;
         let name = || format!("the `dynamic` type `{}`", Dynamic::ALL[kind as usize].1);
+        let number = cx.machine.dynamic_type(kind).ok_or_else(|| lacks(link, &name()))?;
+        self.push_type(number, address, symbol, addend);
+        Ok(())
+    }
+
+    fn push_type(&mut self, number: u32, address: u64, symbol: Option<GlobalId>, addend: u64) {
+        let Image { cx, plan, .. } = *self.image;
         let record = Rel {
             r_offset: address,
             r_sym: symbol.and_then(|id| plan.dynamic.indices.get(id).copied()).unwrap_or(0),
-            r_type: elf::RelocationType(
-                cx.machine.dynamic_type(kind).ok_or_else(|| lacks(link, &name()))?,
-            ),
+            r_type: elf::RelocationType(number),
             r_addend: addend as i64,
         };
         cx.encoder().relocation(self.out, cx.machine.has_addends, &record);
-        Ok(())
     }
 
     /// Those of the slots whose kind of relocation is `wanted`.
@@ -69,7 +73,10 @@ impl Records<'_> {
             let addend = image.addend(object, &record, record.addend);
             match image.link.key(symbol) {
                 Key::Global(id) if kind == Dynamic::Pointer => {
-                    self.push(kind, address, Some(id), addend as u64)?
+                    match image.plan.usage.rules.for_loader(record.kind) {
+                        Some(rule) => self.push_type(rule.number, address, Some(id), addend as u64),
+                        None => self.push(kind, address, Some(id), addend as u64)?,
+                    }
                 }
                 _ => self.push(
                     kind,
@@ -103,6 +110,16 @@ pub fn records(image: &Image, out: &mut Vec<u8>) -> Result<(), Error> {
 /// `.rela.plt`. An IFUNC's resolver may call through a stub, so those are bound first.
 pub fn stub_records(image: &Image, out: &mut Vec<u8>) -> Result<(), Error> {
     let mut records = Records { image, out };
+    for (index, &function) in
+        image.plan.tables.lazy.iter().flat_map(|lazy| &lazy.functions).enumerate()
+    {
+        records.push(
+            Dynamic::JumpSlot,
+            image.stub_slot_address(StubSlot::Lazy(index)),
+            Some(function),
+            0,
+        )?;
+    }
     records.of_slots(|_, kind| kind == Dynamic::JumpSlot)?;
     records.of_slots(|_, kind| kind == Dynamic::Irelative)
 }

@@ -9,6 +9,7 @@ mod loader;
 mod make_rule;
 mod map;
 mod patcher;
+mod plt;
 mod report;
 mod sframe;
 mod sink;

@@ -121,17 +121,26 @@ impl<'a> Patcher<'a> {
             }
         };
         if !format.has_addends {
-            // The loader adds the symbol's address to these fields, so the kernel must not.
+            // The loader adds the symbol's part to these fields, so the kernel's must cancel out.
             let sites = &usage.findings.symbolic;
             let position = |record| {
                 sites.partition_point(|it| (it.section, it.record as usize) < (id.index, record))
             };
             for site in &sites[position(range.start)..position(range.end)] {
                 let record = format.at(section.records, site.record as usize);
-                let address =
-                    self.image.symbol(SymbolId { object: id.object, index: record.symbol });
+                let symbol = SymbolId { object: id.object, index: record.symbol };
+                let added = match plan.usage.rules.for_loader(record.kind) {
+                    Some(rule) if rule.reads(Source::Size) => {
+                        self.image.source(symbol, Source::Size)
+                    }
+                    Some(rule) if rule.reads(Source::Place) => self
+                        .image
+                        .symbol(symbol)
+                        .wrapping_sub(self.image.layout.address(id, record.offset)),
+                    _ => self.image.symbol(symbol),
+                };
                 let addend = cx.load(section.data, record.offset, cx.machine.word()).unwrap_or(0);
-                set_field(&record, addend.wrapping_sub(address as i64));
+                set_field(&record, addend.wrapping_sub(added as i64));
             }
         }
         let thunked_branches = self.image.layout.thunked_branches(id.object);

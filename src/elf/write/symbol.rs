@@ -71,7 +71,12 @@ fn imported(image: &Image, id: GlobalId, resolution: &Resolution) -> Sym {
 /// The `.dynsym` entry. An IFUNC with a canonical PLT entry is exported as a plain function at that
 /// entry, so that all modules agree on its address.
 pub fn for_loader(image: &Image, id: GlobalId) -> Sym {
-    let symbol = global(image, id);
+    let mut symbol = global(image, id);
+    if let Some((bit, _)) = image.cx.machine.features.variant_calls
+        && image.link.variant_calls.contains(&id)
+    {
+        symbol.st_other.0 |= bit;
+    }
     let resolution = image.link.resolution(Key::Global(id));
     let is_address_taken = image.plan.usage.global_needs(id).contains(Needs::FIXED_ADDRESS);
     match image.canonical_location(Key::Global(id), &resolution) {

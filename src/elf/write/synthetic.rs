@@ -3,7 +3,7 @@
 use object::elf;
 
 use super::patcher::Patcher;
-use super::{loader, sframe};
+use super::{loader, plt, sframe};
 use crate::elf::args::BuildId;
 use crate::elf::gc::EH_FRAME;
 use crate::elf::ids::{SectionId, SymbolId};
@@ -35,7 +35,8 @@ pub fn contents(patcher: &Patcher, which: Synthetic, out: &mut Vec<u8>) -> Resul
                 image.cx.append(out, image.value(slot.value), word);
             }
         }
-        Synthetic::Stubs => stubs(patcher, out)?,
+        Synthetic::Stubs => plt::code(patcher, out)?,
+        Synthetic::LazySlots => plt::lazy_slots(image, out),
         Synthetic::FrameIndex => frame_index(image, out)?,
         Synthetic::SFrame => {
             let table = image.plan.sframe.as_ref().expect("the section is made only for a table");
@@ -57,22 +58,6 @@ fn build_id_note(image: &Image, out: &mut Vec<u8>) {
     if let BuildId::Given(bytes) = id {
         out.extend(bytes);
     }
-}
-
-fn stubs(patcher: &Patcher, out: &mut Vec<u8>) -> Result<(), Error> {
-    let image = patcher.image;
-    let start = image.layout.synthetic(Synthetic::Stubs);
-    for stub in &image.plan.tables.stubs {
-        out.resize(stub.offset as usize, 0);
-        let slot = image.slot_address(stub.slot);
-        let address = start + stub.offset;
-        if !patcher.instantiate(stub.template, address, slot, out)? {
-            let message = format!("the stub at {address:#x} cannot reach its slot at {slot:#x}");
-            let problem = Diagnostic::new(message).help("place `.plt` and `.got` closer together");
-            return Err(problem.error(ErrorKind::Link));
-        }
-    }
-    Ok(())
 }
 
 pub fn thunks(patcher: &Patcher, island: &Island, out: &mut Vec<u8>) -> Result<(), Error> {

@@ -45,6 +45,7 @@ const FEATURES: &[(&str, &str)] = &[
     ("attribute-flag", "VENDOR TAG VALUE FLAG"),
     ("old-core", "VENDOR TAG VALUE..."),
     ("landing-pads", "TYPE BITS [D_TAG]"),
+    ("variant-calls", "ST_OTHER_BIT D_TAG"),
     ("joins-got", "SECTION"),
     ("packed-flat-images", ""),
     ("large-data", "FLAG SHNDX"),
@@ -67,7 +68,16 @@ pub(super) fn read(
     let name = keyword.as_str();
     let known: Vec<_> = KEYWORDS.iter().map(|&(known, _)| known).collect();
     if !known.contains(&name) {
-        let others = ["machine", "define", "when", "stub", "thunk", "cannot-unwind"];
+        let others = [
+            "machine",
+            "define",
+            "when",
+            "stub",
+            "lazy-header",
+            "lazy-entry",
+            "thunk",
+            "cannot-unwind",
+        ];
         let problem = keyword.mistake("expected a keyword, or the number of a type");
         return Err(match nearest(name, known.iter().copied().chain(others)) {
             None => problem.help(format!(
@@ -177,6 +187,9 @@ fn feature(features: &mut Features, words: &[Text]) -> Result<(), Diagnostic> {
         ("landing-pads", bits @ ([_, _] | [_, _, _])) => {
             let tag = bits.get(2).map(|tag| tag.number()).transpose()?;
             features.landing_pads = Some((merging::property_bits(bits)?, tag))
+        }
+        ("variant-calls", [bit, tag]) => {
+            features.variant_calls = Some((bit.number()?, tag.number()?))
         }
         ("joins-got", [section]) => features.joins_got = Some(section.as_str().into()),
         ("packed-flat-images", []) => features.packed_flat_images = true,

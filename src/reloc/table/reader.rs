@@ -13,7 +13,7 @@ use crate::source::{Diagnostic, Error, ErrorKind, Input, Sources, nearest};
 
 const MAGIC: &str = "cairn-formulas";
 /// Each line that adds code looks through the rows, and a link through all such lines.
-const MOST_TEMPLATES: usize = 64;
+const MOST_TEMPLATES: usize = 96;
 
 pub(super) struct CatalogEntry {
     pub machine: Machine,
@@ -53,8 +53,21 @@ struct MachineBlock<'a> {
     missing: Vec<&'static str>,
     last_row: Option<u32>,
     /// How many it has added. They go before those of earlier tables.
+    added: Added,
+}
+
+#[derive(Default)]
+struct Added {
     stubs: usize,
+    lazy_headers: usize,
+    lazy_entries: usize,
     thunks: usize,
+}
+
+/// Puts `item` behind the `added` ones of its own table, and counts it.
+fn add<T>(list: &mut Vec<T>, added: &mut usize, item: T) {
+    list.insert(*added, item);
+    *added += 1;
 }
 
 pub(super) fn names(entries: &[CatalogEntry]) -> String {
@@ -130,7 +143,7 @@ impl<'a> MachineBlock<'a> {
         let known = entries.iter().position(|entry| entry.machine.name == name.as_str());
         let index = known.unwrap_or(entries.len());
         let mut part =
-            Self { index, name, missing: Vec::new(), last_row: None, stubs: 0, thunks: 0 };
+            Self { index, name, missing: Vec::new(), last_row: None, added: Added::default() };
         if known.is_some() {
             entries[index].read_built_in()?;
         } else if may_be_new && !name.bytes.is_empty() {
@@ -163,7 +176,8 @@ impl<'a> MachineBlock<'a> {
         line: Text,
         expander: &mut Expander,
     ) -> Result<(), Error> {
-        if machine.stubs.len() + machine.thunks.len() > MOST_TEMPLATES {
+        let lazy = machine.lazy_headers.len() + machine.lazy_entries.len();
+        if machine.stubs.len() + lazy + machine.thunks.len() > MOST_TEMPLATES {
             let message = format!("a machine has at most {MOST_TEMPLATES} stubs and thunks");
             return Err(keyword.mistake(message).error(ErrorKind::Limit));
         }
@@ -179,13 +193,19 @@ impl<'a> MachineBlock<'a> {
             }
             "stub" => {
                 let stub = template::read(machine, rules, line)?;
-                machine.stubs.insert(self.stubs, stub);
-                self.stubs += 1;
+                add(&mut machine.stubs, &mut self.added.stubs, stub);
+            }
+            "lazy-header" => {
+                let header = template::lazy_header(machine, rules, line)?;
+                add(&mut machine.lazy_headers, &mut self.added.lazy_headers, header);
+            }
+            "lazy-entry" => {
+                let entry = template::lazy_entry(machine, rules, line)?;
+                add(&mut machine.lazy_entries, &mut self.added.lazy_entries, entry);
             }
             "thunk" => {
                 let thunk = template::thunk(machine, rules, line)?;
-                machine.thunks.insert(self.thunks, thunk);
-                self.thunks += 1;
+                add(&mut machine.thunks, &mut self.added.thunks, thunk);
             }
             "cannot-unwind" => machine.cannot_unwind = Some(template::read(machine, rules, line)?),
             name => {

@@ -25,12 +25,13 @@ const DEFAULTS: [(&str, Source); 8] = [
     ("g", Source::Got),
 ];
 
-const TRAITS: [(&str, Traits); 5] = [
+const TRAITS: [(&str, Traits); 6] = [
     ("leads", Traits::LEADS),
     ("bytewise", Traits::BYTEWISE),
     ("movable", Traits::MOVABLE),
     ("consumes", Traits::CONSUMES),
     ("pointer", Traits::POINTER),
+    ("loader", Traits::LOADER),
 ];
 
 /// Each record of a type with variants tries them in turn, so there cannot be many.

@@ -2,7 +2,7 @@
 
 use super::condition::{self, no_addends};
 use super::text::Text;
-use crate::reloc::machine::{Machine, Template, Thunk};
+use crate::reloc::machine::{LazyEntry, LazyHeader, Machine, Template, Thunk};
 use crate::reloc::rule::{Rule, Source};
 use crate::source::{Diagnostic, nearest};
 
@@ -78,4 +78,33 @@ pub(super) fn thunk<'a>(
         );
     }
     Ok(Thunk { name, is_odd, bias, template })
+}
+
+/// `SLOTS`, and then a template.
+pub(super) fn lazy_header<'a>(
+    machine: &Machine,
+    rules: impl Iterator<Item = &'a Rule> + Clone,
+    mut line: Text,
+) -> Result<LazyHeader, Diagnostic> {
+    let reserved_slots = line.word().number()?;
+    Ok(LazyHeader { reserved_slots, template: read(machine, rules, line)? })
+}
+
+/// `OFFSET SCALE`, and then a template.
+pub(super) fn lazy_entry<'a>(
+    machine: &Machine,
+    rules: impl Iterator<Item = &'a Rule> + Clone,
+    mut line: Text,
+) -> Result<LazyEntry, Diagnostic> {
+    let offset = line.word();
+    let index_at = offset.number::<u16>()?.into();
+    let scale = line.word().number()?;
+    let template = read(machine, rules, line)?;
+    if index_at + 4 > template.code.len() {
+        let problem = offset.mistake("the index would end outside the code");
+        return Err(
+            problem.help(format!("it has 4 bytes, and the code has {}", template.code.len()))
+        );
+    }
+    Ok(LazyEntry { index_at, scale, template })
 }

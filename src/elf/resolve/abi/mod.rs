@@ -6,7 +6,8 @@ mod properties;
 
 use object::elf;
 
-use super::resolved::Resolved;
+use super::resolved::{Key, Resolved};
+use crate::elf::ids::{GlobalId, SymbolId};
 use crate::elf::input::{Object, are_for_old_core};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -37,4 +38,21 @@ fn check_flags(link: &Resolved) -> Result<(), Error> {
             other.name, first.name
         ))
     })
+}
+
+/// A function has a variant calling convention if any file says so, even one that only calls it.
+pub fn find_variant_calls(link: &mut Resolved) {
+    let Some((bit, _)) = link.cx.machine.features.variant_calls else { return };
+    if !link.is_dynamic {
+        return;
+    }
+    let marked = link.cx.workers.map(link.objects.keys(), |object| {
+        let is_marked = |&(symbol, id): &(SymbolId, GlobalId)| {
+            link.is_preemptible(Key::Global(id))
+                && (link.object(object).symbols.get(symbol.index).other.0 & bit != 0
+                    || link.shared_symbol(id).is_some_and(|(_, theirs)| theirs.other.0 & bit != 0))
+        };
+        link.globals_of(object).filter(is_marked).map(|(_, id)| id).collect::<Vec<_>>()
+    });
+    link.variant_calls = marked.into_iter().flatten().collect();
 }
