@@ -63,6 +63,8 @@ pub(crate) struct Condition {
     pub flag: Option<String>,
     /// For the linker's own code: indirect branches must land on a special instruction.
     pub needs_landing_pads: bool,
+    /// For a thunk: the branch is in code that cannot be read as data.
+    pub needs_execute_only: bool,
     /// As a variant has it in its table.
     pub text: String,
 }

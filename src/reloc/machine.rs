@@ -117,6 +117,8 @@ pub(crate) struct Template {
     pub code: Vec<u8>,
     /// The offset, type and addend of each relocation. Their symbol is the target.
     pub relocations: Vec<(u64, u32, i64)>,
+    /// The offset and the name of each mapping symbol, which tells code from data for a disassembler.
+    pub labels: Vec<(u64, String)>,
 }
 
 /// The code that calls the loader to bind a function. It starts `.plt`, and its target is `.got.plt`.
@@ -150,6 +152,25 @@ pub(crate) struct Thunk {
     pub template: Template,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Erratum {
+    /// Cortex-A53 843419: a load or a store may use a wrong address after an `adrp` at a page's end.
+    AdrpAtPageEnd,
+    /// Cortex-A53 835769: a 64-bit multiply-accumulate may go wrong after a load or a store.
+    MultiplyAfterMemory,
+    /// Cortex-A8 657417: a 32-bit Thumb branch that spans two pages may go astray.
+    BranchAcrossPages,
+}
+
+impl Erratum {
+    /// Each with its name in a table, which is also that of its flag after `--fix-`.
+    pub const ALL: [(Self, &str); 3] = [
+        (Self::AdrpAtPageEnd, "cortex-a53-843419"),
+        (Self::MultiplyAfterMemory, "cortex-a53-835769"),
+        (Self::BranchAcrossPages, "cortex-a8"),
+    ];
+}
+
 /// A build attribute, and some of its values.
 #[derive(Debug)]
 pub(crate) struct Attribute {
@@ -175,6 +196,12 @@ pub(crate) struct Features {
     /// This bit of `st_other` marks a function that takes arguments in more registers than lazy binding
     /// saves. The dynamic tag tells the loader to look for such functions.
     pub variant_calls: Option<(u8, u32)>,
+    /// The instructions on which an indirect branch may land.
+    pub landing_instructions: Vec<Vec<u8>>,
+    /// The section flag of code that cannot be read as data.
+    pub execute_only: Option<elf::SectionFlags>,
+    /// The faults of some of the machine's cores that a flag can ask the linker to look for.
+    pub errata: Vec<Erratum>,
     /// The name of input sections that go in the GOT, after the linker's own slots.
     pub joins_got: Option<String>,
     /// A flat binary is for a chip without pages, so its sections lie end to end.

@@ -30,7 +30,8 @@ pub(crate) use {
     formula::describe_fault,
     kernel::Guard,
     machine::{
-        Attribute, Dynamic, LazyEntry, LazyHeader, Machine, Position, Template, Thunk, TlsVariant,
+        Attribute, Dynamic, Erratum, LazyEntry, LazyHeader, Machine, Position, Template, Thunk,
+        TlsVariant,
     },
     merging::{AttributeMerge, AttributeRule, PropertyBits, PropertyMerge, PropertyRule},
     rule::{Action, Rule, Source, Traits},

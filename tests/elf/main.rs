@@ -5,6 +5,7 @@ mod arm;
 mod bench;
 mod binding;
 mod dependencies;
+mod errata;
 mod flags;
 mod hosted;
 mod layout;

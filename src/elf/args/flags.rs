@@ -11,6 +11,7 @@ use super::state::Arguments;
 use super::values::{Parsed, address, assignment, build_id, hex, number, one_of, size, utf8};
 use crate::Engine;
 use crate::options::Endian;
+use crate::reloc::Erratum;
 
 /// One of ld's flags.
 pub struct Flag {
@@ -102,6 +103,11 @@ const INPUTS: &[Flag] = &[
         })),
     flag("target1-rel", "", "On ARM, R_ARM_TARGET1 is relative", Setting(|s| set_machine_flag(s, "--target1-", "rel"))),
     flag("target1-abs", "", "", Setting(|s| set_machine_flag(s, "--target1-", "abs"))),
+    flag("fix-cortex-a53-843419", "", "On AArch64, avoid this erratum", Setting(|s| s.errata.push(Erratum::AdrpAtPageEnd))),
+    flag("fix-cortex-a53-835769", "", "And this one", Setting(|s| s.errata.push(Erratum::MultiplyAfterMemory))),
+    flag("fix-cortex-a8", "", "On ARM, warn of each branch that this erratum affects",
+        Setting(|s| s.errata.push(Erratum::BranchAcrossPages))),
+    flag("no-fix-cortex-a8", "", "", Setting(|s| s.errata.retain(|&erratum| erratum != Erratum::BranchAcrossPages))),
     flag("use-blx", "", "", Setting(|s| set_machine_flag(s, "--use-blx", ""))),
     flag("pic-veneer", "", "", Setting(|s| set_machine_flag(s, "--pic-veneer", ""))),
     flag("no-enum-size-warning", "", "", Setting(|s| set_machine_flag(s, "--no-enum-size-warning", ""))),
@@ -307,8 +313,8 @@ const OTHERS: &[Flag] = &[
     flag("no-copy-dt-needed-entries no-add-needed", "", "", Ignore),
     flag("plugin plugin-opt O compress-debug-sections", "VALUE", "", Ignore),
     flag("relax no-relax", "", "", Ignore),
-    flag("fix-cortex-a53-843419 fix-cortex-a53-835769", "", "", Ignore),
-    flag("fix-cortex-a8 long-plt", "", "", Ignore),
+    // ARM's stubs always reach the whole address space.
+    flag("long-plt", "", "", Ignore),
     flag("no-warn-rwx-segments no-warn-search-mismatch", "", "", Ignore),
     flag("g Qy no-keep-memory reduce-memory-overheads", "", "", Ignore),
     flag("r relocatable i Ur", "", "", Refuse("partial linking", "put the objects in an archive, or use `ld.bfd -r`")),

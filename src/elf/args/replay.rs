@@ -51,6 +51,7 @@ pub fn save(words: &[Argument], output: &Path, parent: &Path) -> Result<(), Erro
                 "T" if path.is_file() => args.extend(["-T".into(), lasting(path)?.into()]),
                 "R"
                 | "just-symbols"
+                | "retain-symbols-file"
                 | "dynamic-list"
                 | "export-dynamic-symbol-list"
                 | "version-script"

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use crate::Input;
 use crate::options::Endian;
+use crate::reloc::Erratum;
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
@@ -33,6 +34,7 @@ pub struct Settings {
     pub property_keywords: Vec<(String, Severity)>,
     /// `-z ibtplt`: stubs have landing pads even if the output does not claim to.
     pub forces_landing_pads: bool,
+    pub errata: Vec<Erratum>,
     pub allows_mismatch: bool,
     pub keeps_unwind_entries: bool,
 

@@ -9,7 +9,7 @@ use super::record::RecordFormat;
 use crate::elf::args::{Format, Linker, Settings};
 use crate::elf::support::{Arena, Clock, Log, Workers, demangled, text};
 use crate::options::{Endian, Width};
-use crate::reloc::Machine;
+use crate::reloc::{Erratum, Machine};
 
 /// What Linux gives a process on 64-bit machines.
 pub const ADDRESS_SPACE: u64 = 1 << 47;
@@ -48,6 +48,11 @@ impl Context<'_> {
     /// A symbol's name for a message.
     pub fn readable<'n>(&self, name: &'n [u8]) -> Cow<'n, str> {
         if self.settings.shows_mangled { text(name) } else { demangled(name) }
+    }
+
+    /// Whether a flag names this erratum, and it is one of this machine's.
+    pub fn minds(&self, erratum: Erratum) -> bool {
+        self.settings.errata.contains(&erratum) && self.machine.features.errata.contains(&erratum)
     }
 
     pub fn page_size(&self) -> u64 {

@@ -5,6 +5,8 @@
 
 mod addresses;
 mod dynamic_section;
+mod errata;
+mod far_branches;
 mod gather;
 mod image;
 mod islands;
@@ -20,7 +22,7 @@ mod unwind_index;
 
 pub use dynamic_section::DynamicValue;
 pub use image::{Image, Location};
-pub use islands::Island;
+pub use islands::{CodeSite, INSTRUCTION, Island, JUMP, LANDING_PAD, PlacedThunk, ThunkTarget};
 pub use merge::{PieceRun, Pool};
 pub use placed::Layout;
 pub use section::{CodePosition, Member, OutputSection, Synthetic};
@@ -38,5 +40,6 @@ pub fn lay_out<'a>(plan: &Plan<'a>, base: u64) -> Result<Layout<'a>, Error> {
         layout.place(plan, base)?;
     }
     thunks::add(plan, &mut layout, base)?;
+    errata::warn_of_branches_across_pages(&plan.link, &layout);
     Ok(layout)
 }

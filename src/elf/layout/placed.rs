@@ -1,5 +1,7 @@
 //! The result of layout: where every section is.
 
+use std::collections::BTreeMap;
+
 use cranelift_entity::packed_option::PackedOption;
 use cranelift_entity::{PrimaryMap, entity_impl};
 use object::elf::{self, DynamicTag};
@@ -8,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::addresses;
 use super::dynamic_section::DynamicValue;
 use super::gather::{Gathered, gather, too_large};
-use super::islands::{Island, ThunkedBranch};
+use super::islands::{CodeSite, Island, IslandPlace, ThunkedBranch};
 use super::merge::Pool;
 use super::section::{CodePosition, Member, OutputSection, Synthetic};
 use super::segments::{self, Headers, Segment};
@@ -18,6 +20,7 @@ use crate::elf::ids::{IslandId, ObjectId, OutputSectionId, PoolId, SectionId, Se
 use crate::elf::input::ADDRESS_SPACE;
 use crate::elf::resolve::Resolved;
 use crate::elf::scan::{Plan, RecordId};
+use crate::reloc::Template;
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// An input section that was merged into a pool.
@@ -46,6 +49,8 @@ pub struct Layout<'a> {
     pub islands: PrimaryMap<IslandId, Island<'a>>,
     /// By object, in order of site. Empty if there are no thunks.
     pub(super) thunked_branches: PrimaryMap<ObjectId, Vec<ThunkedBranch>>,
+    /// The instructions that have been moved to an island, each with the jump that takes its place.
+    pub displaced: BTreeMap<CodeSite, (IslandPlace, &'a Template)>,
     pub pools: PrimaryMap<PoolId, Pool<'a>>,
     /// Of all merged sections: the pool, and the index there.
     splits: PrimaryMap<SplitId, (PoolId, u32)>,
@@ -254,6 +259,10 @@ impl<'a> Layout<'a> {
             CodePosition::StartOf(index) => self.sections[index].address,
             CodePosition::EndOf(index) => self.sections[index].end(),
         }
+    }
+
+    pub fn address_in_island(&self, place: IslandPlace) -> u64 {
+        self.islands[place.island].address + place.offset
     }
 
     pub fn thunked_branches(&self, object: ObjectId) -> &[ThunkedBranch] {

@@ -5,6 +5,7 @@
 //! second entries behind the array. The symbols without them share one second entry of zeros. A record
 //! that goes through a thunk is given a symbol of its own, after the object's.
 
+use crate::elf::layout::{JUMP, LANDING_PAD};
 use crate::elf::scan::Plan;
 use crate::ir::Size;
 use crate::options::Stage;
@@ -34,8 +35,10 @@ pub struct LinkKernel {
 /// that it may point at a thunk.
 fn types_for_linker(plan: &Plan) -> Vec<u32> {
     let machine = plan.link.cx.machine;
-    let is_named =
-        |thunk: &&Thunk| plan.usage.branches().any(|it| it.thunk.as_ref() == Some(&thunk.name));
+    let is_named = |thunk: &&Thunk| {
+        matches!(&thunk.name[..], JUMP | LANDING_PAD)
+            || plan.usage.branches().any(|rule| rule.thunk.as_ref() == Some(&thunk.name))
+    };
     let templates = (plan.tables.stubs.iter().map(|stub| stub.template))
         .chain(plan.tables.lazy_in_use().into_iter().flat_map(|lazy| lazy.templates()))
         .chain(machine.thunks.iter().filter(is_named).map(|thunk| &thunk.template))

@@ -18,7 +18,7 @@ use super::jobs::{Job, Work};
 use super::patcher::Patcher;
 use super::report::FailedRelocation;
 use super::sink::Sink;
-use super::{symtab, synthetic};
+use super::{symtab, synthetic, thunks};
 use crate::elf::ids::SectionId;
 use crate::elf::layout::Member;
 use crate::reloc::Traits;
@@ -51,12 +51,15 @@ impl JobBuffers {
         bytes: Range<usize>,
         records: Range<usize>,
     ) -> Result<bool, Error> {
-        if records.is_empty() {
-            return Ok(true);
-        }
         let part = &mut self.bytes[at..][..bytes.len()];
-        let records = patcher.prepare(id, records, part, bytes.start, &mut self.records);
-        Ok(patcher.apply(id, records, 0, part, bytes.start)?.is_none())
+        if !records.is_empty() {
+            let records = patcher.prepare(id, records, part, bytes.start, &mut self.records);
+            if patcher.apply(id, records, 0, part, bytes.start)?.is_some() {
+                return Ok(false);
+            }
+        }
+        thunks::add_jumps(patcher, id, part, bytes.start as u64)?;
+        Ok(true)
     }
 }
 
@@ -111,7 +114,7 @@ pub fn run(
             buffers.bytes.extend_from_slice(piece);
         }),
         Work::Synthetic(which) => synthetic::contents(patcher, *which, &mut buffers.bytes)?,
-        Work::Thunks(island) => synthetic::thunks(patcher, island, &mut buffers.bytes)?,
+        Work::Thunks(island) => thunks::island(patcher, island, &mut buffers.bytes)?,
         Work::CannotUnwind(code, address) => {
             synthetic::cannot_unwind(patcher, *code, *address, &mut buffers.bytes)?
         }
@@ -189,5 +192,5 @@ fn redo(
         next = end;
     }
     bytes.pop();
-    Ok(())
+    thunks::add_jumps(patcher, id, bytes, 0)
 }

@@ -1,6 +1,7 @@
 //! The last phase: the output's size is checked, and then its bytes are produced.
 
 mod build_id;
+mod code_symbols;
 mod compile;
 mod emit;
 mod headers;
@@ -16,6 +17,7 @@ mod sink;
 mod symbol;
 mod symtab;
 mod synthetic;
+mod thunks;
 
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
@@ -55,8 +57,11 @@ impl<'a> Writer<'a> {
     pub fn new(
         image: &'a Image<'a>,
         compiled: &'a LinkKernel,
-        symbols: Option<OutputSymtab>,
+        mut symbols: Option<OutputSymtab>,
     ) -> Result<Self, Error> {
+        if let Some(table) = &mut symbols {
+            table.add_locals(code_symbols::all(image));
+        }
         let limit = image.cx.linker.max_image.min(ADDRESS_SPACE);
         check_size(image.layout.size, limit)?;
         let metadata = match image.cx.linker.format {

@@ -8,7 +8,7 @@ use crate::elf::layout::{Image, Location};
 use crate::elf::resolve::{Claim, GlobalFlags, Key, Place, Resolution};
 use crate::elf::scan::Needs;
 
-fn at(image: &Image, location: Location, info: SymbolInfo, size: u64) -> Sym {
+pub fn at(image: &Image, location: Location, info: SymbolInfo, size: u64) -> Sym {
     let section = location.section.map(|index| &image.layout.sections[index]);
     // A thread-local symbol's value is its offset in the block.
     let is_offset = info.st_type() == elf::STT_TLS && section.is_some();

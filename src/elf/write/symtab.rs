@@ -27,10 +27,19 @@ pub struct Counts {
 }
 
 pub struct SymbolGroup {
-    /// Or `None` for the symbols that no object defines.
-    objects: Option<Range<ObjectId>>,
+    contents: GroupContents,
     before: Counts,
 }
+
+enum GroupContents {
+    Objects(Range<ObjectId>),
+    /// The globals that no object defines.
+    OtherGlobals,
+    Made(Vec<MadeSymbol>),
+}
+
+/// A local symbol of the linker's own, and its name.
+pub type MadeSymbol = (Vec<u8>, Sym);
 
 pub struct OutputSymtab {
     pub groups: Vec<SymbolGroup>,
@@ -113,12 +122,18 @@ pub fn listed_in(link: &Resolved, object: ObjectId, mut visit: impl FnMut(Listed
 
 impl SymbolGroup {
     fn visit(&self, plan: &Plan, mut visit: impl FnMut(Listed)) {
-        if let Some(objects) = self.objects.clone() {
-            for object in iter_entity_range(objects) {
-                listed_in(&plan.link, object, &mut visit);
+        match &self.contents {
+            GroupContents::Objects(objects) => {
+                for object in iter_entity_range(objects.clone()) {
+                    listed_in(&plan.link, object, &mut visit);
+                }
             }
-            return;
+            GroupContents::OtherGlobals => Self::visit_other_globals(plan, visit),
+            GroupContents::Made(_) => {}
         }
+    }
+
+    fn visit_other_globals(plan: &Plan, mut visit: impl FnMut(Listed)) {
         for (id, global) in &plan.link.globals {
             let is_imported = global.claim <= Claim::Shared
                 && global.flags.contains(GlobalFlags::PREEMPTIBLE)
@@ -155,12 +170,16 @@ impl OutputSymtab {
             let next = ObjectId(id.0 + 1);
             symbols += object.symbols.count().min(SYMBOLS_PER_GROUP);
             if symbols >= SYMBOLS_PER_GROUP || next == plan.link.objects.next_key() {
-                groups.push(SymbolGroup { objects: Some(first..next), before: Counts::default() });
+                groups.push(SymbolGroup {
+                    contents: GroupContents::Objects(first..next),
+                    before: Counts::default(),
+                });
                 first = next;
                 symbols = 0;
             }
         }
-        groups.push(SymbolGroup { objects: None, before: Counts::default() });
+        groups
+            .push(SymbolGroup { contents: GroupContents::OtherGlobals, before: Counts::default() });
 
         let amounts = cx.workers.map(&groups, |group| {
             let mut amount = Counts::default();
@@ -180,6 +199,15 @@ impl OutputSymtab {
         Some(Self { groups, total })
     }
 
+    /// Adds symbols that exist only once there is a layout, and gives the index of the first.
+    pub fn add_locals(&mut self, symbols: Vec<MadeSymbol>) -> u32 {
+        let before = self.total;
+        self.total.locals += symbols.len() as u64;
+        self.total.name_bytes += symbols.iter().map(|(name, _)| name.len() as u64 + 1).sum::<u64>();
+        self.groups.push(SymbolGroup { contents: GroupContents::Made(symbols), before });
+        before.locals as u32
+    }
+
     pub fn write(
         &self,
         image: &Image,
@@ -194,22 +222,30 @@ impl OutputSymtab {
             entries.clear();
             indices.clear();
         }
-        group.visit(image.plan, |listed| {
-            let symbol = match listed.key {
-                Key::Global(id) => symbol::global(image, id),
-                Key::Local(id) => symbol::local(image, id),
-            };
-            let (entries, indices) = &mut halves[usize::from(listed.is_local)];
+        let mut add = |name: &[u8], symbol: Sym, is_local: bool| {
+            let (entries, indices) = &mut halves[usize::from(is_local)];
             let st_name = (group.before.name_bytes + names.len() as u64) as u32;
             let extended = encoder.symbol(entries, &Sym { st_name, ..symbol });
-            names.extend_from_slice(listed.name(image.link));
+            names.extend_from_slice(name);
             names.push(0);
             if offsets.extended_indices.is_some() {
                 let mut word = [0; 4];
                 image.cx.store(&mut word, extended.unwrap_or(0).into());
                 indices.extend(word);
             }
+        };
+        group.visit(image.plan, |listed| {
+            let symbol = match listed.key {
+                Key::Global(id) => symbol::global(image, id),
+                Key::Local(id) => symbol::local(image, id),
+            };
+            add(listed.name(image.link), symbol, listed.is_local);
         });
+        if let GroupContents::Made(symbols) = &group.contents {
+            for (name, symbol) in symbols {
+                add(name, symbol.clone(), true);
+            }
+        }
         let firsts = [self.total.locals + group.before.globals, group.before.locals];
         for ((entries, indices), first) in halves.iter().zip(firsts) {
             sink(offsets.symbols + first * encoder.sym_size(), entries)?;

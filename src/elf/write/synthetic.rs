@@ -7,7 +7,7 @@ use super::{loader, plt, sframe};
 use crate::elf::args::BuildId;
 use crate::elf::gc::EH_FRAME;
 use crate::elf::ids::{SectionId, SymbolId};
-use crate::elf::layout::{COMMENT, CodePosition, FRAME_INDEX_HEADER, Image, Island, Synthetic};
+use crate::elf::layout::{COMMENT, CodePosition, FRAME_INDEX_HEADER, Image, Synthetic};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// Fills `out`, which is empty. Zeros at the end may be left out.
@@ -58,26 +58,6 @@ fn build_id_note(image: &Image, out: &mut Vec<u8>) {
     if let BuildId::Given(bytes) = id {
         out.extend(bytes);
     }
-}
-
-pub fn thunks(patcher: &Patcher, island: &Island, out: &mut Vec<u8>) -> Result<(), Error> {
-    let image = patcher.image;
-    for thunk in &island.thunks {
-        out.resize(thunk.offset as usize, 0);
-        let target = image.source(thunk.symbol, thunk.source).wrapping_add_signed(thunk.addend);
-        let address = island.address + thunk.offset;
-        if !patcher.instantiate(thunk.template, address, target, out)? {
-            let name = image.cx.readable(image.link.name_of(image.link.key(thunk.symbol)));
-            let message = format!("the thunk at {address:#x} cannot reach `{name}` at {target:#x}");
-            let problem = Diagnostic::new(message).at(image
-                .link
-                .object(thunk.symbol.object)
-                .name
-                .to_string());
-            return Err(problem.help("move the sections closer together").error(ErrorKind::Link));
-        }
-    }
-    Ok(())
 }
 
 pub fn cannot_unwind(

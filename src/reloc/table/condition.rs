@@ -41,6 +41,8 @@ pub(super) fn read(machine: &Machine, column: Text) -> Result<Condition, Diagnos
             condition.flag = Some(item.as_str().into());
         } else if item.as_str() == "landing-pads" {
             condition.needs_landing_pads = true;
+        } else if item.as_str() == "execute-only" {
+            condition.needs_execute_only = true;
         } else if let Some((at, code)) = item.split_once(b':') {
             condition.patterns.push(pattern(machine, at, code)?);
         } else if let Some((_, addend)) =

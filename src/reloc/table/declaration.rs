@@ -5,7 +5,7 @@ use object::elf;
 use super::merging;
 use super::text::Text;
 use crate::options::{Endian, Width};
-use crate::reloc::machine::{Attribute, Dynamic, Features, Machine, Position, TlsVariant};
+use crate::reloc::machine::{Attribute, Dynamic, Erratum, Features, Machine, Position, TlsVariant};
 use crate::source::{Diagnostic, nearest};
 
 /// A link compares every section and undefined symbol with each of these.
@@ -46,6 +46,9 @@ const FEATURES: &[(&str, &str)] = &[
     ("old-core", "VENDOR TAG VALUE..."),
     ("landing-pads", "TYPE BITS [D_TAG]"),
     ("variant-calls", "ST_OTHER_BIT D_TAG"),
+    ("landing-instructions", "CODE..."),
+    ("execute-only", "FLAG"),
+    ("errata", "NAME..."),
     ("joins-got", "SECTION"),
     ("packed-flat-images", ""),
     ("large-data", "FLAG SHNDX"),
@@ -146,7 +149,7 @@ pub(super) fn read(
         ("segment", &[_, section]) => {
             machine.segments.push((elf::ProgramType(words[0].number()?), section.into()))
         }
-        ("feature", [_, ..]) => feature(&mut machine.features, &words)?,
+        ("feature", [_, ..]) => feature(&mut machine.features, machine.endian, &words)?,
         _ => {
             return Err(rest
                 .mistake(format!("`{name}` cannot take this"))
@@ -174,7 +177,7 @@ pub(super) fn read(
     Ok(())
 }
 
-fn feature(features: &mut Features, words: &[Text]) -> Result<(), Diagnostic> {
+fn feature(features: &mut Features, endian: Endian, words: &[Text]) -> Result<(), Diagnostic> {
     match (words[0].as_str(), &words[1..]) {
         ("trim-padding", [kind]) => features.trim_padding = Some(kind.number()?),
         ("attributes", [kind]) => features.attributes = Some(elf::SectionType(kind.number()?)),
@@ -190,6 +193,14 @@ fn feature(features: &mut Features, words: &[Text]) -> Result<(), Diagnostic> {
         }
         ("variant-calls", [bit, tag]) => {
             features.variant_calls = Some((bit.number()?, tag.number()?))
+        }
+        ("landing-instructions", codes @ [_, ..]) => {
+            features.landing_instructions =
+                codes.iter().map(|code| code.code(endian)).collect::<Result<_, _>>()?
+        }
+        ("execute-only", [flag]) => features.execute_only = Some(elf::SectionFlags(flag.number()?)),
+        ("errata", names @ [_, ..]) => {
+            features.errata = names.iter().map(erratum).collect::<Result<_, _>>()?
         }
         ("joins-got", [section]) => features.joins_got = Some(section.as_str().into()),
         ("packed-flat-images", []) => features.packed_flat_images = true,
@@ -210,6 +221,14 @@ fn feature(features: &mut Features, words: &[Text]) -> Result<(), Diagnostic> {
         }
     }
     Ok(())
+}
+
+fn erratum(name: &Text) -> Result<Erratum, Diagnostic> {
+    let known = Erratum::ALL.iter().find(|(_, known)| *known == name.as_str());
+    known.map(|&(erratum, _)| erratum).ok_or_else(|| {
+        let names = Erratum::ALL.map(|(_, name)| name).join(", ");
+        name.mistake("the linker does not know this erratum").help(format!("it knows {names}"))
+    })
 }
 
 fn attribute(vendor: Text, tag: Text, values: &[Text]) -> Result<Attribute, Diagnostic> {

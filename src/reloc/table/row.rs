@@ -70,7 +70,7 @@ pub(super) fn add_variant(
     }
     let written_condition = line.word();
     let condition = condition::read(machine, written_condition)?;
-    if condition.needs_landing_pads {
+    if condition.needs_landing_pads || condition.needs_execute_only {
         let problem = written_condition.mistake("a variant cannot test this");
         return Err(problem.help("only stubs and thunks can").into());
     }

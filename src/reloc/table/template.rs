@@ -6,7 +6,8 @@ use crate::reloc::machine::{LazyEntry, LazyHeader, Machine, Template, Thunk};
 use crate::reloc::rule::{Rule, Source};
 use crate::source::{Diagnostic, nearest};
 
-/// `CONDITION CODE OFFSET:ROW...`, where a row's name may be followed by an addend.
+/// `CONDITION CODE OFFSET:ROW...`, where a row's name may be followed by an addend. A name that starts
+/// with `$` is that of a mapping symbol.
 pub(super) fn read<'a>(
     machine: &Machine,
     rules: impl Iterator<Item = &'a Rule> + Clone,
@@ -14,7 +15,9 @@ pub(super) fn read<'a>(
 ) -> Result<Template, Diagnostic> {
     let condition = condition::read(machine, line.word())?;
     let code = line.word().code(machine.endian)?;
-    let relocation = |item: Text| {
+    let mut labels = Vec::new();
+    let mut relocations = Vec::new();
+    for item in line.words() {
         let (offset, rest) = item.split_once(b':').ok_or_else(|| {
             (item.mistake("expected an offset, `:` and the name of a row"))
                 .help("as in `2:R_X86_64_PC32-4`; join pieces of code with `_`")
@@ -23,6 +26,10 @@ pub(super) fn read<'a>(
         if at >= code.len() as u64 {
             let problem = offset.mistake("this offset is outside the code");
             return Err(problem.help(format!("the code has {} bytes", code.len())));
+        }
+        if rest.bytes.starts_with(b"$") {
+            labels.push((at, rest.as_str().into()));
+            continue;
         }
         let sign = rest.bytes.iter().position(|byte| b"+-".contains(byte));
         let name = rest.slice(0..sign.unwrap_or(rest.bytes.len()));
@@ -40,15 +47,17 @@ pub(super) fn read<'a>(
                 problem.help("use one that takes the symbol itself; it is given the target")
             );
         }
-        let Some(sign) = sign else { return Ok((at, rule.number, 0)) };
+        let Some(sign) = sign else {
+            relocations.push((at, rule.number, 0));
+            continue;
+        };
         let addend = rest.slice(sign + usize::from(rest.bytes[sign] == b'+')..rest.bytes.len());
         if !machine.has_addends {
             return Err(no_addends(machine, addend).help("put it in the code"));
         }
-        Ok((at, rule.number, addend.number()?))
-    };
-    let relocations = line.words().map(relocation).collect::<Result<_, _>>()?;
-    Ok(Template { condition, code, relocations })
+        relocations.push((at, rule.number, addend.number()?));
+    }
+    Ok(Template { condition, code, relocations, labels })
 }
 
 /// `NAME TRAITS`, and then a template.
