@@ -82,3 +82,39 @@ fn the_loader_supplies_sizes_and_patches_calls_that_the_link_cannot() {
     }
     shop.refuses("link -shared lib.o", "allow that with -z notext");
 }
+
+#[test]
+fn relative_records_can_be_packed() {
+    let shop = Workshop::new();
+    shop.write(
+        "a.c",
+        "int x; struct __attribute__((packed)) { char c; int *p; } odd = { 1, &x };
+         int *dense[200] = { [0 ... 199] = &x }, *sparse[500] = { [1] = &x, [64] = &x, [65] = &x, [499] = &x };
+         int main(void) {
+           int count = odd.p == &x;
+           for (int i = 0; i < 500; i++) count += (i < 200 && dense[i] == &x) + (sparse[i] != 0) * (sparse[i] == &x ? 1 : 9);
+           return count;
+         }",
+    );
+    for machine in MACHINES {
+        let link = format!(
+            "clang-19 --target={} $ours -fPIE -pie a.c -Wl,-z,pack-relative-relocs",
+            triple(machine)
+        );
+        assert_eq!(
+            shop.outcome(&format!("{link} && {} ./a.out", launcher(machine))).1,
+            Some(205),
+            "{machine}"
+        );
+        let tables = shop.run("readelf -rVW a.out");
+        assert!(
+            tables.matches("_RELATIVE").count() == 1 && tables.contains("GLIBC_ABI_DT_RELR"),
+            "{tables}"
+        );
+        assert!(shop.section("a.out", ".relr.dyn").len() < 100);
+    }
+    assert_eq!(
+        shop.outcome("gcc $ours -static-pie a.c -Wl,--pack-dyn-relocs=relr && ./a.out").1,
+        Some(205)
+    );
+}

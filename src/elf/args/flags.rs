@@ -151,6 +151,9 @@ const OUTPUT: &[Flag] = &[
     flag("enable-new-dtags", "", "Record that as DT_RUNPATH [default]", Setting(|s| s.has_old_tags = false)),
     flag("disable-new-dtags", "", "Record it as DT_RPATH", Setting(|s| s.has_old_tags = true)),
     flag("hash-style", "STYLE", "`gnu`, `sysv` or `both` [default]", Checked(hash_style)),
+    flag("pack-dyn-relocs", "FORMAT", "", Checked(|a, format| {
+        one_of(format, &[("relr", true), ("none", false)]).map(|packs| a.linker.settings.packs_relative = packs)
+    })),
     flag("init", "SYMBOL", "Call this at load time, and not `_init`",
         Value(|a, name| a.linker.settings.init = Some(name.into()))),
     flag("fini", "SYMBOL", "Call this at unload time, and not `_fini`",

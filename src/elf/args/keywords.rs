@@ -65,8 +65,10 @@ pub fn keyword(arguments: &mut Arguments, text: &OsStr) -> Parsed<()> {
         ("start-stop-gc" | "nostart-stop-gc", "") => {
             settings.collects_listed = text == "start-stop-gc"
         }
-        ("combreloc", "") => {}
-        ("pack-relative-relocs" | "nopack-relative-relocs", "") => {}
+        ("combreloc" | "nocombreloc", "") => settings.keeps_record_order = text == "nocombreloc",
+        ("pack-relative-relocs" | "nopack-relative-relocs", "") => {
+            settings.packs_relative = text == "pack-relative-relocs"
+        }
         // This only hints at how to share pages between segments, which never share one.
         ("common-page-size", size) => _ = page_size(size)?,
         // No output asks for an executable heap.

@@ -109,6 +109,9 @@ pub struct Settings {
     /// A file that lists the only symbols to keep.
     pub retained_symbols: Option<PathBuf>,
     pub binds_lazily: bool,
+    pub packs_relative: bool,
+    /// `-z nocombreloc`: the loader's records are not sorted by symbol.
+    pub keeps_record_order: bool,
     pub omits_relro: bool,
     pub allows_text_relocations: bool,
     pub executable_stack: Option<bool>,

@@ -72,6 +72,13 @@ pub fn entries(
             (record_size, Number(stride)),
         ]);
     }
+    if counts.packed > 0 {
+        entries.extend([
+            (elf::DT_RELR, at(Synthetic::PackedRecords)),
+            (elf::DT_RELRSZ, SectionSize(b".relr.dyn")),
+            (elf::DT_RELRENT, Number(cx.machine.word())),
+        ]);
+    }
     if counts.for_stubs > 0 {
         entries.extend([
             (elf::DT_JMPREL, at(Synthetic::StubRecords)),

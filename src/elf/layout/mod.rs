@@ -13,6 +13,7 @@ mod islands;
 mod merge;
 mod order;
 mod placed;
+mod relr;
 mod section;
 mod segments;
 mod split;

@@ -93,6 +93,7 @@ fn rank(cx: Context, section: &OutputSection) -> (bool, bool, u8, u64) {
             | elf::SHT_STRTAB
             | elf::SHT_REL
             | elf::SHT_RELA
+            | elf::SHT_RELR
             | elf::SHT_GNU_VERSYM
             | elf::SHT_GNU_VERDEF
             | elf::SHT_GNU_VERNEED

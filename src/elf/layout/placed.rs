@@ -7,7 +7,6 @@ use cranelift_entity::{PrimaryMap, entity_impl};
 use object::elf::{self, DynamicTag};
 use rustc_hash::FxHashMap;
 
-use super::addresses;
 use super::dynamic_section::DynamicValue;
 use super::gather::{Gathered, gather, too_large};
 use super::islands::{CodeSite, Island, IslandPlace, ThunkedBranch};
@@ -15,6 +14,7 @@ use super::merge::Pool;
 use super::section::{CodePosition, Member, OutputSection, Synthetic};
 use super::segments::{self, Headers, Segment};
 use super::split::Split;
+use super::{addresses, relr};
 use crate::elf::args::Format;
 use crate::elf::ids::{IslandId, ObjectId, OutputSectionId, PoolId, SectionId, SectionIndex};
 use crate::elf::input::ADDRESS_SPACE;
@@ -55,6 +55,8 @@ pub struct Layout<'a> {
     /// Of all merged sections: the pool, and the index there.
     splits: PrimaryMap<SplitId, (PoolId, u32)>,
     pub dynamic_entries: Vec<(DynamicTag, DynamicValue)>,
+    /// The words of `.relr.dyn`.
+    pub packed_records: Vec<u64>,
     pub headers: Headers,
     /// The loadable ones are in order of address.
     pub segments: Vec<Segment>,
@@ -97,12 +99,24 @@ impl<'a> Layout<'a> {
 
     /// Gives everything its address. It is done again whenever members have been added.
     pub(super) fn place(&mut self, plan: &Plan, base: u64) -> Result<(), Error> {
-        self.size_sections(&plan.link)?;
-        self.place_sections(&plan.link, base)?;
-        number_headers(self.sections.values_mut().into_slice());
-        self.tls = segments::tls(self.sections.as_values_slice());
-        self.place_members(plan);
-        Ok(())
+        loop {
+            self.size_sections(&plan.link)?;
+            self.place_sections(&plan.link, base)?;
+            number_headers(self.sections.values_mut().into_slice());
+            self.tls = segments::tls(self.sections.as_values_slice());
+            self.place_members(plan);
+            let Some(&(room, word)) = self.synthetic_extents.get(&Synthetic::PackedRecords) else {
+                return Ok(());
+            };
+            // The table's size depends on the addresses, and moves them. It never shrinks, so this ends.
+            self.packed_records = relr::encode(plan, self);
+            let size = self.packed_records.len() as u64 * word;
+            if size <= room {
+                self.packed_records.resize((room / word) as usize, relr::NOTHING);
+                return Ok(());
+            }
+            self.synthetic_extents.insert(Synthetic::PackedRecords, (size, word));
+        }
     }
 
     /// A member's size and alignment.

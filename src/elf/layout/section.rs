@@ -24,6 +24,7 @@ pub enum Synthetic {
     Verdef,
     Verneed,
     DynamicRecords,
+    PackedRecords,
     StubRecords,
     Stubs,
     FrameIndex,

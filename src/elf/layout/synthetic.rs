@@ -97,6 +97,15 @@ pub fn sections(plan: &Plan, dynamic_entries: usize) -> Vec<(Synthetic, Section<
         (counts.relative + counts.other) * record,
         word,
     );
+    // Layout makes it larger, once the addresses are known.
+    add(
+        Synthetic::PackedRecords,
+        ".relr.dyn",
+        elf::SHT_RELR,
+        read,
+        counts.packed.min(1) * word,
+        word,
+    );
     add(Synthetic::StubRecords, for_stubs, kind, read, counts.for_stubs * record, word);
     add(
         Synthetic::Stubs,
@@ -151,6 +160,7 @@ pub fn entry_size(plan: &Plan, which: Synthetic) -> u64 {
         Synthetic::DynamicSymbols => cx.encoder().sym_size(),
         Synthetic::Versym => 2,
         Synthetic::DynamicRecords | Synthetic::StubRecords => cx.records().stride() as u64,
+        Synthetic::PackedRecords => cx.machine.word(),
         Synthetic::Dynamic => cx.encoder().dyn_size(),
         Synthetic::Comment => 1,
         _ => 0,

@@ -211,6 +211,17 @@ impl DynamicSymbols {
             let index = required.unwrap_or(own.max(VersionScript::GLOBAL));
             encoder.gnu_versym(&mut self.versym, VersymIndex(index));
         }
+        // An older glibc would ignore packed records and crash. Asking for this version makes it refuse.
+        if link.cx.settings.packs_relative {
+            for (soname, _) in needed.iter().filter(|(soname, _)| soname.starts_with(b"libc.so.")) {
+                if let Some(versions) = requirements.get_mut(soname)
+                    && versions.iter().any(|(version, _)| version.starts_with(b"GLIBC_2."))
+                {
+                    last_index = last_index.saturating_add(1);
+                    versions.push((b"GLIBC_ABI_DT_RELR", last_index));
+                }
+            }
+        }
         if last_index > LARGEST_VERSION_INDEX {
             let message =
                 format!("the output would have more than {LARGEST_VERSION_INDEX} versions");

@@ -54,6 +54,8 @@ pub fn plan(Live { link, fdes, sframe, loaded_size }: Live) -> Result<Plan, Erro
 pub struct RecordCounts {
     /// Those that only add the image's address. They come first in `.rela.dyn`.
     pub relative: u64,
+    /// Such records that are in `.relr.dyn` instead.
+    pub packed: u64,
     /// The rest of `.rela.dyn`.
     pub other: u64,
     /// Those in `.rela.plt`.
@@ -66,6 +68,9 @@ impl Plan<'_> {
         for slot in self.tables.slots.values() {
             match slot.relocation {
                 _ if slot.is_for_stub() => counts.for_stubs += 1,
+                Some((Dynamic::Relative, _)) if self.link.cx.settings.packs_relative => {
+                    counts.packed += 1
+                }
                 Some((Dynamic::Relative, _)) => counts.relative += 1,
                 Some(_) => counts.other += 1,
                 None => {}
@@ -76,6 +81,7 @@ impl Plan<'_> {
         }
         for object in self.usage.objects.values() {
             counts.relative += object.findings.relative.len() as u64;
+            counts.packed += object.findings.packed.len() as u64;
             counts.other += object.findings.symbolic.len() as u64;
         }
         if self.link.is_dynamic {

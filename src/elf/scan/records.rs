@@ -32,6 +32,8 @@ pub struct RecordId {
 pub struct Findings {
     /// Pointers to which the loader adds the image's address.
     pub relative: Vec<RecordId>,
+    /// Those of them that go in `.relr.dyn` instead, which can list only aligned words.
+    pub packed: Vec<RecordId>,
     /// Pointers, and other fields, for which the loader looks up the symbol.
     pub symbolic: Vec<RecordId>,
     /// Sections with a record whose addend must change, since its target is merged or dead.
@@ -45,6 +47,7 @@ pub struct Findings {
 impl Findings {
     pub fn append(&mut self, mut later: Self) {
         self.relative.append(&mut later.relative);
+        self.packed.append(&mut later.packed);
         self.symbolic.append(&mut later.symbolic);
         self.adjusted.append(&mut later.adjusted);
         self.unmergeable.append(&mut later.unmergeable);
@@ -301,8 +304,15 @@ impl Scanner<'_, '_> {
             }
             self.findings.has_text_relocations = true;
         }
+        let cx = self.link.cx;
+        let is_aligned = || {
+            let offset = cx.records().at(section.records, site.record as usize).offset;
+            (offset | section.align()).is_multiple_of(cx.machine.word())
+        };
         if is_preemptible {
             self.findings.symbolic.push(site);
+        } else if cx.settings.packs_relative && is_aligned() {
+            self.findings.packed.push(site);
         } else {
             self.findings.relative.push(site);
         }

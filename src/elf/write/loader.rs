@@ -13,10 +13,18 @@ use crate::source::{Diagnostic, Error, ErrorKind};
 
 struct Records<'a> {
     image: &'a Image<'a>,
-    out: &'a mut Vec<u8>,
+    list: Vec<Rel>,
 }
 
 impl Records<'_> {
+    /// Writes out the records so far.
+    fn flush(&mut self, out: &mut Vec<u8>) {
+        let cx = self.image.cx;
+        for record in self.list.drain(..) {
+            cx.encoder().relocation(out, cx.machine.has_addends, &record);
+        }
+    }
+
     fn push(
         &mut self,
         kind: Dynamic,
@@ -32,14 +40,13 @@ impl Records<'_> {
     }
 
     fn push_type(&mut self, number: u32, address: u64, symbol: Option<GlobalId>, addend: u64) {
-        let Image { cx, plan, .. } = *self.image;
-        let record = Rel {
+        let plan = self.image.plan;
+        self.list.push(Rel {
             r_offset: address,
             r_sym: symbol.and_then(|id| plan.dynamic.indices.get(id).copied()).unwrap_or(0),
             r_type: elf::RelocationType(number),
             r_addend: addend as i64,
-        };
-        cx.encoder().relocation(self.out, cx.machine.has_addends, &record);
+        });
     }
 
     /// Those of the slots whose kind of relocation is `wanted`.
@@ -92,24 +99,32 @@ impl Records<'_> {
 
 /// `.rela.dyn`. The relative records come first, since the loader has a faster loop for them.
 pub fn records(image: &Image, out: &mut Vec<u8>) -> Result<(), Error> {
-    let mut records = Records { image, out };
+    let settings = image.cx.settings;
+    let mut records = Records { image, list: Vec::new() };
     for (object, usage) in &image.plan.usage.objects {
         records.of_pointers(object, &usage.findings.relative, Dynamic::Relative)?;
+        records.flush(out);
     }
-    records.of_slots(|_, kind| kind == Dynamic::Relative)?;
+    records.of_slots(|_, kind| kind == Dynamic::Relative && !settings.packs_relative)?;
+    records.flush(out);
     records.of_slots(|slot, kind| kind != Dynamic::Relative && !slot.is_for_stub())?;
     for (object, usage) in &image.plan.usage.objects {
         records.of_pointers(object, &usage.findings.symbolic, Dynamic::Pointer)?;
     }
-    let mut copies = image.plan.tables.copies.iter();
-    copies.try_for_each(|it| {
-        records.push(Dynamic::Copy, image.locate_copy(it).address, Some(it.symbol), 0)
-    })
+    if !settings.keeps_record_order {
+        // The loader remembers the last symbol that it looked up.
+        records.list.sort_by_key(|record| record.r_sym);
+    }
+    for copy in &image.plan.tables.copies {
+        records.push(Dynamic::Copy, image.locate_copy(copy).address, Some(copy.symbol), 0)?;
+    }
+    records.flush(out);
+    Ok(())
 }
 
 /// `.rela.plt`. An IFUNC's resolver may call through a stub, so those are bound first.
 pub fn stub_records(image: &Image, out: &mut Vec<u8>) -> Result<(), Error> {
-    let mut records = Records { image, out };
+    let mut records = Records { image, list: Vec::new() };
     for (index, &function) in
         image.plan.tables.lazy.iter().flat_map(|lazy| &lazy.functions).enumerate()
     {
@@ -121,7 +136,9 @@ pub fn stub_records(image: &Image, out: &mut Vec<u8>) -> Result<(), Error> {
         )?;
     }
     records.of_slots(|_, kind| kind == Dynamic::JumpSlot)?;
-    records.of_slots(|_, kind| kind == Dynamic::Irelative)
+    records.of_slots(|_, kind| kind == Dynamic::Irelative)?;
+    records.flush(out);
+    Ok(())
 }
 
 pub fn symbols(image: &Image, out: &mut Vec<u8>) {

@@ -27,6 +27,11 @@ pub fn contents(patcher: &Patcher, which: Synthetic, out: &mut Vec<u8>) -> Resul
         Synthetic::Note(index) => out.extend(&image.link.notes[index].bytes),
         Synthetic::DynamicSymbols => loader::symbols(image, out),
         Synthetic::DynamicRecords => loader::records(image, out)?,
+        Synthetic::PackedRecords => {
+            for &entry in &image.layout.packed_records {
+                image.cx.append(out, entry, image.cx.machine.word() as usize);
+            }
+        }
         Synthetic::StubRecords => loader::stub_records(image, out)?,
         Synthetic::Dynamic => loader::dynamic_section(image, out)?,
         Synthetic::Got => {
