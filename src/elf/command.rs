@@ -7,7 +7,9 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
 use super::args::replay::{self, Argument};
-use super::args::{self, Arguments, InputSpec, Kind, Linker, Mode, Settings, Strip, Wanted};
+use super::args::{
+    self, Arguments, Discard, InputSpec, Kind, Linker, Mode, Settings, Strip, Wanted,
+};
 use super::host;
 use super::pipeline::{usual_base, with_plan, with_writer, write_files};
 use super::resolve::cross_references;
@@ -272,6 +274,17 @@ impl Command {
         settings.is_static = modifiers.is_static.unwrap_or(starts_static);
         if settings.retained_symbols.is_some() {
             settings.strip = Strip::Nothing;
+        }
+        if settings.emits_records {
+            if settings.strip == Strip::All || settings.retained_symbols.is_some() {
+                let problem =
+                    Diagnostic::new("--emit-relocs needs the symbols that another flag leaves out");
+                return Err(problem
+                    .help("leave out -s and --retain-symbols-file")
+                    .error(ErrorKind::Usage));
+            }
+            // Some records, such as RISC-V's, mean nothing without the label that they name.
+            settings.discard = Discard::None;
         }
         settings.output_name = self.output().file_name().unwrap_or_default().into();
         Ok((linker, inputs))

@@ -103,3 +103,42 @@ fn the_bounds_of_a_section_need_not_keep_it() {
         assert_eq!(names.contains("item"), is_kept);
     }
 }
+
+#[test]
+fn debug_sections_can_be_compressed() {
+    let shop = Workshop::new();
+    // This is several shards long, and has records.
+    let source = "f: ret\n.section .debug_info\n.rept 300\n.fill 9000,1,7\n.long f\n.endr\n.section .debug_line\n.byte 1";
+    for machine in ["x86_64", "i386"] {
+        shop.assemble(machine, "a", source);
+        shop.run("$ld -e0 a.o -o plain");
+        for method in ["zlib", "zlib-gnu", "zstd"] {
+            shop.run(&format!("$ld -e0 a.o --compress-debug-sections={method}"));
+            assert!(shop.read("a.out").len() < 100_000, "{method}");
+            shop.run("objcopy --decompress-debug-sections a.out");
+            for name in [".debug_info", ".debug_line"] {
+                assert!(
+                    shop.section("a.out", name) == shop.section("plain", name),
+                    "{method} {name}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn kept_records_describe_the_output_as_those_of_lld_do() {
+    let shop = Workshop::new();
+    let source = r#"
+        .globl f; .weak maybe
+        .text; nop; f: call f@PLT; mov $.Lsecond, %eax; mov $local+3, %eax; mov $maybe, %eax
+        .data; .byte 0; local: .quad .text+1
+        .section .rodata.str,"aMS",@progbits,1; .string "one"; .Lsecond: .string "two""#;
+    shop.assemble("x86_64", "a", source);
+    let [ours, theirs] = ["$ld", "ld.lld-19"].map(|linker| {
+        let pins = "-Ttext=0x500000 -Tdata=0x700000 --section-start=.rodata=0x600000";
+        shop.run(&format!("{linker} -e f -q a.o {pins} && readelf -rW a.out | awk '/R_X86/ {{ $2 = \"\"; print }}'"))
+    });
+    assert_eq!(ours.lines().count(), 5);
+    assert_eq!(ours, theirs);
+}

@@ -6,7 +6,9 @@ use std::path::Path;
 
 use super::keywords::keyword;
 use super::linker::Format;
-use super::settings::{Discard, Kind, Orphans, SectionOrder, Settings, Strip, Symbolic, Wanted};
+use super::settings::{
+    Compression, Discard, Kind, Orphans, SectionOrder, Settings, Strip, Symbolic, Wanted,
+};
 use super::state::Arguments;
 use super::values::{Parsed, address, assignment, build_id, hex, number, one_of, size, utf8};
 use crate::Engine;
@@ -166,6 +168,15 @@ const OUTPUT: &[Flag] = &[
     flag("no-gc-sections", "", "", Setting(|s| s.collects_garbage = false)),
     flag("s strip-all", "", "Leave out symbols and debug data", Setting(|s| s.strip = Strip::All)),
     flag("S strip-debug", "", "Leave out debug data", Setting(|s| s.strip = s.strip.max(Strip::Debug))),
+    flag("compress-debug-sections", "METHOD", "Compress debug data with `zlib` or `zstd`", Checked(|a, method| {
+        let methods = [
+            ("zlib", Some(Compression::Zlib)), ("zlib-gabi", Some(Compression::Zlib)),
+            ("zlib-gnu", Some(Compression::ZlibGnu)), ("zstd", Some(Compression::Zstd)), ("none", None),
+        ];
+        one_of(method, &methods).map(|method| a.linker.settings.compression = method)
+    })),
+    flag("q emit-relocs", "", "Keep the relocation records, for tools that change the output",
+        Setting(|s| s.emits_records = true)),
     flag("x discard-all", "", "Leave out local symbols", Setting(|s| s.discard = Discard::All)),
     flag("X discard-locals", "", "", Setting(|s| s.discard = Discard::Temporary)),
     flag("discard-none", "", "Keep even the assembler's temporary symbols", Setting(|s| s.discard = Discard::None)),
@@ -314,7 +325,7 @@ const OTHERS: &[Flag] = &[
     flag("check-sections force-group-allocation d dc dp", "", "", Ignore),
     // The output never depends on a library only because another library does.
     flag("no-copy-dt-needed-entries no-add-needed", "", "", Ignore),
-    flag("plugin plugin-opt O compress-debug-sections", "VALUE", "", Ignore),
+    flag("plugin plugin-opt O", "VALUE", "", Ignore),
     flag("relax no-relax", "", "", Ignore),
     // ARM's stubs always reach the whole address space.
     flag("long-plt", "", "", Ignore),

@@ -18,8 +18,8 @@ pub use help::{help, version};
 pub use linker::{Address, Format, Linker};
 pub use parse::{Mode, parse};
 pub use settings::{
-    BuildId, Discard, InputSpec, Kind, Modifiers, Orphans, SectionOrder, Settings, Severity, Strip,
-    Symbolic, Wanted,
+    BuildId, Compression, Discard, InputSpec, Kind, Modifiers, Orphans, SectionOrder, Settings,
+    Severity, Strip, Symbolic, Wanted,
 };
 pub use state::Arguments;
 pub use values::{number, size};

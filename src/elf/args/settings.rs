@@ -105,6 +105,8 @@ pub struct Settings {
     pub mixes_code_and_constants: bool,
     pub package_metadata: Option<OsString>,
     pub strip: Strip,
+    pub compression: Option<Compression>,
+    pub emits_records: bool,
     pub discard: Discard,
     /// A file that lists the only symbols to keep.
     pub retained_symbols: Option<PathBuf>,
@@ -186,6 +188,14 @@ pub enum Strip {
 pub enum Severity {
     Warning,
     Error,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Compression {
+    Zlib,
+    /// GNU's older form, in sections called `.zdebug_*`.
+    ZlibGnu,
+    Zstd,
 }
 
 /// Which local symbols the output leaves out.

@@ -107,6 +107,14 @@ impl OutputSection<'_> {
         self.flags.contains(elf::SHF_ALLOC)
     }
 
+    /// Such a section has no offset yet, since its size in the output is known only once it is written.
+    pub fn is_compressed(&self, cx: Context) -> bool {
+        cx.settings.compression.is_some()
+            && !self.is_loaded()
+            && !self.is_zeros()
+            && self.name.starts_with(b".debug_")
+    }
+
     pub fn is_tls(&self) -> bool {
         self.is_loaded() && self.flags.contains(elf::SHF_TLS)
     }

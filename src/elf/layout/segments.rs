@@ -135,7 +135,7 @@ pub fn arrange(
                 segments[..segments.partition_point(|it| it.address <= section.address)].last();
             let within = before.map(|it| it.offset.saturating_add(section.address - it.address));
             section.offset = within.filter(|&offset| offset <= end).unwrap_or(end);
-        } else {
+        } else if !section.is_compressed(cx) {
             section.offset = end.checked_next_multiple_of(section.align.min(page)).unwrap_or(end);
             if !section.is_zeros() {
                 end = section.offset.saturating_add(section.size);

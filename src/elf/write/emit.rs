@@ -123,6 +123,14 @@ pub fn run(
     sink(job.offset, &buffers.bytes).map(|()| unfinished)
 }
 
+/// Does all of `jobs`, and reports the records that fail.
+pub fn run_all(patcher: &Patcher, jobs: &[Job], sink: &Sink) -> Result<(), Error> {
+    let workers = patcher.image.cx.workers;
+    let unfinished = workers
+        .map_with(jobs, JobBuffers::default, |buffers, job| run(patcher, job, buffers, sink));
+    finish(patcher, unfinished.into_iter().collect::<Result<Vec<_>, _>>()?.concat(), sink)
+}
+
 /// Does these sections again whole, and fails with every record that still does.
 pub fn finish(
     patcher: &Patcher,

@@ -2,11 +2,12 @@
 
 use object::elf;
 use object::write::elf::{FileHeader, FileHeaderLayout, ProgramHeader, SectionHeader};
+use rustc_hash::FxHashMap;
 
 use super::symtab::{Offsets, OutputSymtab};
-use crate::elf::args::Kind;
-use crate::elf::ids::SectionId;
-use crate::elf::input::flags_from_attributes;
+use crate::elf::args::{Compression, Kind};
+use crate::elf::ids::{OutputSectionId, SectionId};
+use crate::elf::input::{Context, flags_from_attributes};
 use crate::elf::layout::{Image, Member, OutputSection, Synthetic};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
@@ -18,10 +19,24 @@ pub struct ElfMetadata {
     pub size: u64,
 }
 
+/// What has no place in the layout, since it is known only afterwards.
+pub struct LateSections {
+    pub compressed: FxHashMap<OutputSectionId, LateContents>,
+    /// The relocation records that are kept for each section.
+    pub records: Vec<(OutputSectionId, Vec<u8>)>,
+}
+
+pub struct LateContents {
+    pub bytes: Vec<u8>,
+    /// `None` if compressing them gained nothing.
+    pub method: Option<Compression>,
+}
+
 /// The section headers so far, their names, and where the next table goes.
 struct Trailer {
     headers: Vec<SectionHeader>,
     names: Vec<u8>,
+    pieces: Vec<(u64, Vec<u8>)>,
     end: u64,
 }
 
@@ -30,6 +45,57 @@ impl Trailer {
         self.headers.push(SectionHeader { sh_name: self.names.len() as u32, ..header });
         self.names.extend_from_slice(name);
         self.names.push(0);
+    }
+
+    /// Puts a section behind the others.
+    fn add_contents(&mut self, name: &[u8], header: SectionHeader, bytes: Vec<u8>) {
+        let sh_offset = self.end.next_multiple_of(8);
+        self.add(name, SectionHeader { sh_offset, sh_size: bytes.len() as u64, ..header });
+        self.end = sh_offset + bytes.len() as u64;
+        self.pieces.push((sh_offset, bytes));
+    }
+
+    fn add_compressed(
+        &mut self,
+        cx: Context,
+        name: &[u8],
+        mut header: SectionHeader,
+        contents: LateContents,
+    ) {
+        let mut name = name.to_vec();
+        match contents.method {
+            None => {}
+            Some(Compression::ZlibGnu) => {
+                name.insert(1, b'z');
+                header.sh_addralign = 1;
+            }
+            Some(Compression::Zlib | Compression::Zstd) => {
+                header.sh_flags |= elf::SHF_COMPRESSED;
+                header.sh_addralign = cx.machine.word();
+            }
+        }
+        self.add_contents(&name, header, contents.bytes);
+    }
+
+    fn add_records(&mut self, cx: Context, target: &OutputSection, symtab: u32, records: Vec<u8>) {
+        let (prefix, sh_type): (&[u8], _) = if cx.machine.has_addends {
+            (b".rela", elf::SHT_RELA)
+        } else {
+            (b".rel", elf::SHT_REL)
+        };
+        let header = SectionHeader {
+            sh_name: 0,
+            sh_type,
+            sh_flags: elf::SHF_INFO_LINK,
+            sh_addr: 0,
+            sh_offset: 0,
+            sh_size: 0,
+            sh_link: symtab,
+            sh_info: target.header,
+            sh_addralign: cx.machine.word(),
+            sh_entsize: cx.records().stride() as u64,
+        };
+        self.add_contents(&[prefix, target.name].concat(), header, records);
     }
 
     /// Makes room for a table behind the sections, and gives its offset.
@@ -43,12 +109,25 @@ impl Trailer {
 }
 
 impl ElfMetadata {
-    pub fn new(image: &Image, table: Option<OutputSymtab>) -> Result<Self, Error> {
+    pub fn new(
+        image: &Image,
+        table: Option<OutputSymtab>,
+        mut late: LateSections,
+    ) -> Result<Self, Error> {
         const NAMES: &str = ".shstrtab";
         let encoder = image.cx.encoder();
-        let mut trailer = Trailer { headers: Vec::new(), names: vec![0], end: image.layout.size };
-        for section in image.layout.sections.values().filter(|section| section.size > 0) {
-            trailer.add(section.name, section_header(image, section));
+        let mut trailer = Trailer {
+            headers: Vec::new(),
+            names: vec![0],
+            pieces: Vec::new(),
+            end: image.layout.size,
+        };
+        for (id, section) in image.layout.sections.iter().filter(|(_, section)| section.size > 0) {
+            let header = section_header(image, section);
+            match late.compressed.remove(&id) {
+                Some(contents) => trailer.add_compressed(image.cx, section.name, header, contents),
+                None => trailer.add(section.name, header),
+            }
         }
         let mut symbols = None;
         if let Some(table) = table {
@@ -69,6 +148,9 @@ impl ElfMetadata {
                 offsets.extended_indices =
                     Some(trailer.add_table(".symtab_shndx", header, 4 * count)?);
             }
+            for (target, records) in late.records {
+                trailer.add_records(image.cx, &image.layout.sections[target], index, records);
+            }
             symbols = Some((table, offsets));
         }
         let names_size = (trailer.names.len() + NAMES.len() + 1) as u64;
@@ -88,8 +170,8 @@ impl ElfMetadata {
         if !image.cx.is_64() {
             u32::try_from(size).map_err(too_large)?;
         }
-        let pieces =
-            vec![(0, front(image, &file)?), (names_at, trailer.names), (file.e_shoff, back)];
+        let mut pieces = trailer.pieces;
+        pieces.extend([(0, front(image, &file)?), (names_at, trailer.names), (file.e_shoff, back)]);
         Ok(Self { pieces, symbols, size })
     }
 }

@@ -43,14 +43,21 @@ pub enum Work<'a> {
     CannotUnwind(CodePosition, u64),
 }
 
+/// The jobs of all sections that have their place in the output.
 pub fn jobs<'a>(image: &Image<'a>) -> Vec<Job<'a>> {
-    let sections = image.layout.sections.values().filter(|it| !it.is_zeros());
+    let sections = image
+        .layout
+        .sections
+        .values()
+        .filter(|section| !section.is_zeros() && !section.is_compressed(image.cx));
     let mut jobs = Vec::new();
-    sections.for_each(|section| add_section(image, section, &mut jobs));
+    for section in sections {
+        add_section(image, section, &mut jobs);
+    }
     jobs
 }
 
-fn add_section<'a>(image: &Image<'a>, output: &'a OutputSection<'a>, jobs: &mut Vec<Job<'a>>) {
+pub fn add_section<'a>(image: &Image<'a>, output: &'a OutputSection<'a>, jobs: &mut Vec<Job<'a>>) {
     let is_code = output.flags.contains(elf::SHF_EXECINSTR);
     let first_job = jobs.len();
     let mut weight = 0;

@@ -3,9 +3,11 @@
 mod build_id;
 mod code_symbols;
 mod compile;
+mod compress;
 mod emit;
 mod headers;
 mod jobs;
+mod kept_records;
 mod loader;
 mod make_rule;
 mod map;
@@ -21,12 +23,13 @@ mod thunks;
 
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
-use std::sync::{Mutex, PoisonError};
+
+use rustc_hash::FxHashMap;
 
 use build_id::Digest;
 pub use compile::{LinkKernel, compile, kernel_listing};
 use emit::JobBuffers;
-use headers::ElfMetadata;
+use headers::{ElfMetadata, LateContents, LateSections};
 use jobs::{Job, Work};
 pub use make_rule::make_rule;
 pub use map::map;
@@ -36,6 +39,7 @@ pub use symtab::OutputSymtab;
 use symtab::SymbolGroup;
 
 use super::args::{BuildId, Format};
+use super::ids::OutputSectionId;
 use super::input::ADDRESS_SPACE;
 use super::layout::{BUILD_ID_HEADER, Image, Synthetic};
 use crate::output::{Output, OutputFile, allocate};
@@ -59,18 +63,23 @@ impl<'a> Writer<'a> {
         compiled: &'a LinkKernel,
         mut symbols: Option<OutputSymtab>,
     ) -> Result<Self, Error> {
-        if let Some(table) = &mut symbols {
-            table.add_locals(code_symbols::all(image));
-        }
         let limit = image.cx.linker.max_image.min(ADDRESS_SPACE);
         check_size(image.layout.size, limit)?;
+        let (jobs, patcher) =
+            image.cx.workers.join(|| jobs::jobs(image), || Patcher::new(image, compiled));
+        let mut late =
+            LateSections { compressed: compressed_sections(&patcher, limit)?, records: Vec::new() };
+        if let Some(table) = &mut symbols {
+            table.add_locals(code_symbols::all(image));
+            if image.cx.settings.emits_records {
+                late.records = kept_records::tables(image, table);
+            }
+        }
         let metadata = match image.cx.linker.format {
-            Format::Executable => ElfMetadata::new(image, symbols)?,
+            Format::Executable => ElfMetadata::new(image, symbols, late)?,
             _ => ElfMetadata { pieces: Vec::new(), symbols: None, size: image.layout.size },
         };
         check_size(metadata.size, limit)?;
-        let (jobs, patcher) =
-            image.cx.workers.join(|| jobs::jobs(image), || Patcher::new(image, compiled));
         Ok(Self { patcher, jobs, metadata })
     }
 
@@ -119,19 +128,11 @@ impl<'a> Writer<'a> {
 
     /// `memory` is zeroed, and large enough.
     pub fn to_memory(&self, memory: &mut [u8]) -> Result<(), Error> {
-        let memory = Mutex::new(memory);
-        self.to_sink(&|offset, bytes| {
-            if !bytes.is_empty() {
-                let mut memory = memory.lock().unwrap_or_else(PoisonError::into_inner);
-                memory[offset as usize..][..bytes.len()].copy_from_slice(bytes);
-            }
-            Ok(())
-        })
+        self.to_sink(&sink::into_memory(memory))
     }
 
     pub fn to_bytes(&self) -> Result<Vec<u8>, Error> {
-        let no_room = |()| Error::io("hold the output", &io::ErrorKind::OutOfMemory.into());
-        let mut bytes = bytemuck::try_zeroed_vec(self.metadata.size as usize).map_err(no_room)?;
+        let mut bytes = zeros(self.metadata.size)?;
         self.to_memory(&mut bytes).map(|()| bytes)
     }
 
@@ -154,6 +155,37 @@ impl<'a> Writer<'a> {
         .map_err(failed)?;
         self.to_sink(&|offset, bytes| file.write_all_at(bytes, offset).map_err(failed))
     }
+}
+
+fn zeros(size: u64) -> Result<Vec<u8>, Error> {
+    let no_room = |()| Error::io("hold the output", &io::ErrorKind::OutOfMemory.into());
+    bytemuck::try_zeroed_vec(size as usize).map_err(no_room)
+}
+
+/// Writes each section that is to be compressed to memory, and compresses it.
+fn compressed_sections(
+    patcher: &Patcher,
+    limit: u64,
+) -> Result<FxHashMap<OutputSectionId, LateContents>, Error> {
+    let image = patcher.image;
+    let mut sections = FxHashMap::default();
+    let Some(method) = image.cx.settings.compression else { return Ok(sections) };
+    for (id, section) in &image.layout.sections {
+        if section.size == 0 || !section.is_compressed(image.cx) {
+            continue;
+        }
+        check_size(section.size, limit)?;
+        let mut bytes = zeros(section.size)?;
+        let mut jobs = Vec::new();
+        jobs::add_section(image, section, &mut jobs);
+        emit::run_all(patcher, &jobs, &sink::into_memory(&mut bytes))?;
+        let contents = match compress::compress(image.cx, method, &bytes, section.align) {
+            Some(bytes) => LateContents { bytes, method: Some(method) },
+            None => LateContents { bytes, method: None },
+        };
+        sections.insert(id, contents);
+    }
+    Ok(sections)
 }
 
 fn check_size(size: u64, limit: u64) -> Result<(), Error> {

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use cranelift_entity::iter_entity_range;
 use object::write::elf::Sym;
+use rustc_hash::FxHashMap;
 
 use super::sink::Sink;
 use super::symbol;
@@ -135,8 +136,10 @@ impl SymbolGroup {
 
     fn visit_other_globals(plan: &Plan, mut visit: impl FnMut(Listed)) {
         for (id, global) in &plan.link.globals {
+            // A kept record needs even an undefined weak symbol that the loader never sees.
             let is_imported = global.claim <= Claim::Shared
-                && global.flags.contains(GlobalFlags::PREEMPTIBLE)
+                && (global.flags.contains(GlobalFlags::PREEMPTIBLE)
+                    || plan.link.cx.settings.emits_records)
                 && plan.usage.global_needs(id).contains(Needs::AT_RUN_TIME);
             let is_own =
                 matches!(global.definition, Definition::Assigned(_) | Definition::LinkerSymbol(_));
@@ -206,6 +209,21 @@ impl OutputSymtab {
         self.total.name_bytes += symbols.iter().map(|(name, _)| name.len() as u64 + 1).sum::<u64>();
         self.groups.push(SymbolGroup { contents: GroupContents::Made(symbols), before });
         before.locals as u32
+    }
+
+    /// The index of each symbol of the inputs that is listed. No more locals may be added afterwards.
+    pub fn indices(&self, plan: &Plan) -> FxHashMap<Key, u32> {
+        let mut indices = FxHashMap::default();
+        for group in &self.groups {
+            let mut next_local = group.before.locals;
+            let mut next_global = self.total.locals + group.before.globals;
+            group.visit(plan, |listed| {
+                let next = if listed.is_local { &mut next_local } else { &mut next_global };
+                indices.insert(listed.key, *next as u32);
+                *next += 1;
+            });
+        }
+        indices
     }
 
     pub fn write(
