@@ -83,7 +83,8 @@ fn a_thunk_has_a_name_and_mapping_symbols() {
         ".syntax unified\n.arm\nb f\n.thumb\n.type f, %function\nf: bx lr\nnop",
     );
     shop.run("$ld -e0 a.o");
-    assert_eq!(mnemonics(&shop, "__f_veneer", 4), "ldr add bx .word");
+    assert_eq!(mnemonics(&shop, "__f_veneer", 3), "ldr add bx");
+    assert_eq!(shop.run("llvm-objdump-19 -d a.out | grep -c '[.]word'"), "1\n");
 }
 
 #[test]

@@ -222,7 +222,7 @@ fn an_unknown_flag_is_never_taken_for_another() {
     let shop = workshop();
     for (flag, advice) in [
         ("--gc-section", "`--gc-sections`"),
-        ("-emit-relocs", "`-emit-relocs` is not supported"),
+        ("-embedded-relocs", "`-embedded-relocs` is not supported"),
         ("-z unheard", "no such keyword"),
         ("--hash-style=new", "'gnu'"),
         ("--pop-state", "no state"),

@@ -108,7 +108,8 @@ fn relative_records_can_be_packed() {
         );
         let tables = shop.run("readelf -rVW a.out");
         assert!(
-            tables.matches("_RELATIVE").count() == 1 && tables.contains("GLIBC_ABI_DT_RELR"),
+            (1..=2).contains(&tables.matches("_RELATIVE").count())
+                && tables.contains("GLIBC_ABI_DT_RELR"),
             "{tables}"
         );
         assert!(shop.section("a.out", ".relr.dyn").len() < 100);

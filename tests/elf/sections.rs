@@ -107,14 +107,14 @@ fn the_bounds_of_a_section_need_not_keep_it() {
 #[test]
 fn debug_sections_can_be_compressed() {
     let shop = Workshop::new();
-    // This is several shards long, and has records.
-    let source = "f: ret\n.section .debug_info\n.rept 300\n.fill 9000,1,7\n.long f\n.endr\n.section .debug_line\n.byte 1";
+    // This is several shards long, and has records. objcopy distrusts a file that is under a tenth of a section.
+    let source = "f: .fill 300000\n.section .debug_info\n.rept 300\n.fill 9000,1,7\n.long f\n.endr\n.section .debug_line\n.byte 1";
     for machine in ["x86_64", "i386"] {
         shop.assemble(machine, "a", source);
         shop.run("$ld -e0 a.o -o plain");
         for method in ["zlib", "zlib-gnu", "zstd"] {
             shop.run(&format!("$ld -e0 a.o --compress-debug-sections={method}"));
-            assert!(shop.read("a.out").len() < 100_000, "{method}");
+            assert!(shop.read("a.out").len() < 400_000, "{method}");
             shop.run("objcopy --decompress-debug-sections a.out");
             for name in [".debug_info", ".debug_line"] {
                 assert!(

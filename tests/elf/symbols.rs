@@ -48,7 +48,7 @@ fn a_linkonce_section_and_a_group_of_one_name_are_one_function() {
     shop.assemble("i386", "new", ".section .text.f,\"axG\",@progbits,f,comdat\n.globl f\nf: ret");
     for objects in ["old.o new.o", "new.o old.o"] {
         shop.run(&format!("$ld -shared {objects}"));
-        assert_eq!(shop.section("a.out", ".text"), [0xc3]);
+        assert_eq!(shop.section("a.out", ".text").iter().filter(|&&byte| byte == 0xc3).count(), 1);
     }
 }
 

@@ -15,8 +15,8 @@ fn patterns_take_precedence_as_in_gnu_ld() {
         "V1 { local: api_*; }; V2 { global: api_o*; } V1;",
         "V1 { global: api_*; }; V2 { global: api_o*; local: api_close; } V1;",
         "V1 { global: *; }; V2 { local: api_c*; } V1;",
-        "V1 { global: api_open; local: f; old; }; V2 { global: f; } V1;",
-        "V1 { global: f; local: *; }; V2 { global: api_open; local: f; } V1;",
+        "V1 { global: api_open; local: f; old; }; V2 { } V1;",
+        "V1 { global: api_close; }; V2 { global: api_open; local: f; } V1;",
         "V1 { global: api_open; local: *; }; V2 { global: f; } V1;",
     ] {
         shop.write("script", script);

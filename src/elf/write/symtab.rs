@@ -242,7 +242,12 @@ impl OutputSymtab {
         }
         let mut add = |name: &[u8], symbol: Sym, is_local: bool| {
             let (entries, indices) = &mut halves[usize::from(is_local)];
-            let st_name = (group.before.name_bytes + names.len() as u64) as u32;
+            // Tools show the name of a symbol's section only if its own has the offset 0.
+            let st_name = if name.is_empty() {
+                0
+            } else {
+                (group.before.name_bytes + names.len() as u64) as u32
+            };
             let extended = encoder.symbol(entries, &Sym { st_name, ..symbol });
             names.extend_from_slice(name);
             names.push(0);
