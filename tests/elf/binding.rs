@@ -226,7 +226,10 @@ fn a_cxx_name_in_a_version_script_is_spelt_as_nm_spells_it() {
         "#include <iosfwd>
          template <unsigned N, long M> int sized() { return N; } template int sized<16, -2>();
          int parse(std::istream &, unsigned long) { return 0; }
-         template <class T, class... Rest> struct Tuple {}; int first(Tuple<Tuple<int>>) { return 0; }",
+         template <class T, class... Rest> struct Tuple {}; int first(Tuple<Tuple<int>>) { return 0; }
+         template <class... All> void pack(const All &...) {} template void pack(const int &, const char &);
+         struct Range { template <class T> Range(T, T) {} }; template Range::Range(char *, char *);
+         void reset(decltype(nullptr)) {} struct Limits { static int highest_watermark; }; int Limits::highest_watermark;",
     );
     let names = shop.run("g++ -fPIC -c a.cc && nm -gC a.o | cut -c20-");
     let quoted: String = names.lines().map(|name| format!("\"{name}\";")).collect();

@@ -143,3 +143,10 @@ fn the_order_of_references_decides_nothing() {
         }
     }
 }
+
+#[test]
+fn programs_and_libraries_mean_what_gnu_ld_and_lld_agree_on() {
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/links");
+    let counts = Workshop::new().run(&format!("python3 -B {script} $cairn --seeds 40 || true"));
+    assert!(counts.contains("programs run") && counts.ends_with("differences: 0\n"), "{counts}");
+}

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
-use crate::elf::support::{canonical_cxx, demangled, text};
+use crate::elf::support::{canonical_cxx, demangled_as_by_gnu, text};
 
 /// Every symbol may be tried against every wildcard.
 const MOST_WILDCARDS: usize = 1 << 14;
@@ -38,7 +38,7 @@ impl<T: Copy> PatternSet<T> {
         if self.exact.is_empty() && self.exact_demangled.is_empty() && self.wildcards.is_empty() {
             return self.everything;
         }
-        let readable = LazyCell::new(|| demangled(name));
+        let readable = LazyCell::new(|| demangled_as_by_gnu(name));
         let exact_demangled = || {
             let has_any = !self.exact_demangled.is_empty();
             self.exact_demangled.get(&has_any.then(|| canonical_cxx(&readable))?)
@@ -52,6 +52,10 @@ impl<T: Copy> PatternSet<T> {
         };
         let found = self.exact.get(name).or_else(exact_demangled).or_else(|| Some(&wildcard()?.2));
         found.copied().or(self.everything)
+    }
+
+    pub fn has_cxx(&self) -> bool {
+        !self.exact_demangled.is_empty() || self.wildcards.iter().any(|&(_, is_cxx, _)| is_cxx)
     }
 
     /// An error says what is wrong with the pattern.

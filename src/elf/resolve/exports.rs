@@ -12,7 +12,7 @@ use super::resolved::{Claim, Definition, GlobalFlags, Key, Place, Resolved};
 use crate::elf::args::{Format, Kind, Symbolic};
 use crate::elf::ids::{GlobalId, ObjectId};
 use crate::elf::input::{PatternSet, PatternStyle, VersionScript, open_script};
-use crate::elf::support::{canonical_cxx, demangled, text};
+use crate::elf::support::{canonical_cxx, demangled_as_by_gnu, gnu_demangler, text};
 use crate::source::{Diagnostic, Error, ErrorKind};
 
 /// In `.gnu.version`, this marks a version that a plain reference does not find.
@@ -41,6 +41,12 @@ pub fn decide(link: &mut Resolved) -> Result<(), Error> {
             Diagnostic::new(format!("`--export-dynamic-symbol {pattern}`: {cause}"))
                 .error(ErrorKind::Usage)
         })?;
+    }
+    if (link.versions.patterns.has_cxx() || listed.has_cxx()) && !gnu_demangler::is_available() {
+        let warning = Diagnostic::new("C++ patterns may miss the names of some templates");
+        cx.log.warn(
+            warning.help("install libstdc++.so.6, whose demangler spells them as scripts do"),
+        );
     }
     let is_excluded = (link.objects.values())
         .map(|object| {
@@ -71,7 +77,7 @@ fn check_promises(link: &Resolved) -> Result<(), Error> {
     };
     let plain: LazyCell<FxHashSet<_>, _> = LazyCell::new(|| defined().collect());
     let cxx: LazyCell<FxHashSet<_>, _> =
-        LazyCell::new(|| defined().map(|name| canonical_cxx(&demangled(name))).collect());
+        LazyCell::new(|| defined().map(|name| canonical_cxx(&demangled_as_by_gnu(name))).collect());
     let broken = link.versions.promised.iter().filter(|(name, style)| {
         if style.is_cxx {
             !cxx.contains(&canonical_cxx(&text(name)))

@@ -360,7 +360,6 @@ impl<'a> Resolved<'a> {
     pub fn resolution_of(&self, Assignment { base, offset }: Assignment) -> Resolution {
         let absolute = Resolution::plain(Place::Absolute, 0);
         let base = base.map_or(absolute, |base| self.resolution_of_global(base));
-        let size = if offset == 0 { base.size } else { 0 };
-        Resolution { offset: base.offset.wrapping_add(offset), size, ..base }
+        Resolution { offset: base.offset.wrapping_add(offset), size: 0, ..base }
     }
 }

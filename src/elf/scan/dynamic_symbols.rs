@@ -271,7 +271,13 @@ fn candidates<'a>(link: &Resolved<'a>, usage: &Usage, tables: &Tables) -> Vec<Ca
             && (tables.copy_of(link, id).is_some()
                 || tables.canonical_stub(Key::Global(id)).is_some());
         let is_findable = stands_in || global.flags.contains(GlobalFlags::EXPORTED);
-        let is_used = || usage.global_needs(id).intersects(Needs::AT_RUN_TIME | Needs::ANY_SLOT);
+        // A reference counts even without a relocation, unless its section may have been collected.
+        let is_declared = global.flags.contains(GlobalFlags::REQUIRED)
+            && global.claim == Claim::Shared
+            && !link.cx.settings.collects_garbage;
+        let is_used = || {
+            is_declared || usage.global_needs(id).intersects(Needs::AT_RUN_TIME | Needs::ANY_SLOT)
+        };
         (is_findable || is_imported && is_used()).then(|| {
             let name = Versioned::split(link.name(id)).map_or(link.name(id), |it| it.base);
             let hash = is_findable.then(|| elf::gnu_hash(name));

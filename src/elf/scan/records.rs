@@ -130,10 +130,20 @@ impl Scanner<'_, '_> {
                 }
                 let mut outcome = self.examine(site, section, &record, variant, facts);
                 if variant.rule.traits.contains(Traits::CONSUMES) {
-                    let distance =
-                        records.next().map(|(_, it)| it.offset.wrapping_sub(record.offset));
-                    if distance.is_none_or(|distance| distance > LONGEST_SEQUENCE) {
-                        outcome = Err(Fault::UnexpectedCode);
+                    match records.next() {
+                        Some((_, next))
+                            if next.offset.wrapping_sub(record.offset) <= LONGEST_SEQUENCE =>
+                        {
+                            // The call is gone, but other linkers still list the function as imported.
+                            if self
+                                .facts
+                                .get(next.symbol)
+                                .is_some_and(|facts| !facts.contains(SymbolFacts::MISSING))
+                            {
+                                self.ask(next.symbol, Needs::AT_RUN_TIME);
+                            }
+                        }
+                        _ => outcome = Err(Fault::UnexpectedCode),
                     }
                 }
                 if let Err(fault) = outcome {

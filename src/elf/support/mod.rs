@@ -2,6 +2,7 @@
 
 mod arena;
 mod clock;
+pub mod gnu_demangler;
 mod log;
 mod symbol_name;
 mod workers;
@@ -9,5 +10,5 @@ mod workers;
 pub use arena::Arena;
 pub use clock::Clock;
 pub use log::Log;
-pub use symbol_name::{canonical_cxx, demangled, text};
+pub use symbol_name::{canonical_cxx, demangled, demangled_as_by_gnu, text};
 pub use workers::Workers;
