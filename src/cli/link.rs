@@ -10,6 +10,7 @@ use clap::{Arg, ArgAction};
 
 use crate::allocator;
 use crate::failure::{Failure, Status};
+use crate::jobs::{self, Tokens};
 
 /// Names a folder in which to save each link, so that it can be replayed.
 pub const SAVE_LINKS: &str = "CAIRN_SAVE_LINKS";
@@ -22,6 +23,7 @@ pub fn is_ld(program: &OsStr) -> bool {
 }
 
 pub fn execute(mode: Mode, args: impl Iterator<Item = OsString>) -> Status {
+    let server = jobs::server();
     let mut command = Command::new(mode);
     command.free_nothing();
     command.args_in_environment(args.collect()).map_err(Failure::NotLinked)?;
@@ -32,6 +34,11 @@ pub fn execute(mode: Mode, args: impl Iterator<Item = OsString>) -> Status {
     }
     if let Some(folder) = std::env::var_os(SAVE_LINKS).filter(|folder| !folder.is_empty()) {
         command.save(folder.as_ref()).map_err(Failure::NotLinked)?;
+    }
+    // An explicit `--threads` wins over the jobserver.
+    let tokens = server.filter(|_| command.threads().is_none()).map(|server| Tokens::take(&server));
+    if let Some(tokens) = &tokens {
+        *command.threads() = Some(tokens.threads());
     }
     allocator::keep_freed_memory();
     command.execute(&mut io::stdout(), &mut io::stderr()).map(|()| 0).map_err(Failure::NotLinked)

@@ -13,6 +13,7 @@ mod failure;
 mod flags;
 mod generate;
 mod install_ld;
+mod jobs;
 mod ld_line;
 mod link;
 mod objects;

@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::io::Write;
 use std::mem::take;
+use std::num::NonZero;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
@@ -74,6 +75,12 @@ impl Command {
     /// The engine that runs the formulas, and its settings.
     pub fn options(&mut self) -> &mut Options {
         &mut self.arguments.linker.options
+    }
+
+    /// The most threads to use, if not one per core.
+    #[doc(hidden)]
+    pub fn threads(&mut self) -> &mut Option<NonZero<usize>> {
+        &mut self.arguments.linker.threads
     }
 
     /// Promises that the process ends after this link, which then need not free its memory.

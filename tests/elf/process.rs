@@ -90,3 +90,20 @@ fn a_map_can_be_named_after_the_output() {
         assert_eq!(shop.read(map), printed.as_bytes(), "{map}");
     }
 }
+
+#[test]
+fn threads_are_taken_from_the_jobserver_and_given_back() {
+    let shop = Workshop::new();
+    shop.assemble("x86_64", "a", ".globl _start\n_start: .fill 4000000");
+    let cores = std::thread::available_parallelism().unwrap().get();
+    for (tokens, flags, threads) in [("", "", 1), ("+", "", cores.min(2)), ("", "--threads 2", 2)] {
+        // The link waits for a reader of its map, with all of its threads alive.
+        let shown = shop.run(&format!(
+            "rm -rf jobs map out; mkdir out; mkfifo jobs map; exec 3<>jobs; printf '{tokens}' >&3
+             MAKEFLAGS='-j2 --jobserver-auth=3,3' $ld a.o {flags} -o out/a -Map map &
+             timeout 60 sh -c \"until ls -l /proc/$!/fd | grep -q /out/; do sleep 0.02; done\" || exit
+             ls /proc/$!/task | wc -l; cat map >/dev/null; wait; echo >&3; head -n 1 <&3"
+        ));
+        assert_eq!(shown, format!("{threads}\n{tokens}\n"), "{tokens} {flags}");
+    }
+}

@@ -308,7 +308,7 @@ const ENGINE: &[Flag] = &[
         let engines = [("tiered", Engine::Tiered), ("interp", Engine::Interp), ("jit", Engine::Jit)];
         one_of(name, &engines).map(|engine| a.linker.options.engine = engine)
     })),
-    flag("threads", "COUNT", "The most threads to link with [default: one per core]",
+    flag("threads", "COUNT", "The most threads to link with [default: one per core, or what a jobserver allows]",
         Checked(|a, text| count(text).map(|it| a.linker.threads = NonZero::new(it as usize)))),
     flag("hot-threshold", "COUNT", "How much work makes the tiered engine compile",
         Checked(|a, text| count(text).map(|it| a.linker.options.hot_threshold = it))),
