@@ -246,4 +246,6 @@ fn a_library_exports_the_bounds_of_its_sections() {
     shop.compile("a -fPIC", source);
     shop.run("$ld -shared a.o -o a.so");
     assert!(exports(&shop, "a.so").contains("__start_list"));
+    shop.run("$ld -shared a.o -z start-stop-visibility=hidden -o a.so");
+    assert!(!exports(&shop, "a.so").contains("__start_list"));
 }

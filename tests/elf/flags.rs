@@ -211,9 +211,8 @@ fn reports() {
 fn some_flags_are_accepted_and_change_nothing() {
     let shop = workshop();
     shop.run(
-        "$ld a.o f.o -o plain && $ld a.o f.o -plugin x.so -plugin-opt=y -O2 -O 1 -X -EL --relax \
-         --no-relax -z lazy -rpath-link x --no-undefined-version -nostdlib --fix-cortex-a53-843419 \
-         && cmp plain a.out",
+        "$ld a.o f.o -o plain && $ld a.o f.o -plugin x.so -plugin-opt=y -O2 -O 1 -G8 -g -Qy --no-keep-memory \
+         --reduce-memory-overheads -z common-page-size=4096 --no-warn-rwx-segments && cmp plain a.out",
     );
 }
 
@@ -290,4 +289,14 @@ fn a_type_unit_is_stored_once() {
     );
     let units = "$ld -shared a.o b.o && readelf -w a.out 2>&1 | grep -c 'DW_UT_type\\|Warning'";
     assert_eq!(shop.run(units), "1\n");
+}
+
+#[test]
+fn loads_from_the_got_can_be_kept() {
+    let shop = Workshop::new();
+    shop.write("a.s", "f: mov f@GOTPCREL(%rip), %rax\n");
+    for (flag, instruction) in [("--relax", "lea"), ("--no-relax", "mov")] {
+        let code = shop.run(&format!("as a.s -o a.o && $ld -e0 a.o {flag} && objdump -d a.out"));
+        assert!(code.contains(&format!("\t{instruction} ")), "{code}");
+    }
 }

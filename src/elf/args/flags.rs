@@ -160,6 +160,8 @@ const OUTPUT: &[Flag] = &[
         Value(|a, name| a.linker.settings.init = Some(name.into()))),
     flag("fini", "SYMBOL", "Call this at unload time, and not `_fini`",
         Value(|a, name| a.linker.settings.fini = Some(name.into()))),
+    flag("no-relax", "", "Keep the loads from the GOT that could be rewritten", Setting(|s| s.keeps_got_loads = true)),
+    flag("relax", "", "", Setting(|s| s.keeps_got_loads = false)),
     flag("build-id", "[STYLE]", "Add a note that identifies the output",
         Checked(|a, style| build_id(utf8(style)?).map(|id| a.linker.settings.build_id = id))),
     flag("eh-frame-hdr", "", "Add the unwinder's search table", Setting(|s| s.has_frame_index = true)),
@@ -325,8 +327,7 @@ const OTHERS: &[Flag] = &[
     flag("check-sections force-group-allocation d dc dp", "", "", Ignore),
     // The output never depends on a library only because another library does.
     flag("no-copy-dt-needed-entries no-add-needed", "", "", Ignore),
-    flag("plugin plugin-opt O", "VALUE", "", Ignore),
-    flag("relax no-relax", "", "", Ignore),
+    flag("plugin plugin-opt O G", "VALUE", "", Ignore),
     // ARM's stubs always reach the whole address space.
     flag("long-plt", "", "", Ignore),
     flag("no-warn-rwx-segments no-warn-search-mismatch", "", "", Ignore),

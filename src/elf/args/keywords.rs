@@ -54,6 +54,15 @@ pub fn keyword(arguments: &mut Arguments, text: &OsStr) -> Parsed<()> {
                 settings.property_keywords.push((name.into(), severity));
             }
         }
+        ("start-stop-visibility", name) => {
+            let names = [
+                ("default", elf::STV_DEFAULT),
+                ("internal", elf::STV_INTERNAL),
+                ("hidden", elf::STV_HIDDEN),
+                ("protected", elf::STV_PROTECTED),
+            ];
+            settings.bounds_visibility = Some(one_of(name.as_ref(), &names)?);
+        }
         ("stack-size", size) => settings.stack_size = number(size)?,
         ("max-page-size", size) => settings.page_size = Some(page_size(size)?),
         ("noseparate-code", "") => settings.mixes_code_and_constants = true,

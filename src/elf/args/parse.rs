@@ -97,7 +97,7 @@ fn is_plausible(letter: u8, value: &[u8]) -> bool {
         b'e' | b'u' | b'm' => !has_two_words && !value.contains(&b'='),
         b'h' => !has_two_words || value.contains(&b'.'),
         b'f' => value.contains(&b'.'),
-        b'O' => value.iter().all(u8::is_ascii_digit),
+        b'O' | b'G' => value.iter().all(u8::is_ascii_digit),
         _ => true,
     }
 }

@@ -3,6 +3,8 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+use object::elf::SymbolVisibility;
+
 use crate::Input;
 use crate::options::Endian;
 use crate::reloc::Erratum;
@@ -62,6 +64,8 @@ pub struct Settings {
     pub has_default_version: bool,
     pub excluded_archives: Vec<String>,
     pub symbolic: Symbolic,
+    /// The visibility of `__start_NAME` and `__stop_NAME`, if it is not protected.
+    pub bounds_visibility: Option<SymbolVisibility>,
     pub forbids_copies: bool,
     /// Whether an undefined weak symbol is 0 for good, and not left to the loader.
     pub settles_weak: bool,
@@ -110,6 +114,7 @@ pub struct Settings {
     pub discard: Discard,
     /// A file that lists the only symbols to keep.
     pub retained_symbols: Option<PathBuf>,
+    pub keeps_got_loads: bool,
     pub binds_lazily: bool,
     pub packs_relative: bool,
     /// `-z nocombreloc`: the loader's records are not sorted by symbol.

@@ -129,7 +129,8 @@ fn add_dependency<'a>(
         return Ok(None);
     };
     let library = SharedLibrary::read(cx, input, name)?;
-    for symbol in library.symbols.values() {
+    for symbol in library.symbols.values().filter(|symbol| symbol.is_default || !symbol.is_defined)
+    {
         if let Some(id) = link.find(symbol.name) {
             link.globals[id].flags |= GlobalFlags::IN_LIBRARY;
         }

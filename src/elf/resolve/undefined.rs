@@ -68,7 +68,9 @@ pub fn define_linker_symbols(link: &mut Resolved) {
         let name = link.name(id);
         let of_section = LinkerSymbol::of_section(name)
             .filter(|linker_symbol| linker_symbol.section().is_some_and(|it| present.contains(it)))
-            .map(|linker_symbol| (linker_symbol, elf::STV_PROTECTED));
+            .map(|linker_symbol| {
+                (linker_symbol, link.cx.settings.bounds_visibility.unwrap_or(elf::STV_PROTECTED))
+            });
         if let Some((linker_symbol, visibility)) =
             of_section.or(LinkerSymbol::named(name, link.cx.machine, link.is_dynamic))
         {

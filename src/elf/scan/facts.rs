@@ -87,6 +87,7 @@ pub struct FactFinder<'a, 'l> {
     link: &'l Resolved<'a>,
     /// Whether all of the image is within reach of all of its code.
     is_compact: bool,
+    may_relax: bool,
     of_globals: PrimaryMap<GlobalId, SymbolFacts>,
 }
 
@@ -95,7 +96,10 @@ impl<'a, 'l> FactFinder<'a, 'l> {
         let size = loaded_size.saturating_add(4 * link.cx.page_size());
         let is_compact =
             !link.cx.is_64() || size < REACH && link.cx.linker.section_starts.is_empty();
-        let mut finder = Self { link, is_compact, of_globals: PrimaryMap::new() };
+        // A program that relocates itself cannot start unless its first loads from the GOT are rewritten.
+        let relocates_itself = link.cx.settings.kind == Kind::Pie && link.interpreter.is_none();
+        let may_relax = !link.cx.settings.keeps_got_loads || relocates_itself;
+        let mut finder = Self { link, is_compact, may_relax, of_globals: PrimaryMap::new() };
         let of_global = |id| finder.find(Key::Global(id));
         finder.of_globals = link.cx.workers.tabulate_ids(&link.globals, of_global);
         finder
@@ -164,7 +168,7 @@ impl<'a, 'l> FactFinder<'a, 'l> {
         facts.set(SymbolFacts::ORDINARY, !is_tls && resolution.place != Place::Undefined);
         let mut for_table = facts_of_output(link);
         for_table.set(Facts::LOCAL, !is_preemptible);
-        for_table.set(Facts::NEAR, !is_preemptible && is_near);
+        for_table.set(Facts::NEAR, !is_preemptible && is_near && self.may_relax);
         let is_function = resolution.kind == elf::STT_FUNC;
         let has_stub = is_preemptible || resolution.kind == elf::STT_GNU_IFUNC;
         for_table.set(Facts::FUNCTION, is_function || has_stub);
