@@ -202,6 +202,8 @@ pub(crate) struct Features {
     pub execute_only: Option<elf::SectionFlags>,
     /// The faults of some of the machine's cores that a flag can ask the linker to look for.
     pub errata: Vec<Erratum>,
+    /// The loader refuses an IRELATIVE record among those that it binds lazily.
+    pub ifuncs_bind_now: bool,
     /// The name of input sections that go in the GOT, after the linker's own slots.
     pub joins_got: Option<String>,
     /// A flat binary is for a chip without pages, so its sections lie end to end.

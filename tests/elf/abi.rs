@@ -67,7 +67,7 @@ fn the_output_needs_the_core_that_its_most_demanding_object_does() {
     shop.write("a.c", "static int f(int x) { return x + 1; }");
     for (first, second, expected) in [
         ("armv5te", "armv7-a", "Tag_CPU_arch: v7\n"),
-        ("armv6t2", "armv6kz", "Tag_CPU_arch: v7\n"),
+        ("armv6t2", "armv6-m", "Tag_CPU_arch: v7\n"),
         ("armv7e-m", "armv6-m", "Tag_CPU_arch: v7E-M\n"),
     ] {
         let cc = "clang-19 --target=arm-none-eabi -c a.c";

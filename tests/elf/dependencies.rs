@@ -20,6 +20,7 @@ fn a_program_exports_what_an_indirect_library_uses() {
     for link in [
         "gcc $ours main.o -L. -louter -Wl,-rpath-link,gone:deep",
         "gcc $ours main.o -L. -louter -Wl,-rpath,deep",
+        "gcc $ours main.o -L. -louter '-Wl,-rpath-link,${ORIGIN}/deep'",
         "LD_LIBRARY_PATH=deep gcc $ours main.o -L. -louter",
         "gcc $ours main.o -L. -lorigin",
     ] {
@@ -29,6 +30,9 @@ fn a_program_exports_what_an_indirect_library_uses() {
     }
     let warning = shop.run("gcc $ours main.o -L. -louter 2>&1");
     assert!(warning.contains("cannot find `libinner.so`"), "{warning}");
+    shop.run("llvm-objcopy-19 --strip-sections deep/libinner.so");
+    let warning = shop.run("gcc $ours main.o -L. -louter -Wl,-rpath-link,deep 2>&1");
+    assert!(warning.contains("cannot read `deep/libinner.so`"), "{warning}");
 }
 
 #[test]
@@ -102,4 +106,43 @@ fn an_undefined_weak_symbol_can_be_kept_from_the_loader() {
             shop.run(&format!("$ld -shared a.o -z {keyword} && readelf --dyn-syms a.out"));
         assert_eq!(symbols.contains("maybe"), is_listed);
     }
+}
+
+#[test]
+fn an_indirect_library_finds_the_symbols_that_the_linker_defines() {
+    let shop = chain();
+    shop.compile(
+        "inner -fPIC",
+        "extern int __start_list[]; int inner(void) { return *__start_list; }",
+    );
+    shop.compile(
+        "main",
+        "int item __attribute__((section(\"list\"))) = 7; int main(void) { return outer(); }",
+    );
+    shop.run("$ld -shared inner.o -o deep/libinner.so");
+    shop.run("gcc $ours main.o -L. -louter -Wl,-rpath-link,deep");
+    assert_eq!(shop.outcome("LD_LIBRARY_PATH=.:deep ./a.out").1, Some(7));
+}
+
+#[test]
+fn a_program_can_replace_an_old_version_of_a_function() {
+    let shop = chain();
+    shop.write("script", "V1 { inner; };");
+    shop.run("$ld -shared inner.o --version-script script -o deep/libinner.so");
+    shop.run("$ld -shared outer.o -Ldeep -linner -o libouter.so");
+    shop.compile(
+        "main",
+        "__asm__(\".symver mine, inner@V1\"); int mine(void) { return 7; } int main(void) { return outer(); }",
+    );
+    shop.run("gcc $ours main.o -L. -louter -Wl,-rpath-link,deep,--version-script,script");
+    assert_eq!(shop.outcome("LD_LIBRARY_PATH=.:deep ./a.out").1, Some(7));
+}
+
+#[test]
+fn the_auditor_of_a_library_is_passed_on() {
+    let shop = chain();
+    shop.run(
+        "$ld -shared inner.o --audit watch.so -o watched.so && $ld -shared outer.o watched.so",
+    );
+    assert!(shop.run("readelf -d a.out").contains("Dependency audit library: [watch.so]"));
 }

@@ -8,9 +8,7 @@ fn a_function_that_is_never_called_need_not_exist_under_lazy_binding() {
     shop.write(
         "lib.c",
         r#"int gone(void), abs(int), atoi(const char *);
-           static int two(void) { return 2; } static void *choose(void) { return two; }
-           static int chosen(void) __attribute__((ifunc("choose")));
-           int run(int argc) { return argc > 1 ? gone() : abs(-30) + atoi("400") + chosen(); }"#,
+           int run(int argc) { return argc > 1 ? gone() : abs(-30) + atoi("402"); }"#,
     );
     shop.write(
         "main.c",
@@ -118,4 +116,23 @@ fn relative_records_can_be_packed() {
         shop.outcome("gcc $ours -static-pie a.c -Wl,--pack-dyn-relocs=relr && ./a.out").1,
         Some(205)
     );
+}
+
+#[test]
+fn an_ifunc_whose_resolver_calls_a_library_works_under_lazy_binding() {
+    let shop = Workshop::new();
+    shop.write(
+        "a.c",
+        r#"int abs(int); static int seven(void) { return 7; }
+           static void *choose(void) { return abs(-1) ? seven : 0; }
+           int chosen(void) __attribute__((ifunc("choose"))); int main(void) { return chosen(); }"#,
+    );
+    for machine in MACHINES {
+        let warning = shop.run(&format!(
+            "clang-19 --target={} $ours -fno-builtin a.c -Wl,-z,lazy 2>&1",
+            triple(machine)
+        ));
+        assert_eq!(warning.contains("in spite of -z lazy"), machine == "arm", "{warning}");
+        assert_eq!(shop.outcome(&format!("{} ./a.out", launcher(machine))).1, Some(7), "{machine}");
+    }
 }

@@ -142,3 +142,11 @@ fn kept_records_describe_the_output_as_those_of_lld_do() {
     assert_eq!(ours.lines().count(), 5);
     assert_eq!(ours, theirs);
 }
+
+#[test]
+fn a_kept_record_for_an_empty_section_still_moves_with_the_image() {
+    let shop = Workshop::new();
+    shop.write("a.s", "lea .Lhere(%rip), %rax\n.section .empty,\"a\"\n.Lhere:\n");
+    let code = shop.run("as a.s -o a.o && $ld -e0 -pie -q a.o && objdump -dr a.out");
+    assert!(code.contains("R_X86_64_PC32\t.text"), "{code}");
+}

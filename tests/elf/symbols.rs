@@ -28,6 +28,7 @@ fn a_call_to_an_absolute_symbol_cannot_move() {
     {
         shop.assemble(machine, "a", call);
         shop.run("$ld -e0 a.o --defsym f=0x20000");
+        shop.run("$ld -e0 -pie a.o --defsym f=0");
         shop.refuses("link -e0 -pie a.o --defsym f=0x20000", "the symbol is absolute");
     }
 }

@@ -65,7 +65,7 @@ pub fn save(words: &[Argument], output: &Path, parent: &Path) -> Result<(), Erro
                     let parts = [dashed(word.flag), joint.into(), lasting(path)?.into()];
                     args.push(OsString::from_iter(parts))
                 }
-                "rpath-link" => {
+                "rpath-link" if !word.value.as_bytes().contains(&b'$') => {
                     let folders = std::env::split_paths(&word.value).map(|folder| lasting(&folder));
                     for folder in folders.flatten() {
                         args.extend([dashed(word.flag), folder.into()]);

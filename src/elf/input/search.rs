@@ -85,19 +85,26 @@ pub fn find_dependency<'a>(
         return open(name.into());
     }
     let origin = Path::new(user.name).with_file_name(".");
+    let expand = |folder: PathBuf| {
+        let Some(mut text) = folder.to_str().map(String::from) else { return folder };
+        let lib = if cx.is_64() { "lib64" } else { "lib" };
+        for (token, value) in [("LIB", lib), ("ORIGIN", &origin.to_string_lossy())] {
+            text =
+                text.replace(&format!("${{{token}}}"), value).replace(&format!("${token}"), value);
+        }
+        text.into()
+    };
     let at_run_time = |list: &OsStr| {
         let folders = env::split_paths(list).map(|folder| match folder.strip_prefix("/") {
             Ok(relative) if !settings.sysroot.as_os_str().is_empty() => {
                 settings.sysroot.join(relative)
             }
-            _ => match folder.strip_prefix("$ORIGIN").or(folder.strip_prefix("${ORIGIN}")) {
-                Ok(relative) => origin.join(relative),
-                Err(_) => folder,
-            },
+            _ => folder,
         });
-        folders.collect::<Vec<_>>()
+        folders.map(expand).collect::<Vec<_>>()
     };
-    let mut folders: Vec<_> = settings.dependency_paths.iter().flat_map(env::split_paths).collect();
+    let mut folders: Vec<_> =
+        settings.dependency_paths.iter().flat_map(env::split_paths).map(expand).collect();
     folders.extend(settings.run_paths.iter().flat_map(|list| at_run_time(list)));
     folders.extend(settings.loader_path.iter().flat_map(env::split_paths));
     if !user.run_path.is_empty() {

@@ -22,6 +22,8 @@ pub struct SharedLibrary<'a> {
     pub dependencies: Vec<&'a [u8]>,
     /// Where it asks the loader to look for those: a list with colons.
     pub run_path: &'a [u8],
+    /// Its `DT_AUDIT`, which the loader heeds only in a program.
+    pub auditors: &'a [u8],
     pub warnings: Vec<LinkWarning<'a>>,
     /// Its global symbols.
     pub symbols: PrimaryMap<SharedSymbolIndex, SharedSymbol<'a>>,
@@ -85,6 +87,7 @@ impl<'a> SharedLibrary<'a> {
             name: input.name(),
             soname: found_as,
             run_path: &[],
+            auditors: &[],
             dependencies: Vec::new(),
             warnings: Vec::new(),
             symbols: PrimaryMap::new(),
@@ -95,6 +98,7 @@ impl<'a> SharedLibrary<'a> {
                 elf::DT_RUNPATH | elf::DT_RPATH => {
                     library.run_path = names.spend(dynamic.string(entry)?)?
                 }
+                elf::DT_AUDIT => library.auditors = names.spend(dynamic.string(entry)?)?,
                 elf::DT_NEEDED => library.dependencies.push(names.spend(dynamic.string(entry)?)?),
                 elf::DT_FLAGS_1 if entry.val & elf::DF_1_PIE.0 != 0 => {
                     return Err(Refusal::already_linked());

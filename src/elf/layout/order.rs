@@ -35,7 +35,11 @@ pub fn sort(link: &Resolved, sections: &mut [OutputSection]) {
     for section in &mut *sections {
         sort_by_priority(link, section);
         // Other sections, such as `.init`, mean something only in the order of the command line.
-        if Family::of(section.name).is_usual() {
+        let mut families = link.cx.machine.families.iter();
+        if Family::of(section.name).is_usual()
+            || section.is_tls()
+            || families.any(|name| name.as_bytes() == section.name)
+        {
             sort_as_asked(link, section);
         }
     }

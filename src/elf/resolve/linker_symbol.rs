@@ -21,6 +21,9 @@ pub enum LinkerSymbol<'a> {
 }
 
 impl<'a> LinkerSymbol<'a> {
+    /// A library that has these of its own expects the program's to preempt them.
+    pub const EVERY_MODULE_HAS: [&'static [u8]; 3] = [b"_end", b"_edata", b"__bss_start"];
+
     pub fn named(
         name: &[u8],
         machine: &'a Machine,

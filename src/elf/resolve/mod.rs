@@ -44,7 +44,7 @@ pub fn resolve<'a>(
     abi::combine(&mut link)?;
     undefined::bind_versions(&mut link);
     libraries::choose_needed(&mut link);
-    let dependencies = Dependencies::load(&mut link)?;
+    let dependencies = Dependencies::load(&mut link);
     choose_loader(&mut link)?;
     undefined::define_linker_symbols(&mut link);
     if let Some(find) = process {

@@ -148,7 +148,7 @@ impl<'a> Names<'a> {
     }
 }
 
-/// The names, once no more are added.
+/// The names, once only one thread adds any.
 pub struct NameIndex<'a> {
     slots: Vec<AtomicU64>,
     overflow: HashMap<&'a [u8], NameId>,
@@ -159,6 +159,15 @@ pub struct NameIndex<'a> {
 impl<'a> NameIndex<'a> {
     pub fn get(&self, id: NameId) -> &'a [u8] {
         self.listed.get(id.index()).unwrap_or_else(|| &self.later[id.index() - self.listed.len()])
+    }
+
+    pub fn find_or_add(&mut self, name: &'a [u8]) -> NameId {
+        self.find(name).unwrap_or_else(|| {
+            let id = NameId::new(self.listed.len() + self.later.len());
+            self.later.push(name);
+            self.overflow.insert(name, id);
+            id
+        })
     }
 
     pub fn find(&self, name: &[u8]) -> Option<NameId> {

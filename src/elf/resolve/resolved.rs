@@ -215,6 +215,25 @@ impl<'a> Resolved<'a> {
         self.by_name.get(self.names.find(name)?)?.expand()
     }
 
+    /// Adds a global that none of the inputs on the command line has mentioned.
+    pub(super) fn add_undefined(&mut self, name: &'a [u8], flags: GlobalFlags) {
+        let name = self.names.find_or_add(name);
+        let (definition, claim) = (Definition::Undefined, Claim::None);
+        let id = self.globals.push(Global {
+            name,
+            definition,
+            claim,
+            visibility: elf::STV_DEFAULT,
+            flags,
+            version: 0,
+        });
+        self.in_objects.push(None);
+        while !self.by_name.is_valid(name) {
+            self.by_name.push(None.into());
+        }
+        self.by_name[name] = id.into();
+    }
+
     #[inline]
     pub fn key(&self, id: SymbolId) -> Key {
         match self.object(id.object).symbols.global_position(id.index) {

@@ -17,6 +17,7 @@ use super::candidates::{
     CandidateReader, FileContents, InternedObject, LazySymbols, Unit, Units, units_of,
 };
 use super::groups::discard_repeats;
+use super::linker_symbol::LinkerSymbol;
 use super::mention::Mention;
 use super::names::Versioned;
 use super::resolved::{Assignment, Claim, Definition, Global, GlobalFlags, Resolved};
@@ -197,9 +198,8 @@ impl<'a> Selector<'a, '_> {
             (None, Format::Executable) => self.if_defined(b"_start", false)?,
         };
         if cx.settings.kind != Kind::Shared {
-            // A library that has these of its own expects the program's to preempt them.
-            for name in ["_end", "_edata", "__bss_start"] {
-                let name = self.reader.names.intern(name.as_bytes());
+            for name in LinkerSymbol::EVERY_MODULE_HAS {
+                let name = self.reader.names.intern(name);
                 self.add_new_names();
                 if self.states[name].is_in_library {
                     self.global(name);

@@ -2,6 +2,7 @@
 //! must wait for addresses.
 
 use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
 
 use cranelift_entity::{EntityRef, PrimaryMap};
 use object::elf::{self, VersionIndex, VersymIndex};
@@ -136,7 +137,13 @@ impl DynamicSymbols {
         let run_path_tag = if settings.has_old_tags { elf::DT_RPATH } else { elf::DT_RUNPATH };
         name(run_path_tag, &joined(&settings.run_paths));
         name(elf::DT_AUDIT, &joined(&settings.auditors));
-        name(elf::DT_DEPAUDIT, &joined(&settings.dependency_auditors));
+        let mut auditors = settings.dependency_auditors.clone();
+        for (id, library) in &link.libraries {
+            if link.is_needed[id] && !library.auditors.is_empty() {
+                auditors.push(OsStr::from_bytes(library.auditors).into());
+            }
+        }
+        name(elf::DT_DEPAUDIT, &joined(&auditors));
         for filtee in &settings.filtees {
             name(elf::DT_FILTER, filtee);
         }

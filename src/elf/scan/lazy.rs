@@ -28,18 +28,27 @@ fn padded_size(template: &Template) -> u64 {
 
 impl<'a> LazyBinding<'a> {
     /// `None` if the output's functions are bound at start-up.
-    pub fn new(link: &Resolved<'a>) -> Option<Self> {
+    pub fn new(link: &Resolved<'a>, has_ifuncs: impl FnOnce() -> bool) -> Option<Self> {
         let machine = link.cx.machine;
         if !link.cx.settings.binds_lazily || !link.is_dynamic {
+            return None;
+        }
+        let warn = |reason: String| {
+            link.cx.log.warn(
+                Diagnostic::new("functions are bound at start-up in spite of -z lazy").note(reason),
+            )
+        };
+        if machine.features.ifuncs_bind_now && has_ifuncs() {
+            warn(format!(
+                "the output has an IFUNC, and the loader of {} cannot mix the two",
+                machine.name
+            ));
             return None;
         }
         let is_suitable = |template| suits(link, template, Facts::empty());
         let Some(header) = machine.lazy_headers.iter().find(|header| is_suitable(&header.template))
         else {
-            let warning = Diagnostic::new("functions are bound at start-up in spite of -z lazy");
-            link.cx
-                .log
-                .warn(warning.note(format!("the table of {} has no `lazy-header`", machine.name)));
+            warn(format!("the table of {} has no `lazy-header`", machine.name));
             return None;
         };
         let entry = machine.lazy_entries.iter().find(|entry| is_suitable(&entry.template));

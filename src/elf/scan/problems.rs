@@ -4,7 +4,7 @@ use object::elf;
 use rustc_hash::FxHashSet;
 
 use super::rules::Rules;
-use crate::elf::args::{Format, Kind};
+use crate::elf::args::{Format, Kind, Orphans};
 use crate::elf::ids::{GlobalId, SectionId, SymbolId, SymbolIndex};
 use crate::elf::input::{Record, type_name};
 use crate::elf::resolve::{Key, Place, Resolved, describe_undefined};
@@ -184,7 +184,9 @@ impl Problem {
             }
             (Fault::Undefined | Fault::Discarded, _) => {
                 let problem = Diagnostic::new(format!("undefined symbol `{name}`"));
-                if was_discarded {
+                if was_discarded && link.cx.settings.orphans == Orphans::Discard {
+                    problem.note("its section was discarded, by --orphan-handling or with a duplicate COMDAT group")
+                } else if was_discarded {
                     problem.note("its section was discarded with a duplicate COMDAT group")
                 } else if link.resolution(key).place != Place::Undefined {
                     with_home(problem).note("its section is left out of the output")

@@ -251,6 +251,8 @@ impl Scanner<'_, '_> {
             Use::Absolute | Use::Relative | Use::Movable if is_preemptible => {
                 self.fix_address(record, variant)
             }
+            // Such a call stands behind a test of the address, as one to an undefined weak symbol does.
+            Use::Call if self.link.resolution(self.key(record)).offset == 0 => Ok(()),
             Use::Relative | Use::Call if facts.contains(SymbolFacts::STAYS) && !is_preemptible => {
                 Err(Fault::FixedTarget)
             }

@@ -160,12 +160,19 @@ impl<'a> Tables<'a> {
         tables.of_locals.reserve(usage.needy_locals.len());
         let mut globals: Vec<_> =
             is_needy.keys().filter(|&id| is_needy[id]).map(Key::Global).collect();
-        tables.lazy = LazyBinding::new(link);
+        let locals = usage.needy_locals.iter().copied().map(Key::Local);
+        let has_ifuncs = || {
+            let mut keys = globals.iter().copied().chain(locals.clone());
+            keys.any(|key| {
+                link.resolution(key).kind == elf::STT_GNU_IFUNC && !link.is_preemptible(key)
+            })
+        };
+        tables.lazy = LazyBinding::new(link, has_ifuncs);
         if tables.lazy.is_some() {
             globals.sort_by_key(|&key| !link.is_preemptible(key));
         }
         let mut copied = Vec::new();
-        for key in globals.into_iter().chain(usage.needy_locals.iter().copied().map(Key::Local)) {
+        for key in globals.into_iter().chain(locals) {
             let needs = usage.needs(key);
             tables.provide(link, key, needs)?;
             if let Key::Global(id) = key

@@ -1,5 +1,7 @@
 //! `--emit-relocs`: the inputs' relocation records, in terms of the output's addresses and symbols.
 
+use std::collections::BTreeMap;
+
 use object::elf;
 use object::write::elf::Rel;
 use rustc_hash::FxHashMap;
@@ -8,7 +10,7 @@ use super::symbol;
 use super::symtab::OutputSymtab;
 use crate::elf::ids::{OutputSectionId, SectionId, SymbolId};
 use crate::elf::input::Record;
-use crate::elf::layout::{Image, Location, Member};
+use crate::elf::layout::{CodeSite, Image, Location, Member};
 use crate::elf::resolve::{Key, Place};
 
 /// The records of each output section that has any. A symbol for each section is added to `symbols`.
@@ -46,13 +48,18 @@ pub fn tables(image: &Image, symbols: &mut OutputSymtab) -> Vec<(OutputSectionId
 struct Translator<'a> {
     image: &'a Image<'a>,
     /// The indices of symbols in the output's table.
-    of_sections: FxHashMap<OutputSectionId, u32>,
+    of_sections: BTreeMap<OutputSectionId, u32>,
     of_symbols: FxHashMap<Key, u32>,
 }
 
 impl Translator<'_> {
     fn translate(&self, section: SectionId, record: &Record) -> Rel {
-        let r_offset = self.image.layout.address(section, record.offset);
+        let layout = self.image.layout;
+        // The record of an instruction that an erratum has displaced goes with it.
+        let r_offset = match layout.displaced.get(&CodeSite { section, offset: record.offset }) {
+            Some(&(place, _)) => layout.address_in_island(place),
+            None => layout.address(section, record.offset),
+        };
         let (kind, r_sym, r_addend) =
             match self.target(SymbolId { object: section.object, index: record.symbol }, record) {
                 Some((symbol, addend)) => (record.kind, symbol, addend),
@@ -76,12 +83,12 @@ impl Translator<'_> {
         let Location { address, section } = self.image.locate(&resolution);
         let target =
             address.wrapping_add_signed(self.image.addend(symbol.object, record, record.addend));
-        match section.and_then(|section| Some((section, *self.of_sections.get(&section)?))) {
-            Some((section, index)) => {
-                Some((index, target.wrapping_sub(layout.sections[section].address) as i64))
-            }
-            None if section.is_none() && matches!(resolution.place, Place::Section(_)) => None,
-            None => Some((0, target as i64)),
-        }
+        let Some(section) = section else {
+            return (!matches!(resolution.place, Place::Section(_))).then_some((0, target as i64));
+        };
+        // An empty section has no symbol, so a neighbour's serves.
+        let mut neighbours = self.of_sections.range(..=section).rev().chain(&self.of_sections);
+        let (&section, &index) = neighbours.next()?;
+        Some((index, target.wrapping_sub(layout.sections[section].address) as i64))
     }
 }

@@ -56,7 +56,15 @@ fn imported(image: &Image, id: GlobalId, resolution: &Resolution) -> Sym {
         _ => resolution.kind,
     };
     match image.canonical_location(Key::Global(id), resolution) {
-        Some(copy) if kind != elf::STT_FUNC => at(image, copy, binding | kind, resolution.size),
+        // A copy is as weak as the definition that it stands for, as in GNU ld.
+        Some(copy) if kind != elf::STT_FUNC => {
+            let is_weak = image
+                .link
+                .shared_symbol(id)
+                .is_some_and(|(_, theirs)| theirs.info.st_bind() == elf::STB_WEAK);
+            let binding = if is_weak { elf::STB_WEAK } else { elf::STB_GLOBAL };
+            at(image, copy, binding | kind, resolution.size)
+        }
         // A non-zero value on an undefined function marks a canonical PLT entry for the loader.
         stub => {
             let address = stub.map_or(0, |stub| stub.address);

@@ -49,6 +49,7 @@ const FEATURES: &[(&str, &str)] = &[
     ("landing-instructions", "CODE..."),
     ("execute-only", "FLAG"),
     ("errata", "NAME..."),
+    ("ifuncs-bind-now", ""),
     ("joins-got", "SECTION"),
     ("packed-flat-images", ""),
     ("large-data", "FLAG SHNDX"),
@@ -202,6 +203,7 @@ fn feature(features: &mut Features, endian: Endian, words: &[Text]) -> Result<()
         ("errata", names @ [_, ..]) => {
             features.errata = names.iter().map(erratum).collect::<Result<_, _>>()?
         }
+        ("ifuncs-bind-now", []) => features.ifuncs_bind_now = true,
         ("joins-got", [section]) => features.joins_got = Some(section.as_str().into()),
         ("packed-flat-images", []) => features.packed_flat_images = true,
         ("large-data", [flag, index]) => {
