@@ -1,9 +1,11 @@
 """Real links, each with the arguments that its compiler gives, against other linkers."""
 
+import itertools
 import json
 import os
 import shutil
 import subprocess
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,6 +40,34 @@ def saved(name: str, *compiler: str | Path) -> Path:
     return max(folder.glob("*/args"), key=lambda path: path.stat().st_mtime)
 
 
+def loose_objects(archives: list[Path], driver: Path) -> Path:
+    """Unpacks the members that the driver needs, and gives a response file that names them."""
+    folder = SCRATCH / "loose"
+    if not (folder / "list").exists():
+        trace: Command = [CAIRN, "link", "--trace", "--noinhibit-exec", "-e0", driver, *archives, "-o", os.devnull]
+        members = [line.removesuffix(")").split("(") for line in output_of(*trace).splitlines() if "(" in line]
+        paths = []
+        for archive, names in itertools.groupby(sorted(members), key=lambda member: member[0]):
+            place = folder / Path(archive).stem
+            place.mkdir(parents=True, exist_ok=True)
+            paths += unpack(Path(archive), [name for _, name in names], place)
+        (folder / "list").write_text("".join(f"{path}\n" for path in paths))
+    return folder / "list"
+
+
+def unpack(archive: Path, names: list[str], place: Path) -> list[Path]:
+    """Members may share a name, so all those that have one of `names` are unpacked, each with its count."""
+    counts = Counter(output_of("ar", "t", archive).split())
+    unique = [name for name in names if counts[name] == 1]
+    build("ar", "x", "--output", place, archive, *unique)
+    paths = [place / name for name in unique]
+    for name in sorted(set(names) - set(unique)):
+        for nth in range(1, counts[name] + 1):
+            build("ar", "xN", "--output", place, str(nth), archive, name)
+            paths.append((place / name).rename(place / f"{nth}-{name}"))
+    return paths
+
+
 def real_links() -> Iterator[Link]:
     ours = f"-B{output_of(CAIRN, 'install-ld', SCRATCH / 'linker').strip()}"
     program, driver = SCRATCH / "program", SCRATCH / "llvm_driver.o"
@@ -48,6 +78,10 @@ def real_links() -> Iterator[Link]:
     llvm: Command = ["g++", ours, "-static", driver, "-Wl,-(", *archives, "-Wl,-)", "-lz", "-lzstd", "-o", program]
     yield Link("LLVM, static", saved("llvm", *llvm), ["x86_64", "aarch64"])
     yield Link("LLVM, static, --gc-sections", saved("llvm-gc", *llvm, "-Wl,--gc-sections"), ["x86_64", "aarch64"])
+
+    loose = f"@{loose_objects(archives, driver)}"
+    loose_llvm: Command = ["g++", ours, "-static", driver, loose, "-lz", "-lzstd", "-o", program]
+    yield Link("LLVM, static, from loose objects", saved("llvm-loose", *loose_llvm), ["x86_64", "aarch64"])
 
     # These are cargo's defaults, which this project's own profile changes.
     profiles = ("profile.dev", 'profile.dev.package."*"')
@@ -85,6 +119,14 @@ def compare(link: Link, repeats: int) -> list[Ratio]:
     return ratios
 
 
+def on_one_thread(link: Link, repeats: int) -> Ratio:
+    commands: list[Command] = [
+        [*LINKERS[name], f"@{link.args}", "-o", SCRATCH / f"linked-by-{name}", "--threads=1"] for name in ("cairn", "wild")
+    ]
+    ours, theirs = race(commands, 3 * repeats, is_quiet=True)
+    return time_ratio("wild, both on one thread", ours, theirs)
+
+
 def relocating(link: Link, repeats: int) -> Ratio:
     """What compiling the formulas gains in the one phase that uses them."""
     report = json.loads(output_of(CAIRN, "bench", "--json", f"--repeat={repeats}", f"@{link.args}"))
@@ -101,5 +143,5 @@ def relocating(link: Link, repeats: int) -> Ratio:
 
 def link(repeats: int) -> Tables:
     for each in real_links():
-        extra = [relocating(each, repeats)] if each.is_large else []
+        extra = [on_one_thread(each, repeats), relocating(each, repeats)] if each.is_large else []
         yield f"Linking {each.name}", compare(each, repeats) + extra
