@@ -261,3 +261,13 @@ fn no_pass_changes_what_random_ir_does() {
         }
     }
 }
+
+#[test]
+fn an_alias_check_can_compare_addresses_of_two_widths() {
+    let mut tally = BTreeMap::new();
+    check(1_124_103, ProgramStyle::Sprawling, &mut tally);
+    assert!(
+        tally.contains_key("promote-2"),
+        "the generator no longer makes that program: {tally:?}"
+    );
+}

@@ -151,9 +151,14 @@ impl Promotion<'_> {
     fn avoid(&mut self, mut block: BlockId, hazard: &Hazard, fallback: &Exit) -> BlockId {
         for check in &hazard.alias_checks {
             let test = Builder::append(self.function, block, |b| {
-                let mut distance =
+                // One address may have 32 bits and the other 64. If they alias, so do their low halves.
+                let ty =
+                    if check.start.ty == hazard.store.ty { hazard.store.ty } else { Type::I32 };
+                let distance =
                     address_of(b, hazard.store.plus(check.start.offset.wrapping_neg() as i64));
+                let mut distance = b.resize(distance, ty);
                 if let Some(root) = check.start.root {
+                    let root = b.resize(root, ty);
                     distance = b.binary(BinaryOp::Sub, distance, root);
                 }
                 b.test_imm(
