@@ -121,7 +121,8 @@ def compare(link: Link, repeats: int) -> list[Ratio]:
 
 def on_one_thread(link: Link, repeats: int) -> Ratio:
     commands: list[Command] = [
-        [*LINKERS[name], f"@{link.args}", "-o", SCRATCH / f"linked-by-{name}", "--threads=1"] for name in ("cairn", "wild")
+        [*LINKERS[name], f"@{link.args}", "-o", SCRATCH / f"linked-by-{name}", "--threads=1"]
+        for name in ("cairn", "wild")
     ]
     ours, theirs = race(commands, 3 * repeats, is_quiet=True)
     return time_ratio("wild, both on one thread", ours, theirs)

@@ -19,7 +19,18 @@ from packages import apt_get, install
 from workspace import ROOT
 
 SCRATCH = ROOT / "target/debian"
-TOOLS = ["autoconf", "automake", "cmake", "dejagnu", "dpkg-dev", "libglib2.0-dev", "libltdl-dev", "libtool", "meson", "pkg-config"]
+TOOLS = [
+    "autoconf",
+    "automake",
+    "cmake",
+    "dejagnu",
+    "dpkg-dev",
+    "libglib2.0-dev",
+    "libltdl-dev",
+    "libtool",
+    "meson",
+    "pkg-config",
+]
 
 AUTOTOOLS = "autoreconf -fi && ./configure --disable-static --disable-docs && make"
 MESON = "meson setup out {} && meson compile -C out && meson test -C out"
@@ -63,8 +74,12 @@ def fetch(package: str) -> Path:
     folder = SCRATCH / "source" / package
     if not (folder / "tree").exists():
         folder.mkdir(parents=True, exist_ok=True)
-        subprocess.run([*apt_get(), "source", "--download-only", package], cwd=folder, check=True, stdout=subprocess.DEVNULL)
-        subprocess.run(["dpkg-source", "-x", next(folder.glob("*.dsc")), "tree"], cwd=folder, check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(
+            [*apt_get(), "source", "--download-only", package], cwd=folder, check=True, stdout=subprocess.DEVNULL
+        )
+        subprocess.run(
+            ["dpkg-source", "-x", next(folder.glob("*.dsc")), "tree"], cwd=folder, check=True, stdout=subprocess.DEVNULL
+        )
     return folder / "tree"
 
 
@@ -83,7 +98,9 @@ def build(package: str, name: str, linker: Path) -> Build:
         "MAKEFLAGS": f"-j{os.cpu_count()}",
     }
     with (SCRATCH / name / f"{package}.log").open("w") as log:
-        done = subprocess.run(PACKAGES[package], shell=True, cwd=folder, env=environment, stdout=log, stderr=log, check=False)
+        done = subprocess.run(
+            PACKAGES[package], shell=True, cwd=folder, env=environment, stdout=log, stderr=log, check=False
+        )
     return Build(folder, done.returncode == 0)
 
 
@@ -93,7 +110,9 @@ def exports(path: Path) -> Facts:
     defined = {key.partition(":")[0] for key, value in facts.items() if value == "defined"}
     # GNU ld also lists each version as a symbol.
     versions = {value.lstrip("@") for key, value in facts.items() if key.endswith("the version is")}
-    empty_versions = {name for name in defined if facts[f"{name}: the type, size and visibility are"] == "OBJECT 0 DEFAULT"}
+    empty_versions = {
+        name for name in defined if facts[f"{name}: the type, size and visibility are"] == "OBJECT 0 DEFAULT"
+    }
     wanted = (defined - versions - empty_versions - set(BOUNDS)) | {"NEEDED", "SONAME"}
     return {key: value for key, value in facts.items() if key.partition(":")[0] in wanted}
 
@@ -125,7 +144,12 @@ def main() -> int:
     for package in args.packages or PACKAGES:
         ours = build(package, "cairn", args.cairn.resolve())
         found = differences(ours, build(package, "gnu", Path("/usr/bin/ld.bfd")))
-        print(f"{package}: {len(ours.linked_files())} linked files, {len(found)} differences", *found, sep="\n  ", flush=True)
+        print(
+            f"{package}: {len(ours.linked_files())} linked files, {len(found)} differences",
+            *found,
+            sep="\n  ",
+            flush=True,
+        )
         failures += bool(found)
     return 1 if failures else 0
 

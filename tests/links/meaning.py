@@ -28,7 +28,7 @@ def dynamic_symbols(listing: str) -> Facts:
 
 def protections(listing: str) -> Facts:
     segments = [(kind, int(start, 16), int(size, 16), flags) for kind, start, size, flags in SEGMENT.findall(listing)]
-    facts = {"the stack allows": flags for kind, _, _, flags in segments if kind == "GNU_STACK"}
+    facts = {"the stack allows": "".join(flags for kind, _, _, flags in segments if kind == "GNU_STACK")}
     for name, address, size in SECTION.findall(listing):
         if name in (".text", ".rodata", ".data", ".data.rel.ro", ".dynamic", ".tdata") and int(size, 16) > 0:
             covering = [
