@@ -90,7 +90,8 @@ fn cairn_link_is_static_unless_asked() {
 fn output() {
     let shop = workshop();
     shop.compile("debug -g", "void up(void) {} void down(void) {}");
-    shop.run("echo '.Ltemporary: local: ret' | as -L -o labels.o && echo local > keep");
+    shop.run("echo '.Ltemporary: local: ret' | as -L -o labels.o");
+    shop.write("keep", "\u{feff}local\r\n");
     check(
         &shop,
         &[

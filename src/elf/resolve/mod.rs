@@ -28,7 +28,7 @@ use self::dependencies::Dependencies;
 use super::args::{Format, Kind};
 use super::ids::FileId;
 use super::input::{Context, File, Note};
-use crate::source::{Diagnostic, Error, ErrorKind};
+use crate::source::{Diagnostic, Error, ErrorKind, Sources};
 
 /// With `process`, what stays undefined is bound to this process's symbols.
 pub fn resolve<'a>(
@@ -56,8 +56,9 @@ pub fn resolve<'a>(
     abi::find_variant_calls(&mut link);
     dependencies.check_references(&link)?;
     if let Some(path) = &cx.settings.retained_symbols {
-        let names = cx.arena.open(path)?.bytes().split(u8::is_ascii_whitespace);
-        link.retained = Some(names.collect());
+        let list = Sources::decode(std::slice::from_ref(cx.arena.open(path)?))?;
+        let text = cx.arena.keep(list.files()[0].text.to_vec());
+        link.retained = Some(text.split(u8::is_ascii_whitespace).collect());
     }
     if let Some(metadata) = &cx.settings.package_metadata {
         link.notes.push(Note::package(cx, metadata.as_encoded_bytes()));
