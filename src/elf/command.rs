@@ -157,6 +157,9 @@ impl Command {
         if shows_version {
             log.report_lines(&args::version(&self.arguments)?);
         }
+        for warning in &self.arguments.warnings {
+            log.warn(Diagnostic::new(warning));
+        }
         let linked = self.link_with(&log, |writer| self.write_files(writer));
         // The status must tell whether there is an output, even if nobody is reading these.
         let _ = log.lines().try_for_each(|line| writeln!(stdout, "{line}"));

@@ -53,6 +53,7 @@ fn some_warnings_are_given_only_on_request() {
         ("common.o common.o", "--warn-common", "`x` is merged with another in common.o"),
         ("common.o defined.o", "--warn-common", "`x` is overridden by a definition in defined.o"),
         ("-shared -z notext defined.o", "--warn-textrel", "read-only sections --> defined.o"),
+        ("common.o", "--sort-section=size", "`--sort-section=size` has no effect: expected one of"),
         ("stack.o -z execstack", "--warn-execstack", "makes the stack executable"),
     ] {
         assert_eq!(warnings(&shop, args), [""; 0]);

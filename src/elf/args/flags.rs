@@ -32,12 +32,14 @@ pub(super) enum FlagAction {
     Setting(fn(&mut Settings)),
     Value(fn(&mut Arguments, &OsStr)),
     Checked(fn(&mut Arguments, &OsStr) -> Parsed<()>),
+    /// A value that is not understood is only a warning, since earlier releases took any.
+    Lenient(fn(&mut Arguments, &OsStr) -> Parsed<()>),
     Ignore,
     /// What cairn leaves out, and what to use instead.
     Refuse(&'static str, &'static str),
 }
 
-use FlagAction::{Checked, Ignore, Refuse, Setting, Switch, Value};
+use FlagAction::{Checked, Ignore, Lenient, Refuse, Setting, Switch, Value};
 
 const fn flag(
     names: &'static str,
@@ -170,7 +172,7 @@ const OUTPUT: &[Flag] = &[
     flag("no-gc-sections", "", "", Setting(|s| s.collects_garbage = false)),
     flag("s strip-all", "", "Leave out symbols and debug data", Setting(|s| s.strip = Strip::All)),
     flag("S strip-debug", "", "Leave out debug data", Setting(|s| s.strip = s.strip.max(Strip::Debug))),
-    flag("compress-debug-sections", "METHOD", "Compress debug data with `zlib` or `zstd`", Checked(|a, method| {
+    flag("compress-debug-sections", "METHOD", "Compress debug data with `zlib` or `zstd`", Lenient(|a, method| {
         let methods = [
             ("zlib", Some(Compression::Zlib)), ("zlib-gabi", Some(Compression::Zlib)),
             ("zlib-gnu", Some(Compression::ZlibGnu)), ("zstd", Some(Compression::Zstd)), ("none", None),
@@ -186,11 +188,11 @@ const OUTPUT: &[Flag] = &[
         Value(|a, path| a.linker.settings.retained_symbols = Some(path.into()))),
     flag("package-metadata", "[JSON]", "Add a note that says what package the output belongs to",
         Value(|a, text| a.linker.settings.package_metadata = (!text.is_empty()).then(|| text.into()))),
-    flag("sort-section", "KEY", "Order input sections by `name` or `alignment`", Checked(|a, key| {
+    flag("sort-section", "KEY", "Order input sections by `name` or `alignment`", Lenient(|a, key| {
         let orders = [("name", SectionOrder::Name), ("alignment", SectionOrder::Alignment)];
         one_of(key, &orders).map(|order| a.linker.settings.section_order = Some(order))
     })),
-    flag("sort-common", "[ORDER]", "Order common symbols by `descending` or `ascending` alignment", Checked(|a, order| {
+    flag("sort-common", "[ORDER]", "Order common symbols by `descending` or `ascending` alignment", Lenient(|a, order| {
         let orders = [("descending", false), ("", false), ("ascending", true)];
         one_of(order, &orders).map(|ascend| a.linker.settings.commons_ascend = Some(ascend))
     })),
@@ -281,11 +283,11 @@ const REPORTS: &[Flag] = &[
     flag("print-gc-sections", "", "Print each section that is dropped", Setting(|s| s.prints_garbage = true)),
     flag("no-print-gc-sections", "", "", Setting(|s| s.prints_garbage = false)),
     flag("no-demangle", "", "Show symbols as they are stored", Setting(|s| s.shows_mangled = true)),
-    flag("demangle", "[STYLE]", "", Checked(|a, style| {
+    flag("demangle", "[STYLE]", "", Lenient(|a, style| {
         one_of(style, &["", "auto", "gnu-v3", "rust"].map(|name| (name, false)))
             .map(|is_mangled| a.linker.settings.shows_mangled = is_mangled)
     })),
-    flag("color-diagnostics", "[WHEN]", "Colour messages `always`, `never` or on a terminal, `auto`", Checked(|a, when| {
+    flag("color-diagnostics", "[WHEN]", "Colour messages `always`, `never` or on a terminal, `auto`", Lenient(|a, when| {
         let choices = [("always", Some(true)), ("", Some(true)), ("never", Some(false)), ("auto", None)];
         one_of(when, &choices).map(|choice| a.has_colour = choice)
     })),

@@ -79,7 +79,7 @@ pub fn keyword(arguments: &mut Arguments, text: &OsStr) -> Parsed<()> {
             settings.packs_relative = text == "pack-relative-relocs"
         }
         // This only hints at how to share pages between segments, which never share one.
-        ("common-page-size", size) => _ = page_size(size)?,
+        ("common-page-size", size) => _ = number(size)?,
         // No output asks for an executable heap.
         ("noexecheap", "") => {}
         _ => return Err("cairn has no such keyword; leave it out, or link with ld.bfd".into()),

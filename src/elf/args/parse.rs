@@ -112,6 +112,14 @@ fn apply(arguments: &mut Arguments, flag: &Flag, arg: &OsStr, value: &OsStr) -> 
             let value = if is_apart { format!(" {}", value.display()) } else { String::new() };
             usage(format!("`{}{value}`: {expected}", arg.display()))
         })?,
+        FlagAction::Lenient(set) => {
+            if let Err(expected) = set(arguments, value) {
+                let name = flag.names.split(' ').next().unwrap_or_default();
+                arguments
+                    .warnings
+                    .push(format!("`--{name}={}` has no effect: {expected}", value.display()));
+            }
+        }
         FlagAction::Ignore => {}
         FlagAction::Refuse(what, instead) => {
             let problem = Diagnostic::new(format!("{what} (`{}`) is not supported", arg.display()));

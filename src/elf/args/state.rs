@@ -32,6 +32,8 @@ pub struct Arguments {
     pub shows_stats: bool,
     /// `None` leaves it to the terminal.
     pub has_colour: Option<bool>,
+    /// The link gives these when it runs.
+    pub warnings: Vec<String>,
     pub modifiers: Modifiers,
     pub saved_modifiers: Vec<Modifiers>,
 }
